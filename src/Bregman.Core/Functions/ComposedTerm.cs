@@ -1,0 +1,82 @@
+namespace Bregman.Core.Functions;
+
+/// <summary>g(G(x)), for an outer function g that a subclass defines on z = G(x).</summary>
+internal abstract class ComposedTerm : SmoothTerm
+{
+    private readonly Lazy<LinearMap?> _squared, _absolute;
+
+    protected ComposedTerm(Mapping mapping)
+    {
+        Mapping = mapping;
+        (Z, Slope) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
+        (Change, Response) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
+        _squared = new(() => mapping.Jacobian.Magnitude(2));
+        _absolute = new(() => mapping.Jacobian.Magnitude(1));
+    }
+
+    public Mapping Mapping { get; }
+
+    public DenseMatrix Z { get; }
+
+    /// <summary>∇g(z), which is the term's dual variable.</summary>
+    public DenseMatrix Slope { get; }
+
+    public override bool HasConjugate => Mapping is AffineMapping;
+
+    /// <summary>A change in z.</summary>
+    protected DenseMatrix Change { get; }
+
+    /// <summary>The change in <see cref="Slope"/> that it brings, to first order.</summary>
+    protected DenseMatrix Response { get; }
+
+    public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
+    {
+        Mapping.Evaluate(x, Z.Values);
+        double value = EvaluateOuter();
+        Mapping.Jacobian.AddTranspose(Slope.Values, gradient);
+        return value;
+    }
+
+    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    {
+        Mapping.Jacobian.Apply(v, Change.Values);
+        Respond();
+        Mapping.Jacobian.AddTranspose(Response.Values, result);
+        Mapping.AddCurvature(Slope.Values, v, result);
+    }
+
+    public sealed override bool TryAddDiagonal(Span<double> diagonal)
+    {
+        if (_squared.Value is not { } squared) return false;
+        OuterDiagonal(Response.Values);
+        squared.AddTranspose(Response.Values, diagonal);
+        return true;
+    }
+
+    public sealed override double Slack(ReadOnlySpan<double> d)
+    {
+        Mapping.Jacobian.Apply(d, Change.Values);
+        Respond();
+        return OuterSlack();
+    }
+
+    public sealed override void AddMagnitude(Span<double> sizes)
+    {
+        for (int i = 0; i < Slope.Length; i++) Change[i] = Math.Abs(Slope[i]);
+        _absolute.Value?.AddTranspose(Change.Values, sizes);
+    }
+
+    /// <summary>Overwrites z with argmin g(u) + ‖u - z‖²/(2 step), for a convex g that has been evaluated inside its domain.</summary>
+    public abstract void Prox(Span<double> z, double step);
+
+    /// <summary>Returns g(z) and sets <see cref="Slope"/>.</summary>
+    protected abstract double EvaluateOuter();
+
+    /// <summary>Sets <see cref="Response"/> from <see cref="Change"/>.</summary>
+    protected abstract void Respond();
+
+    protected abstract void OuterDiagonal(Span<double> diagonal);
+
+    /// <summary>A bound on g(z) + g*(y) - ⟨y, z⟩ for y = Slope + Response.</summary>
+    protected abstract double OuterSlack();
+}

@@ -1,0 +1,59 @@
+namespace Bregman.Core.Functions;
+
+/// <summary>-weight · log det of the symmetric part of z, of order n, for a positive weight.</summary>
+internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : ComposedTerm(mapping)
+{
+    private readonly double[] _inverse = new double[n * n], _work = new double[n * n];
+    private readonly MatrixProduct _product = new();
+    private Spectrum? _spectrum;
+
+    /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
+    public override void Prox(Span<double> z, double step)
+    {
+        _spectrum ??= new Spectrum(n, n, symmetric: true);
+        _spectrum.Decompose(z);
+        foreach (ref double value in _spectrum.Values.AsSpan())
+        {
+            double root = Math.Sqrt((value * value) + (4 * step * weight));
+            value = value > 0 ? (value + root) / 2 : 2 * step * weight / (root - value);
+        }
+
+        Cholesky.Symmetrize(z, n, _work);
+        Vec.Subtract(z, _work, z);
+        _spectrum.Compose(_spectrum.Values, _work);
+        Vec.Add(1, _work, z);
+    }
+
+    protected override double EvaluateOuter()
+    {
+        Cholesky.Symmetrize(Z.Values, n, _work);
+        if (!Cholesky.Factor(_work, n)) return double.NaN;
+        Cholesky.Invert(_work, n, _inverse);
+        Cholesky.Symmetrize(_inverse, n, _inverse);
+        Vec.Scale(-weight, _inverse, Slope.Values);
+        return -weight * Cholesky.LogDeterminant(_work, n);
+    }
+
+    protected override void Respond()
+    {
+        Cholesky.Symmetrize(Change.Values, n, Change.Values);
+        Array.Clear(_work);
+        Response.Values.Clear();
+        _product.Add(_inverse, false, Change.Values, _work, n, n, n);
+        _product.Add(_work, false, _inverse, Response.Values, n, n, n);
+        Vec.Scale(weight, Response.Values, Response.Values);
+    }
+
+    protected override void OuterDiagonal(Span<double> diagonal)
+    {
+        for (int i = 0; i < n; i++)
+            for (int j = 0; j < n; j++) diagonal[(i * n) + j] = weight * _inverse[(i * n) + i] * _inverse[(j * n) + j];
+    }
+
+    /// <summary>With e the eigenvalues of Z⁻¹ΔZ, the gap is weight·Σ(-e - log(1 - e)), at most weight·‖e‖² while ‖e‖ ≤ 1/2.</summary>
+    protected override double OuterSlack()
+    {
+        double squares = Vec.Dot(Change.Values, Response.Values);
+        return squares <= weight / 4 ? squares : double.PositiveInfinity;
+    }
+}

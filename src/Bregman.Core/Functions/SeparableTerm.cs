@@ -1,0 +1,134 @@
+namespace Bregman.Core.Functions;
+
+/// <summary>Σ φ(z_i) with z = K x + c. The gradient and each Hessian product read K once.</summary>
+internal sealed class SeparableTerm : ComposedTerm
+{
+    private readonly AffineMapping _mapping;
+    private readonly EntryFunction _function;
+    private readonly SlopePass _slopes;
+    private readonly Lazy<CurvaturePass> _curvatures;
+    private RowPass? _probe;
+    private SlopeSolver? _solver;
+    private bool _curved;
+
+    public SeparableTerm(AffineMapping mapping, EntryFunction function)
+        : base(mapping)
+    {
+        (_mapping, _function) = (mapping, function);
+        _slopes = new SlopePass(function.Slopes(Z, Slope));
+        _curvatures = new(() => new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response));
+    }
+
+    public bool IsQuadratic { get; init; }
+
+    /// <summary>φ'' at the point last evaluated.</summary>
+    public ReadOnlySpan<double> Curvatures => Curved().Weights.Values;
+
+    /// <summary>Ignores φ' in the rows of K that are zero, where it may be infinite: that of z log z is, at 0.</summary>
+    public void IgnoreDeadRows()
+    {
+        double[] sums = new double[Z.Length];
+        if (_mapping.Jacobian.Magnitude(1) is not { } sizes) return;
+        sizes.Apply(Vec.Filled(sizes.Columns, 1), sums);
+        _slopes.Dead = Array.ConvertAll(sums, sum => sum == 0);
+    }
+
+    public bool IsDead(int row) => _slopes.Dead?[row] ?? false;
+
+    public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
+    {
+        _curved = false;
+        _mapping.WriteOffset(Z.Values);
+        return _mapping.Jacobian.Sweep(x, _slopes, gradient);
+    }
+
+    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    {
+        Change.Values.Clear();
+        _mapping.Jacobian.Sweep(v, Curved(), result);
+    }
+
+    public override void Prox(Span<double> z, double step)
+    {
+        _solver ??= new SlopeSolver(_function, z.Length);
+        Vec.Scale(1 / step, z, Change.Values);
+        Z.Values.CopyTo(z);
+        _solver.Solve(Change.Values, 1 / step, z);
+    }
+
+    protected override double EvaluateOuter() => _slopes.RunAll();
+
+    protected override void Respond() => Curved().RunAll();
+
+    protected override void OuterDiagonal(Span<double> diagonal) => Curvatures.CopyTo(diagonal);
+
+    /// <summary>
+    /// If φ'(w) is at or beyond y, then y mixes φ'(z) and φ'(w), and convexity of φ* bounds the gap by (y - φ'(z))(w - z).
+    /// So the conjugate is bounded without inverting φ': try w a little past the Newton step, then farther.
+    /// </summary>
+    [MethodImpl(Hot.Loop)]
+    protected override double OuterSlack()
+    {
+        Span<double> z = Z.Values, slope = Slope.Values, change = Change.Values, response = Response.Values;
+        if (IsQuadratic) return Vec.Dot(change, response) / 2;
+        _probe ??= _function.Slopes(new DenseMatrix(z.Length, 1), new DenseMatrix(z.Length, 1));
+        Span<double> w = _probe.Input.Values, reached = _probe.Output.Values;
+        double slack = 0;
+        foreach (double stretch in (ReadOnlySpan<double>)[1.125, 2, 8, 0.99, 0.5])
+        {
+            for (int i = 0; i < z.Length; i++) w[i] = z[i] + (stretch * change[i]) + (4 * ScalarMath.Epsilon * Math.CopySign(z[i], change[i]));
+            _probe.RunAll();
+            for (int i = 0; i < z.Length; i++)
+            {
+                double beyond = Math.Sign(response[i]) * (reached[i] - slope[i] - response[i]);
+                if (!(beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i]))) continue;
+                slack += response[i] * (w[i] - z[i]);
+                response[i] = 0;
+            }
+
+            if (Vec.MaxAbs(response) == 0) return slack;
+        }
+
+        return double.PositiveInfinity;
+    }
+
+    private CurvaturePass Curved()
+    {
+        if (!_curved) _curvatures.Value.Update();
+        _curved = true;
+        return _curvatures.Value;
+    }
+
+    private sealed class SlopePass(RowPass slopes) : RowPass(slopes.Input, slopes.Output)
+    {
+        public bool[]? Dead { get; set; }
+
+        [MethodImpl(Hot.Loop)]
+        public override double Run(int start, int end)
+        {
+            double sum = slopes.Run(start, end);
+            for (int i = start; i < end && Dead is not null; i++) Output[i] = Dead[i] ? 0 : Output[i];
+            return sum;
+        }
+    }
+
+    private sealed class CurvaturePass(RowPass curvatures, DenseMatrix input, DenseMatrix output) : RowPass(input, output)
+    {
+        public DenseMatrix Weights => curvatures.Output;
+
+        /// <summary>Where φ'' is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.</summary>
+        public void Update()
+        {
+            curvatures.RunAll();
+            if (Vec.IsFinite(Weights.Values)) return;
+            foreach (ref double weight in Weights.Values) weight = double.IsFinite(weight) ? weight : 0;
+        }
+
+        [MethodImpl(Hot.Loop)]
+        public override double Run(int start, int end)
+        {
+            Vec.Multiply(Weights.Values[start..end], Input.Values[start..end], Output.Values[start..end]);
+            return 0;
+        }
+    }
+}

@@ -1,0 +1,103 @@
+namespace Bregman.Core.Functions;
+
+/// <summary>A sum of terms. It remembers its last point, so a method and the certificate never pay twice for one.</summary>
+internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
+{
+    /// <summary>Up to this dimension an unknown diagonal is read off exactly; beyond it, it is estimated from a few probes.</summary>
+    private const int ExactDiagonal = 128, Probes = 6;
+
+    private readonly double[] _x = new double[dimension], _gradient = new double[dimension];
+    private double[]? _probe, _product, _squares;
+    private double _value;
+    private bool _current;
+
+    public SmoothTerm[] Terms { get; } = terms;
+
+    public override bool HasConjugate { get; } = Array.TrueForAll(terms, term => term.HasConjugate);
+
+    /// <summary>The gradient at the point last evaluated.</summary>
+    public ReadOnlySpan<double> Gradient => _gradient;
+
+    /// <summary>The sum of the terms' absolute values there.</summary>
+    public double Size { get; private set; }
+
+    public bool IsAt(ReadOnlySpan<double> x) => _current && Vec.Same(x, _x);
+
+    /// <summary>To be called when a term has changed.</summary>
+    public void Forget() => _current = false;
+
+    /// <summary>The value, or +∞ if it or the gradient is not finite.</summary>
+    public double At(ReadOnlySpan<double> x)
+    {
+        if (IsAt(x)) return _value;
+        x.CopyTo(_x);
+        Array.Clear(_gradient);
+        (_value, Size, _current) = (0, 0, true);
+        foreach (SmoothTerm term in Terms)
+        {
+            double value = term.Evaluate(x, _gradient);
+            (_value, Size) = (_value + value, Size + Math.Abs(value));
+        }
+
+        return _value = double.IsFinite(_value) && Vec.IsFinite(_gradient) ? _value : double.PositiveInfinity;
+    }
+
+    public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
+    {
+        double value = At(x);
+        Vec.Add(1, _gradient, gradient);
+        return value;
+    }
+
+    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    {
+        foreach (SmoothTerm term in Terms) term.AddCurvature(v, result);
+    }
+
+    public void Curvature(ReadOnlySpan<double> v, Span<double> result)
+    {
+        result.Clear();
+        AddCurvature(v, result);
+    }
+
+    public override bool TryAddDiagonal(Span<double> diagonal)
+    {
+        foreach (SmoothTerm term in Terms)
+        {
+            if (!term.TryAddDiagonal(diagonal)) ProbeDiagonal(term, diagonal);
+        }
+
+        return true;
+    }
+
+    public override double Slack(ReadOnlySpan<double> d)
+    {
+        double slack = 0;
+        foreach (SmoothTerm term in Terms) slack += term.Slack(d);
+        return slack;
+    }
+
+    public override void AddMagnitude(Span<double> sizes)
+    {
+        foreach (SmoothTerm term in Terms) term.AddMagnitude(sizes);
+    }
+
+    private void ProbeDiagonal(SmoothTerm term, Span<double> diagonal)
+    {
+        double[] probe = _probe ??= new double[dimension], product = _product ??= new double[dimension], squares = _squares ??= new double[dimension];
+        bool exact = dimension <= ExactDiagonal;
+        Array.Clear(squares);
+        for (int k = 0; k < (exact ? dimension : Probes); k++)
+        {
+            Vec.Scatter(probe, k);
+            for (int j = 0; j < dimension; j++) probe[j] = exact ? (j == k ? 1 : 0) : Math.Sign(probe[j]);
+            Array.Clear(product);
+            term.AddCurvature(probe, product);
+            if (exact) diagonal[k] += product[k];
+            else Vec.AddProduct(product, product, squares);
+        }
+
+        // The norms of the rows of H stand in for its diagonal: unlike a direct estimate, they are never negative.
+        for (int j = 0; j < dimension; j++) diagonal[j] += Math.Sqrt(squares[j] / Probes);
+    }
+}

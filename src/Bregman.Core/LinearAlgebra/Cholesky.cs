@@ -1,0 +1,63 @@
+namespace Bregman.Core.LinearAlgebra;
+
+/// <summary>A = L Lᵀ for a row-major matrix of order n, of which the lower triangle is read and overwritten.</summary>
+internal static class Cholesky
+{
+    /// <summary>False if a pivot is not positive.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static bool Factor(Span<double> a, int n)
+    {
+        for (int i = 0; i < n; i++)
+        {
+            Span<double> row = a.Slice(i * n, i + 1);
+            SolveLower(a, n, row[..i]);
+            double pivot = row[i] - Vec.Dot(row[..i], row[..i]);
+            if (!(pivot > 0 && double.IsFinite(pivot))) return false;
+            row[i] = Math.Sqrt(pivot);
+        }
+
+        return true;
+    }
+
+    /// <summary>Overwrites b with A⁻¹b.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Solve(ReadOnlySpan<double> factor, int n, Span<double> b)
+    {
+        SolveLower(factor, n, b[..n]);
+        for (int i = n - 1; i >= 0; i--)
+        {
+            b[i] /= factor[(i * n) + i];
+            Vec.Add(-b[i], factor.Slice(i * n, i), b[..i]);
+        }
+    }
+
+    public static void Invert(ReadOnlySpan<double> factor, int n, Span<double> inverse)
+    {
+        inverse.Clear();
+        for (int i = 0; i < n; i++)
+        {
+            inverse[(i * n) + i] = 1;
+            Solve(factor, n, inverse.Slice(i * n, n));
+        }
+    }
+
+    public static double LogDeterminant(ReadOnlySpan<double> factor, int n)
+    {
+        double sum = 0;
+        for (int i = 0; i < n; i++) sum += Math.Log(factor[(i * n) + i]);
+        return 2 * sum;
+    }
+
+    /// <summary>Writes (A + Aᵀ)/2, which may overwrite A.</summary>
+    public static void Symmetrize(ReadOnlySpan<double> a, int n, Span<double> result)
+    {
+        for (int i = 0; i < n; i++)
+            for (int j = 0; j <= i; j++) result[(i * n) + j] = result[(j * n) + i] = (a[(i * n) + j] + a[(j * n) + i]) / 2;
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private static void SolveLower(ReadOnlySpan<double> factor, int n, Span<double> b)
+    {
+        for (int j = 0; j < b.Length; j++) b[j] = (b[j] - Vec.Dot(factor.Slice(j * n, j), b[..j])) / factor[(j * n) + j];
+    }
+}

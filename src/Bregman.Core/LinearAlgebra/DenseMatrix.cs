@@ -1,0 +1,68 @@
+namespace Bregman.Core.LinearAlgebra;
+
+/// <summary>
+/// Row-major storage that never moves, starts on a cache line and ends in zero padding, so that a vector loop
+/// may read whole packs from any row.
+/// </summary>
+internal sealed unsafe class DenseMatrix : Matrix
+{
+    private readonly double[] _storage;
+    private readonly int _offset;
+
+    public DenseMatrix(int rows, int columns)
+        : base(rows, columns)
+    {
+        if ((long)rows * columns > MaxEntries) throw new InsufficientMemoryException($"a dense {rows} x {columns} array is too large");
+        Length = rows * columns;
+        _storage = GC.AllocateArray<double>(Length + (2 * Hot.Padding), pinned: true);
+        _offset = (int)(-(nint)Unsafe.AsPointer(ref _storage[0]) & 63) / sizeof(double);
+    }
+
+    public int Length { get; }
+
+    public Span<double> Values => _storage.AsSpan(_offset, Length);
+
+    /// <summary>Valid for as long as this object is reachable.</summary>
+    public double* Pointer => (double*)Unsafe.AsPointer(ref _storage[_offset]);
+
+    public double this[int index]
+    {
+        get => Values[index];
+        set => Values[index] = value;
+    }
+
+    public static DenseMatrix Of(int rows, int columns, ReadOnlySpan<double> values)
+    {
+        DenseMatrix result = new(rows, columns);
+        values.CopyTo(result.Values);
+        return result;
+    }
+
+    public static DenseMatrix Column(double[] values) => Of(values.Length, 1, values);
+
+    public static DenseMatrix Scalar(double value) => Of(1, 1, [value]);
+
+    [MethodImpl(Hot.Loop)]
+    public static void Transpose(ReadOnlySpan<double> source, int rows, int columns, Span<double> target)
+    {
+        const int Tile = 16;
+        for (int top = 0; top < rows; top += Tile)
+            for (int j = 0; j < columns; j++)
+                for (int i = top; i < Math.Min(rows, top + Tile); i++) target[(j * rows) + i] = source[(i * columns) + j];
+    }
+
+    public Span<double> Row(int i) => _storage.AsSpan(_offset + (i * Columns), Columns);
+
+    public double[] ToArray() => Values.ToArray();
+
+    public override (double Min, double Max) Range() => Vec.Range(Values);
+
+    public override DenseMatrix ToDense() => this;
+
+    public override Matrix Transposed()
+    {
+        DenseMatrix result = new(Columns, Rows);
+        Transpose(Values, Rows, Columns, result.Values);
+        return result;
+    }
+}

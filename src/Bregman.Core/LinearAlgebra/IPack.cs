@@ -1,0 +1,43 @@
+using System.Runtime.Intrinsics;
+
+namespace Bregman.Core.LinearAlgebra;
+
+/// <summary>A SIMD register of doubles. A loop is written once over this, and its width is chosen at run time.</summary>
+internal unsafe interface IPack<T>
+    where T : unmanaged, IPack<T>
+{
+    static abstract int Width { get; }
+    static abstract double Sum(T a);
+    static abstract T Splat(double value);
+    static abstract T Load(double* source);
+    static abstract void Store(T a, double* target);
+    static abstract T operator +(T a, T b);
+    static abstract T operator -(T a, T b);
+    static abstract T operator *(T a, T b);
+    static abstract T operator /(T a, T b);
+    static abstract T Fma(T a, T b, T c);
+    static abstract T Select(T mask, T a, T b);
+    static abstract T Max(T a, T b);
+    static abstract T Less(T a, T b);
+    static abstract T Equal(T a, T b);
+    static abstract T Abs(T a);
+    static abstract T Sqrt(T a);
+    static abstract T Exp(T a);
+    static abstract T Log(T a);
+}
+
+/// <summary>How inner loops are compiled.</summary>
+internal static class Hot
+{
+    public const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;
+
+    /// <summary>Optimised at the first call: a solve is often over before tiered compilation would act.</summary>
+    public const MethodImplOptions Loop = MethodImplOptions.AggressiveOptimization;
+
+    /// <summary>The lanes of the widest pack, and so the padding that lets a loop run past the end of a row.</summary>
+    public const int Padding = 8;
+
+    public static bool Wide => Vector512.IsHardwareAccelerated;
+
+    public static int Padded(int length) => (length + Padding - 1) / Padding * Padding;
+}

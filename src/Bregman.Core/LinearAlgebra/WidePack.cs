@@ -1,0 +1,63 @@
+using System.Runtime.Intrinsics;
+
+namespace Bregman.Core.LinearAlgebra;
+
+/// <summary>Eight lanes, where the processor has AVX-512.</summary>
+[method: MethodImpl(Hot.Inline)]
+internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePack>
+{
+    private readonly Vector512<double> _lanes = lanes;
+
+    public static int Width => Vector512<double>.Count;
+
+    [MethodImpl(Hot.Inline)]
+    public static double Sum(WidePack a) => Vector512.Sum(a._lanes);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Splat(double value) => new(Vector512.Create(value));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Load(double* source) => new(Vector512.Load(source));
+
+    [MethodImpl(Hot.Inline)]
+    public static void Store(WidePack a, double* target) => a._lanes.Store(target);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack operator +(WidePack a, WidePack b) => new(a._lanes + b._lanes);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack operator -(WidePack a, WidePack b) => new(a._lanes - b._lanes);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack operator *(WidePack a, WidePack b) => new(a._lanes * b._lanes);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack operator /(WidePack a, WidePack b) => new(a._lanes / b._lanes);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Fma(WidePack a, WidePack b, WidePack c) => new(Vector512.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Select(WidePack mask, WidePack a, WidePack b) => new(Vector512.ConditionalSelect(mask._lanes, a._lanes, b._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Max(WidePack a, WidePack b) => new(Vector512.Max(a._lanes, b._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Less(WidePack a, WidePack b) => new(Vector512.LessThan(a._lanes, b._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Equal(WidePack a, WidePack b) => new(Vector512.Equals(a._lanes, b._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Abs(WidePack a) => new(Vector512.Abs(a._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Sqrt(WidePack a) => new(Vector512.Sqrt(a._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Exp(WidePack a) => new(Vector512.Exp(a._lanes));
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Log(WidePack a) => new(Vector512.Log(a._lanes));
+}

@@ -1,0 +1,139 @@
+namespace Bregman.Core.Operators;
+
+/// <summary>One map after another.</summary>
+internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(outer.Rows, inner.Columns)
+{
+    // A slice is read in place, so it needs no buffers.
+    private readonly SliceMap? _slice = inner as SliceMap;
+    private readonly double[] _forward = new double[inner is SliceMap ? 0 : inner.Rows];
+    private readonly double[] _backward = new double[inner is SliceMap ? 0 : inner.Rows];
+
+    public override long Cost => outer.Cost + inner.Cost;
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result) => outer.Add(Inner(x), result);
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        outer.AddTranspose(y, Target(result));
+        if (_slice is null) inner.AddTranspose(_backward, result);
+    }
+
+    public override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result)
+    {
+        double sum = outer.Sweep(Inner(x), pass, Target(result));
+        if (_slice is null) inner.AddTranspose(_backward, result);
+        return sum;
+    }
+
+    public override LinearMap? Magnitude(int power) =>
+        outer.Magnitude(power) is { } first && inner.Magnitude(power) is { } second ? new ChainMap(first, second) : null;
+
+    private ReadOnlySpan<double> Inner(ReadOnlySpan<double> x)
+    {
+        if (_slice is not null) return x.Slice(_slice.Offset, _slice.Rows);
+        inner.Apply(x, _forward);
+        return _forward;
+    }
+
+    private Span<double> Target(Span<double> result)
+    {
+        Array.Clear(_backward);
+        return _slice is null ? _backward : result.Slice(_slice.Offset, _slice.Rows);
+    }
+}
+
+/// <summary>A sum of maps. The costliest keeps its one-pass sweep, as X does in X w + c.</summary>
+internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0].Columns)
+{
+    private readonly LinearMap[] _maps = [.. maps.OrderBy(map => map.Cost)];
+
+    public override long Cost { get; } = maps.Sum(map => map.Cost);
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        foreach (LinearMap map in _maps) map.Add(x, result);
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        foreach (LinearMap map in _maps) map.AddTranspose(y, result);
+    }
+
+    public override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result)
+    {
+        for (int k = 0; k < _maps.Length - 1; k++) _maps[k].Add(x, pass.Input.Values);
+        double sum = _maps[^1].Sweep(x, pass, result);
+        for (int k = 0; k < _maps.Length - 1; k++) _maps[k].AddTranspose(pass.Output.Values, result);
+        return sum;
+    }
+
+    public override LinearMap? Magnitude(int power)
+    {
+        LinearMap[] parts = [.. _maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
+        return parts.Length == _maps.Length ? new SumMap(parts) : null;
+    }
+}
+
+/// <summary>The results of several maps, end to end.</summary>
+internal sealed class StackMap(LinearMap[] maps) : LinearMap(maps.Sum(map => map.Rows), maps[0].Columns)
+{
+    public override long Cost { get; } = maps.Sum(map => map.Cost);
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        foreach (LinearMap map in maps)
+        {
+            map.Add(x, result[..map.Rows]);
+            result = result[map.Rows..];
+        }
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        foreach (LinearMap map in maps)
+        {
+            map.AddTranspose(y[..map.Rows], result);
+            y = y[map.Rows..];
+        }
+    }
+
+    public override LinearMap? Magnitude(int power)
+    {
+        LinearMap[] parts = [.. maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
+        return parts.Length == maps.Length ? new StackMap(parts) : null;
+    }
+}
+
+/// <summary>The map to zero, which stands for a constant part of an affine expression.</summary>
+internal sealed class ZeroMap(int rows, int columns) : LinearMap(rows, columns)
+{
+    public override long Cost => 0;
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+    }
+
+    public override LinearMap Magnitude(int power) => this;
+}
+
+/// <summary>One map applied to each row of a matrix: X ↦ X Kᵀ.</summary>
+internal sealed class RowwiseMap(LinearMap map, int count) : LinearMap(count * map.Rows, count * map.Columns)
+{
+    public override long Cost => count * map.Cost;
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        for (int i = 0; i < count; i++) map.Add(x.Slice(i * map.Columns, map.Columns), result.Slice(i * map.Rows, map.Rows));
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        for (int i = 0; i < count; i++) map.AddTranspose(y.Slice(i * map.Rows, map.Rows), result.Slice(i * map.Columns, map.Columns));
+    }
+
+    public override LinearMap? Magnitude(int power) => map.Magnitude(power) is { } each ? new RowwiseMap(each, count) : null;
+}

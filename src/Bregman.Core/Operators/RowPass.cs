@@ -1,0 +1,25 @@
+namespace Bregman.Core.Operators;
+
+/// <summary>What happens between K x and Kᵀy: each entry of the output depends on the same entry of the input.</summary>
+internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParallelJob
+{
+    private double[] _sums = [0];
+
+    public DenseMatrix Input { get; } = input;
+
+    public DenseMatrix Output { get; } = output;
+
+    /// <summary>Handles a range of rows and returns their share of a sum. Disjoint ranges may run at once.</summary>
+    public abstract double Run(int start, int end);
+
+    public double RunAll()
+    {
+        int parts = Team.PartsFor(4L * Input.Length);
+        if (_sums.Length < parts) _sums = new double[parts];
+        Team.Run(this, parts);
+        return Vec.Sum(_sums.AsSpan(0, parts));
+    }
+
+    void IParallelJob.Run(int part, int parts) =>
+        _sums[part] = Run(Team.Split(Input.Length, part, parts), Team.Split(Input.Length, part + 1, parts));
+}

@@ -1,0 +1,59 @@
+namespace Bregman.Core.Operators;
+
+/// <summary>A run of consecutive entries, such as one variable among all the unknowns.</summary>
+internal sealed class SliceMap(int offset, int length, int columns) : LinearMap(length, columns)
+{
+    public int Offset { get; } = offset;
+
+    public override long Cost => Rows;
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result) => Vec.Add(1, x.Slice(Offset, Rows), result);
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Vec.Add(1, y, result.Slice(Offset, Rows));
+
+    public override LinearMap Magnitude(int power) => this;
+}
+
+/// <summary>Entries picked by index: subscripts, transposes and broadcasts. Its transpose gives sums and diagonal matrices.</summary>
+internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.Length, columns)
+{
+    public override long Cost => Rows;
+
+    [MethodImpl(Hot.Loop)]
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        for (int i = 0; i < indices.Length; i++) result[i] += x[indices[i]];
+    }
+
+    [MethodImpl(Hot.Loop)]
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        for (int i = 0; i < indices.Length; i++) result[indices[i]] += y[i];
+    }
+
+    public override LinearMap Magnitude(int power) => this;
+}
+
+/// <summary>Multiplies each entry by its own factor, or all by the same where there is one factor.</summary>
+internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(length, length)
+{
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        if (factors.Length == 1) Vec.Add(factors[0], x, result);
+        else Vec.AddProduct(factors.Values, x, result);
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Add(y, result);
+
+    public override LinearMap Magnitude(int power) => new ScaleMap(Entries.Magnitudes(factors, power), Rows);
+}
+
+internal static class Entries
+{
+    public static DenseMatrix Magnitudes(DenseMatrix matrix, int power)
+    {
+        DenseMatrix result = new(matrix.Rows, matrix.Columns);
+        for (int i = 0; i < result.Length; i++) result[i] = power == 1 ? Math.Abs(matrix[i]) : matrix[i] * matrix[i];
+        return result;
+    }
+}

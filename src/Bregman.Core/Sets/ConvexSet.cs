@@ -1,0 +1,42 @@
+namespace Bregman.Core.Sets;
+
+/// <summary>
+/// A closed set, convex unless it says otherwise. Every constraint is the indicator of one, and every norm, hinge and
+/// maximum the support function of one. It may own scratch space, so it serves one solve at a time.
+/// </summary>
+internal abstract class ConvexSet(int dimension)
+{
+    private double[]? _probe;
+
+    public int Dimension { get; } = dimension;
+
+    public virtual bool IsBounded => true;
+
+    public virtual bool IsConvex => true;
+
+    /// <summary>Whether changing the sign of an entry keeps a point in the set, so that shrinking and then projecting is exact.</summary>
+    public virtual bool IgnoresSigns => false;
+
+    /// <summary>Overwrites x with the nearest point of the set.</summary>
+    public abstract void Project(Span<double> x);
+
+    /// <summary>The supremum of ⟨y, ·⟩. Where it is finite, a point that attains it goes to <paramref name="point"/> unless that is empty.</summary>
+    public abstract double Support(ReadOnlySpan<double> y, Span<double> point);
+
+    /// <summary>A convex measure of x that is positive outside the set, and negative in its interior if it has one.</summary>
+    public abstract double Excess(ReadOnlySpan<double> x);
+
+    /// <summary>A point of the relative interior, of size 1 if the set is a cone.</summary>
+    public virtual void Center(Span<double> x) => x.Clear();
+
+    /// <summary>Overwrites v with the projection's derivative along v at a point whose projection is given.</summary>
+    public virtual void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
+    {
+        double step = 1e-7 * Vec.Norm(point) / Vec.Norm(v);
+        if (!(step > 0 && double.IsFinite(step))) return;
+        _probe ??= new double[Dimension];
+        Vec.Combine(1, point, step, v, _probe);
+        Project(_probe);
+        Vec.Combine(1 / step, _probe, -1 / step, projected, v);
+    }
+}

@@ -1,0 +1,124 @@
+namespace Bregman.Core.Solving;
+
+/// <summary>
+/// Solves (H + diag(Damping)) w = b on the free entries, keeping the sum over each simplex fixed: conjugate gradients,
+/// preconditioned by the diagonal or, once that has proved too weak, by a Cholesky factor.
+/// </summary>
+internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
+{
+    /// <summary>A factor is used from the start up to the first size, and never beyond the second.</summary>
+    private const int AlwaysFactor = 48, MaxFactor = 2500;
+
+    private readonly int _n = penalty.Dimension;
+    private readonly double[] _r = new double[penalty.Dimension], _z = new double[penalty.Dimension];
+    private readonly double[] _p = new double[penalty.Dimension], _q = new double[penalty.Dimension];
+    private readonly Block[] _simplices = [.. penalty.Blocks.Where(block => block.IsSimplex)];
+    private readonly double[][] _normals = [.. penalty.Blocks.Where(block => block.IsSimplex).Select(_ => new double[penalty.Dimension])];
+    private DenseHessian? _dense = penalty.Dimension <= AlwaysFactor ? new DenseHessian(f, penalty.Dimension, penalty.Dimension) : null;
+    private bool _factored;
+
+    /// <summary>For each free entry, the reciprocal of a positive estimate of its curvature; 0 for the fixed ones.</summary>
+    public double[] Steps { get; } = new double[penalty.Dimension];
+
+    public double[] Damping { get; } = new double[penalty.Dimension];
+
+    /// <summary>Whether the last solve used a factor, and so was all but exact.</summary>
+    public bool IsDirect => _factored;
+
+    /// <summary>Whether the last solve reached the accuracy asked of it.</summary>
+    public bool Converged { get; private set; }
+
+    /// <summary>To be called when f has been evaluated at a new point.</summary>
+    public void Moved() => _dense?.Forget();
+
+    public void Multiply(ReadOnlySpan<double> v, Span<double> result)
+    {
+        f.Curvature(v, result);
+        Vec.AddProduct(Damping, v, result);
+    }
+
+    /// <summary>Reduces the residual by the factor <paramref name="accuracy"/>. False if it met negative curvature.</summary>
+    public bool Solve(ReadOnlySpan<double> b, double accuracy, int maxProducts, Span<double> w)
+    {
+        int free = _n - Steps.AsSpan().Count(0.0);
+        _factored = _dense is not null && free <= MaxFactor;
+        if (!_factored)
+        {
+            // By the time conjugate gradients have cost as much as a factor would, a factor is the better buy.
+            bool affordable = free <= MaxFactor && maxProducts >= free;
+            bool positive = Iterate(b, accuracy, affordable ? free + 10 : maxProducts, w);
+            if (Converged || !positive || !affordable || budget.IsSpent) return positive;
+            (_dense, _factored) = (new DenseHessian(f, _n, Math.Min(_n, MaxFactor)), true);
+        }
+
+        return _dense!.Factor(Steps, Damping) && Iterate(b, Math.Min(accuracy, 1e-6), 12, w);
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private bool Iterate(ReadOnlySpan<double> b, double accuracy, int maxProducts, Span<double> w)
+    {
+        PrepareNormals();
+        w.Clear();
+        b.CopyTo(_r);
+        double size = Precondition(), goal = accuracy * accuracy * size;
+        _z.CopyTo(_p, 0);
+        for (int k = 0; k < maxProducts && size > goal && !budget.IsSpent; k++)
+        {
+            Multiply(_p, _q);
+            double curvature = Vec.Dot(_p, _q), previous = size;
+            if (!(curvature > 0))
+            {
+                Converged = false;
+                return _factored && k > 0;
+            }
+
+            Vec.Add(size / curvature, _p, w);
+            Vec.Add(-size / curvature, _q, _r);
+            size = Precondition();
+            Vec.Combine(1, _z, size / previous, _p, _p);
+        }
+
+        Converged = size <= goal;
+        return true;
+    }
+
+    private void Invert(ReadOnlySpan<double> r, Span<double> z)
+    {
+        if (_factored) _dense!.Solve(r, z);
+        else Vec.Multiply(Steps, r, z);
+    }
+
+    /// <summary>z = M⁻¹r, within the directions that keep each simplex's sum; returns ⟨r, z⟩.</summary>
+    private double Precondition()
+    {
+        // A constant on a simplex changes nothing, and taking it out first keeps it from swamping the rest.
+        foreach (Block block in _simplices)
+        {
+            double mean = Vec.Dot(Steps.AsSpan(block.Range), _r.AsSpan(block.Range)) / Vec.Sum(Steps.AsSpan(block.Range));
+            foreach (ref double entry in _r.AsSpan(block.Range)) entry -= double.IsFinite(mean) ? mean : 0;
+        }
+
+        Invert(_r, _z);
+        KeepSums(_z, _simplices.Length);
+        return Vec.Dot(_r, _z);
+    }
+
+    /// <summary>Normal k is M⁻¹ times the indicator of simplex k, made to sum to 0 on the earlier simplices and to 1 on its own.</summary>
+    private void PrepareNormals()
+    {
+        for (int k = 0; k < _simplices.Length; k++)
+        {
+            Array.Clear(_q);
+            _q.AsSpan(_simplices[k].Range).Fill(1);
+            Invert(_q, _normals[k]);
+            KeepSums(_normals[k], k);
+            double sum = Vec.Sum(_normals[k].AsSpan(_simplices[k].Range));
+            Vec.Scale(sum > 0 ? 1 / sum : 0, _normals[k], _normals[k]);
+        }
+    }
+
+    private void KeepSums(double[] z, int count)
+    {
+        for (int k = 0; k < count; k++) Vec.Add(-Vec.Sum(z.AsSpan(_simplices[k].Range)), _normals[k], z);
+    }
+}

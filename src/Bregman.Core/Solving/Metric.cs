@@ -1,0 +1,36 @@
+namespace Bregman.Core.Solving;
+
+/// <summary>The diagonal scaling that makes steps and residuals independent of the units of each unknown.</summary>
+internal static class Metric
+{
+    /// <summary>How many times the size of the point a step may be, where the curvature would allow more.</summary>
+    private const double Reach = 1000;
+
+    /// <summary>Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj| or shorter.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Measure(SumTerm f, Penalty penalty, ReadOnlySpan<double> x, Span<double> diagonal, Span<double> steps)
+    {
+        diagonal.Clear();
+        f.TryAddDiagonal(diagonal);
+        ReadOnlySpan<double> g = f.Gradient;
+        double size = Vec.MaxAbs(x), shortest = double.PositiveInfinity;
+        for (int j = 0; j < x.Length; j++) diagonal[j] = double.IsFinite(diagonal[j]) ? Math.Abs(diagonal[j]) : 0;
+        if (size == 0)
+        {
+            // At the origin only Newton's step itself tells the scale.
+            for (int j = 0; j < x.Length; j++) size = Math.Max(size, diagonal[j] > 0 ? Math.Abs(g[j]) / diagonal[j] : 0);
+            if (!(size > 0 && size < 1e100)) size = 1;
+        }
+
+        for (int j = 0; j < x.Length; j++)
+        {
+            double slope = Math.Abs(g[j]) + Math.Max(penalty.Right[j], -penalty.Left[j]);
+            steps[j] = 1 / Math.Max(diagonal[j], slope / (Reach * size));
+            shortest = Math.Min(shortest, steps[j]);
+        }
+
+        // An entry with neither slope nor curvature can take any step.
+        foreach (ref double step in steps) step = step < 1e300 ? step : shortest < 1e300 ? shortest : 1;
+        penalty.Level(steps);
+    }
+}

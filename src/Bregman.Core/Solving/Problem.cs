@@ -1,0 +1,22 @@
+namespace Bregman.Core.Solving;
+
+/// <summary>Minimise f(x) + r(x) + Σ g(G(x)): smooth terms, a penalty and couplings. It holds the scratch space of one solve.</summary>
+internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] couplings, double[] start)
+{
+    public SumTerm Smooth { get; } = smooth;
+
+    public Penalty Penalty { get; } = penalty;
+
+    public Coupling[] Couplings { get; } = couplings;
+
+    /// <summary>In the sets, with f and its gradient finite.</summary>
+    public double[] Start { get; } = start;
+
+    public int Dimension => Start.Length;
+
+    /// <summary>Proved convex. Without this there is no gap.</summary>
+    public bool IsConvex { get; init; }
+
+    /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
+    public double[] StrongConvexity { get; init; } = new double[start.Length];
+}

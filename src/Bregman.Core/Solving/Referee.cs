@@ -1,0 +1,95 @@
+namespace Bregman.Core.Solving;
+
+/// <summary>What is known of one iterate. <see cref="Verdict"/> is set once the solve may stop there.</summary>
+internal readonly record struct Assessment(double Objective, double Gap, double Violation, SolveStatus? Verdict);
+
+/// <summary>The stopping rules, which are the same for every method. All of them are relative, so scaling a model changes nothing.</summary>
+internal sealed class Referee
+{
+    private readonly Problem _problem;
+    private readonly Lagrangian _lagrangian;
+    private readonly Certificate _certificate;
+    private readonly double _tolerance;
+    private readonly double[] _nearby;
+    private double _lowerBound = double.NegativeInfinity, _lastObjective = double.NaN;
+    private double _lastGap = double.PositiveInfinity, _halvedGap = double.PositiveInfinity;
+    private int _lastThorough = -1, _halvedAt;
+
+    public Referee(Problem problem, Budget budget)
+    {
+        (_problem, _tolerance, _nearby) = (problem, budget.Tolerance, new double[problem.Dimension]);
+        _lagrangian = new Lagrangian(problem);
+        _certificate = new Certificate(problem, _lagrangian.Sum, budget);
+    }
+
+    /// <summary>The multipliers of each coupling at the last assessment.</summary>
+    public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Slope.ToArray());
+
+    /// <summary>Leaves f evaluated at the method's point.</summary>
+    public Assessment Assess(Method method, int iteration, bool stalled, bool last)
+    {
+        double[] x = method.Point;
+        _lagrangian.Adopt(method);
+        (double objective, double slack) = _lagrangian.Evaluate(x);
+        (double violation, double relativeViolation, double worth) = _lagrangian.Violation(x);
+        if (!double.IsFinite(objective)) return new(objective, double.PositiveInfinity, violation, stalled ? SolveStatus.NumericalError : null);
+
+        double size = _lagrangian.Sum.Size + Math.Abs(objective), roundOff = 2 * ScalarMath.Epsilon * size;
+        double goal = _tolerance * Math.Abs(objective);
+        bool feasible = relativeViolation <= _tolerance / 4;
+        double gap = _problem.IsConvex ? Tighten(slack + _certificate.Quick(x), objective, size, method.LowerBound) + worth : double.PositiveInfinity;
+        SolveStatus? verdict = feasible && gap + roundOff <= goal ? SolveStatus.Optimal : null;
+
+        // The dearer tests wait until the objective has settled and the quick gap no longer falls fast.
+        bool settled = Math.Abs(objective - _lastObjective) <= goal && !(gap < _lastGap / 2) && iteration > _lastThorough * 1.1;
+        (_lastObjective, _lastGap) = (objective, gap);
+        if (verdict is null && feasible && (stalled || last || settled || iteration >= (2 * _lastThorough) + 32))
+        {
+            _lastThorough = iteration;
+            roundOff += Sensitivity(x, objective);
+            double reach = Math.Max(goal, roundOff), residual = _certificate.Residual(x), decrease = double.PositiveInfinity;
+            double unbalanced = _problem.Couplings.Length > 0 ? Math.Abs(slack) + worth + _certificate.Imbalance(x) : 0;
+            if (residual <= reach && Math.Abs(slack) <= reach)
+            {
+                (double corrected, decrease) = _certificate.Corrected(x, goal / 2);
+                gap = Math.Min(gap, Tighten(slack + corrected, objective, size, method.LowerBound) + worth);
+            }
+
+            if (gap <= _halvedGap / 2) (_halvedGap, _halvedAt) = (gap, iteration);
+            bool vanishes = gap <= roundOff && roundOff >= 1e-8 * Math.Abs(objective);
+            bool hopeless = stalled || double.IsInfinity(gap) || iteration > (2 * _halvedAt) + 8;
+            bool flat = residual <= Math.Max(stalled || _problem.Couplings.Length > 0 ? goal / 10 : _tolerance * goal, roundOff)
+                && !(decrease > Math.Max(goal / 10, roundOff)) && unbalanced <= reach;
+            verdict = gap + roundOff <= goal || vanishes ? SolveStatus.Optimal : flat && hopeless ? SolveStatus.Stationary : null;
+        }
+
+        _lagrangian.Sum.At(x);
+        return new(objective, gap + roundOff, violation, verdict ?? (stalled ? SolveStatus.NumericalError : null));
+    }
+
+    /// <summary>The better of a new gap and the one that the best lower bound so far gives.</summary>
+    private double Tighten(double gap, double objective, double size, double ownBound)
+    {
+        if (double.IsNaN(gap)) gap = double.PositiveInfinity;
+        _lowerBound = Math.Max(_lowerBound, Math.Max(ownBound, objective - gap - (1e-12 * (size + Math.Abs(gap)))));
+        return Math.Max(0, Math.Min(gap, objective - _lowerBound));
+    }
+
+    /// <summary>
+    /// How much the computed objective moves when x changes in its last bits. This is the round-off carried through the
+    /// expression: of order (ε‖b‖)² for ‖A x - b‖² at an exact fit.
+    /// </summary>
+    private double Sensitivity(double[] x, double objective)
+    {
+        double change = 1e-300;
+        for (int probe = 0; probe < 3; probe++)
+        {
+            Vec.Scatter(_nearby, probe);
+            for (int j = 0; j < x.Length; j++) _nearby[j] = x[j] * (1 + (Math.CopySign(2 << probe, _nearby[j]) * ScalarMath.Epsilon));
+            double moved = Math.Abs(_lagrangian.Evaluate(_nearby).Objective - objective);
+            change = double.IsFinite(moved) ? Math.Max(change, moved) : change;
+        }
+
+        return change;
+    }
+}
