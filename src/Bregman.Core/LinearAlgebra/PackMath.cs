@@ -55,9 +55,6 @@ internal static unsafe class PackMath<T>
     }
 
     [MethodImpl(Hot.Inline)]
-    public static T XLogX(T a) => Gate(a, a * Log(a));
-
-    [MethodImpl(Hot.Inline)]
     public static T Huber(T a, T d)
     {
         T size = T.Abs(a), inner = T.Select(T.Less(size, d), size, d);
@@ -74,9 +71,9 @@ internal static unsafe class PackMath<T>
 
     /// <summary>Applies a scalar function that has no vector form, lane by lane.</summary>
     [MethodImpl(Shared)]
-    public static T Each(T a, delegate*<double, double> function)
+    public static T Each(T a, nint function)
     {
-        for (int i = 0; i < T.Width; i++) ((double*)&a)[i] = function(((double*)&a)[i]);
+        for (int i = 0; i < T.Width; i++) ((double*)&a)[i] = ((delegate*<double, double>)function)(((double*)&a)[i]);
         return a;
     }
 

@@ -26,8 +26,6 @@ internal static class ScalarMath
         return (a < 0 ? e : 1) / (1 + e);
     }
 
-    public static double XLogX(double a) => a == 0 ? 0 : a * Math.Log(a);
-
     public static double Huber(double a, double d)
     {
         double inner = Math.Min(Math.Abs(a), d);

@@ -1,0 +1,25 @@
+namespace Bregman.Core.Operators;
+
+/// <summary>X ↦ A X or X ↦ X A for a dense A, where X has <paramref name="count"/> columns or rows.</summary>
+internal sealed class ProductMap(DenseMatrix a, bool onLeft, int count)
+    : LinearMap(count * (onLeft ? a.Rows : a.Columns), count * (onLeft ? a.Columns : a.Rows))
+{
+    private readonly MatrixProduct _product = new();
+    private DenseMatrix? _transposed;
+
+    public override long Cost => (long)a.Length * count;
+
+    public override void Add(ReadOnlySpan<double> x, Span<double> result)
+    {
+        if (onLeft) _product.Add(a.Values, false, x, result, a.Rows, a.Columns, count);
+        else _product.Add(x, false, a.Values, result, count, a.Rows, a.Columns);
+    }
+
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
+    {
+        if (onLeft) _product.Add(a.Values, true, y, result, a.Columns, a.Rows, count);
+        else _product.Add(y, false, (_transposed ??= a.Transposed().ToDense()).Values, result, count, a.Columns, a.Rows);
+    }
+
+    public override LinearMap Magnitude(int power) => new ProductMap(Entries.Magnitudes(a, power), onLeft, count);
+}

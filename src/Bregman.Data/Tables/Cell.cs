@@ -1,0 +1,67 @@
+using System.Runtime.CompilerServices;
+using System.Text.RegularExpressions;
+
+namespace Bregman.Data.Tables;
+
+/// <summary>Numbers as people and spreadsheets write them.</summary>
+internal static partial class Cell
+{
+    private static readonly string[] MissingMarks =
+        ["", "NA", "N/A", "NaN", "-NaN", "<NA>", "null", "None", "missing", "?", "-", ".", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+
+    public static bool IsMissing(ReadOnlySpan<char> cell)
+    {
+        foreach (string mark in MissingMarks)
+        {
+            if (cell.Equals(mark, StringComparison.OrdinalIgnoreCase)) return true;
+        }
+
+        return false;
+    }
+
+    public static bool IsNumber(ReadOnlySpan<char> cell) => TryParse(cell, '.', out _) || TryParse(cell, ',', out _);
+
+    /// <summary>The decimal mark that a cell needs in order to be a number; null if either or neither will do.</summary>
+    public static char? MarkOf(ReadOnlySpan<char> cell) => (TryParse(cell, '.', out _), TryParse(cell, ',', out _)) switch
+    {
+        (true, false) => '.',
+        (false, true) => ',',
+        _ => null,
+    };
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
+    {
+        if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0'] && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
+            return double.IsFinite(value) || cell[^1] is 'y' or 'Y';
+
+        value = 0;
+        return cell.Length is > 0 and < 400 && TryParseUnusual(cell.ToString(), mark, out value);
+    }
+
+    private static bool TryParseUnusual(string cell, char mark, out double value)
+    {
+        string text = cell.Replace('−', '-').Replace('–', '-').ToUpperInvariant();
+        value = text switch
+        {
+            "TRUE" => 1,
+            "FALSE" => 0,
+            "INF" or "+INF" or "∞" => double.PositiveInfinity,
+            "-INF" or "-∞" => double.NegativeInfinity,
+            _ => double.NaN,
+        };
+        if (!double.IsNaN(value)) return true;
+
+        // With the marks swapped, one pattern serves both conventions.
+        if (mark == ',') text = text.Replace('.', '_').Replace(',', '.').Replace('_', text.Contains('_', StringComparison.Ordinal) ? '_' : ',');
+        Match match = Written().Match(text);
+        string group = match.Groups["group"].Value;
+        if (!match.Success) return false;
+        text = (group.Length > 0 ? text.Replace(group, "", StringComparison.Ordinal) : text).Replace('D', 'E');
+        return double.TryParse(text, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value) && double.IsFinite(value);
+    }
+
+    /// <summary>A sign, digits perhaps in groups of three, a fraction, and an exponent with E or Fortran's D.</summary>
+    [GeneratedRegex(@"^[+-]?([1-9][0-9]{0,2}(?<group>[,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<group>[0-9]{3})*|[0-9]*)(\.[0-9]*)?([ED][+-]?[0-9]+)?$", RegexOptions.ExplicitCapture)]
+    private static partial Regex Written();
+}

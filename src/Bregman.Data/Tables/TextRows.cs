@@ -1,0 +1,90 @@
+using System.Runtime.CompilerServices;
+
+namespace Bregman.Data.Tables;
+
+/// <summary>Splits delimited text into cells, with the quoting of RFC 4180. A space as the delimiter stands for any run of blanks.</summary>
+internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
+{
+    /// <summary>The most lines that one quoted cell may span before its quote counts as never closed.</summary>
+    private const int MaxQuotedLines = 100;
+
+    private readonly LineReader _lines = new(source);
+    private readonly List<Range> _cells = [];
+
+    public long Line { get; private set; }
+
+    public int Count => _cells.Count;
+
+    public string[] Comment { get; private set; } = [];
+
+    public ReadOnlySpan<char> this[int column] => _lines.Line[_cells[column]].Trim();
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool Read()
+    {
+        while (_lines.Read())
+        {
+            Line = _lines.Number;
+            ReadOnlySpan<char> text = _lines.Line.TrimStart(" \uFEFF\u001A");
+            if (Line <= skip || text.IsWhiteSpace() || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase))) continue;
+            int first = _lines.Line.Length - text.Length;
+            if (IsComment(text.TrimStart()))
+            {
+                Comment = Split(_lines.Line.Length - text.TrimStart(" \t#%/").Length) ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())] : [];
+                continue;
+            }
+
+            while (!Split(first))
+            {
+                if (_lines.Number - Line >= MaxQuotedLines || !_lines.Extend()) throw source.Fail(Line, "a quote is never closed");
+            }
+
+            // A lone pair of quotes is how a missing value is written in a single column.
+            bool blank = Count > 1 || text[0] != '"';
+            for (int k = 0; k < Count && blank; k++) blank = this[k].IsEmpty;
+            if (!blank) return true;
+        }
+
+        return false;
+    }
+
+    public void Dispose() => _lines.Dispose();
+
+    private bool IsComment(ReadOnlySpan<char> text)
+    {
+        int end = text.IndexOfAny(delimiter, '\t');
+        return text is ['#' or '%', ..] or ['/', '/', ..] && !Cell.IsMissing((end < 0 ? text : text[..end]).Trim());
+    }
+
+    /// <summary>False if the text ends inside quotes.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool Split(int at)
+    {
+        ReadOnlySpan<char> text = _lines.Line;
+        bool blanks = delimiter == ' ';
+        int remark = text.Contains('"') ? -1 : text.IndexOf(" # ");
+        text = remark > at ? text[..remark] : text;
+        _cells.Clear();
+        while (true)
+        {
+            while (at < text.Length && (text[at] == ' ' || (blanks && text[at] == '\t'))) at++;
+            if (blanks && at == text.Length) return true;
+            int start = at, close = -1;
+            if (at < text.Length && text[at] == '"')
+            {
+                do
+                {
+                    int found = text[(at + 1)..].IndexOf('"');
+                    if (found < 0) return false;
+                    at = (close = at + 1 + found) + 1;
+                }
+                while (at < text.Length && text[at] == '"');
+            }
+
+            int length = blanks ? text[at..].IndexOfAny(' ', '\t') : text[at..].IndexOf(delimiter), end = length < 0 ? text.Length : at + length;
+            _cells.Add(close >= 0 && text[at..end].IsWhiteSpace() ? (start + 1)..close : start..end);
+            if (length < 0) return true;
+            at = end + 1;
+        }
+    }
+}

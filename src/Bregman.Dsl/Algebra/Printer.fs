@@ -1,0 +1,234 @@
+/// Formulas as text in the language itself, or as LaTeX.
+module internal Bregman.Dsl.Printer
+
+open System
+open System.Globalization
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+
+type Style =
+    | Plain
+    | Latex
+
+/// How tightly a piece of text binds.
+type private Level =
+    | OfSum = 0
+    | OfProduct = 1
+    | OfPower = 2
+    | OfAtom = 3
+
+/// A positive number as a short decimal if it is one, else as a numerator and a denominator.
+let private digits (value: Rational) : string * string option =
+    let places = [ 0 .. (if value.Den.GetBitLength() > 8L then 330 else 0) ] |> List.tryFind (fun k -> (10I ** k % value.Den).IsZero)
+    let decimal (k: int) =
+        let all = (value.Num * 10I ** k / value.Den).ToString CultureInfo.InvariantCulture
+        let kept = all.TrimEnd '0'
+        let exponent = all.Length - 1 - k
+        if value.IsZero then "0"
+        elif exponent < -4 || (exponent > 8 && kept.Length < all.Length - 4) then $"""{kept.Insert(1, ".").TrimEnd '.'}e{exponent}"""
+        else (let padded = all.PadLeft(k + 1, '0') in if k = 0 then all else padded.Insert(padded.Length - k, "."))
+    match places with
+    | Some k when k = 0 || not value.Num.IsOne || k > 3 -> decimal k, None
+    | _ -> string value.Num, Some(string value.Den)
+
+let private selectionText (dim: Dim) (selection: Selection) : string =
+    match selection with
+    | _ when selection = whole dim -> ":"
+    | Single place -> string place
+    | Listed places -> "[" + String.Join(", ", places) + "]"
+    | Stride(first, step, count) ->
+        let last =
+            match first, count with
+            | _, Size n -> string (first.Shift(step * (n - 1)))
+            | Size start, _ when step = 1 -> string (count.Shift(start - 1))
+            | _ when first = count && step = -1 -> "1"
+            | _ -> $"{first} + {step}*({count} - 1)"
+        if step = 1 then $"{first}:{last}" else $"{first}:{step}:{last}"
+
+let private greek: string list =
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".Split ' ' |> List.ofArray
+
+/// An equal expression that uses only operations which the language has words for.
+let private spelledOut (e: Expr) : Expr option =
+    let eye dim = diagonal (broadcast (Vector dim) one)
+    let picker selection dim = Expr(Operation(Linear(Picked(selection, whole dim)), [ eye dim ]), (index selection (whole dim) (eye dim)).Shape)
+    let column selection dim = if (picker selection dim).Shape.IsVector then picker selection dim else transpose (picker selection dim)
+    let raw a (b: Expr) = operation MatMul [ a; b ] e.Shape
+    let shift padded dim =
+        let forward = difference 1 false (eye dim)
+        if padded then join [ forward; broadcast (Row dim) zero ] else forward
+    match e.Node with
+    | Operation(Linear(Adjoint(SumAlong 1)), [ v ]) -> Some(raw (broadcast (Vector e.Shape.Rows) one) (transpose v))
+    | Operation(Linear(Adjoint(SumAlong _)), [ v ]) -> Some(raw v (operation (Linear Transpose) [ broadcast (Vector e.Shape.Columns) one ] (Row e.Shape.Columns)))
+    | Operation(Linear(Adjoint(Picked(rows, _))), [ v ]) when e.Shape.IsVector -> Some(raw (column rows e.Shape.Rows) v)
+    | Operation(Linear(Adjoint(Picked(rows, columns))), [ v ]) ->
+        let middle = if rows.IsSingle && v.Shape.IsVector then transpose v else v
+        Some(raw (raw (column rows e.Shape.Rows) middle) (transpose (column columns e.Shape.Columns)))
+    | Operation(Linear(Adjoint(Difference(1, padded))), [ v ]) -> Some(raw (transpose (shift padded e.Shape.Rows)) v)
+    | Operation(Linear(Adjoint(Difference(_, padded))), [ v ]) -> Some(raw v (shift padded e.Shape.Columns))
+    | Operation(Linear(Difference(1, true)), [ v ]) -> Some(raw (shift true e.Shape.Rows) v)
+    | Operation(Linear(Difference(_, true)), [ v ]) -> Some(raw v (transpose (shift true e.Shape.Columns)))
+    | Operation(Gram, [ p; w; q ]) -> Some(raw (raw (transpose p) (diagonal w)) q)
+    | Operation(Linear Reshape, [ v ]) -> Some v
+    | Apply(LogCosh, [ u ]) -> Some(Expr(Apply(Log, [ unary Cosh u ]), e.Shape))
+    | _ -> None
+
+/// The isotropic total variation of a matrix, as the algebra holds it.
+let totalVariation (e: Expr) : Expr = total (root (add (square (difference 1 true e)) (square (difference 2 true e))))
+
+/// The builtin that an expression is the definition of.
+let private abbreviation (e: Expr) : (string * Expr list) option =
+    let (|Squared|_|) (u: Expr) =
+        match u.Node with
+        | Product [ inner, p ] when p = two -> Some inner
+        | _ -> None
+    let image = lazy (subexpressionsWhere (fun part -> part.Depth >= e.Depth - 4) [ e ] |> List.tryPick ((|Rearranged|_|) (Difference(1, true))))
+    match e, e.Node with
+    | Rearranged Total (Squared u), _ -> Some("sumsq", [ u ])
+    | Rearranged Total (Unary Abs u), _ -> Some("norm1", [ u ])
+    | Rearranged Total (Rearranged DiagonalOf u), _ -> Some("trace", [ u ])
+    | Rearranged Total _, _ when image.Value |> Option.exists (fun u -> totalVariation u = e) -> Some("tv", [ image.Value.Value ])
+    | _, Product [ Rearranged Total (Squared u), p ] when p = Rational.Half -> Some("norm2", [ u ])
+    | _, Product [ u, p ] when p = Rational.Half -> Some("sqrt", [ u ])
+    | _, Operation(Support Largest, [ Unary Abs u ]) -> Some("norminf", [ u ])
+    | Rearranged (Adjoint DiagonalOf) (Constant c), _ when c.IsOne -> Some("eye", [ ofDim e.Shape.Rows ])
+    | _ -> None
+
+/// The name and arguments of an operation that is written as a call.
+let private callOf (e: Expr) : string * Expr list =
+    let sizes = [ ofDim e.Shape.Rows; if e.Shape.IsGrid then ofDim e.Shape.Columns ]
+    let gauge g = match g with Largest -> "max" | Nuclear -> "nuclear" | OpNorm -> "opnorm"
+    match e.Node with
+    | Apply(fn, arguments) -> (Functions.facts fn).Name, arguments
+    | Operation(Linear Broadcast, [ value ]) -> (if isZero value then "zeros" else "ones"), sizes
+    | Operation(Linear Total, arguments) -> "sum", arguments
+    | Operation(Linear(SumAlong d), arguments) -> "sum", arguments @ [ integer d ]
+    | Operation(Linear(Difference(d, _)), arguments) -> "diff", arguments @ [ if e.Shape.IsGrid then integer d ]
+    | Operation(Linear _, arguments) -> "diag", arguments
+    | Operation(Support g, arguments) -> gauge g, arguments
+    | Operation(Subgradient g, arguments) -> "subgradient_" + gauge g, arguments
+    | Operation(Linspace, arguments) -> "linspace", arguments @ sizes
+    | Operation(Random(normal, seed), _) -> (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
+    | Operation(Convolve, arguments) -> "conv", arguments
+    | Operation(LogSumExp, arguments) -> "logsumexp", arguments
+    | Operation(LogDet, arguments) -> "logdet", arguments
+    | Operation(Inverse, arguments) -> "inv", arguments
+    | _ -> "standardize", e.Children
+
+let private escaped (text: string) : string =
+    text |> String.collect (fun c -> if c = '\\' then "/" elif "_{}#$%&".Contains c then $"\\{c}" elif c = '^' || c = '~' then " " else string c)
+
+type private Writer(style: Style) =
+    let latex = style = Latex
+    let choose plain typeset = if latex then typeset else plain
+
+    let wrap (level: Level) (text: string, actual: Level) = if actual >= level then text else choose $"({text})" $"\\left({text}\\right)"
+
+    let nameOf (name: string) =
+        if not latex || name.Length = 1 then name
+        elif List.contains name greek then $"\\{name} "
+        else $"\\mathit{{{escaped name}}}"
+
+    let numeral (text: string) =
+        match text.Split 'e' with
+        | [| mantissa; exponent |] when latex -> $"{mantissa} \\cdot 10^{{{exponent}}}", Level.OfProduct
+        | _ -> text, Level.OfAtom
+
+    member w.Call(name: string, arguments: Expr list) : string * Level =
+        let inside = String.Join(", ", arguments |> List.map (w.Write >> fst))
+        let bars (bar: string) (suffix: string) = $"\\left{bar} {inside} \\right{bar}{suffix}"
+        match name with
+        | _ when not latex -> $"{name}({inside})", Level.OfAtom
+        | "sqrt" -> $"\\sqrt{{{inside}}}", Level.OfAtom
+        | "abs" -> bars "|" "", Level.OfAtom
+        | "norm1" -> bars "\\|" "_1", Level.OfAtom
+        | "norm2" | "opnorm" -> bars "\\|" "_2", Level.OfAtom
+        | "norminf" -> bars "\\|" "_\\infty ", Level.OfAtom
+        | "nuclear" -> bars "\\|" "_*", Level.OfAtom
+        | "sumsq" -> bars "\\|" "_2^2", Level.OfPower
+        | _ -> $"\\operatorname{{{escaped name}}}\\left({inside}\\right)", Level.OfAtom
+
+    member w.Raised(e: Expr, exponent: Expr) : string * Level =
+        match exponent with
+        | Constant p when p.IsOne -> w.Write e
+        | Constant p when p = Rational.Half -> w.Call((abbreviation (Expr(Product [ e, p ], e.Shape))).Value)
+        | _ when latex -> $"{{{wrap Level.OfAtom (w.Write e)}}}^{{{fst (Writer(if exponent.Node.IsNumber then Plain else Latex).Write exponent)}}}", Level.OfPower
+        | _ ->
+            let sign = if e.Shape = Scalar && exponent.Shape = Scalar then "^" else ".^"
+            wrap Level.OfAtom (w.Write e) + sign + wrap Level.OfAtom (w.Write exponent), Level.OfPower
+
+    /// A positive number times powers, scalars first, with the negative powers below the line.
+    member w.Monomial(c: Rational, factors: (Expr * Rational) list) : string * Level =
+        let top, bottom = digits c
+        let side sign =
+            [ for factor, p in List.sortBy (fun (factor: Expr, _) -> factor.Shape <> Scalar, not factor.IsConstant) factors do
+                  if (p.Sign < 0) = (sign < 0) then w.Raised(factor, number p.Abs), factor.Shape <> Scalar ]
+        let joined (pieces: ((string * Level) * bool) list) =
+            let next (text, sawArray) (piece, isArray) =
+                let sign = if sawArray && isArray then choose " .* " " \\odot " else choose "*" " \\, "
+                let level = if sawArray && isArray || (not isArray && text <> "") then Level.OfPower else Level.OfProduct
+                (if text = "" then wrap (if isArray then Level.OfPower else Level.OfProduct) piece else text + sign + wrap level piece), sawArray || isArray
+            match pieces with
+            | [ piece, _ ] -> piece
+            | _ -> fst (List.fold next ("", false) pieces), Level.OfProduct
+        let above = [ if top <> "1" || (side 1).IsEmpty then numeral top, false ] @ side 1
+        let below = [ for text in Option.toList bottom -> numeral text, false ] @ side -1
+        match below with
+        | [] -> joined above
+        | _ when latex -> $"\\frac{{{fst (joined above)}}}{{{fst (joined below)}}}", Level.OfPower
+        | _ -> wrap Level.OfProduct (joined above) + (if List.exists snd below then " ./ " else "/") + wrap Level.OfPower (joined below), Level.OfProduct
+
+    member w.Terms(constant: Rational, terms: (Rational * Expr) list) : string * Level =
+        let all = [ for c, term in terms -> c, snd (factorsOf term) ] @ [ if not constant.IsZero || terms.IsEmpty then constant, [] ]
+        let ordered =
+            match List.tryFindIndex (fun (c: Rational, _) -> c.Sign >= 0) all with
+            | Some k when all.Length <= 3 -> all[k] :: List.removeAt k all
+            | _ -> all
+        let piece k (c: Rational, factors) =
+            let sign = if c.Sign < 0 then (if k = 0 then "-" else " - ") elif k = 0 then "" else " + "
+            sign + wrap Level.OfProduct (w.Monomial(c.Abs, factors))
+        match ordered with
+        | [ c, factors ] when c.Sign >= 0 -> w.Monomial(c, factors)
+        | _ -> String.concat "" (List.mapi piece ordered), Level.OfSum
+
+    member w.Write(e: Expr) : string * Level =
+        match abbreviation e, spelledOut e, e.Node with
+        | Some call, _, _ -> w.Call call
+        | _, Some other, _ -> w.Write other
+        | _, _, Number value -> w.Terms(value, [])
+        | _, _, Symbol(name, _, _) -> nameOf name, Level.OfAtom
+        | _, _, Sum(constant, terms) -> w.Terms(constant, terms)
+        | _, _, Product factors -> w.Monomial(Rational.One, factors)
+        | _, _, Apply(Pow, [ u; p ]) -> w.Raised(u, p)
+        | _, _, Operation(Pi, _) -> choose "pi" "\\pi ", Level.OfAtom
+        | _, _, Operation(Infinity, _) -> choose "inf" "\\infty ", Level.OfAtom
+        | _, _, Operation(Given stored, _) -> choose stored.Text $"\\text{{{escaped stored.Text}}}", Level.OfAtom
+        | _, _, Operation(Linear Broadcast, [ value ]) when e.Shape.IsRow -> w.Write(operation (Linear Transpose) [ broadcast e.Shape.Transposed value ] e.Shape)
+        | _, _, Operation(Linear Broadcast, [ value ]) when value <> zero && value <> one ->
+            wrap Level.OfProduct (w.Write value) + choose "*" " \\, " + fst (w.Write(broadcast e.Shape one)), Level.OfProduct
+        | _, _, Operation(Linear Transpose, [ inner ]) -> (let text = wrap Level.OfAtom (w.Write inner) in choose $"{text}'" $"{{{text}}}^\\top "), Level.OfAtom
+        | _, _, Operation(Linear(Picked(rows, columns)), [ inner ]) ->
+            let places = selectionText inner.Shape.Rows rows + (if inner.Shape.IsVector then "" else ", " + selectionText inner.Shape.Columns columns)
+            let target = wrap Level.OfAtom (w.Write inner)
+            choose $"{target}[{places}]" $"{{{target}}}_{{{escaped places}}}", Level.OfAtom
+        | _, _, Operation(MatMul, [ a; b ]) -> wrap Level.OfProduct (w.Write a) + choose "*" " " + wrap Level.OfPower (w.Write b), Level.OfProduct
+        | _, _, Operation(Join, parts) ->
+            let row (part: Expr) =
+                match part with
+                | Rearranged Transpose inner when inner.Children |> List.forall (fun entry -> entry.Shape = Scalar) && (match inner.Node with Operation(Join, _) -> true | _ -> false) ->
+                    String.Join(", ", inner.Children |> List.map (w.Write >> fst))
+                | _ -> fst (w.Write part)
+            "[" + String.Join((if parts |> List.forall (fun part -> part.Shape = Scalar) then ", " else "; "), List.map row parts) + "]", Level.OfAtom
+        | _ -> w.Call(callOf e)
+
+/// Past this size a formula is of no use to a reader, and its shared parts would take exponentially long to write.
+let private maxSize: float = 200000.0
+
+let write (style: Style) (e: Expr) : string = if e.Size > maxSize then "(too long to print)" else fst (Writer(style).Write e)
+
+let text (e: Expr) : string = write Plain e
+
+/// For messages.
+let brief (e: Expr) : string =
+    let full = text e
+    if full.Length <= 70 then full else full.Substring(0, 66) + " ..."

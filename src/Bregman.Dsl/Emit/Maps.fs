@@ -1,0 +1,143 @@
+/// From linear operations to the engine's maps, none of which is ever made dense.
+module internal Bregman.Dsl.Maps
+
+open Bregman.Core
+open Bregman.Core.LinearAlgebra
+open Bregman.Core.Operators
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+
+/// The value of a constant expression.
+type Evaluate = Expr -> Matrix
+
+/// The values of a constant, one for each entry of a shape.
+let spread (evaluate: Evaluate) (shape: Shape) (e: Expr) : DenseMatrix = (evaluate (broadcast shape e)).ToDense()
+
+let identity (length: int) : LinearMap = SliceMap(0, length, length)
+
+let chain (outer: LinearMap) (inner: LinearMap) : LinearMap =
+    match outer, inner with
+    | (:? SliceMap as a), (:? SliceMap as b) -> SliceMap(a.Offset + b.Offset, a.Rows, b.Columns)
+    | :? SliceMap, _ when outer.Rows = outer.Columns -> inner
+    | _, :? SliceMap when inner.Rows = inner.Columns -> outer
+    | _ -> ChainMap(outer, inner)
+
+let private scaling (factors: DenseMatrix) (length: int) : LinearMap =
+    if factors.Length = 1 && factors[0] = 1.0 then identity length else ScaleMap(factors, length)
+
+/// From 0.
+let placesOf (selection: Selection) : int array =
+    let size (dim: Dim) = (Vector dim).Count
+    match selection with
+    | Single place -> [| size place - 1 |]
+    | Stride(first, step, count) -> (let start = size first - 1 in Array.init (size count) (fun k -> start + k * step))
+    | Listed places -> [| for place in places -> place - 1 |]
+
+/// The flat positions that a subscript picks from an array of the given shape.
+let entriesOf (rows: Selection) (columns: Selection) (source: Shape) : int array =
+    let width, across = snd source.Sizes, placesOf columns
+    [| for i in placesOf rows do
+           for j in across -> i * width + j |]
+
+let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : LinearMap =
+    let rows, columns = source.Sizes
+    let gather (pick: int -> int) : LinearMap = GatherMap(Array.init target.Count pick, source.Count)
+    match how with
+    | Reshape -> identity source.Count
+    | Transpose when rows = 1 || columns = 1 -> identity source.Count
+    | Transpose -> gather (fun k -> k % rows * columns + k / rows)
+    | Broadcast -> gather (fun _ -> 0)
+    | DiagonalOf -> gather (fun k -> k * columns + k)
+    | Adjoint(SumAlong dimension) -> (let width = snd target.Sizes in gather (fun k -> if dimension = 1 then k % width else k / width))
+    | Difference(dimension, padded) -> DifferenceMap(rows, columns, (dimension = 1), padded)
+    | Picked(picked, across) ->
+        let entries = entriesOf picked across source
+        if Array.forall (fun (a, b) -> b = a + 1) (Array.pairwise entries) then SliceMap(entries[0], entries.Length, source.Count)
+        else GatherMap(entries, source.Count)
+    | Total
+    | SumAlong _
+    | Adjoint _ -> (rearrangement (adjointOf how) target source).Transpose()
+
+/// Whether a constant is built on a matrix that must not be multiplied out: a host's operator, or a sparse one.
+let rec private restsOn (test: obj -> bool) (e: Expr) : bool =
+    match e.Node with
+    | _ when not e.Shape.IsGrid -> false
+    | Symbol(_, _, Some definition) -> restsOn test definition
+    | Operation(Given stored, _) -> test stored.Content
+    | _ -> List.exists (restsOn test) e.Children
+
+let isOpaque (e: Expr) : bool = restsOn (fun content -> content :? ILinearOperator) e
+
+/// A constant matrix as a map.
+let rec operator (evaluate: Evaluate) (e: Expr) : LinearMap =
+    let scaled (by: Expr) (inner: Expr) = chain (operator evaluate inner) (scaling (spread evaluate Scalar by) (snd e.Shape.Sizes))
+    match e.Node with
+    | Operation(Given { Content = :? ILinearOperator as host }, _) -> HostMap host
+    | Symbol(_, _, Some definition) when isOpaque definition -> operator evaluate definition
+    | Operation(Linear Transpose, [ inner ]) when inner.Shape.IsGrid -> (operator evaluate inner).Transpose()
+    | Operation(MatMul, [ a; b ]) when restsOn (fun content -> not (content :? DenseMatrix)) e -> chain (operator evaluate a) (operator evaluate b)
+    | Sum(constant, terms) when isOpaque e && constant.IsZero && terms |> List.forall (fun (_, term) -> term.Shape = e.Shape) ->
+        SumMap [| for c, term in terms -> scaled (number c) term |]
+    | Product factors when isOpaque e ->
+        match factors |> List.partition (fun (factor, _) -> factor.Shape = Scalar) with
+        | scalars, [ inner, p ] when p.IsOne -> scaled (powers scalars) inner
+        | _ -> LinearMap.Of(evaluate e)
+    | _ -> LinearMap.Of(evaluate e)
+
+let private onRight (evaluate: Evaluate) (b: Expr) (count: int) : LinearMap =
+    if isOpaque b || (evaluate b :? SparseMatrix) then RowwiseMap((operator evaluate b).Transpose(), count)
+    else ProductMap((evaluate b).ToDense(), false, count)
+
+let private onLeft (evaluate: Evaluate) (a: Expr) (source: Shape) (target: Shape) : LinearMap =
+    match snd source.Sizes with
+    | 1 -> operator evaluate a
+    | count when isOpaque a || (evaluate a :? SparseMatrix) ->
+        let rowwise = chain (RowwiseMap(operator evaluate a, count)) (rearrangement Transpose source source.Transposed)
+        chain (rearrangement Transpose target.Transposed target) rowwise
+    | count -> ProductMap((evaluate a).ToDense(), true, count)
+
+/// An operation that is linear in one child, all others being constant: that child, and the map from it.
+let tryStep (evaluate: Evaluate) (e: Expr) : (Expr * LinearMap) option =
+    match e.Node with
+    | Operation(Linear how, [ inner ]) -> Some(inner, rearrangement how inner.Shape e.Shape)
+    | Operation(MatMul, [ a; b ]) when a.IsConstant && not (isOpaque b) -> Some(b, onLeft evaluate a b.Shape e.Shape)
+    | Operation(MatMul, [ a; b ]) when b.IsConstant -> Some(a, onRight evaluate b (fst a.Shape.Sizes))
+    | Operation(Gram, [ p; w; q ]) -> Some(w, GramMap((evaluate p).ToDense(), (evaluate q).ToDense()))
+    | Operation(Convolve, [ kernel; inner ]) when inner.Shape.IsVector ->
+        Some(inner, ConvolutionMap((evaluate kernel).Transposed().ToDense(), 1, inner.Shape.Count))
+    | Operation(Convolve, [ kernel; inner ]) -> Some(inner, ConvolutionMap((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
+    | _ -> None
+
+/// Where the variables lie among all the unknowns.
+type Layout =
+    { Offsets: Map<string, int>
+      Variables: Expr list
+      Count: int }
+
+    member layout.OffsetOf(variable: Expr) : int = layout.Offsets[variable.Variables.MinimumElement]
+
+    member layout.Slice(variable: Expr) : LinearMap = SliceMap(layout.OffsetOf variable, variable.Shape.Count, layout.Count)
+
+let layoutOf (variables: Expr list) : Layout =
+    let offsets, count = variables |> List.mapFold (fun offset (v: Expr) -> (v.Variables.MinimumElement, offset), offset + v.Shape.Count) 0
+    { Offsets = Map offsets; Variables = variables; Count = count }
+
+/// K, for an expression that equals K x + c.
+let rec linearPart (evaluate: Evaluate) (layout: Layout) (e: Expr) : LinearMap =
+    let scaled (by: Expr) (inner: Expr) =
+        let map = linearPart evaluate layout (broadcast e.Shape inner)
+        let factors = (evaluate (unbroadcast by)).ToDense()
+        // A scalar goes on the shorter side, which leaves a tall matrix its one-pass sweep.
+        if factors.Length = 1 && map.Columns <= map.Rows then chain map (scaling factors map.Columns) else chain (scaling factors map.Rows) map
+    match e.Node with
+    | _ when e.IsConstant -> ZeroMap(e.Shape.Count, layout.Count)
+    | Symbol _ -> layout.Slice e
+    | Sum(_, terms) ->
+        match [| for c, term in terms do if not term.IsConstant then scaled (number c) term |] with
+        | [| only |] -> only
+        | maps -> SumMap maps
+    | Product _ -> scaled (fst (splitConstant e)) (powers (snd (splitConstant e)))
+    | Operation(Join, parts) -> StackMap [| for part in parts -> linearPart evaluate layout part |]
+    | _ ->
+        let inner, map = (tryStep evaluate e).Value
+        chain map (linearPart evaluate layout inner)

@@ -1,0 +1,134 @@
+namespace Bregman.Dsl
+
+open System
+open System.Collections.Concurrent
+open Bregman.Core.Functions
+open Bregman.Core.LinearAlgebra
+open Bregman.Core.Operators
+open Bregman.Core.Sets
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+
+/// Raised when the entries of a host's operator would be needed.
+exception internal EntriesNeeded of name: string
+
+module internal Steps =
+    let allocate (shape: Shape) : DenseMatrix =
+        let rows, columns = shape.Sizes
+        if not (Bregman.Data.Limits.Fits(float rows * float columns)) then
+            raise (InsufficientMemoryException $"{shape} is too large to hold in memory")
+        DenseMatrix(rows, columns)
+
+    /// The set whose support function a gauge is, scaled by a weight.
+    let dualSet (gauge: Gauge) (shape: Shape) (weight: float) : ConvexSet =
+        let rows, columns = shape.Sizes
+        match gauge with
+        | Largest -> Simplex(shape.Count, weight)
+        | Nuclear -> SpectralSet.OperatorBall(rows, columns, weight)
+        | OpNorm -> SpectralSet.NuclearBall(rows, columns, weight)
+
+    /// The step that computes an operation, given the arrays of its children.
+    let ofOperation (evaluate: Maps.Evaluate) (arrayOf: Expr -> DenseMatrix) (e: Expr) (output: DenseMatrix) : Action =
+        match e.Node with
+        | Operation(Linear Total, [ inner ]) -> TapeSteps.Total(arrayOf inner, output)
+        | Operation(Join, parts) -> TapeSteps.Join(Array.ofList (List.map arrayOf parts), output)
+        | Operation(Support gauge, [ inner ]) -> TapeSteps.Support(dualSet gauge inner.Shape 1.0, arrayOf inner, output)
+        | Operation(Subgradient gauge, [ inner ]) -> TapeSteps.SupportPoint(dualSet gauge inner.Shape 1.0, arrayOf inner, output)
+        | Operation(LogSumExp, [ inner ]) -> TapeSteps.LogSumExp(arrayOf inner, output)
+        | Operation(LogDet, [ inner ]) -> TapeSteps.LogDeterminant(arrayOf inner, output, fst inner.Shape.Sizes)
+        | Operation(Inverse, [ inner ]) -> TapeSteps.Inverse(arrayOf inner, output, fst inner.Shape.Sizes)
+        | _ ->
+            match Maps.tryStep evaluate e, e.Children with
+            | Some(inner, map), _ -> TapeSteps.Linear(map, arrayOf inner, output)
+            | None, factors -> TapeSteps.Product(arrayOf factors[0], arrayOf factors[1], output, fst factors[1].Shape.Sizes)
+
+/// The values of constant expressions, each computed once. It may be used from several threads.
+type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
+    let ranges = ConcurrentDictionary<Matrix, Interval option>(HashIdentity.Reference)
+
+    new() = Values(ConcurrentDictionary())
+
+    /// A copy that holds only the values that pass a test.
+    member _.Keeping(test: Expr -> bool) : Values = Values(ConcurrentDictionary(known |> Seq.filter (fun entry -> test entry.Key)))
+
+    member v.Get(e: Expr) : Matrix =
+        match known.TryGetValue e with
+        | true, value -> value
+        | _ -> known.GetOrAdd(e, v.Compute e)
+
+    member v.Dense(e: Expr) : DenseMatrix = (v.Get e).ToDense()
+
+    member v.Scalar(e: Expr) : float =
+        match e.Node with
+        | Number value -> value.Value
+        | _ -> (v.Dense e)[0]
+
+    /// One number for each entry of the shape.
+    member v.Spread(shape: Shape, e: Expr) : float array = (Maps.spread v.Get shape e).ToArray()
+
+    /// The least and greatest entries; nothing if one is NaN.
+    member v.Range(e: Expr) : Interval option =
+        let measure (matrix: Matrix) =
+            let struct (lo, hi) = matrix.Range()
+            if Double.IsNaN lo then None else Some(Interval.make lo hi)
+        ranges.GetOrAdd(v.Get(unbroadcast e), measure)
+
+    /// An elementwise function that keeps zeros keeps sparse arrays sparse.
+    member private v.Elementwise(e: Expr) : Matrix =
+        let program, operands = Lowering.single (fun part -> part.Shape = Scalar || part.Size > 200.0) e
+        let arrays = operands |> List.filter (fun operand -> operand.Shape <> Scalar)
+        let run (arrayOf: Expr -> DenseMatrix) (output: DenseMatrix) =
+            let inputs = [ for operand in operands -> if operand.Shape = Scalar then v.Dense operand else arrayOf operand ]
+            (Codegen.bind program output inputs output).RunAll() |> ignore
+            output
+        let sparse = arrays |> List.choose (fun operand -> match v.Get operand with :? SparseMatrix as matrix -> Some matrix | _ -> None)
+        if sparse.Length = arrays.Length && (run (fun _ -> DenseMatrix(1, 1)) (DenseMatrix(1, 1)))[0] = 0.0 then
+            let aligned = Tables.Align(Array.ofList sparse)
+            let entries operand = DenseMatrix.Column aligned[List.findIndex ((=) operand) arrays].Values
+            aligned[0].WithValues((run entries (DenseMatrix(aligned[0].Count, 1))).ToArray())
+        else
+            run v.Dense (Steps.allocate e.Shape)
+
+    /// The operations on a sparse array that need not make it dense.
+    member private v.Sparsely(e: Expr) : Matrix option =
+        let isSparse (part: Expr) = part.Shape.IsGrid && not (Maps.isOpaque part) && (v.Get part :? SparseMatrix)
+        let ones dim = broadcast (Vector dim) one
+        match e.Node with
+        | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> Some(SparseMatrix.Diagonal((v.Dense entries).ToArray()))
+        | Operation(Linear Total, [ inner ]) when isSparse inner -> Some(v.Get(total (matmul inner (ones inner.Shape.Columns))))
+        | Operation(Linear(SumAlong 1), [ inner ]) when isSparse inner -> Some(v.Get(matmul (transpose inner) (ones inner.Shape.Rows)))
+        | Operation(Linear(SumAlong _), [ inner ]) when isSparse inner -> Some(v.Get(matmul inner (ones inner.Shape.Columns)))
+        | Operation(Support Largest, [ inner ]) -> Some(DenseMatrix.Scalar(match v.Range inner with Some range -> range.Hi | None -> nan))
+        | Operation(Linear(Picked(rows, columns)), [ inner ]) when isSparse inner ->
+            let picked = Tables.Pick(v.Get inner :?> SparseMatrix, Maps.placesOf rows, Maps.placesOf columns)
+            Some(if e.Shape.IsGrid then picked elif rows.IsSingle then picked.Transposed().ToDense() else picked.ToDense())
+        | Operation(Join, parts) when List.exists isSparse parts -> Some(Tables.Stack [| for part in parts -> v.Get part |])
+        | _ -> None
+
+    member private v.Compute(e: Expr) : Matrix =
+        let rows, columns = e.Shape.Sizes
+        let filled (entry: int -> float) =
+            let result = Steps.allocate e.Shape
+            for k in 0 .. result.Length - 1 do
+                result[k] <- entry k
+            result
+        match e.Node with
+        | Symbol(_, _, Some definition) -> v.Get definition
+        | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows -> if e.Shape.IsGrid then matrix else matrix.ToDense()
+        | Operation(Given { Content = :? Matrix as matrix }, _) -> matrix.Transposed().ToDense()
+        | Operation(Given stored, _) -> raise (EntriesNeeded stored.Text)
+        | Operation(Linear Transpose, [ inner ]) -> (v.Get inner).Transposed()
+        | Operation(Linear Broadcast, [ inner ]) -> (let value = v.Scalar inner in filled (fun _ -> value))
+        | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Dense inner)
+        | Operation(Random(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
+        | Operation(Linspace, [ first; last ]) ->
+            let a, b = v.Scalar first, v.Scalar last
+            filled (fun k -> if k = rows - 1 then b else a + (b - a) * (float k / float (rows - 1)))
+        | Operation(_, _ :: _) ->
+            v.Sparsely e
+            |> Option.defaultWith (fun () ->
+                let output = Steps.allocate e.Shape
+                (Steps.ofOperation v.Get v.Dense e output).Invoke()
+                output)
+        | _ when e.Shape = Scalar -> DenseMatrix.Scalar(Functions.valueOf v.Scalar e)
+        | _ -> v.Elementwise e

@@ -1,0 +1,161 @@
+/// The grammar of a script.
+module internal Bregman.Dsl.Parser
+
+open FParsec
+open Bregman.Dsl.Ast
+open Bregman.Dsl.Tokens
+
+let private located (form: P<Form>) : P<Syntax> = pipe2 place form (fun at form -> { At = at; Form = form })
+
+let private commas (item: P<'T>) : P<'T list> = sepEndBy item (mark ",")
+
+let private equals: P<unit> = attempt (blankLines >>. skipChar '=' >>. nextCharSatisfiesNot ((=) '=')) >>. blankLines
+
+let private minusSigns: string list = [ "-"; "−"; "–" ]
+
+/// Matches nothing, without failing, at a token that cannot begin an expression.
+let private expression: P<Syntax> =
+    let whole, wholeDefinition = createParserForwardedToRef<Syntax, State> ()
+    let signed, signedDefinition = createParserForwardedToRef<Syntax, State> ()
+    let operand = required "an expression"
+
+    let argument = (attempt (name .>> equals) .>>. operand whole |>> Choice2Of2) <|> (whole |>> Choice1Of2)
+    let call name arguments =
+        match arguments with
+        | None -> Name name
+        | Some given ->
+            let positional = given |> List.choose (function Choice1Of2 value -> Some value | Choice2Of2 _ -> None)
+            Call(name, positional, given |> List.choose (function Choice2Of2 pair -> Some pair | Choice1Of2 _ -> None))
+    let rows = sepEndBy (sepEndBy1 whole (mark ",")) (mark ";")
+    let primary =
+        enclosed '(' ')' (operand whole)
+        <|> located (
+            choice
+                [ number |>> Literal
+                  pipe2 name (opt (enclosed '(' ')' (commas argument))) call
+                  enclosed '[' ']' rows |>> Brackets
+                  text |>> Text ]
+        )
+
+    let further = opt (mark ":" >>. operand whole)
+    let span first second third =
+        match second, third with
+        | Some step, Some last -> Span(first, Some step, last)
+        | Some last, None -> Span(first, None, last)
+        | None, _ -> One first
+    let subscripts = enclosed '[' ']' (commas ((mark ":" >>% All) <|> pipe3 whole further further span))
+    let suffix = (subscripts |>> Some) <|> (skipAnyOf "'’′" >>. blanks >>% None)
+    let suffixed target suffixes =
+        let wrap (inner: Syntax) suffix =
+            { inner with Form = (match suffix with Some subscripts -> Subscript(inner, subscripts) | None -> Transposed inner) }
+        List.fold wrap target suffixes
+    let postfix = pipe2 primary (many (suffix .>> (fun stream -> Reply(deepen stream)))) suffixed
+
+    let join (first: Syntax) rest =
+        if List.isEmpty rest then first else { At = first.At; Form = Chain(first, [ for (sign, at), next in rest -> sign, at, next ]) }
+    let power = pipe2 postfix (opt (operator [ "^", Power; ".^", DotPower ] .>>. operand signed) |>> Option.toList) join
+    let negation = located (choice (List.map skipString minusSigns) >>. blankLines >>. operand signed |>> Negate)
+    signedDefinition.Value <- nested (negation <|> (skipChar '+' >>. blankLines >>. operand signed) <|> power)
+
+    let chain spellings (item: P<Syntax>) = pipe2 item (many (operator spellings .>>. operand item)) join
+    let product = chain [ "*", Times; "×", Times; "·", Times; "/", Over; ".*", DotTimes; "./", DotOver ] signed
+    wholeDefinition.Value <- chain (("+", Plus) :: [ for sign in minusSigns -> sign, Minus ]) product
+    whole
+
+let private value: P<Syntax> = required "an expression" expression
+
+let private assigned: P<Syntax> = required "'='" equals >>. value
+
+let private named (rest: string -> P<Statement>) : P<Bregman.Dsl.Position * Statement> =
+    place .>>. (required "a name" name >>= rest)
+
+let private declaration (kind: Kind) (declared: string) : P<Statement> =
+    let set = located (pipe2 (required "a set" name) (opt (enclosed '(' ')' (commas expression))) (fun set given -> Call(set, defaultArg given [], [])))
+    pipe3 (opt (enclosed '[' ']' (commas expression))) (opt (mark ":" >>. set)) (opt (equals >>. value)) (fun dimensions set value ->
+        Declare { Kind = kind; Name = declared; Dimensions = dimensions; Set = set; Value = value })
+
+/// A chain such as 0 <= x <= 1 is one constraint for each link.
+let private constraints: P<Statement> =
+    let relation = operator [ "<=", AtMost; "≤", AtMost; ">=", AtLeast; "≥", AtLeast; "==", Equal ] |>> fst
+    let links first (rest: (Relation * Syntax) list) =
+        List.map2 (fun left (relation, right) -> left, relation, right) (List.take rest.Length (first :: List.map snd rest)) rest
+    let one = pipe2 value (required "<=, >= or ==" (many1 (relation .>>. value))) links
+    sepBy1 one (skipChar ',' >>. blankLines) |>> (List.concat >> SubjectTo)
+
+let private kernel: P<Statement> =
+    pipe2 value (opt (keyword "for" >>. place .>>. required "a variable" name)) (fun formula target -> KernelIs(formula, target))
+
+let private statements: (string * (Bregman.Dsl.Position -> P<Bregman.Dsl.Position * Statement>)) list =
+    let atKeyword (parser: P<Statement>) at = parser |>> fun statement -> at, statement
+    let objective maximize = atKeyword (blankLines >>. value |>> fun goal -> Objective(maximize, goal))
+    let parameters = required "'(' and the parameters" (enclosed '(' ')' (commas name))
+    [ "data", (fun _ -> named (declaration DataKind))
+      "param", (fun _ -> named (declaration ParamKind))
+      "var", (fun _ -> named (declaration VarKind))
+      "let", (fun _ -> named (fun name -> assigned |>> fun value -> Let(name, value)))
+      "def", (fun _ -> named (fun name -> pipe2 parameters assigned (fun names body -> Def(name, names, body))))
+      "minimize", objective false
+      "maximize", objective true
+      "minimise", objective false
+      "maximise", objective true
+      "subject", atKeyword (required "'to'" (keyword "to") >>. blankLines >>. constraints)
+      "kernel", atKeyword kernel
+      "start", (fun _ -> named (fun name -> assigned |>> fun value -> Start(name, value)))
+      "method", atKeyword (value |>> MethodIs) ]
+
+let private statement: P<Bregman.Dsl.Position * Statement> =
+    let dispatch (at, word) =
+        match List.tryFind (fst >> (=) word) statements with
+        | Some(_, rest) -> rest at
+        | None ->
+            let known = "a statement starts with data, param, var, let, def, minimize, maximize, subject to, kernel, start or method"
+            Errors.advise at $"'{word}' does not start a statement" (defaultArg (Errors.suggestion word (List.map fst statements)) known)
+    place .>>. required "a statement" name >>= dispatch
+    .>> optional (mark ";")
+    .>> required "an operator or the end of the line" (skipNewline <|> eof)
+
+let source (name: string) (text: string) : SourceText =
+    let source = { Name = name; Text = text.TrimStart('\uFEFF').Replace("\r\r\n", "\n").ReplaceLineEndings "\n" }
+    if text.Length > Bregman.Data.Limits.ScriptCharacters then
+        Errors.fail { Source = source; Offset = -1 } $"the script is longer than the limit of {Bregman.Data.Limits.ScriptCharacters} characters"
+    source
+
+let private run (parser: P<'T>) (stream: CharStream<State>) : 'T =
+    stream.UserState.Brackets <- 0
+    stream.UserState.Depth <- 0
+    let reply = parser stream
+    if reply.Status = Ok then reply.Result else (unexpected "an expression" stream).Result
+
+let private streamOf (source: SourceText) : CharStream<State> =
+    new CharStream<State>(source.Text, 0, source.Text.Length, UserState = { Source = source; Brackets = 0; Depth = 0 })
+
+/// After a mistake, parsing goes on at the next line that begins with a keyword, so one run reports several.
+let script (source: SourceText) : Script =
+    use stream = streamOf source
+    let parsed = ResizeArray()
+    let resume = skipManyTill (skipRestOfLine true >>. blankLines) (eof <|> followedBy (choice [ for word, _ in statements -> keyword word ]))
+    let next () =
+        let start = stream.State
+        try
+            parsed.Add(run statement stream)
+        with :? ModelException ->
+            stream.BacktrackTo start
+            run (skipRestOfLine true >>. blankLines >>. resume) stream
+            reraise ()
+    let mutable failures = []
+    while failures.Length < 20 && not (run (blankLines >>. ((eof >>% true) <|>% false)) stream) do
+        try
+            next ()
+        with :? ModelException as error ->
+            failures <- failures @ List.ofSeq error.Diagnostics
+    if not failures.IsEmpty then raise (ModelException failures)
+    { Source = source; Statements = List.ofSeq parsed }
+
+let private fragment (parser: P<'T>) (source: SourceText) : 'T =
+    use stream = streamOf source
+    run (blankLines >>. parser .>> blankLines .>> required "an operator or the end" eof) stream
+
+let expressionIn (source: SourceText) : Syntax = fragment value source
+
+/// What follows the keyword in a kernel statement.
+let kernelIn (source: SourceText) : Statement = fragment kernel source

@@ -1,0 +1,97 @@
+/// A model with its names resolved and its shapes inferred.
+module internal Bregman.Dsl.Typed
+
+open System.Collections.Generic
+
+type SetSpec =
+    | Anything
+    | Nonneg
+    | Positive
+    | Between of lower: Expr * upper: Expr
+    | UnitSimplex
+    | EuclideanBall of radius: Expr
+    | OneNormBall of radius: Expr
+    | LorentzCone
+    | Semidefinite
+    | Spectrahedron
+    | NuclearBall of radius: Expr
+    | AtMostNonzero of count: Expr
+
+/// A declared constant or variable.
+[<NoComparison>]
+type Declared =
+    { Name: string
+      Symbol: Expr
+      Set: SetSpec
+      /// The set as it would be written.
+      SetText: string
+      At: Position }
+
+/// Gap ≤ 0, or gap = 0.
+[<NoComparison>]
+type Constraint = { Gap: Expr; IsEquality: bool; At: Position }
+
+[<NoComparison>]
+type KernelChoice =
+    | Preset of name: string * arguments: Expr list
+    | Formula of Expr
+
+[<NoComparison>]
+type KernelSpec =
+    { Choice: KernelChoice
+      /// The variables that it is for; all of them if it names none.
+      For: string option
+      At: Position }
+
+type Setting =
+    | Amount of float
+    | Word of string
+    | Switch of bool
+
+[<NoComparison>]
+type MethodSpec =
+    { Method: string
+      Settings: (string * Position * Setting) list
+      At: Position }
+
+[<NoComparison; NoEquality>]
+type TypedModel =
+    { Variables: Declared list
+      Constants: Declared list
+      /// Always to be minimised: that of a maximize statement is negated.
+      Objective: Expr
+      Maximize: bool
+      ObjectiveAt: Position
+      Constraints: Constraint list
+      Starts: Map<string, Position * Expr>
+      Kernels: KernelSpec list
+      Method: MethodSpec option
+      /// Constants that a builtin needs to be nonnegative, with what to call them.
+      Nonnegatives: (Expr * string * Position) list
+      Places: Dictionary<Expr, Position> }
+
+    /// Where an expression, or else the largest part of it that was written, stands in the script.
+    member model.PlaceOf(e: Expr) : Position =
+        let written = subexpressionsWhere (fun _ -> true) [ e ] |> List.filter (fun part -> model.Places.ContainsKey part && not part.Children.IsEmpty)
+        if written.IsEmpty then model.ObjectiveAt else model.Places[written |> List.maxBy (fun part -> part.IsConstant = e.IsConstant, part.Size)]
+
+    member model.Expressions: Expr list = model.Objective :: [ for condition in model.Constraints -> condition.Gap ]
+
+let kernelPresets: string list =
+    [ "energy"; "power"; "shannon"; "burg"; "fermi_dirac"; "hellinger"; "ball"; "quartic"; "von_neumann"; "logdet"; "lorentz" ]
+
+/// Each set by name, with the number of its arguments.
+let sets: Map<string, int * (Expr list -> SetSpec)> =
+    let plain set = 0, (fun _ -> set)
+    Map
+        [ "nonneg", plain Nonneg
+          "positive", plain Positive
+          "box", (2, (fun given -> Between(given[0], given[1])))
+          "simplex", plain UnitSimplex
+          "ball", (1, List.head >> EuclideanBall)
+          "l1ball", (1, List.head >> OneNormBall)
+          "soc", plain LorentzCone
+          "psd", plain Semidefinite
+          "spectrahedron", plain Spectrahedron
+          "nuclearball", (1, List.head >> NuclearBall)
+          "sparse", (1, List.head >> AtMostNonzero) ]
