@@ -51,6 +51,44 @@ internal sealed class Penalty
         ? whole.IsIndicator && whole.Set.IsBounded
         : Vec.IsFinite(Lower.AsSpan(block.Range)) && Vec.IsFinite(Upper.AsSpan(block.Range)));
 
+    /// <summary>The same sets and bounds, without kinks or norms.</summary>
+    public Penalty SetsAlone() => WithBlocks(Array.ConvertAll(Blocks, block => block.Whole is { IsIndicator: false } ? block with { Whole = null } : block));
+
+    /// <summary>Adds scale·x + offset ≤ 0 for the entries at the given places.</summary>
+    [MethodImpl(Hot.Loop)]
+    public void AddBounds(int[] places, double[] scales, double[] offsets, bool open)
+    {
+        for (int i = 0; i < places.Length; i++)
+        {
+            int j = places[i];
+            double end = (0 - offsets[i]) / scales[i] + 0;
+            Open[j] |= open && (scales[i] > 0 ? end <= Upper[j] : end >= Lower[j]);
+            if (scales[i] > 0) Upper[j] = Math.Min(Upper[j], end);
+            else Lower[j] = Math.Max(Lower[j], end);
+        }
+    }
+
+    /// <summary>Adds max(left·u, right·u) with u = scale·x + offset at distinct places of a block, unless one cannot take it.</summary>
+    [MethodImpl(Hot.Loop)]
+    public bool TryAddKinks(Block block, int[] places, double[] scales, double[] offsets, double[] left, double[] right)
+    {
+        for (int i = 0; i < places.Length; i++)
+        {
+            bool fits = scales[i] == 0 ? offsets[i] == 0 : Left[places[i]] == Right[places[i]] || Center[places[i]] == -offsets[i] / scales[i];
+            if (!fits || (block.Whole is { } whole && !(whole.Set.IgnoresSigns && offsets[i] == 0 && left[i] == -right[i]))) return false;
+        }
+
+        for (int i = 0; i < places.Length; i++)
+        {
+            if (scales[i] == 0) continue;
+            Center[places[i]] = ((0 - offsets[i]) / scales[i]) + 0;
+            Left[places[i]] += scales[i] * (scales[i] > 0 ? left[i] : right[i]);
+            Right[places[i]] += scales[i] * (scales[i] > 0 ? right[i] : left[i]);
+        }
+
+        return true;
+    }
+
     public bool HasKinks(Range range) => Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0;
 
     [MethodImpl(Hot.Inline)]
@@ -198,6 +236,15 @@ internal sealed class Penalty
         }
 
         return theta;
+    }
+
+    private Penalty WithBlocks(Block[] blocks)
+    {
+        Penalty copy = new(blocks);
+        Lower.CopyTo(copy.Lower, 0);
+        Upper.CopyTo(copy.Upper, 0);
+        Open.CopyTo(copy.Open, 0);
+        return copy;
     }
 
     [MethodImpl(Hot.Inline)]

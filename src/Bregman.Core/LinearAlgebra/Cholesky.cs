@@ -19,6 +19,19 @@ internal static class Cholesky
         return true;
     }
 
+    /// <summary>Whether the symmetric part is definite once its diagonal has grown by the round-off of a factorization. Overwrites it.</summary>
+    public static bool IsSemidefinite(double[] a, int n)
+    {
+        Symmetrize(a, n, a);
+        for (int i = 0; i < n; i++)
+        {
+            bool empty = Vec.MaxAbs(a.AsSpan(i * n, n)) == 0;
+            a[(i * n) + i] = empty ? 1 : a[(i * n) + i] * (1 + (8 * n * ScalarMath.Epsilon));
+        }
+
+        return Factor(a, n);
+    }
+
     /// <summary>Overwrites b with A⁻¹b.</summary>
     [MethodImpl(Hot.Loop)]
     public static void Solve(ReadOnlySpan<double> factor, int n, Span<double> b)

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Bregman.Core.LinearAlgebra;
 
 /// <summary>
@@ -37,6 +39,9 @@ internal sealed unsafe class DenseMatrix : Matrix
         values.CopyTo(result.Values);
         return result;
     }
+
+    public static DenseMatrix Of(double[,] values) =>
+        Of(values.GetLength(0), values.GetLength(1), MemoryMarshal.CreateReadOnlySpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)), values.Length));
 
     public static DenseMatrix Column(double[] values) => Of(values.Length, 1, values);
 

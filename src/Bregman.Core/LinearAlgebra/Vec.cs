@@ -36,6 +36,13 @@ internal static class Vec
     /// <summary>result += s a.</summary>
     public static void Add(double s, ReadOnlySpan<double> a, Span<double> result) => Combine(s, a, 1, result, result);
 
+    /// <summary>Adds each entry to the result at its place.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void AddAt(int[] places, double[] entries, double[] result)
+    {
+        for (int i = 0; i < places.Length; i++) result[places[i]] += entries[i];
+    }
+
     public static void Subtract(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result) => Combine(1, a, -1, b, result);
 
     /// <summary>result = s a.</summary>

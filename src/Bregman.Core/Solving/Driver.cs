@@ -1,8 +1,5 @@
 namespace Bregman.Core.Solving;
 
-/// <summary>The end of a solve. The gap is infinite if none is known.</summary>
-internal sealed record Outcome(SolveStatus Status, double[] Point, double Objective, double Gap, double Violation, int Iterations, double[][] Multipliers);
-
 /// <summary>The one loop of every method: it owns stopping, time, cancellation and progress.</summary>
 internal static class Driver
 {
@@ -18,7 +15,7 @@ internal static class Driver
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
                 observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap));
                 if ((found.Verdict ?? limit) is { } status)
-                    return new(status, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers());
+                    return new(status, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(), referee.Slope());
 
                 // An assessment costs about as much as a cheap step, so those are assessed ever less often, up to a point.
                 due = iteration + (method.HasCostlySteps ? 1 : Math.Clamp(iteration / 16, 1, 32));

@@ -25,6 +25,8 @@ internal sealed class Referee
     /// <summary>The multipliers of each coupling at the last assessment.</summary>
     public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Slope.ToArray());
 
+    public double[] Slope() => _lagrangian.Sum.Gradient.ToArray();
+
     /// <summary>Leaves f evaluated at the method's point.</summary>
     public Assessment Assess(Method method, int iteration, bool stalled, bool last)
     {

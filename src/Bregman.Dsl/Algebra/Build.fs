@@ -247,6 +247,11 @@ let step (e: Expr) : Expr = unary Sign (unary Pos e)
 /// The emitter gives this product the value 0 at 0.
 let xlogx (e: Expr) : Expr = mul e (unary Log e)
 
+/// Whether an expression holds a constant that is not made of plain numbers.
+let hasData (root: Expr) : bool =
+    let isData (e: Expr) = e.IsConstant && not (isElementwise e || e.Node.IsNumber || e = pi)
+    subexpressionsWhere (fun _ -> true) [ root ] |> List.exists isData
+
 /// The argument of a logarithm, whichever way that is held.
 let (|LogOf|_|) (e: Expr) : Expr option =
     match e with

@@ -118,8 +118,8 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         match node with
         | Number value -> mix 1 (value.GetHashCode())
         | Symbol(name, _, definition) -> mix (ofText name) (match definition with Some value -> value.GetHashCode() | None -> 0)
-        | Sum(constant, terms) -> mix (constant.GetHashCode()) (terms |> List.sumBy (fun (c, term) -> mix (c.GetHashCode()) (term.GetHashCode())))
-        | Product factors -> mix 3 (factors |> List.sumBy (fun (factor, p) -> mix (factor.GetHashCode()) (p.GetHashCode())))
+        | Sum(constant, terms) -> mix (constant.GetHashCode()) (terms |> List.fold (fun all (c, term) -> all + mix (c.GetHashCode()) (term.GetHashCode())) 0)
+        | Product factors -> mix 3 (factors |> List.fold (fun all (factor, p) -> all + mix (factor.GetHashCode()) (p.GetHashCode())) 0)
         | Apply(fn, _) -> ordered (hash fn + 100)
         | Operation(Given stored, _) -> ofText stored.Text
         | Operation(op, _) -> ordered (if shape.TrySizes.IsSome then hash op + 200 else 200)

@@ -28,6 +28,9 @@ module internal Interval =
     /// The part of a within b; if there is none, the nearest end of b.
     let within (b: Interval) (a: Interval) : Interval = make (Math.Clamp(a.Lo, b.Lo, b.Hi)) (Math.Clamp(a.Hi, b.Lo, b.Hi))
 
+    /// What two enclosures of one value have in common.
+    let meet (a: Interval) (b: Interval) : Interval = within a b
+
     let ofRational (value: Rational) : Interval =
         let near = value.Value
         let side = if Double.IsFinite near then compare (Rational.ofFloat near) value else Math.Sign near

@@ -20,6 +20,7 @@ type Spent =
     static val mutable private loops: int
 
     static member Seconds: float = float Spent.ticks / float Stopwatch.Frequency
+    static member Ticks: int64 = Spent.ticks
     static member Loops: int = Spent.loops
 
     static member Record(since: int64) : unit =

@@ -42,19 +42,44 @@ module internal Steps =
             | Some(inner, map), _ -> TapeSteps.Linear(map, arrayOf inner, output)
             | None, factors -> TapeSteps.Product(arrayOf factors[0], arrayOf factors[1], output, fst factors[1].Shape.Sizes)
 
+/// Whether this thread is inside work that is being timed.
+type private Working =
+    [<ThreadStatic; DefaultValue>]
+    static val mutable private now: bool
+
+    static member Now
+        with get (): bool = Working.now
+        and set (value: bool) = Working.now <- value
+
 /// The values of constant expressions, each computed once. It may be used from several threads.
 type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     let ranges = ConcurrentDictionary<Matrix, Interval option>(HashIdentity.Reference)
 
+    let mutable ticks = 0L
     new() = Values(ConcurrentDictionary())
 
     /// A copy that holds only the values that pass a test.
     member _.Keeping(test: Expr -> bool) : Values = Values(ConcurrentDictionary(known |> Seq.filter (fun entry -> test entry.Key)))
 
+    /// The time spent on the data, without that of generating code.
+    member _.Seconds: float = float ticks / float Diagnostics.Stopwatch.Frequency
+
+    member _.Timed(work: unit -> 'T) : 'T =
+        if Working.Now then
+            work ()
+        else
+            let began = Diagnostics.Stopwatch.GetTimestamp() - Codegen.Spent.Ticks
+            Working.Now <- true
+            try
+                work ()
+            finally
+                Working.Now <- false
+                Threading.Interlocked.Add(&ticks, Diagnostics.Stopwatch.GetTimestamp() - Codegen.Spent.Ticks - began) |> ignore
+
     member v.Get(e: Expr) : Matrix =
         match known.TryGetValue e with
         | true, value -> value
-        | _ -> known.GetOrAdd(e, v.Compute e)
+        | _ -> known.GetOrAdd(e, v.Timed(fun () -> v.Compute e))
 
     member v.Dense(e: Expr) : DenseMatrix = (v.Get e).ToDense()
 
@@ -69,7 +94,7 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     /// The least and greatest entries; nothing if one is NaN.
     member v.Range(e: Expr) : Interval option =
         let measure (matrix: Matrix) =
-            let struct (lo, hi) = matrix.Range()
+            let struct (lo, hi) = v.Timed matrix.Range
             if Double.IsNaN lo then None else Some(Interval.make lo hi)
         ranges.GetOrAdd(v.Get(unbroadcast e), measure)
 

@@ -150,3 +150,11 @@ let check (script: Script) : Scope =
     if not (seen.ContainsKey "the objective") then Errors.advise ending "the model has no objective" "add a minimize or maximize statement"
     if not (scope.Value.Meanings.Values.Contains Unknown) then Errors.advise seen["the objective"] "the model has no variable" "declare one, as in 'var x[n]'"
     scope.Value
+
+/// Checks an expression that takes the place of a constant's value, and so sees only what is declared before that.
+let checkValueOf (script: Script) (name: string) (value: Syntax) : unit =
+    let replace (at, statement) =
+        match statement with
+        | Declare declaration when declaration.Name = name && declaration.Kind <> VarKind -> at, Declare { declaration with Value = Some value }
+        | _ -> at, statement
+    check { script with Statements = List.map replace script.Statements } |> ignore

@@ -1,0 +1,86 @@
+using System.Buffers;
+using System.Text;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+
+namespace Bregman.Cli;
+
+/// <summary>Strict JSON: what is unknown or infinite is null, and every double reads back exactly.</summary>
+internal static class JsonOutput
+{
+    public static void Write(TextWriter output, Action<Utf8JsonWriter> members)
+    {
+        ArrayBufferWriter<byte> buffer = new();
+        using (Utf8JsonWriter json = new(buffer, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
+        {
+            json.WriteStartObject();
+            members(json);
+            json.WriteEndObject();
+        }
+
+        output.WriteLine(Encoding.UTF8.GetString(buffer.WrittenSpan));
+    }
+
+    public static void WriteAmount(this Utf8JsonWriter json, string name, double? value)
+    {
+        json.WritePropertyName(name);
+        json.WriteAmount(value ?? double.NaN);
+    }
+
+    public static void WriteAmounts(this Utf8JsonWriter json, ReadOnlySpan<double> values)
+    {
+        json.WriteStartArray();
+        foreach (double value in values) json.WriteAmount(value);
+        json.WriteEndArray();
+    }
+
+    public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string> values)
+    {
+        json.WriteStartArray(name);
+        foreach (string value in values) json.WriteStringValue(value);
+        json.WriteEndArray();
+    }
+
+    public static void WriteSolution(this Utf8JsonWriter json, Timed timed)
+    {
+        Solution solution = timed.Solution;
+        json.WriteString("status", timed.Status);
+        json.WriteAmount("objective", solution.Objective);
+        json.WriteAmount("gap", solution.Gap);
+        json.WriteAmount("violation", solution.Violation);
+        json.WriteNumber("iterations", solution.Iterations);
+        json.WriteString("method", solution.Method);
+        json.WriteString("kernel", solution.Kernel);
+        json.WriteStartObject("seconds");
+        json.WriteAmount("load", timed.Load);
+        json.WriteAmount("compile", timed.Compile);
+        json.WriteAmount("solve", timed.Solve);
+        json.WriteEndObject();
+        json.WriteStrings("notes", solution.Notes);
+        json.WriteStartObject("variables");
+        foreach (Found variable in solution.Variables) json.WriteVariable(variable);
+        json.WriteEndObject();
+        json.WriteStartArray("multipliers");
+        foreach (double[] multipliers in solution.Constraints) json.WriteAmounts(multipliers);
+        json.WriteEndArray();
+    }
+
+    private static void WriteVariable(this Utf8JsonWriter json, Found variable)
+    {
+        json.WritePropertyName(variable.Name);
+        if (variable.Rank == 0) json.WriteAmount(variable.Entries[0]);
+        else if (variable.Rank == 1) json.WriteAmounts(variable.Entries);
+        else
+        {
+            json.WriteStartArray();
+            for (int i = 0; i < variable.Rows; i++) json.WriteAmounts(variable.Entries.AsSpan(i * variable.Columns, variable.Columns));
+            json.WriteEndArray();
+        }
+    }
+
+    private static void WriteAmount(this Utf8JsonWriter json, double value)
+    {
+        if (double.IsFinite(value)) json.WriteNumberValue(value);
+        else json.WriteNullValue();
+    }
+}

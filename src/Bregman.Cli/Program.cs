@@ -1,0 +1,45 @@
+using System.Text;
+
+namespace Bregman.Cli;
+
+internal static class Program
+{
+    /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
+    public static int Run(string[] arguments, Terminal terminal)
+    {
+        RootCommand root = new("Bregman: a modelling language and first-order solver that certifies its answers.") { new SolveCommand(terminal) };
+        ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
+        {
+            foreach (System.CommandLine.Parsing.ParseError error in parsed.Errors) terminal.Fail($"bregman: error: {error.Message}");
+            terminal.Error.WriteLine($"  see bregman {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help");
+            return ExitCode.Usage;
+        }
+
+        try
+        {
+            return parsed.Invoke(new InvocationConfiguration { Output = terminal.Out, Error = terminal.Error, EnableDefaultExceptionHandler = false });
+        }
+        catch (ModelException error)
+        {
+            foreach (Diagnostic diagnostic in error.Diagnostics) terminal.Fail(diagnostic.ToString());
+            return ExitCode.Mistake;
+        }
+    }
+
+    private static int Main(string[] arguments)
+    {
+        using CancellationTokenSource interrupt = new();
+
+        // The first Ctrl-C ends the solve with the point reached; a second ends the process.
+        Console.CancelKeyPress += (_, press) =>
+        {
+            press.Cancel = !interrupt.IsCancellationRequested;
+            interrupt.Cancel();
+        };
+        UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
+        using StreamWriter error = new(Console.OpenStandardError(), encoding) { AutoFlush = true };
+        using StreamWriter output = new(Console.OpenStandardOutput(), encoding, 1 << 16);
+        return Run(arguments, new Terminal(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, interrupt.Token));
+    }
+}

@@ -1,0 +1,41 @@
+namespace Bregman.Cli;
+
+internal sealed class SolveCommand : SolvingCommand
+{
+    private const int ShownEntries = 20;
+    private readonly Option<string> _method = new("--method") { HelpName = "SPEC", Description = "A method with its options, in place of the script's" };
+
+    public SolveCommand(Terminal terminal)
+        : base("solve", "Solve a model, and bound the error of the answer.", terminal) => Add(_method);
+
+    protected override int Run(ParseResult parsed)
+    {
+        Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
+        Timed timed = Solve(parsed, model, keepHistory: false);
+        if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
+        else Summarise(timed);
+        return timed.Succeeded ? ExitCode.Success : ExitCode.Inconclusive;
+    }
+
+    private static string Describe(Found variable)
+    {
+        double[] entries = variable.Entries;
+        if (variable.Rank == 0) return Terminal.Number(entries[0], 9);
+        if (entries.Length <= ShownEntries && variable.Rank == 1) return $"[{string.Join(", ", entries.Select(entry => Terminal.Number(entry, 5)))}]";
+        string size = variable.Rank == 2 ? $"{variable.Rows} x {variable.Columns}" : $"{entries.Length}";
+        return $"{size} entries from {Terminal.Number(entries.Min(), 5)} to {Terminal.Number(entries.Max(), 5)}, {entries.Count(entry => entry != 0)} nonzero";
+    }
+
+    private void Summarise(Timed timed)
+    {
+        Solution solution = timed.Solution;
+        Terminal.Field("status", Terminal.Verdict(timed.Status, timed.Succeeded));
+        Terminal.Field("objective", Terminal.Number(solution.Objective, 10));
+        Terminal.Field("gap", Terminal.Number(solution.Gap, 2));
+        if (solution.Constraints.Length > 0) Terminal.Field("violation", Terminal.Number(solution.Violation, 2));
+        Terminal.Field("method", $"{solution.Method}, {solution.Kernel} kernel, {solution.Iterations} iteration{(solution.Iterations == 1 ? "" : "s")}");
+        Terminal.Field("seconds", $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}");
+        foreach (Found variable in solution.Variables) Terminal.Field(variable.Name, Describe(variable));
+        foreach (string note in solution.Notes) Terminal.Field("note", note);
+    }
+}

@@ -1,0 +1,106 @@
+/// Where an expression is defined, and where it is differentiable.
+module internal Bregman.Dsl.Domain
+
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+
+type Need =
+    | Nonnegative
+    | Nonzero
+    | Definite
+
+/// What a node needs of one expression, inside its domain.
+[<NoComparison>]
+type Condition = { Of: Expr; Need: Need; Node: Expr }
+
+/// Reduces a product of known signs and one odd power, such as b ./ z, to the sign of that power's base.
+let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
+    let weight, moving = splitConstant e
+    let sign = if ranges.IsNonnegative weight then 1 elif ranges.IsNonpositive weight then -1 else 0
+    let signed, others = moving |> List.partition (fun (factor, p) -> p.IsInteger && not p.IsEven && not (ranges.IsNonnegative factor))
+    let sizes = [ for factor, p in others -> if p.IsEven && not (ranges.IsNonnegative factor) then square factor else factor ]
+    match signed with
+    | _ when sign = 0 || moving = [ e, Rational.One ] -> [ e ]
+    | [] when sign > 0 -> sizes
+    | [ factor, _ ] when sign > 0 -> reduce ranges factor @ sizes
+    | [ factor, _ ] when weight <> neg one || moving.Length > 1 -> reduce ranges (neg factor) @ sizes
+    | _ -> [ e ]
+
+let conditions (ranges: Ranges) (roots: Expr list) : Condition list =
+    [ for e in subexpressionsWhere (fun e -> not e.IsConstant && e.IsPartial) roots do
+          let positive (u: Expr) = [ for part in (if u.IsConstant then [] else reduce ranges u) -> { Of = part; Need = Nonnegative; Node = e } ]
+          match e.Node with
+          | Apply(Tan, [ u ]) -> yield { Of = unary Cos u; Need = Nonzero; Node = e }
+          | Apply(fn, arguments) -> yield! List.collect positive ((Functions.facts fn).Domain arguments)
+          | Product factors ->
+              for factor, p in factors do
+                  if not p.IsInteger then yield! positive factor
+                  if p.Sign < 0 && not factor.IsConstant then yield { Of = factor; Need = Nonzero; Node = e }
+          | Operation((LogDet | Inverse), [ matrix ]) -> yield { Of = matrix; Need = (if e.Shape = Scalar then Definite else Nonzero); Node = e }
+          | _ -> () ]
+
+/// The ranges inside the domain.
+let inside (ranges: Ranges) (conditions: Condition list) : Ranges =
+    ranges.Assuming
+        [ for condition in conditions do
+              if condition.Need = Nonnegative then
+                  yield condition.Of, Interval.nonnegative
+                  let part = Affine.strip condition.Of
+                  let by = ranges.Of part.Scale
+                  if not by.HasZero then yield part.Core, Interval.div (Interval.sub Interval.nonnegative (ranges.Of part.Offset)) by ]
+
+/// Squares that add up to an expression, with the weight of each: (weight, part, whether its entries are added up).
+let rec squaresIn (e: Expr) : (Expr * Expr * Rearrangement option) list option =
+    let weighted (by: Expr) = Option.map (List.map (fun (weight, part, how) -> mul by weight, part, how))
+    let all (parts: _ option list) = if List.forall Option.isSome parts then Some(List.collect Option.get parts) else None
+    match e.Node, splitConstant e with
+    | _ when e.IsConstant -> Some [ e, broadcast e.Shape one, None ]
+    | Sum(constant, terms), _ -> all [ for c, term in terms @ [ if not constant.IsZero then constant, broadcast e.Shape one ] -> weighted (number c) (squaresIn term) ]
+    | Product _, (by, [ factor, p ]) when p = two -> Some [ by, factor, None ]
+    | Product _, (by, [ factor, p ]) when p.IsOne && by.Shape = Scalar -> weighted by (squaresIn factor)
+    | Operation(Linear((Total | SumAlong _) as how), [ inner ]), _ ->
+        squaresIn inner |> Option.filter (List.forall (fun (_, _, own) -> own.IsNone)) |> Option.map (List.map (fun (weight, part, _) -> weight, broadcast inner.Shape part, Some how))
+    | _ -> None
+
+/// The nodes at which an expression may fail to be differentiable inside its domain.
+let kinks (ranges: Ranges) (root: Expr) : Expr list =
+    let straddles (u: Expr) = (ranges.Of u).Lo < 0.0 && (ranges.Of u).Hi > 0.0
+    // The power of a factor from which on it is differentiable where it vanishes.
+    let vanishing (factor: Expr) =
+        match factor with
+        | Unary Abs u
+        | Unary Pos u -> Some(Rational.One, u)
+        | _ when (squaresIn factor).IsSome && (ranges.Of factor).Lo <= 0.0 -> Some(Rational.Half, factor)
+        | _ -> None
+    let visit =
+        memoized (fun visit (e: Expr) ->
+            match e.Node with
+            | _ when e.Degree <= 1 -> []
+            | Product factors ->
+                [ for factor, p in factors do
+                      match vanishing factor with
+                      | Some(least, u) when not factor.IsConstant ->
+                          let order = factors |> List.fold (fun order (other, q) -> if other = u && u <> factor then order +. q else order) p
+                          yield! (if order > least then visit u elif u = factor && p.Sign > 0 then e :: visit u else visit factor)
+                      | _ -> yield! visit factor ]
+            | Apply((Abs | Pos), [ u ]) when straddles u -> e :: visit u
+            | Apply(Sign, [ u ]) when (ranges.Of u).HasZero -> e :: visit u
+            | Apply(Max, [ a; b ]) when straddles (sub a b) -> e :: visit a @ visit b
+            | Operation(Support _, [ u ]) -> e :: visit u
+            | _ -> List.collect visit e.Children
+            |> List.distinct)
+    visit root
+
+let isSmooth (ranges: Ranges) (e: Expr) : bool = (kinks ranges e).IsEmpty
+
+/// Replaces the kinks whose side the sets decide, so that norm1(x) is sum(x) for a nonnegative x.
+let settle (ranges: Ranges) (root: Expr) : Expr =
+    let step visit (original: Expr) =
+        let e = if original.Degree <= 1 then original else rebuild original (List.map visit original.Children)
+        match e with
+        | _ when e.Degree <= 1 -> e
+        | Unary Abs u
+        | Unary Pos u when ranges.IsNonnegative u -> u
+        | Unary Abs u when ranges.IsNonpositive u -> neg u
+        | _ -> e
+    memoized step root

@@ -1,0 +1,78 @@
+/// Enclosures that hold for all large s, where plain intervals would give only ∞/∞ or 0·∞.
+module internal Bregman.Dsl.Growth
+
+open Bregman.Dsl.Build
+
+/// exp(Rate·s) · s^Power · log(s)^Logs. The order of the fields is that of growth.
+type Order = { Rate: Rational; Power: Rational; Logs: Rational }
+
+/// The value lies in the order times the factor.
+type Enclosure = { Order: Order; Factor: Interval }
+
+let flat: Order = { Rate = Rational.Zero; Power = Rational.Zero; Logs = Rational.Zero }
+let private linear: Order = { flat with Power = Rational.One }
+
+let private combine (a: Order) (by: Rational) (b: Order) : Order =
+    { Rate = a.Rate +. by *. b.Rate; Power = a.Power +. by *. b.Power; Logs = a.Logs +. by *. b.Logs }
+
+let private level (factor: Interval) : Enclosure = { Order = flat; Factor = factor }
+let private times (a: Enclosure) (b: Enclosure) : Enclosure = { Order = combine a.Order Rational.One b.Order; Factor = Interval.mul a.Factor b.Factor }
+
+/// The values of an order for s from a start of at least 3.
+let rec private spanOf (start: float) (order: Order) : Interval =
+    let s = Interval.point start
+    let logs = Interval.increasing log s
+    let positive (value: Rational) = max 0.0 value.Value * 1.001
+    let falls =
+        if order.Rate.IsZero then order.Power.Value + positive order.Logs / logs.Lo <= 0.0
+        else order.Rate.Value + (positive order.Power + positive order.Logs) / start <= 0.0
+    let logarithm =
+        [ order.Rate, s; order.Power, logs; order.Logs, Interval.increasing log logs ]
+        |> List.fold (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) term)) (Interval.point 0.0)
+    if order = flat then Interval.point 1.0
+    elif order > flat then Interval.reciprocal (spanOf start (combine flat minusOne order))
+    elif falls then Interval.make 0.0 (Interval.increasing exp logarithm).Hi
+    else Interval.nonnegative
+
+let rangeOf (start: float) (a: Enclosure) : Interval = Interval.mul a.Factor (spanOf start a.Order)
+
+/// Encloses an elementwise expression in s for all s from the start on, given enclosures of its constants.
+let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (root: Expr) : Enclosure =
+    let range = rangeOf start
+    let relative (order: Order) (a: Enclosure) = range { a with Order = combine a.Order minusOne order }
+    let plus (a: Enclosure) (b: Enclosure) =
+        let order = if a.Factor.Size = 0.0 then b.Order elif b.Factor.Size = 0.0 then a.Order else max a.Order b.Order
+        { Order = order; Factor = Interval.add (relative order a) (relative order b) }
+    let exponential visit (u: Expr) =
+        let rate = snd (termsOf u) |> List.tryFind (snd >> (=) s) |> Option.map fst |> Option.defaultValue Rational.Zero
+        let rest, slope = visit (looseSum [ u; scale rate.Negated s ]), relative linear (visit u)
+        let bounded (c: float) factor = { Order = { flat with Rate = Rational.ofFloat c }; Factor = factor }
+        if rest.Order <= flat then { Order = { flat with Rate = rate }; Factor = (Functions.facts Exp).Range [ range rest ] }
+        elif slope.Hi < 0.0 then bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
+        elif slope.Lo > 0.0 then bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
+        else level ((Functions.facts Exp).Range [ range (visit u) ])
+    let logarithm (a: Enclosure) =
+        let part (c: Rational) order = { Order = order; Factor = Interval.ofRational c }
+        let doubleLog = { Order = { flat with Logs = Rational.Half }; Factor = Interval.mul (Interval.ofRational a.Order.Logs) (Interval.make 0.0 1.0) }
+        List.reduce plus [ part a.Order.Rate linear; part a.Order.Power { flat with Logs = Rational.One }; doubleLog; level ((Functions.facts Log).Range [ a.Factor ]) ]
+    let step visit (e: Expr) =
+        match e.Node with
+        | _ when e.IsConstant -> level (constant e)
+        | Symbol _ -> { Order = linear; Factor = Interval.point 1.0 }
+        | Sum(c, terms) -> terms |> List.fold (fun total (d, term) -> plus total (times (level (Interval.ofRational d)) (visit term))) (level (Interval.ofRational c))
+        | Product factors ->
+            factors |> List.map (fun (factor, p) -> { Order = combine flat p (visit factor).Order; Factor = Interval.power (visit factor).Factor p }) |> List.reduce times
+        | Apply(Exp, [ u ]) -> exponential visit u
+        | Apply(Log, [ u ]) -> logarithm (visit u)
+        | Apply((Abs | Pos) as fn, [ u ]) -> { visit u with Factor = (Functions.facts fn).Range [ (visit u).Factor ] }
+        | Apply(fn, [ u ]) when (visit u).Order < flat && fn <> Sign && isZero (unary fn zero) ->
+            // By the mean value theorem, f(u) = f'(ξ) u for a ξ between 0 and u.
+            let near = Interval.hull (Interval.point 0.0) (range (visit u))
+            let slope = memoized (fun inner part -> if part = s then near else Functions.rangeOf inner part)
+            times (visit u) (level (slope ((Functions.facts fn).Partials [ s ]).Head))
+        | Apply(Log1p, [ u ]) -> logarithm (visit (add one u))
+        | Apply(Softplus, [ u ]) when (range (visit u)).Hi < 0.0 -> times (exponential visit u) (level (Interval.make 0.5 1.0))
+        | Apply(Softplus, [ u ]) when (visit u).Order > flat -> plus (visit (unary Pos u)) (level (Interval.make 0.0 0.7))
+        | Apply(LogCosh, [ u ]) when (visit u).Order > flat -> plus (visit (unary Abs u)) (level (Interval.make -0.7 0.0))
+        | _ -> level (Functions.rangeOf (visit >> range) e)
+    memoized step root

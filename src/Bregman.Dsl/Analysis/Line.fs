@@ -1,0 +1,110 @@
+namespace Bregman.Dsl
+
+open System
+open Bregman.Dsl.Build
+
+/// Elementwise expressions in one unknown t, which ranges over the inside of an interval.
+[<NoComparison; NoEquality>]
+type internal Line =
+    { T: Expr
+      Range: Interval
+      /// Encloses the constants that are not plain numbers.
+      Constant: Expr -> Interval }
+
+module internal Line =
+    let private ofConstant (line: Line) : Expr -> Interval =
+        memoized (fun visit e ->
+            if isElementwise e || e.Node.IsNumber || e = pi then Functions.rangeOf visit e |> Interval.meet (line.Constant e) else line.Constant e)
+
+    /// An enclosure of the expression for any interval of t, prepared for many calls.
+    let evaluator (line: Line) (root: Expr) : Interval -> Interval =
+        let constant, nodes = ofConstant line, Array.ofList (varying root)
+        let results, places = Array.create nodes.Length Interval.everything, dict (Seq.mapi (fun k e -> e, k) nodes)
+        let reader (e: Expr) = if e.IsConstant then (let value = constant e in fun () -> value) else (let k = places[e] in fun () -> results[k])
+        let prepare (e: Expr) : Interval -> Interval =
+            let children = List.map reader e.Children
+            match e.Node with
+            | Symbol _ -> id
+            | Sum(c, terms) ->
+                let first, parts = Interval.ofRational c, List.zip [ for d, _ in terms -> Interval.ofRational d ] children
+                fun _ -> parts |> List.fold (fun total (d, child) -> Interval.add total (Interval.mul d (child ()))) first
+            | Product factors ->
+                fun _ -> List.fold2 (fun total (_, p) child -> Interval.mul total (Interval.power (child ()) p)) (Interval.point 1.0) factors children
+            | Apply(fn, _) -> fun _ -> (Functions.facts fn).Range [ for child in children -> child () ]
+            | _ -> fun _ -> if e = unbroadcast e then Interval.everything else children.Head()
+        let steps, result = Array.map prepare nodes, reader root
+        fun t ->
+            steps |> Array.iteri (fun k step -> results[k] <- step t)
+            result ()
+
+    let enclose (line: Line) (e: Expr) : Interval = evaluator line e line.Range
+    let isNonnegative (line: Line) (e: Expr) : bool = (enclose line e).Lo >= 0.0
+    let together (line: Line) (e: Expr) : Expr = Simplify.together (isNonnegative line) e
+    let shortest (line: Line) (e: Expr) : Expr = Simplify.shortest (isNonnegative line) e
+    let slope (line: Line) (e: Expr) : Expr = Derivative.entrywise line.T e
+
+    /// The zero of a·t + b, for plain numbers a and b.
+    let zeroOf (line: Line) (e: Expr) : Rational option =
+        match termsOf e with
+        | b, [ a, t ] when t = line.T -> Some(b.Negated /. a)
+        | _ -> None
+
+    /// The expressions at whose zeros a node may have a kink, a pole or an end of its domain.
+    let switches (e: Expr) : Expr list =
+        match e.Node with
+        | Apply((Abs | Pos | Sign), arguments) -> arguments
+        | Apply(Max, [ a; b ]) -> [ sub a b ]
+        | Apply(Huber, [ u; d ]) -> [ sub u d; add u d ]
+        | Apply(fn, arguments) -> (Functions.facts fn).Domain arguments
+        | Product factors -> [ for factor, p in factors do if p.Sign < 0 || not p.IsInteger then factor ]
+        | _ -> []
+
+    /// Replaces each kink by the side that holds on all of the line, where that is known.
+    let resolve (line: Line) (root: Expr) : Expr =
+        let signOf (u: Expr) =
+            let range = enclose line u
+            // Of an expression that is no line, only a strict sign rules out a stretch on which it is zero.
+            let slack = if u.Degree = 1 && (zeroOf line u).IsSome then 0.0 else Double.Epsilon
+            if range.Lo >= slack then 1 elif range.Hi <= -slack then -1 else 0
+        let step visit (original: Expr) =
+            let e = if original.IsConstant then original else Arrays.rebuild original (List.map visit original.Children)
+            match e.Node with
+            | _ when e.IsConstant -> e
+            | Apply(Abs, [ u ]) when signOf u <> 0 -> scale (Rational.Of(signOf u)) u
+            | Apply(Sign, [ u ]) when signOf u <> 0 -> integer (signOf u)
+            | Apply(Pos, [ u ]) when signOf u <> 0 -> if signOf u > 0 then u else zero
+            | Apply(Max, [ a; b ]) when signOf (sub a b) <> 0 -> if signOf (sub a b) > 0 then a else b
+            | _ -> e
+        memoized step root
+
+    /// The line cut at zero and at each switch that is a double, with the expression's form on each piece.
+    let pieces (line: Line) (e: Expr) : (Line * Expr) list =
+        let zeros = varying e |> List.collect switches |> List.choose (zeroOf line) |> List.map Interval.ofRational
+        let cuts = 0.0 :: [ for zero in List.truncate 16 zeros do if zero.IsPoint then zero.Lo ] |> List.filter (fun cut -> cut > line.Range.Lo && cut < line.Range.Hi)
+        [ for lo, hi in List.pairwise (line.Range.Lo :: List.sort (List.distinct cuts) @ [ line.Range.Hi ]) do
+              let piece = { line with Range = Interval.make lo hi }
+              piece, resolve piece e ]
+
+    /// For one end of the line: the expression's enclosure between a point and that end, with the start that it holds from.
+    let tail (line: Line) (upper: bool) (e: Expr) : float -> (float * Growth.Enclosure) list =
+        let s, edge = variable "the scale" line.T.Shape, (if upper then line.Range.Hi else line.Range.Lo)
+        let side = if upper then Rational.One else minusOne
+        let t = if Double.IsFinite edge then sub (ofFloat edge) (scale side (power s minusOne)) else scale side s
+        let moved = Arrays.substitute line.T t e
+        let forms = List.distinct [ moved; together { line with T = s; Range = Interval.make 3.0 infinity } moved ]
+        fun (point: float) ->
+            let start =
+                if Double.IsFinite edge then (Interval.reciprocal (Interval.abs (Interval.sub (Interval.point point) (Interval.point edge)))).Lo
+                else side.Value * point
+            [ for form in forms do if start >= 3.0 && start < 1e300 then start, Growth.enclose (ofConstant line) s start form ]
+
+    /// Encloses the limit at one end: a point at infinity if the expression is proved to diverge.
+    let limit (line: Line) (upper: bool) (e: Expr) : Interval =
+        let piece, form = pieces line e |> (if upper then List.last else List.head)
+        let edge, sign = (if upper then piece.Range.Hi else piece.Range.Lo), (if upper then 1.0 else -1.0)
+        let near = if Double.IsFinite edge then edge - sign * max 1e-250 (abs edge * 1e-15) else sign * 1e250
+        let ofEnclosure (start, found: Growth.Enclosure) =
+            if found.Order > Growth.flat && not found.Factor.HasZero then Interval.point (float (Math.Sign found.Factor.Lo) * infinity)
+            elif found.Order < Growth.flat && found.Factor.IsBounded then Interval.point 0.0
+            else Growth.rangeOf start found
+        tail piece upper form near |> List.map ofEnclosure |> List.fold Interval.meet Interval.everything

@@ -1,0 +1,81 @@
+namespace Bregman.Dsl
+
+open System.Collections.Concurrent
+open Bregman.Dsl.Build
+open Bregman.Dsl.Typed
+
+/// Intervals that hold every entry of an expression wherever the variables are in their sets and the assumptions hold.
+/// Without values, constants are known only by their declared sets.
+type internal Ranges(declared: Declared list, values: Values option, assumed: (Expr * Interval) list) =
+    let known = ConcurrentDictionary<Expr, Interval>()
+    let sets = dict [ for item in declared -> item.Symbol, item.Set ]
+    let assumptions = assumed |> List.groupBy fst |> List.map (fun (e, all) -> e, all |> List.map snd |> List.reduce Interval.meet) |> dict
+    let origin = Interval.point 0.0
+
+    let countOf (dims: Dim list) =
+        dims |> List.map (function Size n -> Interval.point (float n) | Named _ -> Interval.make 1.0 infinity) |> List.reduce Interval.mul
+
+    member _.Assuming(more: (Expr * Interval) list) : Ranges = Ranges(declared, values, assumed @ more)
+
+    /// What the sets alone give, outside the domain too.
+    member _.Unassuming: Ranges = Ranges(declared, values, [])
+
+    /// What the declarations alone give.
+    member _.WithoutValues: Ranges = Ranges(declared, None, assumed)
+
+    member _.SetOf(symbol: Expr) : SetSpec = if sets.ContainsKey symbol then sets[symbol] else Anything
+    member r.IsNonnegative(e: Expr) : bool = (r.Of e).Lo >= 0.0
+    member r.IsNonpositive(e: Expr) : bool = (r.Of e).Hi <= 0.0
+
+    /// Functions of an unknown that stands for the given expression.
+    member r.Line(t: Expr, over: Expr) : Line = { T = t; Range = r.Of over; Constant = r.Of }
+
+    member private r.OfSet(set: SetSpec) : Interval =
+        let within (radius: Expr) = Interval.make -(r.Of radius).Size (r.Of radius).Size
+        match set with
+        | Nonneg -> Interval.nonnegative
+        | Positive -> Interval.nonnegative
+        | Between(lower, upper) -> Interval.make (r.Of lower).Lo (r.Of upper).Hi
+        | UnitSimplex -> Interval.make 0.0 1.0
+        | EuclideanBall radius
+        | OneNormBall radius
+        | NuclearBall radius -> within radius
+        | Spectrahedron -> Interval.make -1.0 1.0
+        | _ -> Interval.everything
+
+    member private r.OfLinear(how: Rearrangement, inner: Expr) : Interval =
+        match how with
+        | Total when (r.SetOf inner).IsUnitSimplex -> Interval.point 1.0
+        | Total -> Interval.mul (countOf [ inner.Shape.Rows; inner.Shape.Columns ]) (r.Of inner)
+        | SumAlong d -> Interval.mul (countOf [ (if d = 1 then inner.Shape.Rows else inner.Shape.Columns) ]) (r.Of inner)
+        | Difference _ -> Interval.sub (r.Of inner) (r.Of inner)
+        | DiagonalOf when (r.SetOf inner).IsSemidefinite || (r.SetOf inner).IsSpectrahedron -> Interval.within Interval.nonnegative (r.Of inner)
+        | Adjoint(Difference _ | Picked _) -> Interval.everything
+        | Adjoint _ -> Interval.hull origin (r.Of inner)
+        | _ -> r.Of inner
+
+    member private r.Derive(e: Expr) : Interval =
+        match e.Node with
+        | Symbol(_, Dimension, _) -> Interval.make 1.0 infinity
+        | Symbol(_, Data, _) when (r.SetOf e).IsPositive -> Interval.make System.Double.Epsilon infinity
+        | Symbol _ -> r.OfSet(r.SetOf e)
+        | Operation(Linear how, [ inner ]) -> r.OfLinear(how, inner)
+        | Operation(MatMul, [ a; b ]) when (r.SetOf b).IsUnitSimplex && b.Shape.IsVector -> r.Of a
+        | Operation(MatMul, [ a; b ]) -> Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))
+        | Operation(Convolve, [ kernel; inner ]) ->
+            Interval.mul (countOf [ kernel.Shape.Rows; kernel.Shape.Columns ]) (Interval.mul (r.Of kernel) (Interval.hull origin (r.Of inner)))
+        | Operation(Join, parts) -> parts |> List.map r.Of |> List.reduce Interval.hull
+        | Operation(Support Largest, [ inner ]) -> r.Of inner
+        | Operation(Support _, _) -> Interval.nonnegative
+        | Operation(LogSumExp, [ inner ]) -> Interval.make (r.Of inner).Lo infinity
+        | _ -> Functions.rangeOf r.Of e
+
+    member r.Of(e: Expr) : Interval =
+        match known.TryGetValue e with
+        | true, range -> range
+        | _ ->
+            let found =
+                match values with
+                | Some values when e.IsConstant && e.IsKnown && hasData e && not (Maps.isOpaque e) -> defaultArg (values.Range e) Interval.everything
+                | _ -> r.Derive e
+            known.GetOrAdd(e, (if assumptions.ContainsKey e then Interval.meet assumptions[e] found else found))

@@ -1,0 +1,35 @@
+/// Runs the recursive passes where the limits on nesting are sure to fit, whatever the caller's stack.
+module internal Bregman.Dsl.Guarded
+
+open System
+open System.Runtime.ExceptionServices
+open System.Threading
+
+let private stackBytes: int = 256 <<< 20
+
+/// The failures that the size or kind of the data cause become diagnostics.
+let here (source: SourceText) (work: unit -> 'T) : 'T =
+    let whole = { Source = source; Offset = -1 }
+    try
+        work ()
+    with
+    | EntriesNeeded name -> Errors.advise whole $"the entries of {name} are needed, but it is bound to an operator" "use it only in products, or bind a matrix"
+    | :? InsufficientMemoryException as error -> Errors.fail whole error.Message
+    | :? OutOfMemoryException -> Errors.fail whole "the model is too large for the memory that is available"
+
+let deep (source: SourceText) (work: unit -> 'T) : 'T =
+    let outcome = ref None
+    let run () =
+        outcome.Value <-
+            try
+                Some(Ok(here source work))
+            with error ->
+                Some(Error(ExceptionDispatchInfo.Capture error))
+    let thread = Thread(run, stackBytes, IsBackground = true)
+    thread.Start()
+    thread.Join()
+    match outcome.Value.Value with
+    | Ok result -> result
+    | Error error ->
+        error.Throw()
+        Unchecked.defaultof<'T>

@@ -1,0 +1,100 @@
+namespace Bregman.Dsl
+
+open System
+open System.Collections.Generic
+open System.IO
+open System.Runtime.InteropServices
+open Bregman.Core
+open Bregman.Core.LinearAlgebra
+open Bregman.Data
+open Bregman.Dsl.Statements
+
+/// <summary>A parsed model script. It is immutable: each binding returns a new model, and copies what it is given.</summary>
+[<Sealed>]
+type Model private (source: Parsed) =
+    static let ofText (name: string) (text: string) (access: Access) =
+        let script = Parser.source name text
+        Guarded.deep script (fun () ->
+            let parsed = Parser.script script
+            Model { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = [] }; Scope = Names.check parsed })
+
+    let bound (name: string) (content: Matrix) =
+        if content.Rows = 0 || content.Columns = 0 then invalidArg (nameof name) $"The array for '{name}' is empty."
+        Model(source.Bind(name, box content |> nonNull))
+
+    let overriding (origin: string) (text: string) (parse: SourceText -> Ast.Statement) =
+        let piece = Parser.source origin text
+        let at = { Source = piece; Offset = 0 }
+        let statement = Guarded.deep piece (fun () -> (let parsed = parse piece in Names.checkStatement source.Scope at parsed; parsed))
+        let differs (_, earlier: Ast.Statement) =
+            match earlier, statement with
+            | Ast.KernelIs(_, old), Ast.KernelIs(_, fresh) -> fresh.IsSome && Option.map snd old <> Option.map snd fresh
+            | _ -> earlier.IsMethodIs <> statement.IsMethodIs
+        Model { source with Inputs = { source.Inputs with Overrides = List.filter differs source.Inputs.Overrides @ [ at, statement ] } }
+
+    /// <summary>Parses a script, in which <c>load</c> is off.</summary>
+    /// <exception cref="ModelException">The script has mistakes.</exception>
+    static member Parse(text: string) : Model = ofText "model" text Nothing
+
+    /// <summary>Parses a script, in which <c>load</c> reads from the given folder and cannot leave it.</summary>
+    /// <exception cref="ModelException">The script has mistakes.</exception>
+    static member Parse(text: string, folder: string) : Model = ofText "model" text (Within(Path.GetFullPath folder))
+
+    /// <summary>Parses a script, in which <c>load</c> is off, and returns its mistakes instead of throwing them.</summary>
+    static member TryParse
+        (text: string, [<Out; Diagnostics.CodeAnalysis.NotNullWhen(true)>] model: byref<Model | null>, [<Out>] diagnostics: byref<IReadOnlyList<Diagnostic>>)
+        : bool =
+        let parsed, found = try Some(Model.Parse text), [||] :> IReadOnlyList<_> with :? ModelException as error -> None, error.Diagnostics
+        model <- Option.toObj parsed
+        diagnostics <- found
+        parsed.IsSome
+
+    /// <summary>Reads a script from a file. It is trusted: its <c>load</c> may read any path, relative to the script.</summary>
+    /// <exception cref="ModelException">The file cannot be read, or the script has mistakes.</exception>
+    static member Load(path: string) : Model =
+        let text =
+            try
+                DataFile.LoadText(path, path)
+            with :? DataFileException as error ->
+                Errors.report { Source = { Name = path; Text = "" }; Offset = -1 } (error.Message.Replace(path + ": ", "")) (Option.ofObj error.Remedy)
+        ofText path text (Anywhere(nonNull (Path.GetDirectoryName(Path.GetFullPath path))))
+
+    /// <summary>Gives a scalar datum or param its value.</summary>
+    member _.Bind(name: string, value: float) : Model = bound name (DenseMatrix.Scalar value)
+
+    /// <summary>Gives a vector its entries.</summary>
+    member _.Bind(name: string, entries: float array) : Model = bound name (DenseMatrix.Column entries)
+
+    /// <summary>Gives a vector its entries.</summary>
+    member _.Bind(name: string, entries: ReadOnlySpan<float>) : Model = bound name (DenseMatrix.Of(entries.Length, 1, entries))
+
+    /// <summary>Gives a matrix its entries.</summary>
+    member _.Bind(name: string, entries: float[,]) : Model = bound name (DenseMatrix.Of entries)
+
+    /// <summary>Gives a matrix its entries, row by row.</summary>
+    member _.Bind(name: string, entries: ReadOnlySpan<float>, rows: int, columns: int) : Model =
+        if rows < 0 || int64 rows * int64 columns <> int64 entries.Length then invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
+        bound name (DenseMatrix.Of(rows, columns, entries))
+
+    /// <summary>Stands an operator in for a matrix. It is not copied, and concurrent solves call it concurrently.</summary>
+    member _.Bind(name: string, matrix: ILinearOperator) : Model =
+        if matrix.Rows < 1 || matrix.Columns < 1 then invalidArg (nameof matrix) $"The operator for '{name}' has no rows or no columns."
+        Model(source.Bind(name, box matrix |> nonNull))
+
+    /// <summary>Replaces the script's method, as in <c>"fista(restart = true)"</c>.</summary>
+    member _.WithMethod(method: string) : Model = overriding "method" method (Parser.expressionIn >> Ast.MethodIs)
+
+    /// <summary>Replaces the script's kernel, as in <c>"burg"</c> or <c>"sum(cosh(x)) for x"</c>.</summary>
+    member _.WithKernel(kernel: string) : Model = overriding "kernel" kernel Parser.kernelIn
+
+    /// <summary>Reads the files, checks the shapes and the data, and derives all that a solve needs.</summary>
+    /// <exception cref="ModelException">The model or its data have mistakes.</exception>
+    member _.Compile() : CompiledModel = CompiledModel.Of(source, Values())
+
+    member internal _.Source: Parsed = source
+    member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))
+
+    /// Gives a constant the value of an expression in plain numbers.
+    member internal _.Set(name: string, text: string) : Model =
+        let piece = Parser.source $"--set {name}" text
+        Model(source.Bind(name, Written(Guarded.deep piece (fun () -> (let value = Parser.expressionIn piece in Names.checkValueOf source.Inputs.Script name value; value)))))

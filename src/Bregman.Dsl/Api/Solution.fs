@@ -1,0 +1,115 @@
+namespace Bregman.Dsl
+
+open System
+open System.Collections.Generic
+open Bregman.Core
+
+/// One variable of an answer, stored by rows.
+type internal Found = { Name: string; Rank: int; Rows: int; Columns: int; Entries: float array }
+
+/// <summary>The result of a solve. Whatever the status, it holds the point that was reached.</summary>
+[<Sealed>]
+type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, seconds: float, generating: float) =
+    let model, outcome = answer.Instance.Structure.Model, answer.Outcome
+    let plan = answer.Plan.Name, answer.Plan.Kernel
+    let multipliers = Array.ofList (Multipliers.ofConstraints answer.Instance outcome)
+
+    let notes =
+        [| yield! answer.Plan.Reasons
+           for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
+           yield! Option.toList (Option.ofObj outcome.Evidence) |]
+
+    let variables =
+        [| for declared in model.Variables do
+               let shape = declared.Symbol.Shape
+               { Name = declared.Name
+                 Rank = (if shape.IsScalar then 0 elif shape.IsGrid then 2 else 1)
+                 Rows = fst shape.Sizes
+                 Columns = snd shape.Sizes
+                 Entries = Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
+
+    let objective = if model.Maximize then 0.0 - outcome.Objective else outcome.Objective
+
+    let find (name: string) =
+        variables
+        |> Array.tryFind (fun found -> found.Name = name)
+        |> Option.defaultWith (fun () -> invalidArg (nameof name) $"""There is no variable '{name}'. The variables are {String.Join(", ", variables |> Array.map _.Name)}.""")
+
+    /// <summary>Why the solve stopped.</summary>
+    member _.Status: SolveStatus = outcome.Status
+
+    /// <summary>The objective as the model writes it.</summary>
+    member _.Objective: float = objective
+
+    /// <summary>An upper bound on the error of the objective, or infinity if none is known.</summary>
+    member _.Gap: float = outcome.Gap
+
+    /// <summary>The largest violation of a constraint.</summary>
+    member _.Violation: float = outcome.Violation
+
+    /// <summary>The outer iterations that were done.</summary>
+    member _.Iterations: int = outcome.Iterations
+
+    /// <summary>The name of the method that ran.</summary>
+    member _.Method: string = fst plan
+
+    /// <summary>The kernel that it stepped with.</summary>
+    member _.Kernel: string = snd plan
+
+    /// <summary>The time of the solve, without that of generating code.</summary>
+    member _.Elapsed: TimeSpan = TimeSpan.FromSeconds seconds
+
+    /// <summary>What was chosen and why, and the evidence for the status, in sentences.</summary>
+    member _.Notes: IReadOnlyList<string> = Array.AsReadOnly notes
+
+    /// <summary>The iterates that were assessed, if <see cref="SolveOptions.KeepHistory"/> was set.</summary>
+    member _.History: IReadOnlyList<SolveProgress> = Array.AsReadOnly history
+
+    /// <summary>The value of a scalar variable.</summary>
+    member _.Scalar(name: string) : float =
+        if (find name).Entries.Length = 1 then (find name).Entries[0] else invalidArg (nameof name) $"'{name}' is not a scalar."
+
+    /// <summary>A copy of the entries of a variable; those of a matrix row by row.</summary>
+    member _.Vector(name: string) : float array = Array.copy (find name).Entries
+
+    /// <summary>A copy of a variable; a vector is one column.</summary>
+    member _.Matrix(name: string) : float[,] =
+        let found = find name
+        Array2D.init found.Rows found.Columns (fun i j -> found.Entries[i * found.Columns + j])
+
+    /// <summary>
+    /// The multipliers of a constraint, counted from 0 in the order of the script: how much the optimum improves for each
+    /// unit by which an inequality is loosened, or by which the right side of an equality grows.
+    /// </summary>
+    member _.Multipliers(index: int) : float array =
+        ArgumentOutOfRangeException.ThrowIfNegative index
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(index, multipliers.Length)
+        Array.copy multipliers[index]
+
+    member internal _.Variables: Found array = variables
+    member internal _.Constraints: float array array = multipliers
+    member internal _.Seconds: float = seconds
+    member internal _.GeneratingSeconds: float = generating
+
+/// <summary>What a solve aims for and may spend.</summary>
+and [<Sealed>] SolveOptions() =
+    /// <summary>The gap to reach, relative to the objective. By default 1e-6.</summary>
+    member val Tolerance: float = 1e-6 with get, set
+
+    /// <summary>The limit on outer iterations. By default 100,000.</summary>
+    member val MaxIterations: int = 100000 with get, set
+
+    /// <summary>The limit on time. By default there is none.</summary>
+    member val TimeLimit: TimeSpan = TimeSpan.MaxValue with get, set
+
+    /// <summary>The most threads to use. By default one for each processor.</summary>
+    member val Threads: int = Environment.ProcessorCount with get, set
+
+    /// <summary>Is told of each iterate that is assessed, on the solving thread.</summary>
+    member val Progress: IProgress<SolveProgress> | null = null with get, set
+
+    /// <summary>Whether to fill <see cref="Solution.History"/>.</summary>
+    member val KeepHistory: bool = false with get, set
+
+    /// <summary>A solution of a model with the same variables, to start from.</summary>
+    member val WarmStart: Solution | null = null with get, set

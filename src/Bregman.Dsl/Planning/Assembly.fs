@@ -1,0 +1,60 @@
+/// From the normal form to the engine's terms and couplings.
+module internal Bregman.Dsl.Assembly
+
+open System
+open Bregman.Core.Functions
+open Bregman.Core.LinearAlgebra
+open Bregman.Core.Sets
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+open Bregman.Dsl.NormalForm
+
+let private linearTerm (values: Values) (layout: Maps.Layout) (e: Expr) : SmoothTerm =
+    let slope = Array.zeroCreate layout.Count
+    (Maps.linearPart values.Get layout e).AddTranspose(ReadOnlySpan [| 1.0 |], Span slope)
+    LinearTerm(slope, values.Scalar(atOrigin e))
+
+let smoothTerm (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : SmoothTerm =
+    let mapping = Compiler.mapping values layout
+    let floor = if term.Value.Degree > 1 then (ranges.Of term.Value).Lo else -infinity
+    match term.Form with
+    | Flat -> linearTerm values layout term.Value
+    | Entrywise(core, body) ->
+        let entries = Compiler.entryFunction values (Affine.placeholder core.Shape) body
+        SeparableTerm(Compiler.affine values layout core, entries, IsQuadratic = (body.Degree = 2), Floor = floor)
+    | SoftMax(weight, inner) -> LogSumExpTerm(mapping inner, values.Scalar weight)
+    | Determinant(weight, inner) -> LogDetTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
+    | _ -> GeneralTerm(mapping term.Value, term.Value.Degree = 2, Floor = floor)
+
+let private joined (parts: Expr list) : Expr = if parts.Length = 1 then parts.Head else flatten parts
+
+let gaugeCoupling (values: Values) (layout: Maps.Layout) (term: Term) : Coupling =
+    match term.Form with
+    | Gauge gauge -> Coupling(Compiler.mapping values layout (joined gauge.Parts), Nonsmooth(Penalties.dualSet values gauge (values.Scalar gauge.Weight), false))
+    | _ -> invalidArg (nameof term) "not a gauge"
+
+/// The constant part of an inequality goes into its box, where it may be infinite.
+let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Restriction) : Coupling =
+    let z = joined restriction.Parts
+    let n = z.Shape.Count
+    let within (set: ConvexSet) (e: Expr) = Coupling(Compiler.mapping values layout e, Nonsmooth(set, true))
+    let offset, moving = splitOffset z
+    match restriction.Cone with
+    | Zero -> within (Box(n, 0.0, 0.0)) z
+    | AtMostZero -> within (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset))) (broadcast z.Shape (ofTerms Rational.Zero moving))
+    | SecondOrder groups -> within (if groups.Count = 1 then SecondOrderCone n :> ConvexSet else GroupSet(groups.Count, SecondOrderCone(n / groups.Count))) z
+    | Above gauge -> within (Epigraph(Steps.dualSet gauge restriction.Parts.Head.Shape 1.0)) z
+
+/// For each unknown, a proved lower bound on the curvature of the terms that take it by itself.
+let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : float array =
+    let moduli = Array.zeroCreate layout.Count
+    if structure.Terms |> List.forall (fun term -> structure.Curvature.IsConvex term.Value) then
+        for term in structure.Terms do
+            match term.Form with
+            | Entrywise(core, body) when (Folding.variableIn core).IsSome && body.Degree < Expr.Transcendental ->
+                let line = structure.Ranges.Line(Affine.placeholder core.Shape, core)
+                let second = Line.slope line (Line.slope line body)
+                let least = if second.IsConstant then second else ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
+                Vec.AddAt(Penalties.placesOf layout core, values.Spread(core.Shape, least), moduli)
+            | _ -> ()
+    moduli

@@ -1,0 +1,39 @@
+/// The way from an analysed model to its answer.
+module internal Bregman.Dsl.Pipeline
+
+open System
+open Bregman.Core
+open Bregman.Core.LinearAlgebra
+open Bregman.Core.Solving
+
+[<NoComparison; NoEquality>]
+type Answer =
+    { Outcome: Outcome
+      Plan: Plan
+      Instance: Instance }
+
+let private hasCrossedBounds (instance: Instance) : bool =
+    let r = instance.Problem.Penalty
+    not instance.Structure.Bounds.IsEmpty && Seq.exists2 (fun (lower: float) upper -> lower > upper) r.Lower r.Upper
+
+/// With lifted variables the engine's objective is that of the model only to the violation of their restrictions.
+let private restated (instance: Instance) (outcome: Outcome) : Outcome =
+    if instance.Structure.Lifted.IsEmpty || not (Double.IsFinite outcome.Objective) then
+        outcome
+    else
+        let at (e: Expr) = (Compiler.valueAt instance.Values instance.Layout outcome.Point e).ToDense()
+        let objective = (at instance.Structure.Model.Objective)[0]
+        let excess (c: Typed.Constraint) = (let gaps = at c.Gap in if c.IsEquality then Vec.MaxAbs gaps.Values else Array.max (gaps.ToArray()))
+        let violation = List.fold max 0.0 (List.map excess instance.Structure.Model.Constraints)
+        outcome.Restated(objective, violation, instance.Budget.Tolerance)
+
+let solve (values: Values) (structure: Structure) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
+    let instance = Instance.build values structure budget
+    let plan = Methods.plan instance
+    let outcome =
+        if hasCrossedBounds instance then
+            Outcome.OfCrossedBounds instance.Problem
+        else
+            Start.find values instance.Layout structure instance.Smooth instance.Problem budget warm plan.Admits
+            restated instance (Driver.Run(instance.Problem, plan.Begin(), budget, observe))
+    { Outcome = outcome; Plan = plan; Instance = instance }
