@@ -18,6 +18,9 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>The gradient at the point last evaluated.</summary>
     public ReadOnlySpan<double> Gradient => _gradient;
 
+    /// <summary>The value there, even if the gradient is not finite; +∞ if it is undefined.</summary>
+    public double Value { get; private set; }
+
     /// <summary>The sum of the terms' absolute values there.</summary>
     public double Size { get; private set; }
 
@@ -39,6 +42,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
             (_value, Size) = (_value + value, Size + Math.Abs(value));
         }
 
+        Value = double.IsNaN(_value) ? double.PositiveInfinity : _value;
         return _value = double.IsFinite(_value) && Vec.IsFinite(_gradient) ? _value : double.PositiveInfinity;
     }
 

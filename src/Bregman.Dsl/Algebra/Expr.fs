@@ -75,7 +75,7 @@ type internal Op =
     | Inverse
     | Standardize
     | Linspace
-    | Random of normal: bool * seed: int
+    | Drawn of normal: bool * seed: int
     | Given of Stored
     | Pi
     | Infinity

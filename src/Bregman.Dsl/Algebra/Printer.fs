@@ -108,7 +108,7 @@ let private callOf (e: Expr) : string * Expr list =
     | Operation(Support g, arguments) -> gauge g, arguments
     | Operation(Subgradient g, arguments) -> "subgradient_" + gauge g, arguments
     | Operation(Linspace, arguments) -> "linspace", arguments @ sizes
-    | Operation(Random(normal, seed), _) -> (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
+    | Operation(Drawn(normal, seed), _) -> (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
     | Operation(Convolve, arguments) -> "conv", arguments
     | Operation(LogSumExp, arguments) -> "logsumexp", arguments
     | Operation(LogDet, arguments) -> "logdet", arguments

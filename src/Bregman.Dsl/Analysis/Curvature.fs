@@ -63,6 +63,9 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         match above, below with
         | [ u, p ], [] when c.IsNorm(up, u, p) -> true
         | [ u, p ], []
+        | [], [ u, p ] when u.Node.IsProduct && u.Children.Length > 1 && List.forall ranges.IsNonnegative u.Children ->
+            c.OfPowers(up, [ for factor, q in snd (splitConstant u) -> factor, p *. q ])
+        | [ u, p ], []
         | [], [ u, p ] -> if p.IsOne then c.Bends(up, u) else c.Composed(up, u, power (Affine.placeholder u.Shape) p)
         | [ (u, p); (LogOf ratio, q) ], []
         | [ (LogOf ratio, q); (u, p) ], [] when p.IsOne && q.IsOne -> isPerspective u ratio (if up then Rational.One else minusOne)
@@ -145,7 +148,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let e, range = condition.Of, ranges.Of condition.Of
         let isDefinite (sign: bool) = ranges.IsNonnegative(oriented sign e) && c.Bends(not sign, e)
         match condition.Need with
-        | Domain.Nonnegative -> (outside.Of e).Lo > 0.0 || c.IsConcave e || (outside.IsNonnegative e && condition.Node.Node.IsProduct)
+        | Domain.Nonnegative -> (outside.Of e).Lo > 0.0 || c.IsConcave e || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
         | Domain.Nonzero when (match condition.Node.Node with Operation(Inverse, _) -> true | _ -> false) -> c.IsSemidefinite e
         | Domain.Nonzero -> not range.HasZero || isDefinite true || isDefinite false
         | Domain.Definite -> e.Degree = 1

@@ -30,6 +30,8 @@ type internal Parsed =
 /// <summary>A model with all its data, ready to be solved. It is immutable, and may be solved from several threads at once.</summary>
 [<Sealed>]
 type CompiledModel private (source: Parsed, values: Values, structure: Structure, seconds: float * float * float) =
+    let evaluator = lazy (Assembly.evaluator values structure)
+
     let warmPoint (solution: Solution) =
         let own = [ for declared in structure.Model.Variables -> declared.Name, declared.Symbol.Shape.Count ]
         if own <> [ for found in solution.Variables -> found.Name, found.Entries.Length ] then
@@ -55,6 +57,18 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
     member internal _.Seconds: struct (float * float * float) = (let load, symbolic, data = seconds in struct (load, symbolic, data))
 
     member internal _.Structure: Structure = structure
+
+    /// <summary>The number of unknowns. The delegates take the variables end to end, in the order of the script, matrices by rows.</summary>
+    member _.Dimension: int = structure.Model.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)
+
+    /// <summary>The objective as it is written, without sets or constraints. It is the worst infinity where it is undefined.</summary>
+    member _.Value: ValueFunction = evaluator.Value.Value
+
+    /// <summary>The objective with its gradient, or at a kink a subgradient.</summary>
+    member _.Gradient: GradientFunction = evaluator.Value.Gradient
+
+    /// <summary>The product of the objective's Hessian with a vector.</summary>
+    member _.HessianProduct: HessianFunction = evaluator.Value.Hessian
 
     /// <summary>The same model with another value for a scalar param or datum. Generated code and other data are reused.</summary>
     member _.With(name: string, value: float) : CompiledModel = CompiledModel.Rebound(source, values, name, DenseMatrix.Scalar value)

@@ -145,7 +145,7 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         | Operation(Linear Transpose, [ inner ]) -> (v.Get inner).Transposed()
         | Operation(Linear Broadcast, [ inner ]) -> (let value = v.Scalar inner in filled (fun _ -> value))
         | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Dense inner)
-        | Operation(Random(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
+        | Operation(Drawn(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
         | Operation(Linspace, [ first; last ]) ->
             let a, b = v.Scalar first, v.Scalar last
             filled (fun k -> if k = rows - 1 then b else a + (b - a) * (float k / float (rows - 1)))

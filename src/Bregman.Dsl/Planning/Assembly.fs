@@ -26,6 +26,12 @@ let smoothTerm (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Te
     | Determinant(weight, inner) -> LogDetTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
     | _ -> GeneralTerm(mapping term.Value, term.Value.Degree = 2, Floor = floor)
 
+/// The objective as it is written, for a host to evaluate. At a kink its gradient is a subgradient.
+let evaluator (values: Values) (structure: Structure) : Evaluator =
+    let layout, ranges = Maps.layoutOf [ for declared in structure.Model.Variables -> declared.Symbol ], structure.Ranges.Unassuming
+    let create () = SumTerm(layout.Count, [| for term in terms ranges structure.Model.Objective -> smoothTerm values layout ranges term |])
+    Evaluator(layout.Count, (if structure.Model.Maximize then -1.0 else 1.0), Func<_> create)
+
 let private joined (parts: Expr list) : Expr = if parts.Length = 1 then parts.Head else flatten parts
 
 let gaugeCoupling (values: Values) (layout: Maps.Layout) (term: Term) : Coupling =

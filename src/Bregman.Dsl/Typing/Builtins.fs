@@ -110,9 +110,9 @@ let private spectral (gauge: Gauge) : Builtin = ofOne (fun e -> if e.Shape.IsGri
 let private random (normal: bool) : Builtin =
     let build (call: Call) =
         match call.Named.TryFind "seed" |> Option.map (fun seed -> call.Shapes.DimOf(call.At, "the seed", seed)) with
-        | Some(Size seed) -> operation (Random(normal, seed)) [] (shapeFrom call)
+        | Some(Size seed) -> operation (Drawn(normal, seed)) [] (shapeFrom call)
         | Some _ -> Errors.fail call.At "the seed has no value"
-        | None -> operation (Random(normal, 1000000000 + call.At.Offset)) [] (shapeFrom call)
+        | None -> operation (Drawn(normal, 1000000000 + call.At.Offset)) [] (shapeFrom call)
     { taking 0 2 build with Options = [ "seed" ] }
 
 let private spaced (call: Call) : Expr =

@@ -1,0 +1,23 @@
+"""Times one operation in NumPy or SciPy for the C# benchmarks: peers.py OPERATION ARGUMENT... prints seconds."""
+import sys
+import time
+
+import numpy as np
+
+
+def gradient(rng, m, n):
+    A, b, x = rng.random((int(m), int(n))), rng.random(int(m)), rng.random(int(n))
+    return lambda: A.T @ (1 - b / (A @ x))
+
+
+def shortest(work):
+    """The same rule as Timing.Shortest."""
+    times, stop = [], time.perf_counter() + 1.5
+    while len(times) < 3 or time.perf_counter() < stop:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+print(shortest(globals()[sys.argv[1]](np.random.default_rng(1), *sys.argv[2:])))

@@ -1,0 +1,83 @@
+[<AutoOpen>]
+module internal Bregman.Tests.Support
+
+open System
+open System.IO
+open System.Reflection
+open Expecto
+open Bregman.Core
+open Bregman.Core.LinearAlgebra
+open Bregman.Dsl
+
+let repository = (Assembly.GetExecutingAssembly().GetCustomAttributes<AssemblyMetadataAttribute>() |> Seq.find (fun a -> a.Key = "Root")).Value
+let examples = Path.Join(repository, "examples")
+
+let parse (text: string) = Model.Parse(text.Replace(" ;; ", "\n"), examples)
+let solveWith (options: SolveOptions) text = (parse text).Compile().Solve options
+let solve text = solveWith (SolveOptions(TimeLimit = TimeSpan.FromSeconds 60.0)) text
+
+let near tolerance (actual: float) (expected: float) what =
+    if not (abs (actual - expected) <= tolerance * max 1.0 (abs expected)) then failtest $"{what}: got {actual}, expected {expected}"
+
+let nearAll tolerance (actual: float seq) (expected: float seq) what =
+    Expect.equal (Seq.length actual) (Seq.length expected) $"{what}: length"
+    Seq.iter2 (fun a b -> near tolerance a b what) actual expected
+
+let dot (a: float array) (b: float array) = Array.fold2 (fun total x y -> total + x * y) 0.0 a b
+let minus (a: float array) (b: float array) = Array.map2 (-) a b
+let normals (random: Random) n = Array.init n (fun _ -> sqrt (-2.0 * log (1.0 - random.NextDouble())) * cos (Math.Tau * random.NextDouble()))
+let dense rows columns (entries: float array) = DenseMatrix.Of(rows, columns, ReadOnlySpan entries)
+let pick (random: Random) (choices: 'T list) = choices[random.Next choices.Length]
+
+/// How many times more cases the property tests draw; a long campaign sets BREGMAN_CAMPAIGN.
+let campaign = match Environment.GetEnvironmentVariable "BREGMAN_CAMPAIGN" with null -> 1 | text -> int text
+
+/// A property of a seeded random source, which FsCheck draws from a fixed seed.
+let property name cases (check: Random -> unit) =
+    let config = { FsCheckConfig.defaultConfig with maxTest = cases * campaign; replay = Some(1UL, 3UL, None) }
+    testPropertyWithConfig config name (fun (FsCheck.DoNotShrink(FsCheck.DoNotSize(seed: int))) -> check (Random seed))
+
+/// The first diagnostic that an action raises.
+let mistakeOf (action: unit -> 'T) =
+    match (try action () |> ignore; None with :? ModelException as error -> Some error.Diagnostics[0]) with
+    | Some diagnostic -> diagnostic
+    | None -> failtest "no mistake was reported"
+
+let inFolder (action: string -> 'T) =
+    let folder = Directory.CreateTempSubdirectory "bregman"
+    try
+        action folder.FullName
+    finally
+        folder.Delete true
+
+/// The tool's exit code, output and messages.
+let run (arguments: string list) =
+    use output = new StringWriter()
+    use error = new StringWriter()
+    let code = Bregman.Cli.Program.Run(Array.ofList arguments, Bregman.Cli.Terminal(output, error, false, false, Threading.CancellationToken.None))
+    code, output.ToString(), error.ToString()
+
+let json (text: string) = Text.Json.JsonDocument.Parse(text).RootElement
+
+/// The engine's form of a model, with its start, and its method.
+let instanceOf (text: string) =
+    let structure, budget = (parse text).Compile().Structure, Solving.Budget(1e-9, 1000, 60.0, Threading.CancellationToken.None)
+    let instance = Instance.build (Values()) structure budget
+    let plan = Methods.plan instance
+    Start.find instance.Values instance.Layout structure instance.Smooth instance.Problem budget None plan.Admits
+    instance, plan.Begin()
+
+/// The objective of a model at a point, by the plain evaluation of its expression.
+let objectiveAt (instance: Instance) (x: float array) =
+    (Compiler.valueAt instance.Values instance.Layout x instance.Structure.Model.Objective).ToDense()[0]
+
+/// A model whose optimum is known must be certified, with a gap that covers its error.
+let certifies (name: string) (optimum: float) (text: string) =
+    test name {
+        let solution = solve text
+        let floor = if optimum = 0.0 then 1e-12 else 0.0
+        Expect.equal solution.Status SolveStatus.Optimal $"""status ({String.Join(" ", solution.Notes)})"""
+        Expect.isLessThanOrEqual (abs (solution.Objective - optimum)) (2e-6 * abs optimum + floor) $"error of {solution.Objective}"
+        if solution.Violation = 0.0 then
+            Expect.isLessThanOrEqual (abs (solution.Objective - optimum)) (solution.Gap + 1e-8 * abs optimum + floor) "the gap covers the error"
+    }
