@@ -6,6 +6,7 @@ internal sealed class SeparableTerm : ComposedTerm
     private readonly AffineMapping _mapping;
     private readonly EntryFunction _function;
     private readonly SlopePass _slopes;
+    private readonly RowPass _values;
     private readonly Lazy<CurvaturePass> _curvatures;
     private RowPass? _probe;
     private SlopeSolver? _solver;
@@ -15,7 +16,7 @@ internal sealed class SeparableTerm : ComposedTerm
         : base(mapping)
     {
         (_mapping, _function) = (mapping, function);
-        _slopes = new SlopePass(function.Slopes(Z, Slope));
+        (_slopes, _values) = (new SlopePass(function.BareSlopes(Z, Slope)), function.Values(Z, Change));
         _curvatures = new(() => new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response));
     }
 
@@ -39,7 +40,8 @@ internal sealed class SeparableTerm : ComposedTerm
     {
         _curved = false;
         _mapping.WriteOffset(Z.Values);
-        return _mapping.Jacobian.Sweep(x, _slopes, gradient);
+        _mapping.Jacobian.Sweep(x, _slopes, gradient);
+        return _values.RunAll();
     }
 
     public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
@@ -56,7 +58,11 @@ internal sealed class SeparableTerm : ComposedTerm
         _solver.Solve(Change.Values, 1 / step, z);
     }
 
-    protected override double EvaluateOuter() => _slopes.RunAll();
+    protected override double EvaluateOuter()
+    {
+        _slopes.RunAll();
+        return _values.RunAll();
+    }
 
     protected override void Respond() => Curved().RunAll();
 

@@ -11,6 +11,13 @@ internal unsafe interface IPack<T>
     static abstract T Splat(double value);
     static abstract T Load(double* source);
     static abstract void Store(T a, double* target);
+    /// <summary>A mask of the first lanes.</summary>
+    static abstract T Lanes(int count);
+
+    static abstract T LoadPart(double* source, int count);
+
+    static abstract void StorePart(T a, double* target, int count);
+
     static abstract T operator +(T a, T b);
     static abstract T operator -(T a, T b);
     static abstract T operator *(T a, T b);
@@ -37,7 +44,7 @@ internal static class Hot
     /// <summary>The lanes of the widest pack, and so the padding that lets a loop run past the end of a row.</summary>
     public const int Padding = 8;
 
-    public static bool Wide => Vector512.IsHardwareAccelerated;
+    public static bool Wide => Vector512.IsHardwareAccelerated && System.Runtime.Intrinsics.X86.Avx512F.IsSupported;
 
     public static int Padded(int length) => (length + Padding - 1) / Padding * Padding;
 }

@@ -8,17 +8,17 @@ internal static unsafe class PackMath<T>
 
     /// <summary>Loads up to <paramref name="count"/> entries; spare lanes repeat the first, so they stay in the domain.</summary>
     [MethodImpl(Hot.Inline)]
-    public static T Load(double* source, int count) => count >= T.Width ? T.Load(source) : LoadPart(source, count);
+    public static T Load(double* source, int count) => count >= T.Width ? T.Load(source) : T.LoadPart(source, count);
 
     [MethodImpl(Hot.Inline)]
     public static void Store(T value, double* target, int count)
     {
         if (count >= T.Width) T.Store(value, target);
-        else StorePart(value, target, count);
+        else T.StorePart(value, target, count);
     }
 
     [MethodImpl(Hot.Inline)]
-    public static T Accumulate(T total, T value, int count) => total + (count >= T.Width ? value : KeepPart(value, count));
+    public static T Accumulate(T total, T value, int count) => total + (count >= T.Width ? value : T.Select(T.Lanes(count), value, default));
 
     [MethodImpl(Hot.Inline)]
     public static T Pos(T a) => T.Max(a, default);
@@ -82,26 +82,5 @@ internal static unsafe class PackMath<T>
     {
         for (int i = 0; i < T.Width; i++) ((double*)&a)[i] = Math.Pow(((double*)&a)[i], ((double*)&b)[i]);
         return a;
-    }
-
-    [MethodImpl(Shared)]
-    private static T LoadPart(double* source, int count)
-    {
-        T value = T.Splat(*source);
-        for (int i = 1; i < count; i++) ((double*)&value)[i] = source[i];
-        return value;
-    }
-
-    [MethodImpl(Shared)]
-    private static void StorePart(T value, double* target, int count)
-    {
-        for (int i = 0; i < count; i++) target[i] = ((double*)&value)[i];
-    }
-
-    [MethodImpl(Shared)]
-    private static T KeepPart(T value, int count)
-    {
-        for (int i = count; i < T.Width; i++) ((double*)&value)[i] = 0;
-        return value;
     }
 }

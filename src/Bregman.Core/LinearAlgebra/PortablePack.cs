@@ -23,6 +23,23 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static void Store(PortablePack a, double* target) => a._lanes.Store(target);
 
     [MethodImpl(Hot.Inline)]
+    public static PortablePack Lanes(int count) => new(Vector.AsVectorDouble(Vector.LessThan(Vector<long>.Indices, Vector.Create((long)count))));
+
+    [MethodImpl(MethodImplOptions.NoInlining | Hot.Loop)]
+    public static PortablePack LoadPart(double* source, int count)
+    {
+        PortablePack value = Splat(*source);
+        for (int i = 1; i < count; i++) ((double*)&value)[i] = source[i];
+        return value;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining | Hot.Loop)]
+    public static void StorePart(PortablePack a, double* target, int count)
+    {
+        for (int i = 0; i < count; i++) target[i] = ((double*)&a)[i];
+    }
+
+    [MethodImpl(Hot.Inline)]
     public static PortablePack operator +(PortablePack a, PortablePack b) => new(a._lanes + b._lanes);
 
     [MethodImpl(Hot.Inline)]

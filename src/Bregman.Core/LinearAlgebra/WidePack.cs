@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace Bregman.Core.LinearAlgebra;
 
@@ -21,6 +22,15 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
 
     [MethodImpl(Hot.Inline)]
     public static void Store(WidePack a, double* target) => a._lanes.Store(target);
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack Lanes(int count) => new(Vector512.LessThan(Vector512<long>.Indices, Vector512.Create((long)count)).AsDouble());
+
+    [MethodImpl(Hot.Inline)]
+    public static WidePack LoadPart(double* source, int count) => new(Avx512F.MaskLoad(source, Lanes(count)._lanes, Vector512.Create(*source)));
+
+    [MethodImpl(Hot.Inline)]
+    public static void StorePart(WidePack a, double* target, int count) => Avx512F.MaskStore(target, Lanes(count)._lanes, a._lanes);
 
     [MethodImpl(Hot.Inline)]
     public static WidePack operator +(WidePack a, WidePack b) => new(a._lanes + b._lanes);

@@ -7,7 +7,7 @@ namespace Bregman.Core.Operators;
 internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
 {
     /// <summary>About the entries in a block of rows, which stays in cache between K x and Kᵀy.</summary>
-    private const int BlockEntries = 2048;
+    private const int BlockEntries = 3072;
 
     public override long Cost => matrix.Length;
 
@@ -16,61 +16,27 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
     protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) =>
         Hot.Wide ? SweepRows<WidePack>(start, end, x, z, pass, y, g) : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
 
-    /// <summary>Kᵀy for one block runs in the same loop as K x for the next, so that reading from memory never pauses.</summary>
+    /// <summary>Kᵀy runs backwards over a block, so it begins with what K x has just left in the first-level cache.</summary>
     [MethodImpl(Hot.Loop)]
     private double SweepRows<T>(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g)
         where T : unmanaged, IPack<T>
     {
         nint n = Columns;
-        int block = Hot.Padded(Math.Max(1, BlockEntries / Columns));
+        int block = Math.Max(4, BlockEntries / Columns / 8 * 8);
         double* a = matrix.Pointer;
         double sum = 0;
-        for (int top = start; top < end + block; top += block)
+        for (int top = start; top < end; top += block)
         {
-            for (int i = top; i < top + block; i += 4)
-            {
-                int old = i - block;
-                int ahead = z == null ? 0 : Math.Min(4, end - i), behind = y == null || old < start ? 0 : Math.Min(4, end - old);
-                if (ahead == 4 && behind == 4)
-                {
-                    Both<T>(a + (i * n), a + (old * n), n, x, z + i, y + old, g);
-                    continue;
-                }
-
-                if (ahead > 0) Forward<T>(a + (i * n), n, ahead, x, z + i);
-                if (behind > 0) Backward<T>(a + (old * n), n, behind, y + old, g);
-            }
-
-            if (pass is not null && top < end) sum += pass.Run(top, Math.Min(end, top + block));
+            int bottom = Math.Min(end, top + block);
+            for (int i = top; i < bottom && z != null; i += 4) Forward<T>(a + (i * n), n, Math.Min(4, bottom - i), x, z + i);
+            if (pass is not null) sum += pass.Run(top, bottom);
+            for (int i = top + ((bottom - top - 1) & ~3); i >= top && y != null; i -= 4) Backward<T>(a + (i * n), n, Math.Min(4, bottom - i), y + i, g);
         }
 
         return sum;
     }
 
-    [MethodImpl(Hot.Loop)]
-    private static void Both<T>(double* a, double* b, nint n, double* x, double* z, double* y, double* g)
-        where T : unmanaged, IPack<T>
-    {
-        T s0 = default, s1 = default, s2 = default, s3 = default;
-        T y0 = T.Splat(y[0]), y1 = T.Splat(y[1]), y2 = T.Splat(y[2]), y3 = T.Splat(y[3]);
-        nint n2 = 2 * n, n3 = 3 * n;
-        for (double* stop = x + n; x < stop; x += T.Width, g += T.Width, a += T.Width, b += T.Width)
-        {
-            T v = T.Load(x);
-            s0 = T.Fma(T.Load(a), v, s0);
-            s1 = T.Fma(T.Load(a + n), v, s1);
-            s2 = T.Fma(T.Load(a + n2), v, s2);
-            s3 = T.Fma(T.Load(a + n3), v, s3);
-            T.Store(T.Fma(T.Load(b + n3), y3, T.Fma(T.Load(b + n2), y2, T.Fma(T.Load(b + n), y1, T.Fma(T.Load(b), y0, T.Load(g))))), g);
-        }
-
-        z[0] += T.Sum(s0);
-        z[1] += T.Sum(s1);
-        z[2] += T.Sum(s2);
-        z[3] += T.Sum(s3);
-    }
-
-    [MethodImpl(Hot.Loop)]
+    [MethodImpl(Hot.Inline)]
     private static void Forward<T>(double* a, nint n, int count, double* x, double* z)
         where T : unmanaged, IPack<T>
     {
@@ -85,17 +51,21 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
             s3 = T.Fma(T.Load(a + r3), v, s3);
         }
 
-        ReadOnlySpan<double> sums = [T.Sum(s0), T.Sum(s1), T.Sum(s2), T.Sum(s3)];
-        for (int r = 0; r < count; r++) z[r] += sums[r];
+        z[0] += T.Sum(s0);
+        if (count > 1) z[1] += T.Sum(s1);
+        if (count > 2) z[2] += T.Sum(s2);
+        if (count > 3) z[3] += T.Sum(s3);
     }
 
-    [MethodImpl(Hot.Loop)]
+    [MethodImpl(Hot.Inline)]
     private static void Backward<T>(double* b, nint n, int count, double* y, double* g)
         where T : unmanaged, IPack<T>
     {
         T y0 = T.Splat(y[0]), y1 = T.Splat(count > 1 ? y[1] : 0), y2 = T.Splat(count > 2 ? y[2] : 0), y3 = T.Splat(count > 3 ? y[3] : 0);
         nint r1 = count > 1 ? n : 0, r2 = count > 2 ? 2 * n : 0, r3 = count > 3 ? 3 * n : 0;
-        for (double* stop = g + n; g < stop; g += T.Width, b += T.Width)
+        nint last = (n - 1) & -T.Width;
+        double* first = g;
+        for (g += last, b += last; g >= first; g -= T.Width, b -= T.Width)
             T.Store(T.Fma(T.Load(b + r3), y3, T.Fma(T.Load(b + r2), y2, T.Fma(T.Load(b + r1), y1, T.Fma(T.Load(b), y0, T.Load(g))))), g);
     }
 

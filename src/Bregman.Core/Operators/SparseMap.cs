@@ -16,10 +16,9 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
     public override LinearMap? Magnitude(int exponent) => power == 0 ? new SparseMap(matrix, exponent) : null;
 
     /// <summary>Parts hold equal numbers of entries, not of rows.</summary>
-    protected override int Boundary(int part, int parts)
+    protected override int RowAt(double share)
     {
-        if (part == 0 || part == parts) return part == 0 ? 0 : Rows;
-        int found = Array.BinarySearch(matrix.Starts, 0, Rows + 1, (int)((long)matrix.Count * part / parts));
+        int found = Array.BinarySearch(matrix.Starts, 0, Rows + 1, (int)(matrix.Count * share));
         return found < 0 ? ~found : found;
     }
 

@@ -1,11 +1,21 @@
 namespace Bregman.Core.Operators;
 
-/// <summary>A stored matrix whose rows are shared out among threads, each with its own sum for Kᵀy.</summary>
+/// <summary>
+/// A stored matrix whose rows are shared out among threads. A thread's rows are cut into runs, which it takes in the
+/// opposite order each time, so that it begins with what is still in cache. Each run has its own sum for Kᵀy, and so
+/// the order changes no result.
+/// </summary>
 internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows, matrix.Columns), IParallelJob
 {
+    /// <summary>The bytes that a thread can count on in its second-level and third-level caches.</summary>
+    private static readonly double[] Caches = [0.75e6, 11e6];
     private readonly DenseMatrix _x = new(matrix.Columns, 1);
+    private readonly double _bytes = matrix is SparseMatrix sparse ? 12.0 * sparse.Count : 8.0 * matrix.Rows * matrix.Columns;
     private DenseMatrix[] _partials = [];
     private double[] _sums = [];
+    private int[] _starts = [];
+    private int _parts, _runs;
+    private bool _backwards;
     private double* _z, _y;
     private RowPass? _pass;
 
@@ -16,13 +26,22 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     public sealed override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result) =>
         Launch(x, pass.Input.Values, pass, pass.Output.Values, result);
 
+    [MethodImpl(Hot.Loop)]
     public void Run(int part, int parts)
     {
-        if (_y != null) new Span<double>(_partials[part].Pointer, Hot.Padded(Columns)).Clear();
-        _sums[part] = SweepRows(Boundary(part, parts), Boundary(part + 1, parts), _x.Pointer, _z, _pass, _y, _partials[part].Pointer);
+        int first = part * _runs;
+        for (int k = 0; k < _runs; k++)
+        {
+            int run = first + (_backwards ? _runs - 1 - k : k);
+            if (_y != null) new Span<double>(_partials[run].Pointer, Hot.Padded(Columns)).Clear();
+            _sums[run] = SweepRows(_starts[run], _starts[run + 1], _x.Pointer, _z, _pass, _y, _partials[run].Pointer);
+        }
+
+        for (int k = 1; k < _runs && _y != null; k++) Vec.Add(1, _partials[first + k].Values, _partials[first].Values);
     }
 
-    protected virtual int Boundary(int part, int parts) => Team.Split(Rows, part, parts);
+    /// <summary>The row before which a share of the entries lies.</summary>
+    protected virtual int RowAt(double share) => Math.Min(Rows, Hot.Padded((int)(Rows * share)));
 
     /// <summary>For a range of rows: z += K x, then the pass, then g += Kᵀy, skipping what is null. x and g are padded.</summary>
     protected abstract double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g);
@@ -31,24 +50,30 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     private double Launch(ReadOnlySpan<double> x, Span<double> z, RowPass? pass, ReadOnlySpan<double> y, Span<double> result)
     {
         int parts = Team.PartsFor(Cost);
-        if (_partials.Length < parts) Grow(parts);
+        if (_parts != parts) Divide(parts);
         x.CopyTo(_x.Values);
         fixed (double* pz = z.IsEmpty ? z : z[..Rows], py = y.IsEmpty ? y : y[..Rows])
         {
             _z = pz;
             _y = py;
-            _pass = pass;
+            (_pass, _backwards) = (pass, !_backwards);
             Team.Run(this, parts);
         }
 
-        for (int part = 0; part < parts && !y.IsEmpty; part++) Vec.Add(1, _partials[part].Values, result);
-        return Vec.Sum(_sums.AsSpan(0, parts));
+        for (int part = 0; part < parts && !y.IsEmpty; part++) Vec.Add(1, _partials[part * _runs].Values, result);
+        return Vec.Sum(_sums);
     }
 
-    private void Grow(int parts)
+    private void Divide(int parts)
     {
-        _sums = new double[parts];
-        _partials = new DenseMatrix[parts];
-        for (int part = 0; part < parts; part++) _partials[part] = new DenseMatrix(Columns, 1);
+        // A run must be much larger than the sum that it adds.
+        double bytes = _bytes / parts;
+        double[] ends = [.. Caches.Where(cache => bytes > 1.3 * cache && cache > 400.0 * Columns).Select(cache => Math.Min(0.5, cache / bytes))];
+        double[] cuts = [.. ends.Concat(ends.Reverse().Select(end => 1 - end)).Prepend(0).Distinct()];
+        (_parts, _runs) = (parts, cuts.Length);
+        _starts = [.. Enumerable.Range(0, parts).SelectMany(part => cuts.Select(cut => RowAt((part + cut) / parts))), Rows];
+        _starts[0] = 0;
+        _sums = new double[parts * _runs];
+        _partials = Array.ConvertAll(_sums, _ => new DenseMatrix(Columns, 1));
     }
 }

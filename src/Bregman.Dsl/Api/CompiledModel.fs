@@ -48,6 +48,10 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             Assumptions.verify values typed
             let structure = Structure.analyse values typed
             structure.Doubt.Force() |> ignore
+            for term in structure.Terms do
+                match term.Form with
+                | NormalForm.Entrywise(core, body) -> Compiler.prepare (Affine.placeholder core.Shape) body
+                | _ -> ()
             structure
         let structure = Guarded.deep source.Text analyse
         let load = source.Inputs.Files.Seconds - loaded

@@ -12,16 +12,31 @@ open Bregman.Dsl.Maps
 /// The most nodes that are fused into one loop, since the time to compile one grows faster than its length.
 let maxFused: int = 200
 
+/// The programs of a body, which hold no data.
+type private Loops(z: Expr, body: Expr) =
+    let slope = Derivative.entrywise z body
+    let lower (e: Expr) = Lowering.ofBody e
+    member val Values = (let program, operands = lower body in { program with Summed = Some program.Stored }, operands)
+    member val BareSlopes = lower slope
+    member val Slopes = Lowering.valueAndSlope body slope
+    member val Curvatures = lower (Derivative.entrywise z slope)
+
+let private derived: Runtime.CompilerServices.ConditionalWeakTable<Expr, Loops> = Runtime.CompilerServices.ConditionalWeakTable()
+let private loopsOf (z: Expr) (body: Expr) : Loops = derived.GetValue(body, fun _ -> Loops(z, body))
+
+/// Does the symbolic work of entryFunction ahead of the solves.
+let prepare (z: Expr) (body: Expr) : unit = loopsOf z body |> ignore
+
 /// An elementwise expression in z, applied to every entry.
 let entryFunction (values: Values) (z: Expr) (body: Expr) : EntryFunction =
-    let slope = Derivative.entrywise z body
+    let loops = loopsOf z body
     let bind (program, operands) input output =
         Codegen.bind program input [ for operand in operands -> if operand = z then input else values.Dense operand ] output
-    let slopes = Lowering.valueAndSlope body slope
-    let curvatures = lazy (Lowering.single (fun e -> e.IsConstant) (Derivative.entrywise z slope))
     { new EntryFunction() with
-        member _.Slopes(input, output) = bind slopes input output
-        member _.Curvatures(input, output) = bind curvatures.Value input output }
+        member _.Values(input, output) = bind loops.Values input output
+        member _.BareSlopes(input, output) = bind loops.BareSlopes input output
+        member _.Slopes(input, output) = bind loops.Slopes input output
+        member _.Curvatures(input, output) = bind loops.Curvatures input output }
 
 let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
     let offset = atOrigin e

@@ -96,3 +96,9 @@ let valueAndSlope (value: Expr) (slope: Expr) : Program * Expr list =
     let summed = builder.Lower value
     let stored = builder.Guard(builder.Lower slope, summed)
     { Instructions = builder.Instructions; Stored = stored; Summed = Some summed }, builder.Operands
+
+/// A program for an expression whose constant parts are all operands.
+let ofBody (e: Expr) : Program * Expr list =
+    let builder = Builder(fun part -> part.IsConstant)
+    let stored = builder.Lower e
+    { Instructions = builder.Instructions; Stored = stored; Summed = None }, builder.Operands
