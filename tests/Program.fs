@@ -23,4 +23,5 @@ let main arguments =
             System.Console.Out.WriteLine $"{results.passed.Length} passed, {results.failed.Length + results.errored.Length} failed{skipped}"
         }
     let code = runTestsWithCLIArgs [ JoinWith "/"; Printer(TestPrinters.defaultPrinter |> TestPrinters.withSummary summary) ] arguments (discover ())
+    if campaign > 1 then List.iter (printfn "%s") (Tally.lines ())
     if passed.Value = 0 then max code 1 else code

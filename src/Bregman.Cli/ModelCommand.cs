@@ -20,7 +20,11 @@ internal abstract class ModelCommand : Command
 
     protected Terminal Terminal { get; }
 
-    protected Option<bool> Json { get; } = new("--json") { Description = "Print the result as JSON" };
+    protected Option<bool> Json { get; } = JsonOption();
+
+    public static Option<bool> JsonOption() => new("--json") { Description = "Print the result as JSON" };
+
+    public static Option<bool> LatexOption() => new("--latex") { Description = "Write the formulas in LaTeX" };
 
     /// <summary>An option that may be repeated, each time with a name and a value.</summary>
     protected static Option<string[]> Pairs(string name, string form, string description)
@@ -38,7 +42,7 @@ internal abstract class ModelCommand : Command
         (parsed.GetValue(option) ?? []).Select(pair => pair.Split('=', 2)).Select(parts => (parts[0].Trim(), parts[1]));
 
     /// <summary>A number in a range, read the same in every locale.</summary>
-    protected static Option<double?> Amount(string name, string form, string description, string wanted, Func<double, bool> allowed) => new(name)
+    public static Option<double?> Amount(string name, string form, string description, string wanted, Func<double, bool> allowed) => new(name)
     {
         HelpName = form,
         Description = description,

@@ -19,6 +19,16 @@ internal sealed record Terminal(TextWriter Out, TextWriter Error, bool OutIsTerm
     public void Fail(string message) =>
         Error.WriteLine(ErrorIsTerminal && WantsColour ? message.Replace(" error: ", " \e[1;31merror:\e[0m ", StringComparison.Ordinal) : message);
 
-    /// <summary>One line of a summary.</summary>
-    public void Field(string label, string value) => Out.WriteLine($"{label,-11} {value}");
+    /// <summary>One line of a summary, if there is a value.</summary>
+    public void Field(string label, string? value)
+    {
+        if (value is not null) Out.WriteLine($"{label,-11} {value}");
+    }
+
+    public void Field(string label, double? value) => Field(label, value is { } number ? Number(number, 10) : null);
+
+    public void Fields(string label, IEnumerable<string> lines)
+    {
+        foreach ((int index, string line) in lines.Index()) Field(index == 0 ? label : "", line);
+    }
 }

@@ -24,15 +24,13 @@ internal abstract class Kernel(Penalty penalty, Block block)
     /// <summary>Whether the step has been worked out for the block's set or norm.</summary>
     public abstract bool FitsBlock { get; }
 
-    /// <summary>Whether <see cref="Step"/> takes a squared norm.</summary>
-    public virtual bool TakesRidge => true;
-
     /// <summary>Writes ∇h(x), which is not finite outside the interior of the domain.</summary>
     public abstract void Mirror(ReadOnlySpan<double> x, Span<double> image);
 
     /// <summary>
     /// u = argmin h(u) - ⟨y, u⟩ + t r(u) + ridge ‖u‖²/2. On entry <paramref name="image"/> holds y and u a point of the
-    /// domain; on return they hold ∇h(u) and u, which is not finite if there is no minimiser.
+    /// domain; on return they hold ∇h(u) and u, which is not finite if there is no minimiser. Only the
+    /// energy and the separable and radial kernels are given a ridge.
     /// </summary>
     public abstract void Step(Span<double> image, double t, double ridge, Span<double> u);
 

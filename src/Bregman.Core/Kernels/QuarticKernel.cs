@@ -10,7 +10,7 @@ internal sealed class QuarticKernel(Penalty penalty, Block block) : RadialKernel
         return ((1 + Vec.Dot(x, x)) * Vec.SquaredDistance(u, x) / 2) + (growth * growth / 4);
     }
 
-    protected override double Slope(double norm) => norm * (1 + (norm * norm));
+    public override double Slope(double norm) => norm * (1 + (norm * norm));
 
     /// <summary>The real root of ρ³ + (1 + ridge) ρ = size, in the hyperbolic form that does not cancel.</summary>
     protected override double Radius(double size, double ridge, double guess)

@@ -39,7 +39,7 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
     }
 
     /// <summary>ψ'(norm); +∞ beyond the domain.</summary>
-    protected abstract double Slope(double norm);
+    public abstract double Slope(double norm);
 
     /// <summary>The norm at which ψ'(norm) + ridge·norm reaches a size.</summary>
     protected virtual double Radius(double size, double ridge, double guess) =>

@@ -229,6 +229,7 @@ let rec apply (fn: Fn) (operands: Expr list) : Expr =
     | Pos, [ Constant value ] -> number (max value Rational.Zero)
     | (Abs | Pos), [ u ] when isNonnegative u -> u
     | Abs, [ u ] when not (fst (multipleOf u)).IsOne -> scale (fst (multipleOf u)).Abs (apply Abs [ snd (multipleOf u) ])
+    | Sign, [ u ] when not (fst (multipleOf u)).IsOne -> scale (Rational.Of (fst (multipleOf u)).Sign) (apply Sign [ snd (multipleOf u) ])
     | Max, [ Constant a; Constant b ] -> number (max a b)
     | Max, [ u; bound ] | Max, [ bound; u ] when isZero bound -> apply Pos [ u ]
     | Max, [ a; b ] when a = b -> a

@@ -17,7 +17,7 @@ let private partials (e: Expr) : Expr list =
     | _ -> []
 
 /// Drops the signs that a neighbouring factor makes redundant, as in pos(t)·sign(pos(t)) and sign(t)².
-let private tidy (e: Expr) : Expr =
+let tidy (e: Expr) : Expr =
     let c, factors = factorsOf e
     let rewrite (factor: Expr, p: Rational) =
         let exponentOf other = factors |> List.tryFind (fst >> (=) other) |> Option.map snd

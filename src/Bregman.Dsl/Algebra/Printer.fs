@@ -82,6 +82,11 @@ let private abbreviation (e: Expr) : (string * Expr list) option =
         match u.Node with
         | Product [ inner, p ] when p = two -> Some inner
         | _ -> None
+    let isOfNegatives (u: Expr) =
+        match u.Node with
+        | Apply(Max, parts)
+        | Operation(Support Largest, parts) -> parts |> List.forall (fun part -> (fst (multipleOf part)).Sign < 0)
+        | _ -> false
     let image = lazy (subexpressionsWhere (fun part -> part.Depth >= e.Depth - 4) [ e ] |> List.tryPick ((|Rearranged|_|) (Difference(1, true))))
     match e, e.Node with
     | Rearranged Total (Squared u), _ -> Some("sumsq", [ u ])
@@ -91,6 +96,7 @@ let private abbreviation (e: Expr) : (string * Expr list) option =
     | _, Product [ Rearranged Total (Squared u), p ] when p = Rational.Half -> Some("norm2", [ u ])
     | _, Product [ u, p ] when p = Rational.Half -> Some("sqrt", [ u ])
     | _, Operation(Support Largest, [ Unary Abs u ]) -> Some("norminf", [ u ])
+    | _, Sum(constant, [ c, inner ]) when constant.IsZero && c = minusOne && isOfNegatives inner -> Some("min", List.map neg inner.Children)
     | Rearranged (Adjoint DiagonalOf) (Constant c), _ when c.IsOne -> Some("eye", [ ofDim e.Shape.Rows ])
     | _ -> None
 
@@ -139,6 +145,8 @@ type private Writer(style: Style) =
         let bars (bar: string) (suffix: string) = $"\\left{bar} {inside} \\right{bar}{suffix}"
         match name with
         | _ when not latex -> $"{name}({inside})", Level.OfAtom
+        | "sum" when arguments.Length = 1 -> $"\\sum {wrap Level.OfAtom (w.Write arguments.Head)}", Level.OfProduct
+        | "log" | "exp" | "sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "max" | "min" -> $"\\{name}\\left({inside}\\right)", Level.OfAtom
         | "sqrt" -> $"\\sqrt{{{inside}}}", Level.OfAtom
         | "abs" -> bars "|" "", Level.OfAtom
         | "norm1" -> bars "\\|" "_1", Level.OfAtom

@@ -82,8 +82,8 @@ type private Ring(isNonnegative: Expr -> bool) =
         let rec pull rounds (outside: Monomial) (inside: Poly) =
             let least index = inside.Keys |> Seq.map (fun m -> defaultArg (m.TryFind index) Rational.Zero) |> Seq.min
             let common = plus Map.empty (Map [ for m in inside.Keys do for index in m.Keys -> index, least index ])
-            if common.IsEmpty || rounds > 3 then outside, inside
-            else pull (rounds + 1) (plus outside common) (ring.Flatten(times inside (single Rational.One (scaled minusOne common))))
+            let rest = ring.Flatten(times inside (single Rational.One (scaled minusOne common)))
+            if rest = inside || rounds > 3 then outside, inside else pull (rounds + 1) (plus outside common) rest
         let rec cancel (outside: Monomial, inside: Poly) (index: int) =
             match (if inside.Count > 1 && sums[index].Count > 1 then tryDivide inside sums[index] else None) with
             | Some quotient -> cancel (plus outside (Map [ index, Rational.One ]), quotient) index
@@ -134,6 +134,20 @@ type private Ring(isNonnegative: Expr -> bool) =
                 | _ -> powerOf e Rational.One
         known[e]
 
+/// exp(u) sigmoid(-u) is sigmoid(u), which does not overflow.
+let private fuseSigmoids (e: Expr) : Expr =
+    let c, factors = factorsOf e
+    let fuse (all: (Expr * Rational) list) (factor: Expr, p: Rational) =
+        match factor, all |> List.tryPick (fun (other, q) -> match other with Unary Exp u when q.IsOne -> Some(other, u) | _ -> None) with
+        | Unary Sigmoid v, Some(exponential, u) when snd (multipleOf u) = snd (multipleOf v) ->
+            let k = min p (fst (multipleOf u) /. fst (multipleOf v)).Negated
+            if k.IsInteger && k.Sign > 0 then
+                List.except [ exponential, Rational.One ] all @ [ unary Exp (add u (scale k v)), Rational.One; factor, k.Negated; unary Sigmoid (neg v), k ]
+            else
+                all
+        | _ -> all
+    scale c (loosePowers (List.fold fuse factors factors))
+
 let private attempt (isNonnegative: Expr -> bool) (write: Ring -> Poly -> Expr) (e: Expr) : Expr =
     try
         let ring = Ring(fun atom -> Build.isNonnegative atom || isNonnegative atom)
@@ -145,7 +159,7 @@ let private attempt (isNonnegative: Expr -> bool) (write: Ring -> Poly -> Expr) 
 let together (isNonnegative: Expr -> bool) (e: Expr) : Expr =
     let write (ring: Ring) (p: Poly) =
         let c, outside, inside = ring.Factor p
-        looseProduct [ ring.Write(single c outside); ring.Write inside ]
+        fuseSigmoids (looseProduct [ ring.Write(single c outside); ring.Write inside ])
     attempt isNonnegative write e
 
 /// A sum of products.

@@ -75,14 +75,16 @@ let private constantsIn (roots: Expr list) : Expr list =
     |> List.map plain
     |> List.distinct
 
+/// Whether the arguments of a set have values.
+let isDecided (set: SetSpec) : bool =
+    match set with
+    | Between(lower, upper) -> lower.IsKnown && upper.IsKnown
+    | EuclideanBall size | OneNormBall size | NuclearBall size | AtMostNonzero size -> size.IsKnown
+    | _ -> true
+
 /// Constants that have no value are passed over.
 let verify (values: Values) (model: TypedModel) : unit =
     let isValued (e: Expr) = e.IsKnown && not (Maps.isOpaque e)
-    let isDecided (declared: Declared) =
-        match declared.Set with
-        | Between(lower, upper) -> lower.IsKnown && upper.IsKnown
-        | EuclideanBall size | OneNormBall size | NuclearBall size | AtMostNonzero size -> size.IsKnown
-        | _ -> true
     let placeOf (e: Expr) = model.Constants |> List.tryFind (fun declared -> declared.Symbol = e) |> Option.map (fun declared -> declared.At) |> Option.defaultWith (fun () -> model.PlaceOf e)
     let constant (declared: Declared) =
         if not declared.Set.IsAnything then requireNumbers values declared.At declared.Symbol true
@@ -99,8 +101,8 @@ let verify (values: Values) (model: TypedModel) : unit =
             for k in Option.toList (Seq.tryFind (fun k -> lo[k] > hi[k] || lo[k] = infinity || hi[k] = -infinity) (seq { 0 .. lo.Length - 1 })) do
                 Errors.fail declared.At $"the box of {entryName declared.Name declared.Symbol.Shape (k / snd declared.Symbol.Shape.Sizes) (k % snd declared.Symbol.Shape.Sizes)} is empty: it runs from {Errors.number lo[k]} to {Errors.number hi[k]}"
         | _ -> ()
-    model.Constants |> List.filter (fun declared -> isValued declared.Symbol && isDecided declared) |> Errors.collect constant
-    model.Variables |> List.filter (fun declared -> declared.Symbol.IsKnown && isDecided declared) |> Errors.collect bounds
+    model.Constants |> List.filter (fun declared -> isValued declared.Symbol && isDecided declared.Set) |> Errors.collect constant
+    model.Variables |> List.filter (fun declared -> declared.Symbol.IsKnown && isDecided declared.Set) |> Errors.collect bounds
     model.Nonnegatives |> List.filter (fun (e, _, _) -> isValued e) |> Errors.collect nonnegative
     // An infinite bound in an inequality is no bound.
     let sides = [ for c in model.Constraints do if not c.IsEquality then yield! List.map snd (snd (termsOf c.Gap)) ]

@@ -148,7 +148,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let e, range = condition.Of, ranges.Of condition.Of
         let isDefinite (sign: bool) = ranges.IsNonnegative(oriented sign e) && c.Bends(not sign, e)
         match condition.Need with
-        | Domain.Nonnegative -> (outside.Of e).Lo > 0.0 || c.IsConcave e || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
+        | Domain.Nonnegative -> outside.IsPositive e || c.IsConcave e || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
         | Domain.Nonzero when (match condition.Node.Node with Operation(Inverse, _) -> true | _ -> false) -> c.IsSemidefinite e
-        | Domain.Nonzero -> not range.HasZero || isDefinite true || isDefinite false
+        | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite -> e.Degree = 1

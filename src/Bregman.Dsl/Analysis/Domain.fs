@@ -62,6 +62,13 @@ let rec squaresIn (e: Expr) : (Expr * Expr * Rearrangement option) list option =
         squaresIn inner |> Option.filter (List.forall (fun (_, _, own) -> own.IsNone)) |> Option.map (List.map (fun (weight, part, _) -> weight, broadcast inner.Shape part, Some how))
     | _ -> None
 
+/// Whether a function of |u| has no slope in it at 0, as |u| - log(1 + |u|) has none.
+let private isFlatAtKink (u: Expr) (e: Expr) : bool =
+    let size = variable "the size" u.Shape
+    let body = substitute (unary Abs u) size e
+    List.forall isElementwise (varying body |> List.filter (fun part -> part <> size && part.Variables.Contains "the size"))
+    && isZero (Simplify.expand (fun _ -> false) (substitute size zero (Derivative.entrywise size body)))
+
 /// The nodes at which an expression may fail to be differentiable inside its domain.
 let kinks (ranges: Ranges) (root: Expr) : Expr list =
     let straddles (u: Expr) = (ranges.Of u).Lo < 0.0 && (ranges.Of u).Hi > 0.0
@@ -70,7 +77,7 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
         match factor with
         | Unary Abs u
         | Unary Pos u -> Some(Rational.One, u)
-        | _ when (squaresIn factor).IsSome && (ranges.Of factor).Lo <= 0.0 -> Some(Rational.Half, factor)
+        | _ when squaresIn factor |> Option.exists (List.forall (fun (weight, _, _) -> ranges.IsNonnegative weight)) && not (ranges.IsPositive factor) -> Some(Rational.Half, factor)
         | _ -> None
     let visit =
         memoized (fun visit (e: Expr) ->
@@ -83,6 +90,10 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
                           let order = factors |> List.fold (fun order (other, q) -> if other = u && u <> factor then order +. q else order) p
                           yield! (if order > least then visit u elif u = factor && p.Sign > 0 then e :: visit u else visit factor)
                       | _ -> yield! visit factor ]
+            | Sum _ ->
+                match e.Children |> List.collect visit |> List.distinct with
+                | [ Unary Abs u ] when e.Children.Length > 1 && e.Size < 100.0 && isFlatAtKink u e -> []
+                | found -> found
             | Apply((Abs | Pos), [ u ]) when straddles u -> e :: visit u
             | Apply(Sign, [ u ]) when (ranges.Of u).HasZero -> e :: visit u
             | Apply(Max, [ a; b ]) when straddles (sub a b) -> e :: visit a @ visit b

@@ -37,7 +37,7 @@ let rec private spanOf (start: float) (order: Order) : Interval =
 let rangeOf (start: float) (a: Enclosure) : Interval = Interval.mul a.Factor (spanOf start a.Order)
 
 /// Encloses an elementwise expression in s for all s from the start on, given enclosures of its constants.
-let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (root: Expr) : Enclosure =
+let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) : Enclosure =
     let range = rangeOf start
     let relative (order: Order) (a: Enclosure) = range { a with Order = combine a.Order minusOne order }
     let plus (a: Enclosure) (b: Enclosure) =
@@ -70,9 +70,15 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (root: Expr) :
             let near = Interval.hull (Interval.point 0.0) (range (visit u))
             let slope = memoized (fun inner part -> if part = s then near else Functions.rangeOf inner part)
             times (visit u) (level (slope ((Functions.facts fn).Partials [ s ]).Head))
+        | Apply(Sigmoid, [ u ]) when (visit u).Order > flat -> (let sum = visit (add one (unary Exp (neg u))) in { Order = combine flat minusOne sum.Order; Factor = Interval.reciprocal sum.Factor })
+        | Apply((Cosh | Sinh) as fn, [ u ]) when (visit u).Order > flat ->
+            visit (scale Rational.Half (add (unary Exp u) (scale (if fn = Cosh then Rational.One else minusOne) (unary Exp (neg u)))))
+        | Apply(Expm1, [ u ]) -> visit (sub (unary Exp u) one)
+        | Apply(Asinh, [ u ]) when (visit u).Order > flat && not (visit u).Factor.HasZero ->
+            times (level ((Functions.facts Sign).Range [ (visit u).Factor ])) (visit (unary Log (add (unary Abs u) (root (add one (square u))))))
         | Apply(Log1p, [ u ]) -> logarithm (visit (add one u))
         | Apply(Softplus, [ u ]) when (range (visit u)).Hi < 0.0 -> times (exponential visit u) (level (Interval.make 0.5 1.0))
         | Apply(Softplus, [ u ]) when (visit u).Order > flat -> plus (visit (unary Pos u)) (level (Interval.make 0.0 0.7))
         | Apply(LogCosh, [ u ]) when (visit u).Order > flat -> plus (visit (unary Abs u)) (level (Interval.make -0.7 0.0))
         | _ -> level (Functions.rangeOf (visit >> range) e)
-    memoized step root
+    memoized step whole

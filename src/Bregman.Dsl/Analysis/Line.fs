@@ -64,7 +64,7 @@ module internal Line =
         let signOf (u: Expr) =
             let range = enclose line u
             // Of an expression that is no line, only a strict sign rules out a stretch on which it is zero.
-            let slack = if u.Degree = 1 && (zeroOf line u).IsSome then 0.0 else Double.Epsilon
+            let slack = if (zeroOf line u).IsSome then 0.0 else Double.Epsilon
             if range.Lo >= slack then 1 elif range.Hi <= -slack then -1 else 0
         let step visit (original: Expr) =
             let e = if original.IsConstant then original else Arrays.rebuild original (List.map visit original.Children)

@@ -31,19 +31,20 @@ type Term =
 let private maxMerged: int = 16
 
 /// Arrays whose entries add up to weight .* e, none of them a sum: (a constant weight, the rest).
-let rec private summands (weight: Expr) (e: Expr) : (Expr * Expr) list =
+let rec private summands (ranges: Ranges) (weight: Expr) (e: Expr) : (Expr * Expr) list =
     let shape = (mul weight e).Shape
     match e.Node, splitConstant e with
     | _ when e.Degree <= 1 -> [ weight, e ]
+    | Sum _, _ when e.Size < 100.0 && Domain.isSmooth ranges e && not (List.forall (Domain.isSmooth ranges) e.Children) -> [ weight, e ]
     | Sum(constant, terms), _ ->
         [ for c, term in terms @ [ if not constant.IsZero then constant, one ] do
-              if c.IsZero then yield weight, broadcast shape (scale c term) else yield! summands (scale c weight) (broadcast shape term) ]
-    | Operation(Linear Broadcast, [ inner ]), _ -> summands (total (broadcast shape weight)) inner
-    | Product _, (by, [ factor, p ]) when p.IsOne -> summands (unbroadcast (mul weight by)) (broadcast shape factor)
+              if c.IsZero then yield weight, broadcast shape (scale c term) else yield! summands ranges (scale c weight) (broadcast shape term) ]
+    | Operation(Linear Broadcast, [ inner ]), _ -> summands ranges (total (broadcast shape weight)) inner
+    | Product _, (by, [ factor, p ]) when p.IsOne -> summands ranges (unbroadcast (mul weight by)) (broadcast shape factor)
     | Product _, (by, moving) -> [ unbroadcast (mul weight by), broadcast shape (powers moving) ]
-    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape), [ inner ]), _ when weight.Shape = Scalar -> summands weight inner
-    | Operation(Linear Transpose, [ inner ]), _ -> summands (transpose weight) inner
-    | Operation(Join, parts), _ when weight.Shape = Scalar -> List.collect (summands weight) parts
+    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape), [ inner ]), _ when weight.Shape = Scalar -> summands ranges weight inner
+    | Operation(Linear Transpose, [ inner ]), _ -> summands ranges (transpose weight) inner
+    | Operation(Join, parts), _ when weight.Shape = Scalar -> List.collect (summands ranges weight) parts
     | _ -> [ weight, e ]
 
 /// A term, or an array that may share a loop with others of its core.
@@ -83,9 +84,17 @@ let private merge (arrays: Expr list) : Term list =
       if not (isZero linear) then { Value = linear; Form = Flat } ]
 
 let terms (ranges: Ranges) (objective: Expr) : Term list =
-    let pieces = summands one objective |> List.collect (classify ranges)
+    let pieces = summands ranges one objective |> List.collect (classify ranges)
     let others = pieces |> List.choose (function Choice1Of2 term -> Some term | Choice2Of2 _ -> None)
     let general, structured = others |> List.partition (fun term -> term.Form.IsGeneral)
     merge (pieces |> List.choose (function Choice2Of2 entries -> Some entries | Choice1Of2 _ -> None))
     @ structured
     @ [ for _, all in general |> List.groupBy (fun term -> term.Value.Degree = 2) -> { Value = sum [ for term in all -> term.Value ]; Form = General } ]
+
+/// The summands of a term that are not affine, each as a term of its own.
+let apart (term: Term) : Term list =
+    match term.Form with
+    | Entrywise(core, body) ->
+        [ for c, part in snd (termsOf body) do
+              if part.Degree > 1 then { Value = total (substitute (Affine.placeholder core.Shape) core (scale c part)); Form = Entrywise(core, scale c part) } ]
+    | _ -> [ term ]

@@ -10,7 +10,7 @@ type Chosen =
     { Variable: Declared
       /// The preset's name, or the formula as text.
       Name: string
-      /// Nothing for the spectral presets, which the language has no formula for.
+      /// Nothing for von_neumann, which the language has no formula for.
       Formula: Expr option
       At: Position }
 
@@ -34,9 +34,12 @@ let private formulaOf (at: Position) (name: string) (arguments: Expr list) (decl
     | "ball", EuclideanBall radius -> Some(neg (root (sub (square radius) (sumOfSquares x))))
     | "ball", Anything -> Some(neg (root (sub one (sumOfSquares x))))
     | "ball", _ -> needs "a variable in a ball"
-    | "lorentz", (LorentzCone | Anything) when x.Shape.IsVector -> None
+    | "lorentz", (LorentzCone | Anything) when x.Shape.IsVector ->
+        let last = index (Single x.Shape.Rows) (Single(Size 1)) x
+        Some(sub (scale half (sumOfSquares x)) (unary Log (sub (scale two (square last)) (sumOfSquares x))))
     | "lorentz", _ -> needs "a vector in the second-order cone"
-    | _, (Semidefinite | Spectrahedron | Anything) when x.Shape.IsGrid && x.Shape.Rows = x.Shape.Columns -> None
+    | _, (Semidefinite | Spectrahedron | Anything) when x.Shape.IsGrid && x.Shape.Rows = x.Shape.Columns ->
+        if name = "logdet" then Some(neg (operation LogDet [ x ] Scalar)) else None
     | _ -> needs "a semidefinite matrix"
 
 let preset (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Chosen =
@@ -80,6 +83,9 @@ let confine (kernel: Chosen) : Declared =
     | "von_neumann"
     | "logdet" -> within Semidefinite "psd"
     | _ -> kernel.Variable
+
+/// The presets are kernels on any set that they accept, except that a power depends on its exponent.
+let isConvexByName (kernel: Chosen) : bool = List.contains kernel.Name kernelPresets
 
 let describe (kernels: Chosen list) : string =
     match List.distinct [ for kernel in kernels -> kernel.Name ] with

@@ -15,6 +15,16 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     let countOf (dims: Dim list) =
         dims |> List.map (function Size n -> Interval.point (float n) | Named _ -> Interval.make 1.0 infinity) |> List.reduce Interval.mul
 
+    /// A x for bounded entries of x, from the sums of each row of A and of |A|.
+    let rowByRow (a: Expr) (entries: Interval) =
+        values.Value.Timed(fun () ->
+            let map = Maps.operator values.Value.Get a
+            let ones, sums, sizes = Array.create map.Columns 1.0, Array.zeroCreate map.Rows, Array.zeroCreate map.Rows
+            map.Apply(System.ReadOnlySpan ones, System.Span sums)
+            (nonNull (map.Magnitude 1)).Apply(System.ReadOnlySpan ones, System.Span sizes)
+            let middle, reach = (entries.Lo + entries.Hi) / 2.0, (entries.Hi - entries.Lo) / 2.0 + 1e-15 * float (map.Columns + 8) * entries.Size
+            Array.map2 (fun sum size -> Interval.make (middle * sum - reach * size) (middle * sum + reach * size)) sums sizes |> Array.reduce Interval.hull)
+
     member _.Assuming(more: (Expr * Interval) list) : Ranges = Ranges(declared, values, assumed @ more)
 
     /// What the sets alone give, outside the domain too.
@@ -26,6 +36,14 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     member _.SetOf(symbol: Expr) : SetSpec = if sets.ContainsKey symbol then sets[symbol] else Anything
     member r.IsNonnegative(e: Expr) : bool = (r.Of e).Lo >= 0.0
     member r.IsNonpositive(e: Expr) : bool = (r.Of e).Hi <= 0.0
+
+    /// Also of data that are declared positive and have no value, whose squares an interval cannot keep from zero.
+    member r.IsPositive(e: Expr) : bool =
+        match e.Node with
+        | _ when (r.Of e).Lo > 0.0 -> true
+        | Product factors -> e.IsConstant && factors |> List.forall (fst >> r.IsPositive)
+        | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && r.IsNonnegative term) && terms |> List.exists (snd >> r.IsPositive)
+        | _ -> false
 
     /// Functions of an unknown that stands for the given expression.
     member r.Line(t: Expr, over: Expr) : Line = { T = t; Range = r.Of over; Constant = r.Of }
@@ -61,6 +79,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Symbol _ -> r.OfSet(r.SetOf e)
         | Operation(Linear how, [ inner ]) -> r.OfLinear(how, inner)
         | Operation(MatMul, [ a; b ]) when (r.SetOf b).IsUnitSimplex && b.Shape.IsVector -> r.Of a
+        | Operation(MatMul, [ a; b ]) when values.IsSome && a.IsConstant && a.IsKnown && a.Shape.IsGrid && b.Shape.IsVector && not b.IsConstant && (r.Of b).IsBounded && not (Maps.isOpaque a) ->
+            Interval.meet (Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))) (rowByRow a (r.Of b))
         | Operation(MatMul, [ a; b ]) -> Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))
         | Operation(Convolve, [ kernel; inner ]) ->
             Interval.mul (countOf [ kernel.Shape.Rows; kernel.Shape.Columns ]) (Interval.mul (r.Of kernel) (Interval.hull origin (r.Of inner)))

@@ -130,7 +130,7 @@ let isNonnegative (line: Line) (e: Expr) : bool = holds false line e
 let isPositiveBetweenCuts (line: Line) (e: Expr) : bool = holds true line e
 
 /// The first convergent of a number that is within a relative distance of it, if that has few digits.
-let private simpleNear (value: float) (distance: float) : Rational option =
+let simpleNear (value: float) (distance: float) : Rational option =
     let rec next (x: float) (p: Rational, q: Rational) (p', q') =
         let whole = Rational.ofFloat (floor x)
         let num, den = whole *. p +. p', whole *. q +. q'
@@ -150,12 +150,16 @@ let roundUp (value: float) : Rational =
 let bound (line: Line) (e: Expr) : Rational option =
     match Line.together line e with
     | Constant value -> Some(max value Rational.Zero)
+    | _ when Line.pieces line e |> List.exists (fun (piece, form) -> [ false; true ] |> List.exists (fun upper -> (Line.limit piece upper form).Lo = infinity)) -> None
     | _ when isNonnegative line (neg e) -> Some Rational.Zero
     | _ ->
         let found = search line e 0.0 false
-        let isExact (c: Rational) = c.Value < found.Upper * (1.0 + 1e-7) && isNonnegative line (sub (number c) e)
+        let isExact (c: Rational) = c.Value < found.Upper * (1.0 + 1e-12) && isNonnegative line (sub (number c) e)
         if Double.IsFinite found.Upper then
-            [ found.Upper; found.Seen ] |> List.filter Double.IsFinite |> List.choose (fun value -> simpleNear value 1e-7) |> List.distinct |> List.tryFind isExact
+            [ for value in List.filter Double.IsFinite [ found.Seen; found.Upper ] do yield! List.choose (simpleNear value) [ 1e-4; 1e-8 ] ]
+            |> List.distinct
+            |> List.filter (fun c -> c.Value >= found.Seen * (1.0 - 1e-12) && c.Bits < 24L)
+            |> List.tryFind isExact
             |> Option.orElse (Some(roundUp (max 0.0 found.Upper)))
         else
             None

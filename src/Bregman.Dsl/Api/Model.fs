@@ -32,6 +32,14 @@ type Model private (source: Parsed) =
             | _ -> earlier.IsMethodIs <> statement.IsMethodIs
         Model { source with Inputs = { source.Inputs with Overrides = List.filter differs source.Inputs.Overrides @ [ at, statement ] } }
 
+    let examined (work: Values -> Typed.TypedModel -> 'T) : 'T =
+        Guarded.deep source.Text (fun () ->
+            use _ = Team.Enter Environment.ProcessorCount
+            let values = Values()
+            let typed = typeModel source.Inputs source.Scope values
+            Assumptions.verify values typed
+            work values typed)
+
     /// <summary>Parses a script, in which <c>load</c> is off.</summary>
     /// <exception cref="ModelException">The script has mistakes.</exception>
     static member Parse(text: string) : Model = ofText "model" text Nothing
@@ -90,6 +98,20 @@ type Model private (source: Parsed) =
     /// <summary>Reads the files, checks the shapes and the data, and derives all that a solve needs.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
     member _.Compile() : CompiledModel = CompiledModel.Of(source, Values())
+
+    /// <summary>Proves or refutes that some L makes L·h - f convex, finding a kernel h if none is given. It needs no data.</summary>
+    /// <exception cref="ModelException">The model or its data have mistakes.</exception>
+    member _.CheckLc() : LcReport = examined (fun values typed -> LcReport(Check.run values typed None, Printer.Plain))
+
+    /// <summary>Proves or refutes that the given L makes L·h - f convex.</summary>
+    /// <exception cref="ModelException">The model or its data have mistakes.</exception>
+    member _.CheckLc(claim: float) : LcReport =
+        if not (claim >= 0.0 && claim < infinity) then invalidArg (nameof claim) "The claim must be a finite number that is not negative."
+        examined (fun values typed -> LcReport(Check.run values typed (Some claim), Printer.Plain))
+
+    /// <summary>Splits the objective into f and r, and differentiates f. It needs no data.</summary>
+    /// <exception cref="ModelException">The model or its data have mistakes.</exception>
+    member _.Derive() : Derivation = examined (fun values typed -> Derivation.Of(values, typed))
 
     member internal _.Source: Parsed = source
     member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))

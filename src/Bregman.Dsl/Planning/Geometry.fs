@@ -15,15 +15,37 @@ let complete (instance: Instance) (fallback: Typed.Declared -> string) : Presets
           |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name)
           |> Option.defaultWith (fun () -> Presets.preset declared.At (fallback declared) [] declared) ]
 
+/// A kernel that no preset's own code serves, from the parts of its formula.
+let private compiled (instance: Instance) (chosen: Presets.Chosen) (block: Block) : Kernel =
+    let r, ranges = instance.Problem.Penalty, instance.Structure.Ranges
+    let parts, entries = Anatomy.ofChosen ranges chosen, Compiler.entryFunction instance.Values
+    match (if Presets.isConvexByName chosen then Legendre.Holds else Anatomy.examine ranges.Unassuming parts) with
+    | Legendre.Fails why -> Errors.fail chosen.At $"{chosen.Name} is not a kernel: {why}"
+    | _ when not parts.Rest.IsEmpty ->
+        Errors.advise chosen.At $"there is no step for the part {Printer.brief parts.Rest.Head.Value} of the kernel" "a kernel for a solve is a sum over the entries, a function of the norm, or both"
+    | _ -> ()
+    let separable () =
+        let scalar = if hasData parts.Separable then None else Some(Arrays.replace (fun e -> if e = parts.Z then Some ScalarKernel.t elif e.IsConstant then Some(unbroadcast e) else None) parts.Separable)
+        let span = Anatomy.spanOf ranges parts (Domain.conditions ranges.Unassuming (Option.toList chosen.Formula))
+        let inverse = scalar |> Option.filter (fun _ -> not (Option.exists hasData span.Lower || Option.exists hasData span.Upper)) |> Option.bind (fun h -> Conjugate.closedForms span ScalarKernel.t h ScalarKernel.y)
+        FormulaKernel(r, block, entries parts.Z parts.Separable, inverse |> Option.map (fun (e, _) -> entries parts.Z (Arrays.substitute ScalarKernel.y parts.Z e)) |> Option.toObj)
+    let radial () = ProfileKernel(r, block, entries Anatomy.radius parts.Radial)
+    if isZero parts.Radial then separable () elif isZero parts.Separable then radial () else SumKernel(separable (), radial ())
+
 let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: Block) : Kernel =
     let r = instance.Problem.Penalty
     let kernel: Kernel =
-        match chosen.Name with
+        let isWrittenOut (name: string) = (Presets.preset chosen.At name [] chosen.Variable).Formula = chosen.Formula
+        let order = fst chosen.Variable.Symbol.Shape.Sizes
+        match [ "energy"; "shannon"; "burg"; "quartic" ] |> List.tryFind isWrittenOut |> Option.defaultValue chosen.Name with
         | "energy" -> EnergyKernel(r, block)
         | "shannon" -> ShannonKernel(r, block)
         | "burg" -> BurgKernel(r, block)
         | "quartic" -> QuarticKernel(r, block)
-        | _ -> Errors.fail chosen.At $"the kernel {chosen.Name} cannot drive a solve"
+        | "von_neumann" -> VonNeumannKernel(r, block, order)
+        | "logdet" -> LogDetKernel(r, block, order)
+        | "lorentz" -> LorentzKernel(r, block)
+        | _ -> compiled instance chosen block
     if not kernel.FitsBlock then
         Errors.advise chosen.At $"the kernel {chosen.Name} has no step for the set or norm of {chosen.Variable.Name}" "the energy and quartic kernels have one for every set"
     kernel

@@ -1,0 +1,70 @@
+namespace Bregman.Dsl
+
+open System
+open System.Collections.Generic
+
+/// <summary>A point and a direction, with the variables end to end in the order of the script.</summary>
+[<Sealed>]
+type LcWitness internal (found: Bregman.Core.Solving.Witness) =
+    /// <summary>A point inside the sets and the domains.</summary>
+    member _.Point: IReadOnlyList<float> = Array.AsReadOnly found.Point
+
+    /// <summary>A direction within the sets.</summary>
+    member _.Direction: IReadOnlyList<float> = Array.AsReadOnly found.Direction
+
+    /// <summary>The curvature of f over that of h there.</summary>
+    member _.Ratio: float = found.Ratio
+
+/// <summary>The result of checking for an L that makes L·h - f convex, f being the differentiable terms of the objective.</summary>
+[<Sealed>]
+type LcReport internal (result: Checked, style: Printer.Style) =
+    let formula (proved: Proved option) : string | null = proved |> Option.bind _.Formula |> Option.map (Printer.write style) |> Option.toObj
+    let sentences (steps: Step list) : IReadOnlyList<string> = Array.AsReadOnly [| for step in steps -> Prose.render style step |]
+    let proof, consequences, constant = sentences result.Steps, sentences result.Consequences, formula result.Proved
+
+    let twoSided =
+        Option.map2 (fun (a: Proved) (b: Proved) -> { a with Formula = Option.map2 (fun x y -> if Build.isZero y then x else Build.maximum x y) a.Formula b.Formula; Value = Option.map2 max a.Value b.Value }) result.Proved result.LowerSide
+
+    /// <summary>Of the claim if one was made, and otherwise of "some L exists".</summary>
+    member _.Verdict: LcVerdict = result.Verdict
+
+    /// <summary>The kernel that was given or found.</summary>
+    member _.Kernel: string = Presets.describe result.Pair.Kernels
+
+    /// <summary>A proved constant, never below the true one. Null without data or without a proof.</summary>
+    member _.L: Nullable<float> = result.Proved |> Option.bind _.Value |> Option.toNullable
+
+    /// <summary>A proved constant as a formula in the data. With data, <see cref="L"/> may be smaller than its value.</summary>
+    member _.Formula: string | null = constant
+
+    /// <summary>The largest curvature ratio found, which shows how tight <see cref="L"/> is.</summary>
+    member _.LowerBound: Nullable<float> = result.Witness |> Option.map _.Ratio |> Option.toNullable
+
+    /// <summary>Where that ratio was found.</summary>
+    member _.Witness: LcWitness | null = result.Witness |> Option.map LcWitness |> Option.toObj
+
+    /// <summary>The steps of the proof or refutation, or the term that could not be bounded.</summary>
+    member _.Proof: IReadOnlyList<string> = proof
+
+    /// <summary>The declared sets that the proof rests on.</summary>
+    member _.Assumptions: IReadOnlyList<string> = Array.AsReadOnly(Array.ofList result.Assumptions)
+
+    /// <summary>Whether f is proved convex.</summary>
+    member _.IsConvex: bool = result.IsConvex
+
+    /// <summary>A proved constant that makes both L·h - f and L·h + f convex.</summary>
+    member _.TwoSidedL: Nullable<float> = twoSided |> Option.bind _.Value |> Option.map Numbers.tidyUp |> Option.toNullable
+
+    /// <summary>Such a constant as a formula in the data.</summary>
+    member _.TwoSidedFormula: string | null = formula twoSided
+
+    /// <summary>A proved σ above zero that makes f - σ·h convex.</summary>
+    member _.StrongConvexity: Nullable<float> = Option.toNullable result.StrongConvexity
+
+    /// <summary>The step sizes that are safe for <c>bpg</c>, and the rates that follow.</summary>
+    member _.Consequences: IReadOnlyList<string> = consequences
+
+    /// <summary>The same report with its formulas and sentences in LaTeX.</summary>
+    member _.ToLatex() : LcReport = LcReport(result, Printer.Latex)
+
+    member internal _.Checked: Checked = result
