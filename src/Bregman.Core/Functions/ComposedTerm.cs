@@ -66,8 +66,13 @@ internal abstract class ComposedTerm : SmoothTerm
         _absolute.Value?.AddTranspose(Change.Values, sizes);
     }
 
-    /// <summary>Overwrites z with argmin g(u) + ‖u - z‖²/(2 step), for a convex g that has been evaluated inside its domain.</summary>
-    public abstract void Prox(Span<double> z, double step);
+    public sealed override bool IsFlatAlong(ReadOnlySpan<double> d)
+    {
+        if (Mapping is not AffineMapping || _absolute.Value is not { } sizes) return false;
+        Mapping.Jacobian.Apply(d, Change.Values);
+        sizes.Apply(Array.ConvertAll(d.ToArray(), Math.Abs), Response.Values);
+        return Enumerable.Range(0, Change.Length).All(i => Math.Abs(Change[i]) <= 1e-10 * Response[i]);
+    }
 
     /// <summary>Returns g(z) and sets <see cref="Slope"/>.</summary>
     protected abstract double EvaluateOuter();
@@ -75,8 +80,14 @@ internal abstract class ComposedTerm : SmoothTerm
     /// <summary>Sets <see cref="Response"/> from <see cref="Change"/>.</summary>
     protected abstract void Respond();
 
-    protected abstract void OuterDiagonal(Span<double> diagonal);
+    /// <summary>By default g is taken to be separable.</summary>
+    protected virtual void OuterDiagonal(Span<double> diagonal)
+    {
+        Change.Values.Fill(1);
+        Respond();
+        Response.Values.CopyTo(diagonal);
+    }
 
     /// <summary>A bound on g(z) + g*(y) - ⟨y, z⟩ for y = Slope + Response.</summary>
-    protected abstract double OuterSlack();
+    protected virtual double OuterSlack() => double.PositiveInfinity;
 }

@@ -9,16 +9,12 @@ internal sealed record Coupling(Mapping Mapping, Nonsmooth Outer);
 /// A coupling made smooth: max over y of ⟨y, z⟩ - g*(y) - Σ (y - Multipliers)²/(2 Weights). This is its augmented
 /// Lagrangian and, with zero multipliers, Nesterov's smoothing. The weights may differ by row only for a box.
 /// </summary>
-internal sealed class Envelope(Coupling coupling) : ComposedTerm(coupling.Mapping)
+internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mapping)
 {
     private readonly double[] _point = new double[coupling.Mapping.Rows], _projected = new double[coupling.Mapping.Rows];
     private readonly double[] _work = new double[coupling.Mapping.Rows];
 
     public Nonsmooth Outer { get; } = coupling.Outer;
-
-    public double[] Multipliers { get; } = new double[coupling.Mapping.Rows];
-
-    public double[] Weights { get; } = Vec.Filled(coupling.Mapping.Rows, 1);
 
     /// <summary>Holds y at the multipliers, so that the value is the plain Lagrangian; the weights then only shape the Hessian.</summary>
     public bool Frozen { get; init; }
@@ -31,8 +27,6 @@ internal sealed class Envelope(Coupling coupling) : ComposedTerm(coupling.Mappin
         Vec.Subtract(Z.Values, _work, _work);
         return _work;
     }
-
-    public override void Prox(Span<double> z, double step) => Outer.Prox(z, step);
 
     [MethodImpl(Hot.Loop)]
     protected override double EvaluateOuter()
@@ -72,9 +66,7 @@ internal sealed class Envelope(Coupling coupling) : ComposedTerm(coupling.Mappin
     {
         if (Outer.Set is Box)
         {
-            Change.Values.Fill(1);
-            Respond();
-            Response.Values.CopyTo(diagonal);
+            base.OuterDiagonal(diagonal);
             return;
         }
 

@@ -1,14 +1,14 @@
 namespace Bregman.Core.Functions;
 
 /// <summary>-weight · log det of the symmetric part of z, of order n, for a positive weight.</summary>
-internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : ComposedTerm(mapping)
+internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : ComposedTerm(mapping), IProximable
 {
     private readonly double[] _inverse = new double[n * n], _work = new double[n * n];
     private readonly MatrixProduct _product = new();
     private Spectrum? _spectrum;
 
     /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
-    public override void Prox(Span<double> z, double step)
+    public void Prox(Span<double> z, double step)
     {
         _spectrum ??= new Spectrum(n, n, symmetric: true);
         _spectrum.Decompose(z);

@@ -1,7 +1,7 @@
 namespace Bregman.Core.Functions;
 
 /// <summary>weight · log Σ exp(z_i), for a positive weight.</summary>
-internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTerm(mapping)
+internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTerm(mapping), IProximable
 {
     private double _step;
 
@@ -22,7 +22,7 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
     }
 
     /// <summary>With s = step·weight the answer is z - q, where q_i = ω(z_i + log s - ν) for the ν that makes Σ q = s.</summary>
-    public override void Prox(Span<double> z, double step)
+    public void Prox(Span<double> z, double step)
     {
         _step = step * weight;
         z.CopyTo(Change.Values);

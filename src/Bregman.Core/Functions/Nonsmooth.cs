@@ -3,7 +3,7 @@ using Bregman.Core.Sets;
 namespace Bregman.Core.Functions;
 
 /// <summary>g: the indicator of a set, or its support function. Each is the other's conjugate, so one projection serves both.</summary>
-internal sealed class Nonsmooth(ConvexSet set, bool isIndicator)
+internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
 {
     private readonly double[] _work = new double[set.Dimension];
 
@@ -14,7 +14,6 @@ internal sealed class Nonsmooth(ConvexSet set, bool isIndicator)
     /// <summary>An indicator counts as zero; how far it is violated is measured apart.</summary>
     public double Value(ReadOnlySpan<double> z) => IsIndicator ? 0 : Set.Support(z, default);
 
-    /// <summary>Overwrites z with argmin g(u) + ‖u - z‖²/(2 step).</summary>
     public void Prox(Span<double> z, double step) => Moreau(z, step, IsIndicator);
 
     /// <summary>Overwrites y with argmin g*(u) + ‖u - y‖²/(2 step).</summary>

@@ -15,7 +15,7 @@ internal sealed record Block(int Offset, int Length, Nonsmooth? Whole)
 /// max(Left·(x - Center), Right·(x - Center)). A block with a whole term has no bounds beyond those of a simplex,
 /// and kinks only if they are symmetric about 0 and its set ignores signs.
 /// </summary>
-internal sealed class Penalty
+internal sealed class Penalty : IProximable
 {
     private readonly double[] _work;
 
@@ -53,6 +53,49 @@ internal sealed class Penalty
 
     /// <summary>The same sets and bounds, without kinks or norms.</summary>
     public Penalty SetsAlone() => WithBlocks(Array.ConvertAll(Blocks, block => block.Whole is { IsIndicator: false } ? block with { Whole = null } : block));
+
+    /// <summary>Only the bounds beyond which f is undefined.</summary>
+    public Penalty OpenBoundsAlone()
+    {
+        Penalty copy = WithBlocks(Array.ConvertAll(Blocks, block => block with { Whole = null }));
+        for (int j = 0; j < Dimension; j++)
+        {
+            if (!Open[j]) (copy.Lower[j], copy.Upper[j]) = (double.NegativeInfinity, double.PositiveInfinity);
+        }
+
+        return copy;
+    }
+
+    /// <summary>At least the largest distance between two points of a bounded r.</summary>
+    public double Diameter() => Vec.Norm(Array.ConvertAll(Blocks, block => block.Whole is { } whole
+        ? (block.IsSimplex ? Math.Sqrt(2) : 2) * whole.Set.Reach()
+        : Math.Sqrt(Vec.SquaredDistance(Lower.AsSpan(block.Range), Upper.AsSpan(block.Range)))));
+
+    /// <summary>The slope of the kinks on leaving x along d.</summary>
+    [MethodImpl(Hot.Loop)]
+    public double Slope(double[] x, double[] d)
+    {
+        double sum = 0;
+        for (int j = 0; j < x.Length; j++) sum += d[j] * (x[j] > Center[j] || (x[j] == Center[j] && d[j] > 0) ? Right[j] : Left[j]);
+        return sum;
+    }
+
+    /// <summary>Puts the entries that a move has brought to a bound or to zero, but for round-off, exactly there.</summary>
+    [MethodImpl(Hot.Loop)]
+    public void Snap(double[] x, double[] from)
+    {
+        for (int j = 0; j < x.Length; j++)
+        {
+            double slack = 8 * ScalarMath.Epsilon * (Math.Abs(from[j]) + Math.Abs(x[j] - from[j]));
+            x[j] = x[j] <= Lower[j] + slack ? Lower[j] : x[j] >= Upper[j] - slack ? Upper[j] : Math.Abs(x[j]) <= slack ? 0 : x[j];
+        }
+
+        foreach (Block block in Blocks)
+        {
+            Span<double> part = x.AsSpan(block.Range);
+            if (block.IsSimplex) Vec.Scale(((Simplex)block.Whole!.Set).Total / Vec.Sum(part), part, part);
+        }
+    }
 
     /// <summary>Adds scale·x + offset ≤ 0 for the entries at the given places.</summary>
     [MethodImpl(Hot.Loop)]
@@ -224,6 +267,7 @@ internal sealed class Penalty
         double theta = 0;
         foreach (Block block in Blocks)
         {
+            if (block.Whole is { Set: { IsBounded: false, IsCone: false } }) return 2;
             if (block.Whole is { } whole && !(whole.IsIndicator && whole.Set.IsBounded) && !(Vec.Range(mu[block.Range]).Min > 0))
                 theta = Math.Max(theta, Share(DualExcess(block, g[block.Range]), DualExcess(block, anchor[block.Range])));
 

@@ -1,7 +1,7 @@
 namespace Bregman.Core.Functions;
 
 /// <summary>Σ φ(z_i) with z = K x + c. The gradient and each Hessian product read K once.</summary>
-internal sealed class SeparableTerm : ComposedTerm
+internal sealed class SeparableTerm : ComposedTerm, IProximable
 {
     private readonly AffineMapping _mapping;
     private readonly EntryFunction _function;
@@ -10,6 +10,7 @@ internal sealed class SeparableTerm : ComposedTerm
     private readonly Lazy<CurvaturePass> _curvatures;
     private RowPass? _probe;
     private SlopeSolver? _solver;
+    private double[]? _inside;
     private bool _curved;
 
     public SeparableTerm(AffineMapping mapping, EntryFunction function)
@@ -50,12 +51,13 @@ internal sealed class SeparableTerm : ComposedTerm
         _mapping.Jacobian.Sweep(v, Curved(), result);
     }
 
-    public override void Prox(Span<double> z, double step)
+    /// <summary>The first call needs the term to have been evaluated inside its domain; each later one starts from the last answer.</summary>
+    public void Prox(Span<double> z, double step)
     {
-        _solver ??= new SlopeSolver(_function, z.Length);
-        Vec.Scale(1 / step, z, Change.Values);
-        Z.Values.CopyTo(z);
-        _solver.Solve(Change.Values, 1 / step, z);
+        (_solver, _inside) = (_solver ?? new SlopeSolver(_function, z.Length), _inside ?? Z.ToArray());
+        Vec.Scale(1 / step, z, z);
+        _solver.Solve(z, 1 / step, _inside);
+        _inside.CopyTo(z);
     }
 
     protected override double EvaluateOuter()

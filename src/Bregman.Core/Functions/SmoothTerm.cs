@@ -24,6 +24,9 @@ internal abstract class SmoothTerm
     /// </summary>
     public virtual double Slack(ReadOnlySpan<double> d) => double.PositiveInfinity;
 
+    /// <summary>Whether the term is known to be constant along a direction, to the round-off in that.</summary>
+    public virtual bool IsFlatAlong(ReadOnlySpan<double> d) => false;
+
     /// <summary>Adds the sizes of the numbers that were summed to give each entry of the gradient, which set its round-off.</summary>
     public virtual void AddMagnitude(Span<double> sizes)
     {

@@ -4,20 +4,20 @@ namespace Bregman.Core.LinearAlgebra;
 internal static class Roots
 {
     /// <summary>A root in [low, high], or the end nearest to one: regula falsi with the Illinois rule, and bisection when that lags.</summary>
-    public static double Between<TState>(Func<TState, double, double> f, TState state, double low, double high)
+    public static double Between<TState>(Func<TState, double, double> f, TState state, double low, double high, double tolerance = ScalarMath.Epsilon)
     {
         double below = f(state, low);
         if (below >= 0) return low;
-        double above = f(state, high), width = double.PositiveInfinity;
+        double scale = double.IsFinite(below) ? -below : 0, above = f(state, high), width = double.PositiveInfinity;
         if (above <= 0) return high;
-        for (int i = 0, side = 0; i < 400 && high - low > ScalarMath.Epsilon * (Math.Abs(low) + Math.Abs(high)); i++)
+        for (int i = 0, side = 0; i < 400 && high - low > tolerance * (Math.Abs(low) + Math.Abs(high)); i++)
         {
             double t = low + ((high - low) * (below / (below - above)));
             bool lagging = i % 3 == 2 && high - low > width / 4;
             if (i % 3 == 2) width = high - low;
             if (lagging || !(t > low && t < high)) t = Middle(low, high);
             double value = f(state, t);
-            if (value == 0) return t;
+            if (value == 0 || (tolerance > ScalarMath.Epsilon && Math.Abs(value) <= tolerance * scale)) return t;
             if (value < 0) (low, below, above, side) = (t, value, side < 0 ? above / 2 : above, -1);
             else (high, above, below, side) = (t, value, side > 0 ? below / 2 : below, 1);
         }

@@ -1,7 +1,7 @@
 namespace Bregman.Core.Methods;
 
 /// <summary>A step size that is fixed, or found by backtracking from a little more than the last one.</summary>
-internal sealed class StepSearch(double? fixedStep, double guess, double growth)
+internal sealed class StepSearch(double? fixedStep, double guess, double growth, int probes = 30)
 {
     private bool _started;
 
@@ -18,7 +18,7 @@ internal sealed class StepSearch(double? fixedStep, double guess, double growth)
         if (IsFixed) return attempt(state, Step);
 
         // The guess may be far too short as well as too long.
-        for (int i = 0; !_started && i < 30 && attempt(state, Step); i++) Step *= 4;
+        for (int i = 0; !_started && i < probes && attempt(state, Step); i++) Step *= 4;
         Step = Math.Min(1e200, _started ? Step * growth : Step);
         _started = true;
         for (int failures = 0; Step > 1e-305; failures++, Step *= failures < 12 ? 0.5 : 0.05)

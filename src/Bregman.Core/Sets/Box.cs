@@ -50,6 +50,8 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
         return excess;
     }
 
+    public override double Reach() => Vec.Norm([.. Lower.Zip(Upper, (low, high) => Math.Max(-low, high))]);
+
     public override void Center(Span<double> x)
     {
         for (int i = 0; i < x.Length; i++) x[i] = Inside(Lower[i], Upper[i]);

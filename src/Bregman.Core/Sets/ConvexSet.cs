@@ -4,13 +4,16 @@ namespace Bregman.Core.Sets;
 /// A closed set, convex unless it says otherwise. Every constraint is the indicator of one, and every norm, hinge and
 /// maximum the support function of one. It may own scratch space, so it serves one solve at a time.
 /// </summary>
-internal abstract class ConvexSet(int dimension)
+internal abstract class ConvexSet(int dimension) : IConvexSet
 {
     private double[]? _probe;
 
     public int Dimension { get; } = dimension;
 
     public virtual bool IsBounded => true;
+
+    /// <summary>Whether, if it is unbounded and no box, it is a cone that is its own dual.</summary>
+    public virtual bool IsCone => true;
 
     public virtual bool IsConvex => true;
 
@@ -23,8 +26,20 @@ internal abstract class ConvexSet(int dimension)
     /// <summary>The supremum of ⟨y, ·⟩. Where it is finite, a point that attains it goes to <paramref name="point"/> unless that is empty.</summary>
     public abstract double Support(ReadOnlySpan<double> y, Span<double> point);
 
+    public void Maximize(ReadOnlySpan<double> direction, Span<double> point) => Support(direction, point);
+
     /// <summary>A convex measure of x that is positive outside the set, and negative in its interior if it has one.</summary>
     public abstract double Excess(ReadOnlySpan<double> x);
+
+    /// <summary>The largest norm in a bounded set. By default its extreme points are taken to be alike.</summary>
+    public virtual double Reach()
+    {
+        double[] probe = new double[Dimension], point = new double[Dimension];
+        Vec.Scatter(probe, 1);
+        probe[0] = 1;
+        Support(probe, point);
+        return Vec.Norm(point);
+    }
 
     /// <summary>A point of the relative interior, of size 1 if the set is a cone.</summary>
     public virtual void Center(Span<double> x) => x.Clear();

@@ -160,7 +160,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         {
             Span<double> far = _work.AsSpan(block.Range), center = _slope.AsSpan(block.Range);
             double size = Vec.Norm(far) / Math.Sqrt(far.Length);
-            if (block.Whole is { IsIndicator: true, Set.IsBounded: false } cone)
+            if (block.Whole is { IsIndicator: true, Set: { IsBounded: false, IsCone: true } } cone)
             {
                 cone.Set.Center(center);
                 Vec.Combine(2, far, size, center, far);

@@ -17,6 +17,14 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
     /// <summary>Proved convex. Without this there is no gap.</summary>
     public bool IsConvex { get; init; }
 
+    /// <summary>Whether the smooth terms include one with kinks, whose gradient is only a subgradient.</summary>
+    public bool IsRough { get; init; }
+
+    public bool HasSubgradients => IsRough || Couplings.Length > 0;
+
+    public bool HasConvexConstraints => IsConvex
+        || (Couplings.All(coupling => !coupling.Outer.IsIndicator || coupling.Mapping is AffineMapping) && Penalty.Blocks.All(block => block.Whole?.Set.IsConvex != false));
+
     /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
     public double[] StrongConvexity { get; init; } = new double[start.Length];
 }

@@ -1,5 +1,6 @@
 namespace Bregman.Dsl
 
+open Bregman.Core.Catalog
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.Typed
@@ -8,6 +9,7 @@ open Bregman.Dsl.Typed
 [<NoComparison; NoEquality>]
 type internal Structure =
     { Model: TypedModel
+      Kinks: Kinks
       /// Those of the model, with the sets that constraints and kernels give them, and then the lifted ones.
       Variables: Declared list
       /// The expression that each lifted variable stands for.
@@ -78,7 +80,7 @@ module internal Structure =
         |> Seq.tryHead
 
     /// From a typed model to its terms, bounds and restrictions. Constants without a value are known by their sets.
-    let analyse (values: Values) (written: TypedModel) : Structure =
+    let analyse (values: Values) (kinks: Kinks) (written: TypedModel) : Structure =
         let rangesOf (variables: Declared list) assumed = Ranges(written.Constants @ variables, Some values, assumed)
         let named = Presets.chosen written
         let confined = [ for declared in written.Variables -> named |> List.tryFind (fun k -> k.Variable.Name = declared.Name) |> Option.fold (fun _ k -> Presets.confine k) declared ]
@@ -107,7 +109,7 @@ module internal Structure =
         let soft = conditions |> List.filter (isSoft outside roots) |> List.map (fun c -> c.Of) |> List.distinct
         let prepare = continued soft >> Domain.settle outside
         let lifting = Lifting(Domain.inside outside conditions, written.ObjectiveAt)
-        let smooth, rough = NormalForm.terms outside (prepare written.Objective) |> List.partition (fun term -> not term.Form.IsRough)
+        let smooth, rough = NormalForm.terms outside (prepare written.Objective) |> List.partition (fun term -> not term.Form.IsRough || kinks = Kinks.Subgradients)
         let lifted = lifting.Lift(sum [ for term in rough -> term.Value ], 1)
         let stated =
             [ for link in general @ [ for e in soft -> { Cone = AtMostZero; Parts = [ neg e ]; Owner = None; At = written.PlaceOf e } ] ->
@@ -119,6 +121,7 @@ module internal Structure =
         let inside = Domain.inside outside conditions
         let curvature = Curvature(inside, fun e -> e.IsKnown && Quadratics.isConvex values [ for v in all -> v.Symbol ] e)
         { Model = written
+          Kinks = kinks
           Variables = all
           Lifted = [ for declared, e in lifting.Variables -> declared.Symbol, e ]
           Kernels = named

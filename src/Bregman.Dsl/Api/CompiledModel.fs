@@ -44,9 +44,9 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             use _ = Team.Enter 1
             let typed = typeModel source.Inputs source.Scope values
             requireComplete typed
-            Methods.chosen typed |> ignore
+            let kinks = Methods.kinks typed
             Assumptions.verify values typed
-            let structure = Structure.analyse values typed
+            let structure = Structure.analyse values kinks typed
             structure.Doubt.Force() |> ignore
             for term in structure.Terms do
                 match term.Form with

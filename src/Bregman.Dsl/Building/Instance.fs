@@ -29,7 +29,7 @@ module internal Instance =
         { Values = values
           Structure = structure
           Layout = layout
-          Problem = Problem(f, r, Array.ofList couplings, Array.zeroCreate layout.Count, IsConvex = convex, StrongConvexity = moduli)
+          Problem = Problem(f, r, Array.ofList couplings, Array.zeroCreate layout.Count, IsConvex = convex, IsRough = (structure.Terms |> List.exists (fun term -> term.Form.IsRough)), StrongConvexity = moduli)
           Smooth = smooth
           Coupled = coupled
           Budget = budget }

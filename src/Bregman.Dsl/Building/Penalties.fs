@@ -58,7 +58,8 @@ let private tighten (values: Values) (layout: Maps.Layout) (r: Penalty) (bound: 
 /// Returns r, and the gauges that it could not take.
 let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalty * NormalForm.Term list =
     let gauges = [ for term in structure.Terms do match term.Form with NormalForm.Gauge gauge -> term, gauge | _ -> () ]
-    let norms = gauges |> List.choose (fun (term, gauge) -> wholeNorm values structure gauge |> Option.map (fun found -> term, found)) |> List.distinctBy (snd >> fst)
+    let takes = structure.Kinks <> Bregman.Core.Catalog.Kinks.Coupled
+    let norms = gauges |> List.filter (fun _ -> takes) |> List.choose (fun (term, gauge) -> wholeNorm values structure gauge |> Option.map (fun found -> term, found)) |> List.distinctBy (snd >> fst)
     let blockOf (declared: Declared) =
         let whole =
             match Assumptions.wholeSet values declared with
@@ -76,4 +77,4 @@ let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalt
         | UnitSimplex -> Array.Fill(r.Open, structure.Conditions |> List.exists (fun c -> Folding.variableIn (Affine.strip c.Of).Core = Some declared.Symbol), block.Offset, block.Length)
         | _ -> ()
     List.iter (tighten values layout r) structure.Bounds
-    r, [ for term, gauge in gauges do if not (List.exists (fst >> (=) term) norms || tryKinks values layout r gauge) then term ]
+    r, [ for term, gauge in gauges do if not (List.exists (fst >> (=) term) norms || takes && tryKinks values layout r gauge) then term ]

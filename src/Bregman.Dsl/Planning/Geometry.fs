@@ -8,11 +8,11 @@ open Bregman.Core.LinearAlgebra
 open Bregman.Core.Methods
 open Bregman.Dsl.Build
 
-/// A kernel for every variable: the model's, or else the named default.
-let complete (instance: Instance) (fallback: Typed.Declared -> string) : Presets.Chosen list =
+/// A kernel for every variable: the model's if it is wanted, or else the named default.
+let complete (instance: Instance) (usesGiven: bool) (fallback: Typed.Declared -> string) : Presets.Chosen list =
     [ for declared in instance.Structure.Variables ->
           instance.Structure.Kernels
-          |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name)
+          |> List.tryFind (fun kernel -> usesGiven && kernel.Variable.Name = declared.Name)
           |> Option.defaultWith (fun () -> Presets.preset declared.At (fallback declared) [] declared) ]
 
 /// A kernel that no preset's own code serves, from the parts of its formula.

@@ -1,44 +1,104 @@
-/// The table of methods, and the checks of a method statement against it.
-module internal Bregman.Dsl.Methods
+namespace Bregman.Dsl
 
+open System
+open System.Collections.Generic
+open Bregman.Core.Catalog
+open Bregman.Core.Solving
 open Bregman.Dsl.Typed
 
-let all: Recipe list = Automatic.recipe :: ProximalRecipes.all
+/// A method made ready for one instance.
+[<NoComparison; NoEquality>]
+type internal Plan =
+    { Name: string
+      Kernel: string
+      /// What was chosen and why, in sentences.
+      Reasons: string list
+      /// Whether the method can begin at a point.
+      Admits: float array -> bool
+      /// Called once the start has been found.
+      Begin: unit -> Method }
 
-let private checkOption (recipe: Recipe) (name: string, at: Position, value: Setting) : unit =
-    let known = List.map fst recipe.Options
-    let refuse (wanted: string) = Errors.fail at $"the option {name} of {recipe.Name} must be {wanted}"
-    match List.tryFind (fst >> (=) name) recipe.Options |> Option.map snd, value with
-    | None, _ ->
-        let listed = if known.IsEmpty then "it takes none" else "it takes " + String.concat ", " known
-        Errors.advise at $"{recipe.Name} has no option '{name}'" (defaultArg (Errors.suggestion name known) listed)
-    | Some(PositiveNumber | OneOf(_, true)), Amount amount when amount > 0.0 && amount < infinity -> ()
-    | Some Fraction, Amount amount when amount >= 0.0 && amount <= 1.0 -> ()
-    | Some Flag, Switch _ -> ()
-    | Some(OneOf(words, _)), Word word when List.contains word words -> ()
-    | Some PositiveNumber, _ -> refuse "a positive number"
-    | Some Fraction, _ -> refuse "a number from 0 to 1"
-    | Some Flag, _ -> refuse "true or false"
-    | Some(OneOf(words, orNumber)), _ -> refuse (String.concat " or " ([ for word in words -> $"\"{word}\"" ] @ [ if orNumber then "a positive number" ]))
+/// From a model's method statement to a row of the engine's table, with the kernels and constants that it needs.
+module internal Methods =
+    let private boxed (setting: Setting) : obj =
+        match setting with
+        | Amount value -> value
+        | Word word -> word
+        | Switch on -> on
 
-/// The recipe that a model names, with its options checked.
-let chosen (model: TypedModel) : Recipe * Settings =
-    let spec = defaultArg model.Method { Method = "auto"; Settings = []; At = model.ObjectiveAt }
-    let names = [ for recipe in all -> recipe.Name ]
-    match all |> List.tryFind (fun recipe -> recipe.Name = spec.Method) with
-    | None -> Errors.advise spec.At $"unknown method '{spec.Method}'" (defaultArg (Errors.suggestion spec.Method names) ("the methods are " + String.concat ", " names))
-    | Some recipe ->
-        Errors.collect (checkOption recipe) spec.Settings
-        recipe, { Given = Map [ for name, _, value in spec.Settings -> name, value ]; At = spec.At }
+    /// The recipe that a model names, with its options checked; nothing for auto.
+    let named (model: TypedModel) : Recipe option =
+        let names = "auto" :: [ for recipe in MethodTable.Named -> recipe.Name ]
+        let check (recipe: Recipe) (name: string, at: Position, value: Setting) =
+            let known = [ for option in recipe.Options -> option.Name ]
+            let listed = if known.IsEmpty then "it takes none" else "it takes " + String.concat ", " known
+            for fault in Option.toList (Option.ofObj (recipe.Refuse(name, boxed value))) do
+                Errors.report at fault (if List.contains name known then None else Errors.suggestion name known |> Option.orElse (Some listed))
+        match model.Method with
+        | None
+        | Some { Method = "auto"; Settings = [] } -> None
+        | Some { Method = "auto"; Settings = (_, at, _) :: _ } -> Errors.fail at "auto takes no options"
+        | Some spec ->
+            match MethodTable.Named |> Array.tryFind (fun recipe -> recipe.Name = spec.Method) with
+            | None -> Errors.advise spec.At $"unknown method '{spec.Method}'" (defaultArg (Errors.suggestion spec.Method names) ("the methods are " + String.concat ", " names))
+            | Some recipe ->
+                Errors.collect (check recipe) spec.Settings
+                Some recipe
 
-let plan (instance: Instance) : Plan =
-    let recipe, settings = chosen instance.Structure.Model
-    let misfit (candidate: Recipe) = candidate.Needs |> List.tryPick (fun need -> need instance)
-    for term in instance.Structure.Terms do
-        for jump in Domain.kinks instance.Structure.Ranges term.Value do
-            if (Build.(|Unary|_|) Sign jump).IsSome then
-                Errors.advise (instance.Structure.Model.PlaceOf jump) $"no method fits {Printer.brief jump}, which jumps" "use a smooth step such as tanh, or a hinge such as pos"
-    for reason in Option.toList (misfit recipe) do
-        let fitting = [ for other in all do if (misfit other).IsNone then other.Name ]
-        Errors.advise settings.At $"the method {recipe.Name} does not fit this model: {reason}" ("these fit: " + String.concat ", " fitting)
-    recipe.Prepare instance settings
+    let kinks (model: TypedModel) : Kinks = named model |> Option.fold (fun _ recipe -> recipe.Kinks) Kinks.Split
+
+    let private refuseJumps (structure: Structure) : unit =
+        for e in [ for term in structure.Terms do if term.Form.IsRough then term.Value ] @ List.collect (fun r -> r.Parts) structure.Restrictions do
+            for jump in Domain.kinks structure.Ranges e do
+                if (Build.(|Unary|_|) Sign jump).IsSome then
+                    Errors.advise (structure.Model.PlaceOf jump) $"no method fits {Printer.brief jump}, which jumps" "use a smooth step such as tanh, or a hinge such as pos"
+
+    let private refuseMisfit (instance: Instance) (recipe: Recipe) (at: Position) : unit =
+        let structure = instance.Structure
+        for demand in Option.toList (Option.ofObj (recipe.Misfit instance.Problem)) do
+            let culprit =
+                if demand = Demand.Smooth then
+                    instance.Coupled @ (structure.Terms |> List.filter (fun term -> term.Form.IsRough)) |> List.tryHead |> Option.map (fun term -> $", and {Printer.brief term.Value} is neither")
+                elif demand = Demand.Unconstrained then
+                    structure.Restrictions |> List.tryHead |> Option.map (fun r -> if r.Owner.IsSome then $" such as that on line {Errors.lineOf r.At}" else ", which a nested norm or a domain here needs")
+                elif demand = Demand.Convex then structure.Doubt.Value |> Option.map (fun doubt -> $", but {doubt}")
+                else None
+            let fitting = [ for other in MethodTable.Named do if isNull (other.Misfit instance.Problem) then other.Name ]
+            Errors.advise at $"""the method {recipe.Name} does not fit this model: {demand.Reason}{defaultArg culprit ""}""" ("these fit: " + String.concat ", " ("auto" :: fitting))
+
+    /// The proof runs only for the step rules that need it, and finds a kernel if the model gives none.
+    let private proved (instance: Instance) (recipe: Recipe) (at: Position) : Presets.Chosen list * float * float =
+        let written = { instance.Structure.Model with Variables = List.take instance.Structure.Model.Variables.Length instance.Structure.Variables }
+        let model = if recipe.Name = "bpg" || not written.Kernels.IsEmpty then written else { written with Kernels = [ { Choice = Preset("energy", []); For = None; At = at } ] }
+        match Guarded.deep at.Source (fun () -> KernelSearch.find instance.Values model (fun () -> instance.Budget.IsSpent)) with
+        | pair, Ok { Value = Some l } -> pair.Kernels, l, fst (Consequences.symmetry pair)
+        | _, outcome -> Errors.advise at $"""this step needs a proved L, but {match outcome with Error why -> why | Ok _ -> "there is none"}""" "give one as L = ..., or let the method search for its step"
+
+    let plan (instance: Instance) : Plan =
+        let structure = instance.Structure
+        let spec = defaultArg structure.Model.Method { Method = "auto"; Settings = []; At = structure.Model.ObjectiveAt }
+        let options = Dictionary<string, obj>(dict [ for name, _, value in spec.Settings -> name, boxed value ])
+        let recipe, reasons =
+            match named structure.Model with
+            | Some recipe -> recipe, []
+            | None -> (let struct (recipe, reason) = Automatic.Choose instance.Problem in recipe, [ reason ])
+        refuseJumps structure
+        refuseMisfit instance recipe spec.At
+        let proof = if Recipe.NeedsConstant options then Some(proved instance recipe spec.At) else None
+        let isEntropic (declared: Declared) = declared.Set.IsUnitSimplex && (recipe.Name = "mirror" || recipe.Name = "dual_averaging")
+        let chosen =
+            match proof with
+            | Some(kernels, _, _) -> kernels
+            | None -> Geometry.complete instance recipe.UsesKernel (fun declared -> if isEntropic declared then "shannon" else "energy")
+        let kernels = Geometry.kernels instance chosen
+        let constant () = (let _, l, symmetry = proof.Value in struct (l, symmetry))
+        let splitsRidges = proof.IsNone && recipe.Name <> "frank_wolfe"
+        { Name = recipe.Name
+          Kernel = Presets.describe chosen
+          Reasons =
+            reasons
+            @ [ for _, l, _ in Option.toList proof -> $"The step rests on the proved constant L = {Errors.number (Numbers.tidyUp l)}." ]
+            @ [ if not recipe.UsesKernel && structure.Kernels |> List.exists (fun k -> k.Name <> "energy") then
+                    $"The kernel {Presets.describe structure.Kernels} gives only its domain; a method such as bpg steps with it." ]
+          Admits = Geometry.admits kernels
+          Begin = fun () -> recipe.Build.Invoke(Setup(Geometry.composite instance chosen kernels splitsRidges, instance.Budget, options, Func<_> constant)) }

@@ -37,7 +37,7 @@ module internal Check =
         let termsOf (layout: Maps.Layout) (terms: NormalForm.Term list) = SumTerm(layout.Count, [| for term in terms -> Assembly.smoothTerm pair.Values layout pair.Ranges term |])
         let objective = add pair.F (mul (Expr(Symbol("a weight", Data, Some one), Scalar)) h)
         try
-            let structure = Structure.analyse pair.Values { model with Variables = pair.Variables; Objective = objective; Constraints = []; Kernels = []; Starts = Map.empty }
+            let structure = Structure.analyse pair.Values Bregman.Core.Catalog.Kinks.Subgradients { model with Variables = pair.Variables; Objective = objective; Constraints = []; Kernels = []; Starts = Map.empty }
             let instance = Instance.build pair.Values { structure with Restrictions = []; Doubt = lazy None } budget
             Start.find pair.Values instance.Layout structure instance.Smooth instance.Problem budget None (fun _ -> true)
             let f = termsOf instance.Layout pair.Smooth

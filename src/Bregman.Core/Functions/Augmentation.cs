@@ -1,0 +1,20 @@
+namespace Bregman.Core.Functions;
+
+/// <summary>A coupling's part of an augmented Lagrangian: a smooth term whose slope is the next multiplier.</summary>
+internal abstract class Augmentation(Mapping mapping) : ComposedTerm(mapping)
+{
+    public double[] Multipliers { get; } = new double[mapping.Rows];
+
+    /// <summary>How fast each multiplier changes with z.</summary>
+    public double[] Weights { get; } = Vec.Filled(mapping.Rows, 1);
+
+    /// <summary>Called once the weights are set, with the size that each multiplier is expected to have.</summary>
+    public virtual void Begin(ReadOnlySpan<double> duals)
+    {
+    }
+
+    /// <summary>Takes the slopes at the point last evaluated as the multipliers.</summary>
+    public virtual void Update() => Slope.Values.CopyTo(Multipliers);
+
+    public virtual void Stiffen(double factor) => Vec.Scale(factor, Weights, Weights);
+}

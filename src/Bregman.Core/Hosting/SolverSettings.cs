@@ -1,0 +1,23 @@
+namespace Bregman.Core;
+
+/// <summary>The method of a <see cref="CompositeProblem"/>, and what its solve aims for and may spend.</summary>
+public sealed class SolverSettings
+{
+    /// <summary>The name of a method, as in a script. By default <c>auto</c>.</summary>
+    public string Method { get; init; } = "auto";
+
+    /// <summary>The method's options by name, as in a script: numbers, words and booleans.</summary>
+    public IDictionary<string, object> Options { get; } = new Dictionary<string, object>();
+
+    /// <summary>The gap to reach, relative to the objective. By default 1e-6.</summary>
+    public double Tolerance { get; init; } = 1e-6;
+
+    /// <summary>The limit on outer iterations. By default 100,000.</summary>
+    public int MaxIterations { get; init; } = 100_000;
+
+    /// <summary>The limit on time. By default there is none.</summary>
+    public TimeSpan TimeLimit { get; init; } = TimeSpan.MaxValue;
+
+    /// <summary>Is told of each iterate that is assessed, on the solving thread.</summary>
+    public IProgress<SolveProgress>? Progress { get; init; }
+}

@@ -1,0 +1,86 @@
+using Bregman.Core.Sets;
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.Methods;
+
+/// <summary>
+/// The method of multipliers: minimise the augmented Lagrangian in x, then take its slopes in z as the multipliers. That is
+/// a proximal step on the dual, Euclidean or, with the exponential penalty on inequalities, entropic (Teboulle 2018, §2.2).
+/// Unless a weight is given, each coupling's grows while its residual falls too slowly.
+/// </summary>
+internal sealed class MultiplierMethod : Method
+{
+    private const double Growth = 4, MaxGrowth = 1e9;
+    private readonly Augmentation[] _terms;
+    private readonly Subproblem _inner;
+    private readonly double[] _residuals, _grown;
+    private readonly bool _isFixed;
+    private double _least = double.PositiveInfinity;
+    private int _idle;
+
+    public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget)
+    {
+        _terms = Array.ConvertAll(problem.Couplings, coupling =>
+        {
+            Augmentation term = exponential && coupling.Outer is { IsIndicator: true, Set: Box box } && Array.TrueForAll(box.Lower, double.IsNegativeInfinity)
+                ? new ExponentialPenalty(coupling.Mapping, box.Upper)
+                : new Envelope(coupling);
+            double[] duals = PenaltyScale.Choose(problem, coupling, term.Weights);
+            if (rho is { } given) Array.Fill(term.Weights, given);
+            term.Begin(rho is null ? duals : Vec.Filled(duals.Length, 1));
+            return term;
+        });
+        (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
+        _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, problem.Start, problem.IsConvex, budget);
+    }
+
+    public override double[] Point => _inner.Point;
+
+    public override bool HasCostlySteps => true;
+
+    public override bool Step()
+    {
+        // Rockafellar's rule: the error in x is a small share of what the multipliers' step gains.
+        _inner.Solve(static self => (self._isFixed ? 1e-12 : 0.01) * self.Gain(), this);
+        double gain = Gain();
+        bool stiffened = false;
+        for (int k = 0; k < _terms.Length; k++)
+        {
+            double residual = Gain(_terms[k]) / _grown[k];
+            _terms[k].Update();
+            bool lags = residual > _residuals[k] / 64 && residual * _grown[k] > Math.Max(1e-3 * gain, 1e-22 * _inner.F.Size) && _inner.Effort < 0.25 && _grown[k] < MaxGrowth;
+            _residuals[k] = residual;
+            if (_isFixed || !lags) continue;
+            _terms[k].Stiffen(Growth);
+            (_grown[k], stiffened) = (_grown[k] * Growth, true);
+        }
+
+        _idle = gain < 0.9 * _least || stiffened || _inner.Effort == 1 || gain > 1e-20 * _inner.F.Size ? 0 : _idle + 1;
+        _least = Math.Min(_least, gain);
+        return _idle < 6 && double.IsFinite(gain);
+    }
+
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights)
+    {
+        _terms[coupling].Multipliers.CopyTo(multipliers);
+        _terms[coupling].Weights.CopyTo(weights);
+        return true;
+    }
+
+    /// <summary>Σ (y⁺ - y)²/2w, the least that the dual gains by the next update.</summary>
+    [MethodImpl(Hot.Loop)]
+    private static double Gain(Augmentation term)
+    {
+        ReadOnlySpan<double> slope = term.Slope.Values;
+        double sum = 0;
+        for (int i = 0; i < slope.Length; i++) sum += (slope[i] - term.Multipliers[i]) / term.Weights[i] * (slope[i] - term.Multipliers[i]);
+        return sum / 2;
+    }
+
+    private double Gain()
+    {
+        double sum = 0;
+        foreach (Augmentation term in _terms) sum += Gain(term);
+        return sum;
+    }
+}

@@ -1,0 +1,52 @@
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.Methods;
+
+/// <summary>Minimises f + r again and again as f changes: by Newton steps if r is polyhedral, and else by accelerated ones.</summary>
+internal sealed class Subproblem
+{
+    private readonly ProjectedNewton? _newton;
+    private readonly Fista? _fista;
+    private readonly Budget _budget;
+
+    public Subproblem(SumTerm f, Penalty r, double[] start, bool convex, Budget budget)
+    {
+        (F, _budget) = (f, budget);
+        if (r.IsPolyhedral) _newton = new ProjectedNewton(f, r, start, convex, budget);
+        else _fista = new Fista(Composite.Euclidean(new Problem(f, r, [], start) { IsConvex = convex }, f), null, restart: true);
+    }
+
+    public SumTerm F { get; }
+
+    public double[] Point => _newton?.Point ?? _fista!.Point;
+
+    /// <summary>The share of its limit on steps that the last solve used.</summary>
+    public double Effort { get; private set; }
+
+    /// <summary>
+    /// Steps until the error is estimated to be below the goal, which is asked anew at each iterate with f evaluated there.
+    /// It also stops when the iterate runs away. False if no step was possible.
+    /// </summary>
+    public bool Solve<TState>(Func<TState, double> goal, TState state)
+    {
+        F.Forget();
+        _newton?.Restart();
+        _fista?.Restart();
+        int limit = _newton is null ? 2000 : 60, steps = 0;
+        double horizon = 1e6 * Vec.MaxAbs(Point);
+        for (bool going = true; going && steps < limit && !_budget.IsSpent;)
+        {
+            going = (_newton?.Step() ?? _fista!.Step()) && !(horizon > 0 && Vec.MaxAbs(Point) > horizon);
+            horizon = horizon > 0 ? horizon : 1e6 * Vec.MaxAbs(Point);
+            steps += going ? 1 : 0;
+            F.At(Point);
+
+            // After k accelerated steps the error may be k times what the last one gained.
+            going &= (_newton?.Promised ?? (_fista!.Promised * (steps + 3))) > goal(state);
+        }
+
+        F.At(Point);
+        Effort = (double)steps / limit;
+        return steps > 0;
+    }
+}
