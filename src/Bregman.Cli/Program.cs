@@ -7,7 +7,7 @@ internal static class Program
     /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
     public static int Run(string[] arguments, Terminal terminal)
     {
-        RootCommand root = new("Bregman: a modelling language and first-order solver that certifies its answers.") { new SolveCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
+        RootCommand root = new("Bregman: a modelling language and first-order solver that certifies its answers.") { new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {

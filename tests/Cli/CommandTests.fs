@@ -25,6 +25,15 @@ let tests =
             Expect.equal (code, output) (1, "") "no result"
             Expect.isMatch error @"lasso\.breg:4:7: error: lambda is declared nonneg, but lambda is -1\n  param lambda.*\n        \^" "the message"
         }
+        test "compare gives one row and one curve for each method" {
+            let code, output, _ = run [ "compare"; lasso; "--method"; "fista"; "--method"; "abpg(restart = true)" ]
+            Expect.equal code 0 "both succeed"
+            Expect.isMatch output @"(?s)\na fista +optimal.*\nb abpg\(restart = true\) +optimal.*log axes.*\|.*a.*b" "the table and the plot"
+        }
+        test "check and kernel exit with 3 on anything but a proof" {
+            let codes = [ for arguments in [ [ "check"; lasso ]; [ "check"; lasso; "--L"; "1" ]; [ "kernel"; "--"; "-log(t)" ]; [ "kernel"; "t^3" ] ] -> (let code, _, _ = run arguments in code) ]
+            Expect.equal codes [ 0; 3; 0; 3 ] "the exit codes"
+        }
         for arguments in [ []; [ "solve" ]; [ "solve"; lasso; "--tol"; "0" ]; [ "solve"; lasso; "--data"; "X" ]; [ "solve"; lasso; "--fast" ] ] do
             test $"wrong usage exits with 2: {List.map (fun (a: string) -> Path.GetFileName a) arguments}" {
                 let code, output, error = run arguments

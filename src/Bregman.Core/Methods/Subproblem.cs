@@ -25,7 +25,7 @@ internal sealed class Subproblem
 
     /// <summary>
     /// Steps until the error is estimated to be below the goal, which is asked anew at each iterate with f evaluated there.
-    /// It also stops when the iterate runs away. False if no step was possible.
+    /// It also stops when the value runs away. False if no step was possible.
     /// </summary>
     public bool Solve<TState>(Func<TState, double> goal, TState state)
     {
@@ -33,13 +33,13 @@ internal sealed class Subproblem
         _newton?.Restart();
         _fista?.Restart();
         int limit = _newton is null ? 2000 : 60, steps = 0;
-        double horizon = 1e6 * Vec.MaxAbs(Point);
+        double abyss = 0;
         for (bool going = true; going && steps < limit && !_budget.IsSpent;)
         {
-            going = (_newton?.Step() ?? _fista!.Step()) && !(horizon > 0 && Vec.MaxAbs(Point) > horizon);
-            horizon = horizon > 0 ? horizon : 1e6 * Vec.MaxAbs(Point);
+            going = _newton?.Step() ?? _fista!.Step();
             steps += going ? 1 : 0;
-            F.At(Point);
+            going &= !(F.At(Point) < abyss && steps > 1);
+            abyss = steps == 1 ? -1e8 * F.Size : abyss;
 
             // After k accelerated steps the error may be k times what the last one gained.
             going &= (_newton?.Promised ?? (_fista!.Promised * (steps + 3))) > goal(state);

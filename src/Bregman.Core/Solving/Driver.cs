@@ -14,7 +14,7 @@ internal static class Driver
             if (iteration >= due || stalled || limit is not null)
             {
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
-                observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap));
+                observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap) { Gamma = (method as Methods.AcceleratedBregman)?.Gamma ?? double.NaN });
                 (SolveStatus Status, string Text)? shown = found.Verdict is SolveStatus.Optimal || budget.IsSpent ? null : evidence.Examine(method.Point, found, iteration, found.Verdict is not null || limit is not null);
                 if ((shown?.Status ?? found.Verdict ?? limit) is { } status)
                     return new(status, [.. method.Point], found.Objective, shown is null ? found.Gap : double.PositiveInfinity, found.Violation, iteration, referee.Multipliers(), referee.Slope()) { Evidence = shown?.Text };

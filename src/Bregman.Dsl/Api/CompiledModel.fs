@@ -98,7 +98,7 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             invalidArg (nameof options) "The limits must not be negative, and there must be a thread."
         let warm, history = options.WarmStart |> Option.ofObj |> Option.map warmPoint, ResizeArray<SolveProgress>()
         let observe (state: SolveProgress) =
-            let shown = SolveProgress(state.Iteration, state.Seconds, (if structure.Model.Maximize then -state.Objective else state.Objective), state.Gap)
+            let shown = if structure.Model.Maximize then state.Negated() else state
             if options.KeepHistory then history.Add shown
             match options.Progress with
             | null -> ()
