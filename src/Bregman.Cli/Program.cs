@@ -25,6 +25,11 @@ internal static class Program
             foreach (Diagnostic diagnostic in error.Diagnostics) terminal.Fail(diagnostic.ToString());
             return ExitCode.Mistake;
         }
+        catch (Data.DataFileException error)
+        {
+            terminal.Fail($"bregman: error: {error.Message}{(error.Remedy is null ? "" : "\n  " + error.Remedy)}");
+            return ExitCode.Mistake;
+        }
     }
 
     private static int Main(string[] arguments)

@@ -5,15 +5,23 @@ internal sealed class SolveCommand : SolvingCommand
     private const int ShownEntries = 20;
     private readonly Option<string> _method = new("--method") { HelpName = "SPEC", Description = "A method with its options, in place of the script's" };
 
+    private readonly Option<string[]> _out = Pairs("--out", "NAME=FILE", "Write a variable as .csv, .tsv, .txt, .npy, .mtx, .json or .png");
+    private readonly Option<bool> _overwrite = new("--overwrite") { Description = "Let --out replace a file that the model reads" };
+
     public SolveCommand(Terminal terminal)
-        : base("solve", "Solve a model, and bound the error of the answer.", terminal) => Add(_method);
+        : base("solve", "Solve a model, and bound the error of the answer.", terminal)
+    {
+        foreach (Option option in (Option[])[_method, _out, _overwrite]) Add(option);
+    }
 
     protected override int Run(ParseResult parsed)
     {
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
-        Timed timed = Solve(parsed, model, keepHistory: false);
+        Outputs outputs = new([.. PairsOf(parsed, _out)], null, parsed.GetValue(_overwrite));
+        Timed timed = Solve(parsed, model, keepHistory: false, compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
         if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
         else Summarise(timed);
+        outputs.Write(timed.Solution);
         return timed.Succeeded ? ExitCode.Success : ExitCode.Inconclusive;
     }
 

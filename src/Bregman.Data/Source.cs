@@ -37,6 +37,9 @@ internal sealed class Source
     /// <summary>The path as the user wrote it.</summary>
     public string Name { get; }
 
+    /// <summary>In lower case, and without a last .gz.</summary>
+    public string Extension => Path.GetExtension(_path.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) ? _path[..^3] : _path).ToLowerInvariant();
+
     /// <summary>The first bytes of the content.</summary>
     public byte[] Head { get; }
 
@@ -49,6 +52,24 @@ internal sealed class Source
 
     public DataFileException Fail(long line, string cause, string? remedy = null) => new($"{Name}, line {line}: {cause}", remedy);
 
+    public DataFileException Changed() => Fail("it changed while it was being read");
+
+    public DataFileException TooPacked() => Fail($"it unpacks to more than the limit of {Limits.Unpacked(StoredLength) >> 20} MiB for a file of its size", "unpack it first, or save it uncompressed");
+
+    /// <summary>Refuses a header that promises more bytes than the file can hold.</summary>
+    public void Require(double bytes, string what)
+    {
+        if (bytes > MaxLength) throw _zipped ? TooPacked() : Fail($"its header promises {what}, but it has only {StoredLength} bytes, so it was probably cut short");
+    }
+
+    /// <summary>The first few thousand characters, without blanks before them.</summary>
+    public string Opening()
+    {
+        using TextReader reader = OpenText();
+        char[] text = new char[4096];
+        return new string(text, 0, reader.ReadBlock(text)).TrimStart(' ', '\t', '\r', '\n', '\uFEFF');
+    }
+
     public Stream Open()
     {
         Stream stored = _piped is null ? OpenFile() : new MemoryStream(_piped);
@@ -56,8 +77,7 @@ internal sealed class Source
     }
 
     /// <summary>Holds a stream that unpacks part of this file to the limit on unpacked size.</summary>
-    public Stream Cap(Stream unpacked) => new CappedStream(
-        unpacked, Limits.Unpacked(StoredLength), Fail($"it unpacks to more than the limit of {Limits.Unpacked(StoredLength) >> 20} MiB for a file of its size", "unpack it first"));
+    public Stream Cap(Stream unpacked) => new CappedStream(unpacked, Limits.Unpacked(StoredLength), TooPacked());
 
     /// <summary>By the byte-order mark; else UTF-16 if every other byte is zero; else UTF-8 if valid; else Windows-1252.</summary>
     public TextReader OpenText()

@@ -11,7 +11,7 @@ internal static class Automatic
     {
         if (problem.Couplings.Length > 0)
         {
-            return (new("multipliers", [], [], s => new MultiplierMethod(s.Problem, null, exponential: false, s.Budget)),
+            return (new("multipliers", [], [], s => Escalation.Of(new MultiplierMethod(s.Problem, null, exponential: false, s.Budget), 40, s.Problem, s.Budget)),
                 "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
         }
 
@@ -20,6 +20,6 @@ internal static class Automatic
         return problem.Penalty.IsPolyhedral
             ? (new("newton", [], [], s => new ProjectedNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start, s.Problem.IsConvex, s.Budget)),
                 "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
-            : (new("fista", [], [], s => new Fista(s.F, null, restart: true)), "The sets and norms have a proximal step, so accelerated steps with restarts apply.");
+            : (new("fista", [], [], s => Escalation.Of(new Fista(s.F, null, restart: true), 1000, s.Problem, s.Budget)), "The sets and norms have a proximal step, so accelerated steps with restarts apply.");
     }
 }

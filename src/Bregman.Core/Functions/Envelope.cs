@@ -19,6 +19,9 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     /// <summary>Holds y at the multipliers, so that the value is the plain Lagrangian; the weights then only shape the Hessian.</summary>
     public bool Frozen { get; init; }
 
+    /// <summary>The share by which the dual point of the last slack must shrink towards zero to lie in the set.</summary>
+    public double Overshoot { get; private set; }
+
     /// <summary>z less its projection on the constraint's set, at the point last evaluated.</summary>
     public ReadOnlySpan<double> Violations()
     {
@@ -86,6 +89,7 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
         double after = Outer.Conjugate(_work);
         Vec.Subtract(_work, Change.Values, _work);
         bool inside = Vec.MaxAbs(_work) <= 64 * ScalarMath.Epsilon * Vec.MaxAbs(Change.Values);
-        return inside ? after - before - Vec.Dot(Response.Values, Z.Values) : double.PositiveInfinity;
+        Overshoot = inside || Outer.IsIndicator ? 0 : Outer.Set.ShareOutside(Change.Values);
+        return inside || (Overshoot is > 0 and < 1) ? after - before - Vec.Dot(Response.Values, Z.Values) : double.PositiveInfinity;
     }
 }

@@ -54,6 +54,16 @@ internal sealed class Penalty : IProximable
     /// <summary>The same sets and bounds, without kinks or norms.</summary>
     public Penalty SetsAlone() => WithBlocks(Array.ConvertAll(Blocks, block => block.Whole is { IsIndicator: false } ? block with { Whole = null } : block));
 
+    /// <summary>What is left without the sets and norms that are not polyhedral.</summary>
+    public Penalty PolyhedralPart()
+    {
+        Penalty copy = WithBlocks(Array.ConvertAll(Blocks, block => block.IsSimplex ? block : block with { Whole = null }));
+        Left.CopyTo(copy.Left, 0);
+        Right.CopyTo(copy.Right, 0);
+        Center.CopyTo(copy.Center, 0);
+        return copy;
+    }
+
     /// <summary>Only the bounds beyond which f is undefined.</summary>
     public Penalty OpenBoundsAlone()
     {

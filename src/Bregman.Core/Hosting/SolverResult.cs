@@ -7,7 +7,7 @@ public sealed class SolverResult
 {
     private readonly Outcome _outcome;
 
-    internal SolverResult(Outcome outcome, string method) => (_outcome, Method) = (outcome, method);
+    internal SolverResult(Outcome outcome, string method) => (_outcome, Method) = (outcome, outcome.Successor ?? method);
 
     /// <summary>Why the solve stopped.</summary>
     public SolveStatus Status => _outcome.Status;

@@ -25,13 +25,21 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
             (indices[place], values[place]) = (j[k], entries[k]);
         }
 
+        return FromRows(rows, columns, starts, indices, values);
+    }
+
+    /// <summary>Takes over compressed rows whose entries are in any order, and sorts and merges them in place.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static SparseMatrix FromRows(int rows, int columns, int[] starts, int[] indices, double[] values)
+    {
         int count = 0;
         for (int row = 0; row < rows; row++)
         {
-            Range part = starts[row]..next[row];
-            indices.AsSpan(part).Sort(values.AsSpan(part));
+            int first = starts[row], end = starts[row + 1], sorted = first + 1;
+            while (sorted < end && indices[sorted - 1] <= indices[sorted]) sorted++;
+            if (sorted < end) indices.AsSpan(first..end).Sort(values.AsSpan(first..end));
             starts[row] = count;
-            for (int k = part.Start.Value; k < next[row]; k++)
+            for (int k = first; k < end; k++)
             {
                 if (count > starts[row] && indices[count - 1] == indices[k]) values[count - 1] += values[k];
                 else (indices[count], values[count++]) = (indices[k], values[k]);

@@ -14,7 +14,7 @@ internal sealed class MultiplierMethod : Method
     private readonly Augmentation[] _terms;
     private readonly Subproblem _inner;
     private readonly double[] _residuals, _grown;
-    private readonly bool _isFixed;
+    private readonly bool _isFixed, _isConvex;
     private double _least = double.PositiveInfinity;
     private int _idle;
 
@@ -30,6 +30,7 @@ internal sealed class MultiplierMethod : Method
             term.Begin(rho is null ? duals : Vec.Filled(duals.Length, 1));
             return term;
         });
+        _isConvex = problem.IsConvex;
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
         _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, problem.Start, problem.IsConvex, budget);
     }
@@ -44,15 +45,18 @@ internal sealed class MultiplierMethod : Method
         _inner.Solve(static self => (self._isFixed ? 1e-12 : 0.01) * self.Gain(), this);
         double gain = Gain();
         bool stiffened = false;
+        if (Environment.GetEnvironmentVariable("TR") is not null) Console.Error.WriteLine($"AL gain {gain:E1} effort {_inner.Effort:F2} grown {_grown[0]:E1} w {_terms[0].Weights[0]:E1} F {_inner.F.Value} "); //TRACE
         for (int k = 0; k < _terms.Length; k++)
         {
             double residual = Gain(_terms[k]) / _grown[k];
             _terms[k].Update();
-            bool lags = residual > _residuals[k] / 64 && residual * _grown[k] > Math.Max(1e-3 * gain, 1e-22 * _inner.F.Size) && _inner.Effort < 0.25 && _grown[k] < MaxGrowth;
+            bool lags = residual > _residuals[k] / 64 && residual * _grown[k] > Math.Max(1e-3 * gain, 1e-22 * _inner.F.Size) && _inner.Effort < 0.15 && _grown[k] < MaxGrowth;
             _residuals[k] = residual;
-            if (_isFixed || !lags) continue;
-            _terms[k].Stiffen(Growth);
-            (_grown[k], stiffened) = (_grown[k] * Growth, true);
+
+            // A subproblem that was too hard to finish calls for a softer one.
+            double factor = _isFixed ? 1 : lags ? Growth : _inner.Effort == 1 && _isConvex && _grown[k] > 1e-3 ? 1 / Growth : 1;
+            _terms[k].Stiffen(factor);
+            (_grown[k], stiffened) = (_grown[k] * factor, stiffened || lags && !_isFixed);
         }
 
         _idle = gain < 0.9 * _least || stiffened || _inner.Effort == 1 || gain > 1e-20 * _inner.F.Size ? 0 : _idle + 1;

@@ -8,7 +8,7 @@ namespace Bregman.Core.Methods;
 /// </summary>
 internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool convex, Budget budget) : Method
 {
-    private const double LeastDamping = 1e-18;
+    private const double LeastDamping = 1e-18, MostDamping = 1e-3;
 
     private readonly NewtonModel _model = new(f, r, budget);
     private readonly double[] _g = new double[start.Length], _trial = new double[start.Length], _far = new double[start.Length];
@@ -36,8 +36,9 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
 
         // Solve more exactly as the promised decrease falls, which makes the convergence superlinear.
         _accuracy = Math.Clamp(Math.Sqrt(promised / Promised), 0.01, 0.3);
-        Promised = promised;
+        Promised = promised * Math.Max(1, _damping);
         double t = Search(value, size, promised);
+        if (Environment.GetEnvironmentVariable("TR") == "2") Console.Error.WriteLine($"   N f {value} promised {promised:E1} t {t:E1} damp {_damping:E1} direct {_model.IsDirect} ms {budget.Elapsed*1e3:F2}"); //TRACE
         if (t > 0) _trial.CopyTo(Point, 0);
 
         // Progress is a new least value or, below the round-off in that, a model that promises much less than any before.
@@ -50,7 +51,7 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
     /// <summary>The accepted share of the step, with its end in the trial; 0 if there is none.</summary>
     private double Search(double value, double size, double promised)
     {
-        double slope = r.Drift(_model.U, Point, _g), t = 1;
+        double slope = r.Drift(_model.U, Point, _g), t = 1, above = 1;
         for (int attempt = 0; attempt < 60; attempt++)
         {
             double change = Change(t, value), ending = r.Drift(_trial, Point, f.Gradient);
@@ -62,17 +63,39 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
             if (change <= 1e-4 * t * slope)
             {
                 double agreement = -change / promised;
-                _damping = t < 1 ? Math.Max(_damping * Math.Min(100, 2 / t), 1e-8)
+                t = convex && !blurred && t < 1 ? Refine(t, above, value, change, slope) : t;
+                _damping = t < 1 ? Math.Clamp(_damping * Math.Min(100, 2 / t), 1e-8, convex ? MostDamping : 1e12)
                     : Math.Max(LeastDamping, _damping * (Math.Abs(agreement - 1) < 0.02 ? 0.01 : agreement > 0.5 ? 0.1 : 1));
                 return t == 1 && !blurred && agreement > 1.15 ? Extend(value, change) : t;
             }
 
+            above = t;
             double guess = -slope * t / (2 * (change - (t * slope)));
             t *= double.IsFinite(change) ? Math.Clamp(guess, attempt < 2 ? 0.1 : 1e-3, 0.5) : attempt < 3 ? 0.5 : 0.01;
         }
 
         _damping = Math.Max(100 * _damping, 1e-2);
         return 0;
+    }
+
+    /// <summary>
+    /// Moves a shortened step close to the least point on its line. Where f is piecewise quadratic, as an augmented
+    /// Lagrangian is, that crosses into the pieces which the next model has to know of.
+    /// </summary>
+    private double Refine(double t, double above, double value, double change, double slope)
+    {
+        double below = 0, best = t;
+        for (int round = 0; round < 8; round++)
+        {
+            double ending = double.IsFinite(f.At(_trial)) ? r.Drift(_trial, Point, f.Gradient) / t : double.PositiveInfinity;
+            if (Math.Abs(ending) <= -0.1 * slope) break;
+            (below, above) = ending < 0 ? (t, above) : (below, t);
+            t = (below + above) / 2;
+            if (Change(t, value) is var reached && reached < change) (best, change) = (t, reached);
+        }
+
+        Change(best, value);
+        return best;
     }
 
     /// <summary>Doubles a step that did better than its model, as Newton's does down an exponential or a high power.</summary>

@@ -31,6 +31,13 @@ internal abstract class ConvexSet(int dimension) : IConvexSet
     /// <summary>A convex measure of x that is positive outside the set, and negative in its interior if it has one.</summary>
     public abstract double Excess(ReadOnlySpan<double> x);
 
+    /// <summary>A θ that brings (1 - θ) y into the set; 1 or more if the origin is not inside.</summary>
+    public double ShareOutside(ReadOnlySpan<double> y)
+    {
+        double excess = Excess(y), depth = -Excess(new double[Dimension]);
+        return depth > 0 ? Math.Max(0, excess / (excess + depth)) + (64 * ScalarMath.Epsilon) : 2;
+    }
+
     /// <summary>The largest norm in a bounded set. By default its extreme points are taken to be alike.</summary>
     public virtual double Reach()
     {

@@ -118,8 +118,23 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             if (!_solver.Converged && !_solver.IsDirect) break;
         }
 
-        double gap = _r.Gap(x, _slope, mu, _noise);
-        return (double.IsFinite(gap) ? gap + f.Slack(_d) : double.PositiveInfinity, decrease);
+        return (Repaired(x, mu), decrease);
+    }
+
+    /// <summary>The gap of the corrected minorant. If it lies just outside a dual ball, it is blended with the terms' lower bounds.</summary>
+    private double Repaired(double[] x, ReadOnlySpan<double> mu)
+    {
+        double gap = _r.Gap(x, _slope, mu, _noise), slack = f.Slack(_d), theta = 0;
+        foreach (SmoothTerm term in f.Terms) theta = Math.Max(theta, (term as Envelope)?.Overshoot ?? 0);
+        if (double.IsFinite(gap) && theta == 0) return gap + slack;
+        if (!double.IsFinite(_floorIntercept) || !double.IsFinite(slack) || !f.Terms.All(term => term is not Envelope || double.IsFinite(term.Floor))) return double.PositiveInfinity;
+        for (int j = 0; j < x.Length; j++) _work[j] = _solver.Steps[j] != 0 && Math.Abs(_slope[j] - _g[j]) <= _noise[j] ? _g[j] : _slope[j];
+        theta = (Math.Max(theta, _r.Blend(_work, _floorSlope, mu.IsEmpty ? new double[x.Length] : mu)) * (1 + 1e-9)) + (64 * ScalarMath.Epsilon);
+        if (!(theta < 1)) return double.PositiveInfinity;
+        Vec.Combine(1 - theta, _slope, theta, _floorSlope, _slope);
+        Vec.Scale(1 - theta, mu, _work.AsSpan(0, mu.Length));
+        double below = Math.Max(0, f.At(x) - _floorIntercept - Vec.Dot(_floorSlope, x));
+        return (theta * below) + ((1 - theta) * slack) + _r.Gap(x, _slope, _work.AsSpan(0, mu.Length), _noise);
     }
 
     /// <summary>Frees a held entry whose slope has come to point towards infinity.</summary>

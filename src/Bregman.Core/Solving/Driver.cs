@@ -15,9 +15,10 @@ internal static class Driver
             {
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
                 observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap) { Gamma = (method as Methods.AcceleratedBregman)?.Gamma ?? double.NaN });
-                (SolveStatus Status, string Text)? shown = found.Verdict is SolveStatus.Optimal || budget.IsSpent ? null : evidence.Examine(method.Point, found, iteration, found.Verdict is not null || limit is not null);
-                if ((shown?.Status ?? found.Verdict ?? limit) is { } status)
-                    return new(status, [.. method.Point], found.Objective, shown is null ? found.Gap : double.PositiveInfinity, found.Violation, iteration, referee.Multipliers(), referee.Slope()) { Evidence = shown?.Text };
+                SolveStatus? status = found.Verdict ?? limit;
+                if (status is not SolveStatus.Optimal && !budget.IsSpent && evidence.Examine(method.Point, found, iteration, status is not null) is var (shown, text))
+                    return referee.At(evidence.Nearest ?? method.Point, shown, iteration) with { Evidence = text };
+                if (status is not null) return new(status.Value, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(), referee.Slope()) { Successor = method.Successor };
 
                 // An assessment costs about as much as a cheap step, so those are assessed ever less often, up to a point.
                 due = iteration + (method.HasCostlySteps ? 1 : Math.Clamp(iteration / 16, 1, 32));

@@ -11,6 +11,9 @@ internal sealed class Evidence(Problem problem, Budget budget)
     private bool? _isFeasible = problem.Couplings.Any(coupling => coupling.Outer.IsIndicator) ? null : true;
     private string? _separation;
 
+    /// <summary>The point found nearest to the constraints, if one was looked for.</summary>
+    public double[]? Nearest { get; private set; }
+
     public (SolveStatus Status, string Text)? Examine(double[] x, Assessment found, int iteration, bool stalled)
     {
         if (found.Violation > 0 && _isFeasible is null && (stalled || iteration >= _due))
@@ -20,6 +23,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
         }
 
         if (_separation is not null) return (SolveStatus.Infeasible, _separation);
+        if (stalled && _isFeasible == true && SinksAtBounds(x)) return (SolveStatus.Unbounded, "The objective improves without limit towards the edge of its domain.");
         if (iteration == 0) _anchorObjective = found.Objective;
         if (double.IsFinite(found.Gap) || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled)) return null;
         bool falls = found.Objective < _anchorObjective && (FallsAlongRay(x, 1e-6) || FallsAlongRay(x, 0));
@@ -27,7 +31,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
         _anchorObjective = found.Objective;
         if (falls && _isFeasible is null) SeekFeasible();
         return falls && _isFeasible == true
-            ? (SolveStatus.Unbounded, "Along a ray from the point reached, the constraints hold and the objective improves at an undiminished rate as far as doubles go.")
+            ? (SolveStatus.Unbounded, "Along a ray that the iterates follow, the constraints hold and the objective improves at an undiminished rate as far as doubles go.")
             : null;
     }
 
@@ -47,7 +51,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
             distances[k].Weights.CopyTo(lagrangian.Envelopes[k].Weights, 0);
         }
 
-        double[] x = nearest.Point;
+        double[] x = Nearest = nearest.Point;
         double value = lagrangian.Sum.At(x);
         (double largest, double relative, _) = lagrangian.Violation(x);
         _isFeasible = relative <= 1e-9;
@@ -60,6 +64,16 @@ internal sealed class Evidence(Problem problem, Budget budget)
         bool vanishes = !lagrangian.Sum.HasConjugate && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
         if (Math.Min(gap, corrected) < 0.75 * value || vanishes)
             _separation = FormattableString.Invariant($"A combination of the constraints is violated everywhere on the sets. The point that comes nearest to them all violates one by {largest:G4}.");
+    }
+
+    /// <summary>Whether f is -∞ once the entries that have all but reached an open bound are put on it.</summary>
+    private bool SinksAtBounds(double[] x)
+    {
+        Penalty r = problem.Penalty;
+        double Edge(int j, double end) => r.Open[j] && Math.Abs(x[j] - end) <= 1e-9 * Math.Abs(problem.Start[j] - end) && double.IsFinite(end) ? end : double.NaN;
+        if (!r.Open.Contains(true) || problem.Couplings.Length > 0) return false;
+        problem.Smooth.At([.. x.Select((entry, j) => double.MaxNumber(Edge(j, r.Lower[j]), Edge(j, r.Upper[j])) is var end && double.IsNaN(end) ? entry : end)]);
+        return problem.Smooth.Value == double.NegativeInfinity;
     }
 
     /// <summary>Follows the last move, less its entries below a share of the largest, out to the end of the doubles.</summary>

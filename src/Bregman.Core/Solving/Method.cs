@@ -12,6 +12,9 @@ internal abstract class Method
     /// <summary>Whether a step costs so much more than a gradient that every iterate is worth certifying.</summary>
     public virtual bool HasCostlySteps => false;
 
+    /// <summary>The name of the method that this one has handed over to, if it has.</summary>
+    public virtual string? Successor => null;
+
     /// <summary>One iteration, which allocates nothing. False if no further progress is possible.</summary>
     public abstract bool Step();
 

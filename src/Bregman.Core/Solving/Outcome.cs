@@ -6,6 +6,9 @@ internal sealed record Outcome(SolveStatus Status, double[] Point, double Object
     /// <summary>The evidence for a status of infeasible or unbounded, in words.</summary>
     public string? Evidence { get; init; }
 
+    /// <summary>The method that finished the solve, if it is not the one that began it.</summary>
+    public string? Successor { get; init; }
+
     public static Outcome OfCrossedBounds(Problem problem)
     {
         Penalty r = problem.Penalty;

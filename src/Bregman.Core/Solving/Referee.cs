@@ -27,6 +27,10 @@ internal sealed class Referee
 
     public double[] Slope() => _lagrangian.Sum.Gradient.ToArray();
 
+    /// <summary>An outcome without a gap, for a problem that has no optimum.</summary>
+    public Outcome At(double[] x, SolveStatus status, int iteration) =>
+        new(status, [.. x], _lagrangian.Evaluate(x).Objective, double.PositiveInfinity, _lagrangian.Violation(x).Largest, iteration, Multipliers(), Slope());
+
     /// <summary>Leaves f evaluated at the method's point.</summary>
     public Assessment Assess(Method method, int iteration, bool stalled, bool last)
     {

@@ -94,7 +94,7 @@ internal static class Table
         {
             do
             {
-                if (!rows.Read() || (rows.Line >= layout.FirstLine && rows.Count < layout.Width)) throw source.Fail("it changed while it was being read");
+                if (!rows.Read() || (rows.Line >= layout.FirstLine && rows.Count < layout.Width)) throw source.Changed();
             }
             while (rows.Line < layout.FirstLine);
 

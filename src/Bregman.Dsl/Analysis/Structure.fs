@@ -59,7 +59,8 @@ module internal Structure =
             | _ -> rebuild e (List.map visit e.Children)
         memoized step
 
-    let private doubt (variables: Declared list) (outside: Ranges) (curvature: Curvature) (conditions: Domain.Condition list) (terms: NormalForm.Term list) (restrictions: Restriction list) : string option =
+    let private doubt (variables: Declared list) (outside: Ranges) (curvature: Curvature) (conditions: Domain.Condition list) (terms: NormalForm.Term list) (restrictions: Restriction list) (lifted: (Declared * Expr) list) : string option =
+        let shown (e: Expr) = Printer.brief (lifted |> List.fold (fun whole (declared, part) -> substitute declared.Symbol part whole) e)
         let unproved = terms |> List.filter (fun term -> not (curvature.IsConvex term.Value))
         let quadratic = sum [ for term in terms do if term.Value.Degree = 2 then term.Value ]
         let isConvex (restriction: Restriction) =
@@ -71,11 +72,11 @@ module internal Structure =
             for declared in variables do
                 if declared.Set.IsAtMostNonzero then $"the set of {declared.Name} is not convex"
             for term in unproved do
-                if term.Value.Degree > 2 || not (curvature.IsConvex quadratic) then $"{Printer.brief term.Value} is not proved convex"
+                if term.Value.Degree > 2 || not (curvature.IsConvex quadratic) then $"{shown term.Value} is not proved convex"
             for condition in conditions do
-                if not (curvature.IsConvex(condition, outside)) then $"the domain of {Printer.brief condition.Node} is not proved convex"
+                if not (curvature.IsConvex(condition, outside)) then $"the domain of {shown condition.Node} is not proved convex"
             for restriction in restrictions do
-                if not (isConvex restriction) then $"the constraint on {Printer.brief restriction.Parts.Head} is not proved convex"
+                if not (isConvex restriction) then $"the constraint on {shown restriction.Parts.Head} is not proved convex"
         }
         |> Seq.tryHead
 
@@ -132,4 +133,4 @@ module internal Structure =
           Conditions = conditions
           Ranges = inside
           Curvature = curvature
-          Doubt = lazy (doubt all outside curvature conditions terms restrictions) }
+          Doubt = lazy (doubt all outside curvature conditions terms restrictions lifting.Variables) }

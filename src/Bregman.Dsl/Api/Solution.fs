@@ -11,11 +11,12 @@ type internal Found = { Name: string; Rank: int; Rows: int; Columns: int; Entrie
 [<Sealed>]
 type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, seconds: float, generating: float) =
     let model, outcome = answer.Instance.Structure.Model, answer.Outcome
-    let plan = answer.Plan.Name, answer.Plan.Kernel
+    let plan = defaultArg (Option.ofObj outcome.Successor) answer.Plan.Name, answer.Plan.Kernel
     let multipliers = Array.ofList (Multipliers.ofConstraints answer.Instance outcome)
 
     let notes =
         [| yield! answer.Plan.Reasons
+           if not (isNull outcome.Successor) then yield "First-order steps were slow here, so the sets and norms went into an augmented Lagrangian with Newton steps."
            for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
            yield! Option.toList (Option.ofObj outcome.Evidence) |]
 

@@ -104,8 +104,8 @@ let tryStep (evaluate: Evaluate) (e: Expr) : (Expr * LinearMap) option =
     | Operation(MatMul, [ a; b ]) when b.IsConstant -> Some(a, onRight evaluate b (fst a.Shape.Sizes))
     | Operation(Gram, [ p; w; q ]) -> Some(w, GramMap((evaluate p).ToDense(), (evaluate q).ToDense()))
     | Operation(Convolve, [ kernel; inner ]) when inner.Shape.IsVector ->
-        Some(inner, ConvolutionMap((evaluate kernel).Transposed().ToDense(), 1, inner.Shape.Count))
-    | Operation(Convolve, [ kernel; inner ]) -> Some(inner, ConvolutionMap((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
+        Some(inner, ConvolutionMap.Create((evaluate kernel).Transposed().ToDense(), 1, inner.Shape.Count))
+    | Operation(Convolve, [ kernel; inner ]) -> Some(inner, ConvolutionMap.Create((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
     | _ -> None
 
 /// Where the variables lie among all the unknowns.

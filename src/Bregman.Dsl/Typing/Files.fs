@@ -22,17 +22,6 @@ type internal Files(access: Access) =
     let paths = ConcurrentBag<string>()
     let mutable ticks = 0L
 
-    /// The path with every link on it followed.
-    let rec resolved (depth: int) (path: string) : string =
-        match Path.GetDirectoryName path with
-        | null -> path
-        | parent ->
-            let entry = FileInfo(Path.Join(resolved depth parent, Path.GetFileName path))
-            match entry.LinkTarget with
-            | null -> entry.FullName
-            | _ when depth > 40 -> ""
-            | target -> resolved (depth + 1) (Path.TrimEndingDirectorySeparator(Path.GetFullPath(target, nonNull entry.DirectoryName)))
-
     let locate (at: Position) (written: string) =
         let under (folder: string) =
             if written.Contains '\000' then Errors.fail at "a path cannot hold a NUL character"
@@ -44,7 +33,7 @@ type internal Files(access: Access) =
         | Within folder ->
             let inside (root: string) (path: string) = path.StartsWith(Path.TrimEndingDirectorySeparator root + string Path.DirectorySeparatorChar, StringComparison.Ordinal)
             let path = under folder
-            if inside folder path && inside (resolved 0 (Path.TrimEndingDirectorySeparator folder)) (resolved 0 path) then path
+            if inside folder path && inside (Writers.OutputFile.Resolve folder) (Writers.OutputFile.Resolve path) then path
             else Errors.fail at $"{written} is outside the folder that load may read"
 
     member _.Seconds: float = float ticks / float Stopwatch.Frequency

@@ -32,35 +32,3 @@ internal sealed class DifferenceMap(int rows, int columns, bool down, bool padde
 
     public override LinearMap Magnitude(int power) => new DifferenceMap(rows, columns, down, padded, 1);
 }
-
-/// <summary>Convolution of a rows by columns array with a centred kernel of odd size, zero outside the array.</summary>
-internal sealed class ConvolutionMap(DenseMatrix kernel, int rows, int columns) : LinearMap(rows * columns, rows * columns)
-{
-    public override long Cost => (long)kernel.Length * Rows;
-
-    public override void Add(ReadOnlySpan<double> x, Span<double> result) => Convolve(x, result, 1);
-
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Convolve(y, result, -1);
-
-    public override LinearMap Magnitude(int power) => new ConvolutionMap(Entries.Magnitudes(kernel, power), rows, columns);
-
-    private void Convolve(ReadOnlySpan<double> x, Span<double> result, int sense)
-    {
-        for (int i = 0; i < rows; i++)
-            for (int p = 0; p < kernel.Rows; p++)
-            {
-                int source = i - (sense * (p - (kernel.Rows / 2)));
-                for (int q = 0; q < kernel.Columns && source >= 0 && source < rows; q++)
-                {
-                    int shift = sense * (q - (kernel.Columns / 2)), length = columns - Math.Abs(shift);
-                    if (length > 0)
-                    {
-                        Vec.Add(
-                            kernel.Row(p)[q],
-                            x.Slice((source * columns) + Math.Max(0, -shift), length),
-                            result.Slice((i * columns) + Math.Max(0, shift), length));
-                    }
-                }
-            }
-    }
-}

@@ -1,0 +1,37 @@
+using Bregman.Data;
+using Bregman.Data.Writers;
+
+namespace Bregman.Cli;
+
+/// <summary>The files that a command will write. They are checked before the work, so that none of it is lost.</summary>
+internal sealed class Outputs((string Variable, string Path)[] arrays, string? report, bool overwriteInputs)
+{
+    public void Check(Model model, string script, IReadOnlyList<string> variables)
+    {
+        foreach ((string variable, string path) in arrays)
+        {
+            if (!variables.Contains(variable))
+                throw new DataFileException($"--out: the model has no variable '{variable}'", Spelling.Nearest(variable, variables) is { } near ? $"did you mean '{near}'?" : $"its variables are {string.Join(", ", variables)}");
+            if (ArrayWriter.For(path) is null) throw new DataFileException($"{path}: its extension names no format", $"the formats are {ArrayWriter.Extensions}");
+        }
+
+        string[] paths = [.. arrays.Select(array => array.Path).Append(report).OfType<string>()];
+        foreach ((int index, string path) in paths.Index())
+        {
+            OutputFile.Probe(path);
+            if (paths.Take(index).Any(other => OutputFile.Same(other, path))) throw new DataFileException($"{path}: it is named for two outputs");
+            if (OutputFile.Same(script, path)) throw new DataFileException($"{path}: it is the script, and will not be overwritten");
+            if (!overwriteInputs && model.Source.Inputs.Files.Paths.Any(input => OutputFile.Same(input, path)))
+                throw new DataFileException($"{path}: it is an input of the model", "write to another file, or allow this with --overwrite");
+        }
+    }
+
+    public void Write(Solution solution)
+    {
+        foreach ((string variable, string path) in arrays)
+        {
+            Found found = solution.Variables.First(candidate => candidate.Name == variable);
+            OutputFile.Write(path, stream => ArrayWriter.For(path)!(stream, new Result(found.Rank, found.Rows, found.Columns, found.Entries)));
+        }
+    }
+}

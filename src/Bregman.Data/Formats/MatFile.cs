@@ -1,0 +1,139 @@
+using System.IO.Compression;
+using System.Text;
+
+namespace Bregman.Data.Formats;
+
+/// <summary>MATLAB's level 5 MAT-file (-v6 and -v7): real numeric, logical and sparse matrices, compressed or not.</summary>
+internal sealed class MatFile(Source source, bool bigEndian)
+{
+    private const int MatrixType = 14, CompressedType = 15, SparseClass = 5, ComplexFlag = 0x800;
+
+    public static Matrix Read(Source source, LoadOptions options)
+    {
+        if (source.Head.Length < 128) throw new EndOfStreamException();
+        bool big = source.Head[126] == 'M';
+        if (source.Head[big ? 124 : 125] != 1) throw source.Fail("it is a MAT-file of version 7.3, which is HDF5", "save it with -v7");
+        MatFile file = new(source, big);
+        List<Header> headers = [];
+        file.Visit((header, _) =>
+        {
+            headers.Add(header);
+            return null;
+        });
+        string[] names = [.. headers.Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric)).Select(header => header.Name)];
+        string listed = string.Join(", ", names.Take(30).Select(Tables.Table.Shorten));
+        string wanted = options.Name ?? (names.Length == 1 ? names[0]
+            : throw (names.Length == 0 ? source.Fail("it holds no numeric array") : source.Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Table.Shorten(names[0])}\"")));
+        return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null)
+            ?? throw source.Fail($"there is no array '{wanted}'", Spelling.Nearest(wanted, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}");
+    }
+
+    private static void Skip(Stream stream, long count)
+    {
+        if (stream.CanSeek) stream.Seek(count, SeekOrigin.Current);
+        else new WindowStream(stream, count).CopyTo(Stream.Null);
+    }
+
+    /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
+    private Matrix? Visit(Func<Header, Stream, Matrix?> visitor)
+    {
+        using Stream stream = source.Open();
+        Skip(stream, 128);
+        for (byte[] tag = new byte[8]; stream.ReadAtLeast(tag, 8, throwOnEndOfStream: false) == 8;)
+        {
+            (uint type, uint length) = (Word(tag.AsSpan(0, 4)), Word(tag.AsSpan(4)));
+            source.Require(length, "an array");
+            WindowStream element = new(stream, length);
+            using Stream body = type == CompressedType ? source.Cap(new ZLibStream(element, CompressionMode.Decompress)) : element;
+            if (type == CompressedType) body.ReadExactly(tag);
+            if (Word(tag.AsSpan(0, 4)) == MatrixType && Word(tag.AsSpan(4)) > 0 && visitor(ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body) is { } found)
+            {
+                // Reading to the end is what checks the sum of compressed data.
+                body.CopyTo(Stream.Null);
+                return found;
+            }
+
+            Skip(stream, element.Left);
+        }
+
+        return null;
+    }
+
+    private uint Word(ReadOnlySpan<byte> bytes) => bigEndian ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes) : System.Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(bytes);
+
+    /// <summary>Hands over one data element: its numbers, their count and their bytes. Up to four bytes share the tag's eight.</summary>
+    private T Element<T>(Stream body, long room, Func<Numbers, int, Stream, T> read)
+    {
+        byte[] tag = new byte[8];
+        body.ReadExactly(tag);
+        uint first = Word(tag.AsSpan(0, 4)), length = first >> 16 != 0 ? first >> 16 : Word(tag.AsSpan(4));
+        (char kind, int size) = (first & 0xFFFF) switch
+        {
+            1 => ('i', 1), 2 or 16 => ('u', 1), 3 => ('i', 2), 4 => ('u', 2), 5 => ('i', 4), 6 => ('u', 4), 7 => ('f', 4), 9 => ('f', 8), 12 => ('i', 8), 13 => ('u', 8),
+            _ => throw Damaged(),
+        };
+        if (length > room || length > Limits.Unpacked(source.StoredLength) || length % size != 0 || !Limits.Fits(length / size) || (first >> 16) > 4) throw Damaged();
+        T result = read(new Numbers(kind, size, bigEndian), (int)(length / size), first >> 16 != 0 ? new MemoryStream(tag, 4, 4) : body);
+        if (first >> 16 == 0) body.ReadAtLeast(tag.AsSpan(0, (int)(-length & 7)), (int)(-length & 7), throwOnEndOfStream: false);
+        return result;
+    }
+
+    private double[] Values(Stream body, long room) => Element(body, room, (numbers, count, stream) =>
+    {
+        double[] values = new double[count];
+        numbers.Read(stream, values);
+        return values;
+    });
+
+    private DataFileException Damaged() => source.Fail("it is damaged: the parts of an array do not agree");
+
+    private Header ReadHeader(Stream body, long length)
+    {
+        long flags = Values(body, 8) is [var word, ..] ? (long)word : throw Damaged();
+
+        // An object of MATLAB's own classes has no dimensions before its name.
+        double[] sizes = (flags & 0xFF) == 17 ? [] : Values(body, 1024);
+        return new(Encoding.Latin1.GetString([.. Values(body, 4096).Select(code => (byte)code)]), flags, sizes, length);
+    }
+
+    private Matrix ReadArray(Header header, Stream body)
+    {
+        if (!header.IsNumeric || (header.Flags & ComplexFlag) != 0) throw source.Fail($"'{header.Name}' is not an array of real numbers");
+        if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue]) throw header.Sizes.Length > 2 ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
+        (int rows, int columns) = ((int)header.Sizes[0], (int)header.Sizes[1]);
+        if ((header.Flags & 0xFF) == SparseClass) return ReadSparse(rows, columns, body, header.Length);
+        return Element(body, header.Length, (numbers, count, stream) =>
+        {
+            DenseMatrix matrix = count == (long)rows * columns ? Limits.Allocate(source, rows, columns) : throw Damaged();
+            numbers.ReadColumns(stream, matrix);
+            return matrix;
+        });
+    }
+
+    private SparseMatrix ReadSparse(int rows, int columns, Stream body, long room)
+    {
+        double[] places = Values(body, room), starts = Values(body, room);
+        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length) || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second))) throw Damaged();
+
+        // MATLAB marks the bytes of a logical matrix as doubles.
+        double[] values = Element(body, room, (numbers, count, stream) =>
+        {
+            bool bytes = count < starts[^1] && (long)count * numbers.Size >= starts[^1];
+            double[] read = new double[bytes ? count * numbers.Size : count];
+            (bytes ? new Numbers('u', 1, bigEndian) : numbers).Read(stream, read);
+            return read;
+        });
+        Limits.RequireSparse(source, rows, columns, places.Length);
+        return SparseBuilder.Build(source, builder =>
+        {
+            for (int j = 0; j < columns; j++)
+                for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++) builder.Add(places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(), j, values[k]);
+            return (rows, columns);
+        });
+    }
+
+    private sealed record Header(string Name, long Flags, double[] Sizes, long Length)
+    {
+        public bool IsNumeric => (Flags & 0xFF) is >= SparseClass and <= 15;
+    }
+}

@@ -1,0 +1,48 @@
+using System.Runtime.CompilerServices;
+
+namespace Bregman.Data.Formats;
+
+/// <summary>Builds compressed rows from two readings of the same entries, with no memory but the result: one counts, one places.</summary>
+internal sealed class SparseBuilder(Source source)
+{
+    private int[] _starts = new int[1024], _next = [], _indices = [];
+    private double[] _values = [];
+    private long _count;
+
+    /// <summary>In the first reading the values do not matter.</summary>
+    public bool IsCounting => _next.Length == 0;
+
+    /// <summary>The reading adds each entry, with its row and column from 0, and returns the size of the matrix.</summary>
+    public static SparseMatrix Build(Source source, Func<SparseBuilder, (long Rows, long Columns)> read)
+    {
+        SparseBuilder builder = new(source);
+        (long rows, long columns) = read(builder);
+        Limits.RequireSparse(source, rows, columns, builder._count);
+        builder.Prepare((int)rows);
+        read(builder);
+        return builder._count == 0 ? SparseMatrix.FromRows((int)rows, (int)columns, builder._starts, builder._indices, builder._values) : throw source.Changed();
+    }
+
+    [MethodImpl(Hot.Loop)]
+    public void Add(int row, int column, double value)
+    {
+        if (IsCounting)
+        {
+            if (row + 2 > _starts.Length) Array.Resize(ref _starts, Math.Max(row + 2, (int)Math.Min(2L * _starts.Length, Limits.SparseSide + 1)));
+            _starts[row + 1]++;
+            _count++;
+            return;
+        }
+
+        if (row >= _next.Length || _next[row] == _starts[row + 1]) throw source.Changed();
+        (_indices[_next[row]], _values[_next[row]++]) = (column, value);
+        _count--;
+    }
+
+    private void Prepare(int rows)
+    {
+        Array.Resize(ref _starts, rows + 1);
+        for (int i = 0; i < rows; i++) _starts[i + 1] += _starts[i];
+        (_next, _indices, _values) = (_starts[..rows], new int[_count], new double[_count]);
+    }
+}
