@@ -132,9 +132,6 @@ let tests =
         }
         property "no pair of points contradicts a proof" 100 (fun random ->
             let text, set = randomModel random
-            IO.File.WriteAllText("/tmp/last.breg", text) //TRACE
-            let clock = Diagnostics.Stopwatch.StartNew() //TRACE
-            use _ = { new IDisposable with member _.Dispose() = if clock.Elapsed.TotalSeconds > 2.0 then IO.File.AppendAllText("/tmp/slow.txt", $"{clock.Elapsed} {text}\n\n") } //TRACE
             match (try Some((parse text).CheckLc()) with :? ModelException -> None) with
             | None -> Tally.count "models" "rejected"
             | Some report ->

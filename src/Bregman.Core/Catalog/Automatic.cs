@@ -3,23 +3,46 @@ using Bregman.Core.Solving;
 
 namespace Bregman.Core.Catalog;
 
-/// <summary>The choice of a method from a problem's structure.</summary>
+/// <summary>The choice of a method from a problem's structure. Where cheap steps may do, they go first, and sturdier ones follow.</summary>
 internal static class Automatic
 {
+    /// <summary>The unknowns up to which a Hessian is always worth factoring, and from which on an image gets primal-dual steps.</summary>
+    private const int Small = 48, Large = 2500;
+
     /// <summary>The recipe, and why it suits.</summary>
     public static (Recipe Recipe, string Reason) Choose(Problem problem)
     {
+        bool curved = !problem.Penalty.IsPolyhedral, convexSets = !Array.Exists(problem.Penalty.Blocks, block => block.Whole is { Set.IsConvex: false });
+        if (problem.Couplings.Length > 0 && problem.Dimension > Large && AcceleratedPrimalDual.Suits(problem))
+        {
+            return (Of("chambolle_pock", s => new Relay(new AcceleratedPrimalDual(s.Problem), 4000, "multipliers", first => Multipliers(s, first))),
+                "The smooth part is a separable quadratic, so primal-dual steps can be accelerated.");
+        }
+
         if (problem.Couplings.Length > 0)
         {
-            return (new("multipliers", [], [], s => Escalation.Of(new MultiplierMethod(s.Problem, null, exponential: false, s.Budget), 40, s.Problem, s.Budget)),
+            return (Of("multipliers", s => curved && convexSets ? Escalating(Multipliers(s, null), 40, s) : Multipliers(s, null)),
                 "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
         }
 
-        if (problem.Penalty.Blocks.Any(block => block.Whole is { Set.IsConvex: false }))
-            return (new("bpg", [], [], s => new BregmanProximalGradient(s.F, null)) { UsesKernel = true }, "A set that is not convex needs steps that always descend.");
-        return problem.Penalty.IsPolyhedral
-            ? (new("newton", [], [], s => new ProjectedNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start, s.Problem.IsConvex, s.Budget)),
-                "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
-            : (new("fista", [], [], s => Escalation.Of(new Fista(s.F, null, restart: true), 1000, s.Problem, s.Budget)), "The sets and norms have a proximal step, so accelerated steps with restarts apply.");
+        return !convexSets ? (Of("bpg", s => new BregmanProximalGradient(s.F, null)) with { UsesKernel = true }, "A set that is not convex needs steps that always descend.")
+            : curved ? (Of("fista", s => Escalating(new Fista(s.F, null, restart: true), 1000, s)), "The sets and norms have a proximal step, so accelerated steps with restarts apply.")
+            : problem.Dimension <= Small ? (Of("newton", s => Newton(s, s.Problem.Start)), "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
+            : (Of("quasi_newton", QuasiNewtonFirst), "The model is smooth but for bounds and kinks in single entries, so quasi-Newton steps apply.");
     }
+
+    private static Recipe Of(string name, Func<Setup, Method> build) => new(name, [], [], build);
+
+    private static ProjectedNewton Newton(Setup s, double[] start) => new(s.Problem.Smooth, s.Problem.Penalty, start, s.Problem.IsConvex, s.Budget);
+
+    private static MultiplierMethod Multipliers(Setup s, Method? earlier) => new(s.Problem, null, exponential: false, s.Budget, earlier);
+
+    private static Relay Escalating(Method first, int patience, Setup s) => new(first, patience, "multipliers", last => new CurvedCouplings(s.Problem, last.Point, s.Budget));
+
+    /// <summary>The patience is about what a few Newton steps would cost. Which bounds are open is known only once there is a start.</summary>
+    private static Relay QuasiNewtonFirst(Setup s) => new(
+        new QuasiNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start),
+        QuasiNewton.Suits(s.Problem.Penalty) ? Math.Min(150 + (s.Problem.Dimension / 4), 4000) : 0,
+        "newton",
+        last => Newton(s, last.Point));
 }

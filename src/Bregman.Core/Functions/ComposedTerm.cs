@@ -45,7 +45,7 @@ internal abstract class ComposedTerm : SmoothTerm
         Mapping.AddCurvature(Slope.Values, v, result);
     }
 
-    public sealed override bool TryAddDiagonal(Span<double> diagonal)
+    public override bool TryAddDiagonal(Span<double> diagonal)
     {
         if (_squared.Value is not { } squared) return false;
         OuterDiagonal(Response.Values);

@@ -6,6 +6,7 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
     private readonly double[] _inverse = new double[n * n], _work = new double[n * n];
     private readonly MatrixProduct _product = new();
     private Spectrum? _spectrum;
+    private double[]? _leverage;
 
     /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
     public void Prox(Span<double> z, double step)
@@ -24,11 +25,21 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
         Vec.Add(1, _work, z);
     }
 
+    /// <summary>For z = Vᵀ diag(x) V + c the diagonal is exactly the square of the gradient, over the weight.</summary>
+    public override bool TryAddDiagonal(Span<double> diagonal)
+    {
+        if (Mapping.Jacobian is not GramMap { IsSymmetric: true } gram) return base.TryAddDiagonal(diagonal);
+        gram.ApplyTranspose(Slope.Values, _leverage ??= new double[diagonal.Length]);
+        Vec.Multiply(_leverage, _leverage, _leverage);
+        Vec.Add(1 / weight, _leverage, diagonal);
+        return true;
+    }
+
     protected override double EvaluateOuter()
     {
         Cholesky.Symmetrize(Z.Values, n, _work);
         if (!Cholesky.Factor(_work, n)) return double.NaN;
-        Cholesky.Invert(_work, n, _inverse);
+        BlockedCholesky.Invert(_work, n, _inverse);
         Cholesky.Symmetrize(_inverse, n, _inverse);
         Vec.Scale(-weight, _inverse, Slope.Values);
         return -weight * Cholesky.LogDeterminant(_work, n);

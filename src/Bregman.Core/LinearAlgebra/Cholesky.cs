@@ -3,14 +3,17 @@ namespace Bregman.Core.LinearAlgebra;
 /// <summary>A = L Lᵀ for a row-major matrix of order n, of which the lower triangle is read and overwritten.</summary>
 internal static class Cholesky
 {
-    /// <summary>False if a pivot is not positive.</summary>
+    /// <summary>False if a pivot is not positive. The upper triangle may be overwritten too.</summary>
+    public static bool Factor(Span<double> a, int n) => n <= BlockedCholesky.Strip ? FactorByRows(a, n, n) : BlockedCholesky.Factor(a, n);
+
+    /// <summary>The plain algorithm, on rows that lie a pitch apart.</summary>
     [MethodImpl(Hot.Loop)]
-    public static bool Factor(Span<double> a, int n)
+    public static bool FactorByRows(Span<double> a, int n, int pitch)
     {
         for (int i = 0; i < n; i++)
         {
-            Span<double> row = a.Slice(i * n, i + 1);
-            SolveLower(a, n, row[..i]);
+            Span<double> row = a.Slice(i * pitch, i + 1);
+            SolveLower(a, pitch, row[..i]);
             double pivot = row[i] - Vec.Dot(row[..i], row[..i]);
             if (!(pivot > 0 && double.IsFinite(pivot))) return false;
             row[i] = Math.Sqrt(pivot);
@@ -44,16 +47,6 @@ internal static class Cholesky
         }
     }
 
-    public static void Invert(ReadOnlySpan<double> factor, int n, Span<double> inverse)
-    {
-        inverse.Clear();
-        for (int i = 0; i < n; i++)
-        {
-            inverse[(i * n) + i] = 1;
-            Solve(factor, n, inverse.Slice(i * n, n));
-        }
-    }
-
     public static double LogDeterminant(ReadOnlySpan<double> factor, int n)
     {
         double sum = 0;
@@ -62,6 +55,7 @@ internal static class Cholesky
     }
 
     /// <summary>Writes (A + Aᵀ)/2, which may overwrite A.</summary>
+    [MethodImpl(Hot.Loop)]
     public static void Symmetrize(ReadOnlySpan<double> a, int n, Span<double> result)
     {
         for (int i = 0; i < n; i++)

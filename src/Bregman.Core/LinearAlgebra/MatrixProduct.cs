@@ -1,88 +1,188 @@
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>C += A B or C += AᵀB for row-major arrays, in register tiles of four rows by two packs.</summary>
+/// <summary>A matrix in memory that does not move: entry (i, j) is i·Down + j·Across from the first.</summary>
+internal readonly unsafe struct View(double* first, nint down, nint across)
+{
+    public double* First { get; } = first;
+
+    public nint Down { get; } = down;
+
+    public nint Across { get; } = across;
+
+    public View Transposed => new(First, Across, Down);
+
+    [MethodImpl(Hot.Inline)]
+    public double* At(nint i, nint j) => First + (i * Down) + (j * Across);
+
+    [MethodImpl(Hot.Inline)]
+    public View From(nint i, nint j) => new(At(i, j), Down, Across);
+}
+
+/// <summary>Products of dense matrices, in register tiles of six rows by two packs, or by four where there are 32 registers.</summary>
 internal sealed unsafe class MatrixProduct : IParallelJob
 {
-    /// <summary>The rows of B that are kept in cache while every tile of C passes over them.</summary>
-    private const int Panel = 128;
+    /// <summary>A panel of B has this many rows and stays in the first-level cache; a block of A stays in the second.</summary>
+    private const int Depth = 128, BlockRows = 384, Height = 6;
 
-    private double* _a, _b, _c;
+    private DenseMatrix[] _blocks = [];
+    private View _a, _b, _c;
+    private double* _weights;
+    private double _sign;
     private int _rows, _inner, _columns;
-    private bool _transposed;
+    private bool _lower;
 
-    /// <summary>C is rows by columns, and B is inner by columns.</summary>
+    /// <summary>C += A B or C += AᵀB for row-major arrays. C is rows by columns, and B is inner by columns.</summary>
     public void Add(ReadOnlySpan<double> a, bool transposed, ReadOnlySpan<double> b, Span<double> c, int rows, int inner, int columns)
     {
         fixed (double* pa = a[..(rows * inner)], pb = b[..(inner * columns)], pc = c[..(rows * columns)])
-        {
-            _a = pa;
-            _b = pb;
-            _c = pc;
-            (_rows, _inner, _columns, _transposed) = (rows, inner, columns, transposed);
-            Team.Run(this, Team.PartsFor((long)rows * inner * columns / 8));
-        }
+            Add(1, transposed ? new View(pa, 1, rows) : new View(pa, inner, 1), null, new View(pb, columns, 1), new View(pc, columns, 1), (rows, inner, columns), lower: false);
+    }
+
+    /// <summary>
+    /// C += sign·A diag(weights) B, for a C stored by rows; null weights are 1. With <paramref name="lower"/>, only the
+    /// lower triangle is sure to be computed.
+    /// </summary>
+    [MethodImpl(Hot.Loop)]
+    public void Add(double sign, View a, double* weights, View b, View c, (int Rows, int Inner, int Columns) size, bool lower)
+    {
+        (_sign, _a, _b, _c, _lower) = (sign, a, b, c, lower);
+        (_rows, _inner, _columns) = size;
+        _weights = weights;
+        int parts = Team.PartsFor((long)_rows * _inner * _columns / 8);
+        if (_blocks.Length < parts && Repacks) _blocks = Blocks(parts);
+        Team.Run(this, parts);
     }
 
     public void Run(int part, int parts)
     {
-        int start = Team.Split(_rows, part, parts), end = Team.Split(_rows, part + 1, parts);
-        if (Hot.Wide) Multiply<WidePack>(start, end);
-        else Multiply<PortablePack>(start, end);
+        double* block = Repacks ? _blocks[part].Pointer : null;
+        if (Hot.Wide) Multiply<WidePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+        else Multiply<PortablePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+    }
+
+    /// <summary>Whether A is read with so long a stride, and so often, that a copy in the order of the tiles pays.</summary>
+    private bool Repacks => _a.Across > 128 && _columns > 64;
+
+    private static DenseMatrix[] Blocks(int parts) => [.. Enumerable.Range(0, parts).Select(_ => new DenseMatrix(BlockRows, Depth))];
+
+    [MethodImpl(Hot.Inline)]
+    private static int Packs<T>() where T : unmanaged, IPack<T> => T.Width == 8 ? 4 : 2;
+
+    [MethodImpl(Hot.Loop)]
+    private static void Tile<T>(View a, int height, double* b, int depth, T* tile) where T : unmanaged, IPack<T>
+    {
+        nint r1 = Math.Min(1, height - 1) * a.Down, r2 = Math.Min(2, height - 1) * a.Down, r3 = Math.Min(3, height - 1) * a.Down;
+        nint r4 = Math.Min(4, height - 1) * a.Down, r5 = (height - 1) * a.Down, across = a.Across;
+        T c0 = default, c1 = default, c2 = default, c3 = default, c4 = default, c5 = default;
+        T d0 = default, d1 = default, d2 = default, d3 = default, d4 = default, d5 = default;
+        T e0 = default, e1 = default, e2 = default, e3 = default, e4 = default, e5 = default;
+        T f0 = default, f1 = default, f2 = default, f3 = default, f4 = default, f5 = default;
+        for (double* p = a.First; depth > 0; depth--, p += across, b += Packs<T>() * T.Width)
+        {
+            T c = T.Load(b), d = T.Load(b + T.Width), e = Packs<T>() > 2 ? T.Load(b + (2 * T.Width)) : default, f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
+            Row(T.Splat(*p), c, d, e, f, ref c0, ref d0, ref e0, ref f0);
+            Row(T.Splat(p[r1]), c, d, e, f, ref c1, ref d1, ref e1, ref f1);
+            Row(T.Splat(p[r2]), c, d, e, f, ref c2, ref d2, ref e2, ref f2);
+            Row(T.Splat(p[r3]), c, d, e, f, ref c3, ref d3, ref e3, ref f3);
+            Row(T.Splat(p[r4]), c, d, e, f, ref c4, ref d4, ref e4, ref f4);
+            Row(T.Splat(p[r5]), c, d, e, f, ref c5, ref d5, ref e5, ref f5);
+        }
+
+        Put(tile, c0, d0, e0, f0);
+        Put(tile + 4, c1, d1, e1, f1);
+        Put(tile + 8, c2, d2, e2, f2);
+        Put(tile + 12, c3, d3, e3, f3);
+        Put(tile + 16, c4, d4, e4, f4);
+        Put(tile + 20, c5, d5, e5, f5);
+    }
+
+    [MethodImpl(Hot.Inline)]
+    private static void Row<T>(T a, T c, T d, T e, T f, ref T sumC, ref T sumD, ref T sumE, ref T sumF) where T : unmanaged, IPack<T>
+    {
+        sumC = T.Fma(a, c, sumC);
+        sumD = T.Fma(a, d, sumD);
+        if (Packs<T>() == 2) return;
+        sumE = T.Fma(a, e, sumE);
+        sumF = T.Fma(a, f, sumF);
+    }
+
+    [MethodImpl(Hot.Inline)]
+    private static void Put<T>(T* row, T c, T d, T e, T f) where T : unmanaged, IPack<T>
+    {
+        row[0] = c;
+        row[1] = d;
+        row[2] = e;
+        row[3] = f;
+    }
+
+    /// <summary>The first row of a part. In a triangle the later rows are the longer ones.</summary>
+    private int RowAt(int part, int parts)
+    {
+        double share = _lower && _rows == _columns ? Math.Sqrt((double)part / parts) : (double)part / parts;
+        return Math.Min(_rows, (int)Math.Ceiling(_rows * share / Height) * Height);
     }
 
     [MethodImpl(Hot.Loop)]
-    private void Multiply<T>(int start, int end)
-        where T : unmanaged, IPack<T>
+    [SkipLocalsInit]
+    private void Multiply<T>(int start, int end, double* block) where T : unmanaged, IPack<T>
     {
-        int width = 2 * T.Width;
-        nint down = _transposed ? 1 : _inner, across = _transposed ? _rows : 1;
-        double* panel = stackalloc double[Panel * width], tile = stackalloc double[4 * width];
-        for (int k = 0; k < _inner; k += Panel)
-        {
-            int depth = Math.Min(Panel, _inner - k);
-            for (int j = 0; j < _columns; j += width)
+        int width = Packs<T>() * T.Width;
+        double* room = stackalloc double[(Depth * width) + (4 * Height * T.Width) + Hot.Padding];
+        double* panel = (double*)(((nint)room + 63) & -64);
+        T* tile = (T*)(panel + (Depth * width));
+        for (int top = start; top < end; top += BlockRows)
+            for (int k = 0, bottom = Math.Min(end, top + BlockRows); k < _inner; k += Depth)
             {
-                int count = Math.Min(width, _columns - j);
-                for (int p = 0; p < depth; p++)
+                int depth = Math.Min(Depth, _inner - k);
+                if (block != null) PackRows(_a.From(top, k), bottom - top, depth, block);
+                for (int j = 0; j < (_lower ? Math.Min(_columns, bottom) : _columns); j += width)
                 {
-                    double* source = _b + ((nint)(k + p) * _columns) + j;
-                    T.Store(PackMath<T>.Load(source, count), panel + (p * width));
-                    T.Store(count > T.Width ? PackMath<T>.Load(source + T.Width, count - T.Width) : default, panel + (p * width) + T.Width);
-                }
-
-                for (int i = start; i < end; i += 4)
-                {
-                    int height = Math.Min(4, end - i);
-                    Tile<T>(_a + (i * down) + (k * across), down, across, height, panel, depth, tile);
-                    for (int r = 0; r < height; r++)
-                        for (int q = 0; q < count; q += T.Width)
+                    int count = Math.Min(width, _columns - j);
+                    PackColumns<T>(k, j, depth, count, panel);
+                    for (int i = top + (_lower ? Math.Max(0, j - top) / Height * Height : 0); i < bottom; i += Height)
+                    {
+                        int height = Math.Min(Height, bottom - i);
+                        Tile(block != null ? new View(block + ((i - top) * Depth), 1, Height) : _a.From(i, k), height, panel, depth, tile);
+                        for (int r = 0; r < height; r++)
                         {
-                            double* target = _c + ((nint)(i + r) * _columns) + j + q;
-                            PackMath<T>.Store(PackMath<T>.Load(target, count - q) + T.Load(tile + (r * width) + q), target, count - q);
+                            double* target = _c.At(i + r, j);
+                            for (int q = 0, left = count; left > 0; q++, left -= T.Width, target += T.Width)
+                                PackMath<T>.Store(PackMath<T>.Load(target, left) + tile[(4 * r) + q], target, left);
                         }
+                    }
                 }
+            }
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private static void PackRows(View a, int rows, int depth, double* block)
+    {
+        for (int p = 0; p < depth; p++)
+        {
+            double* source = a.At(0, p), target = block + (p * Height);
+            for (int i = 0; i < rows; i += Height, source += Height * a.Down, target += Height * Depth)
+            {
+                if (a.Down == 1 && i + Height <= rows) Unsafe.CopyBlockUnaligned(target, source, Height * sizeof(double));
+                else for (int r = 0; r < Math.Min(Height, rows - i); r++) target[r] = source[r * a.Down];
             }
         }
     }
 
     [MethodImpl(Hot.Loop)]
-    private static void Tile<T>(double* a, nint down, nint across, int height, double* b, int depth, double* tile)
-        where T : unmanaged, IPack<T>
+    private void PackColumns<T>(int k, int j, int depth, int count, double* panel) where T : unmanaged, IPack<T>
     {
-        nint r1 = Math.Min(1, height - 1) * down, r2 = Math.Min(2, height - 1) * down, r3 = (height - 1) * down;
-        T c0 = default, d0 = default, c1 = default, d1 = default, c2 = default, d2 = default, c3 = default, d3 = default;
-        for (int p = 0; p < depth; p++, a += across, b += 2 * T.Width)
+        int width = Packs<T>() * T.Width;
+        for (int p = 0; p < depth; p++, panel += width)
         {
-            T left = T.Load(b), right = T.Load(b + T.Width);
-            T a0 = T.Splat(*a), a1 = T.Splat(a[r1]), a2 = T.Splat(a[r2]), a3 = T.Splat(a[r3]);
-            (c0, d0) = (T.Fma(a0, left, c0), T.Fma(a0, right, d0));
-            (c1, d1) = (T.Fma(a1, left, c1), T.Fma(a1, right, d1));
-            (c2, d2) = (T.Fma(a2, left, c2), T.Fma(a2, right, d2));
-            (c3, d3) = (T.Fma(a3, left, c3), T.Fma(a3, right, d3));
-        }
+            double* source = _b.At(k + p, j);
+            T weight = T.Splat(_weights == null ? _sign : _sign * _weights[k + p]);
+            if (_b.Across != 1)
+            {
+                for (int q = 0; q < count; q++) panel[q] = source[q * _b.Across];
+                source = panel;
+            }
 
-        T* target = (T*)tile;
-        (target[0], target[1], target[2], target[3]) = (c0, d0, c1, d1);
-        (target[4], target[5], target[6], target[7]) = (c2, d2, c3, d3);
+            for (int q = 0; q < width; q += T.Width) T.Store(q < count ? weight * PackMath<T>.Load(source + q, count - q) : default, panel + q);
+        }
     }
 }

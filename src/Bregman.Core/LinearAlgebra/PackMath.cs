@@ -23,6 +23,14 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Hot.Inline)]
     public static T Pos(T a) => T.Max(a, default);
 
+    /// <summary>The larger of a and a bound that is a number.</summary>
+    [MethodImpl(Hot.Inline)]
+    public static T Above(T a, T bound) => T.Select(T.Less(a, bound), bound, a);
+
+    /// <summary>The smaller of a and a bound that is a number.</summary>
+    [MethodImpl(Hot.Inline)]
+    public static T Below(T a, T bound) => T.Select(T.Less(bound, a), bound, a);
+
     [MethodImpl(Hot.Inline)]
     public static T Sign(T a) => T.Select(T.Less(default, a), T.Splat(1), T.Select(T.Less(a, default), T.Splat(-1), a));
 

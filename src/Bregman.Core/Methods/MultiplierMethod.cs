@@ -18,7 +18,7 @@ internal sealed class MultiplierMethod : Method
     private double _least = double.PositiveInfinity;
     private int _idle;
 
-    public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget)
+    public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget, Method? earlier = null)
     {
         _terms = Array.ConvertAll(problem.Couplings, coupling =>
         {
@@ -30,9 +30,10 @@ internal sealed class MultiplierMethod : Method
             term.Begin(rho is null ? duals : Vec.Filled(duals.Length, 1));
             return term;
         });
+        for (int k = 0; k < _terms.Length; k++) earlier?.WriteMultipliers(k, _terms[k].Multipliers, new double[_terms[k].Z.Length]);
         _isConvex = problem.IsConvex;
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
-        _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, problem.Start, problem.IsConvex, budget);
+        _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start, problem.IsConvex, budget);
     }
 
     public override double[] Point => _inner.Point;

@@ -4,7 +4,7 @@ namespace Bregman.Core.Sets;
 /// Each of several groups lies in the same small set. Entry k of group i is at k·groups + i. With balls its support
 /// function is total variation or a group norm; with simplices, a sum of maxima.
 /// </summary>
-internal sealed class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Dimension)
+internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Dimension)
 {
     private readonly double[] _a = new double[each.Dimension], _b = new double[each.Dimension], _c = new double[each.Dimension];
 

@@ -3,15 +3,16 @@ namespace Bregman.Core.Solving;
 /// <summary>The one loop of every method: it owns stopping, time, cancellation and progress.</summary>
 internal static class Driver
 {
+    [MethodImpl(Hot.Loop)]
     public static Outcome Run(Problem problem, Method method, Budget budget, Action<SolveProgress>? observe)
     {
         Referee referee = new(problem, budget);
         Evidence evidence = new(problem, budget);
         bool stalled = false;
-        for (int iteration = 0, due = 0; ; iteration++)
+        for (int iteration = 0, due = 0, overdue = 0; ; iteration++)
         {
             SolveStatus? limit = budget.Interruption ?? (iteration >= budget.Iterations ? SolveStatus.IterationLimit : null);
-            if (iteration >= due || stalled || limit is not null)
+            if (iteration >= (referee.IsPremature(method) ? overdue : due) || stalled || limit is not null)
             {
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
                 observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap) { Gamma = (method as Methods.AcceleratedBregman)?.Gamma ?? double.NaN });
@@ -21,7 +22,8 @@ internal static class Driver
                 if (status is not null) return new(status.Value, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(), referee.Slope()) { Successor = method.Successor };
 
                 // An assessment costs about as much as a cheap step, so those are assessed ever less often, up to a point.
-                due = iteration + (method.HasCostlySteps ? 1 : Math.Clamp(iteration / 16, 1, 32));
+                due = iteration + (method.HasCostlySteps ? 1 : Math.Clamp(iteration / 16, problem.Couplings.Length > 0 && problem.Dimension > 2500 ? 16 : 1, 32));
+                overdue = iteration + Math.Clamp(iteration, 1, 64);
             }
 
             stalled = !method.Step();

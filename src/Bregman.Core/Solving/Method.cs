@@ -12,6 +12,9 @@ internal abstract class Method
     /// <summary>Whether a step costs so much more than a gradient that every iterate is worth certifying.</summary>
     public virtual bool HasCostlySteps => false;
 
+    /// <summary>How much the last step lowered the objective, if the method knows: the error before it was at least that.</summary>
+    public virtual double Decrease => double.NaN;
+
     /// <summary>The name of the method that this one has handed over to, if it has.</summary>
     public virtual string? Successor => null;
 

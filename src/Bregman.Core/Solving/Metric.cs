@@ -3,12 +3,9 @@ namespace Bregman.Core.Solving;
 /// <summary>The diagonal scaling that makes steps and residuals independent of the units of each unknown.</summary>
 internal static class Metric
 {
-    /// <summary>How many times the size of the point a step may be, where the curvature would allow more.</summary>
-    private const double Reach = 1000;
-
-    /// <summary>Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj| or shorter.</summary>
+    /// <summary>Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj|, but of at most <paramref name="reach"/> times the size of the point.</summary>
     [MethodImpl(Hot.Loop)]
-    public static void Measure(SumTerm f, Penalty penalty, ReadOnlySpan<double> x, Span<double> diagonal, Span<double> steps)
+    public static void Measure(SumTerm f, Penalty penalty, ReadOnlySpan<double> x, Span<double> diagonal, Span<double> steps, double reach = 1000)
     {
         diagonal.Clear();
         f.TryAddDiagonal(diagonal);
@@ -25,7 +22,7 @@ internal static class Metric
         for (int j = 0; j < x.Length; j++)
         {
             double slope = Math.Abs(g[j]) + Math.Max(penalty.Right[j], -penalty.Left[j]);
-            steps[j] = 1 / Math.Max(diagonal[j], slope / (Reach * size));
+            steps[j] = 1 / Math.Max(diagonal[j], slope / (reach * size));
             shortest = Math.Min(shortest, steps[j]);
         }
 

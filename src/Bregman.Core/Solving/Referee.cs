@@ -12,7 +12,7 @@ internal sealed class Referee
     private readonly double _tolerance;
     private readonly double[] _nearby;
     private double _lowerBound = double.NegativeInfinity, _lastObjective = double.NaN;
-    private double _lastGap = double.PositiveInfinity, _halvedGap = double.PositiveInfinity;
+    private double _sought, _largest, _lastGap = double.PositiveInfinity, _halvedGap = double.PositiveInfinity;
     private int _lastThorough = -1, _halvedAt;
 
     public Referee(Problem problem, Budget budget)
@@ -31,7 +31,11 @@ internal sealed class Referee
     public Outcome At(double[] x, SolveStatus status, int iteration) =>
         new(status, [.. x], _lagrangian.Evaluate(x).Objective, double.PositiveInfinity, _lagrangian.Violation(x).Largest, iteration, Multipliers(), Slope());
 
+    /// <summary>Whether the method's last step gained so much that no test of this iterate is likely to pass.</summary>
+    public bool IsPremature(Method method) => method.Decrease > _sought * Math.Abs(_lastObjective);
+
     /// <summary>Leaves f evaluated at the method's point.</summary>
+    [MethodImpl(Hot.Loop)]
     public Assessment Assess(Method method, int iteration, bool stalled, bool last)
     {
         double[] x = method.Point;
@@ -47,15 +51,22 @@ internal sealed class Referee
         SolveStatus? verdict = feasible && gap + roundOff <= goal ? SolveStatus.Optimal : null;
 
         // The dearer tests wait until the objective has settled and the quick gap no longer falls fast.
-        bool settled = Math.Abs(objective - _lastObjective) <= goal && !(gap < _lastGap / 2) && iteration > _lastThorough * 1.1;
-        (_lastObjective, _lastGap) = (objective, gap);
-        if (verdict is null && feasible && (stalled || last || settled || iteration >= (2 * _lastThorough) + 32))
+        bool descends = !double.IsNaN(method.Decrease), closing = descends && double.IsFinite(gap) && iteration <= (1.25 * _halvedAt) + 32;
+        if (descends && gap <= _halvedGap / 2) (_halvedGap, _halvedAt, closing) = (gap, iteration, double.IsFinite(gap));
+
+        // A gap tends to go as the root of the error, and so does the residual of a stationary point.
+        _sought = !_problem.IsConvex ? _tolerance * _tolerance : closing && gap > 0 ? Math.Min(_tolerance, 16 * method.Decrease / Math.Abs(objective) * (goal / gap) * (goal / gap)) : _tolerance;
+        bool settled = (descends ? method.Decrease <= _sought * Math.Abs(objective) : Math.Abs(objective - _lastObjective) <= goal && !(gap < _lastGap / 2)) && iteration > _lastThorough * 1.1;
+        bool forced = stalled || last || (iteration >= (2 * _lastThorough) + 32 && !closing);
+        (_lastObjective, _lastGap, _largest) = (objective, gap, Math.Max(_largest, size));
+        if (verdict is null && feasible && (forced || (settled && !closing)))
         {
             _lastThorough = iteration;
-            roundOff += Sensitivity(x, objective);
+            roundOff += _problem.IsConvex || forced || size < 1e-9 * _largest ? Sensitivity(x, objective) : 0;
             double reach = Math.Max(goal, roundOff), residual = _certificate.Residual(x), decrease = double.PositiveInfinity;
             double unbalanced = _problem.Couplings.Length > 0 ? Math.Abs(slack) + worth + _certificate.Imbalance(x) : 0;
-            if (residual <= reach && Math.Abs(slack) <= reach)
+            double negligible = Math.Max(stalled || _problem.Couplings.Length > 0 ? goal / 10 : _tolerance * goal, roundOff);
+            if (residual <= (_problem.IsConvex ? reach : negligible) && Math.Abs(slack) <= reach)
             {
                 (double corrected, decrease) = _certificate.Corrected(x, goal / 2);
                 gap = Math.Min(gap, Tighten(slack + corrected, objective, size, method.LowerBound) + worth);
@@ -64,7 +75,7 @@ internal sealed class Referee
             if (gap <= _halvedGap / 2) (_halvedGap, _halvedAt) = (gap, iteration);
             bool vanishes = gap <= roundOff && roundOff >= 1e-8 * Math.Abs(objective);
             bool hopeless = stalled || double.IsInfinity(gap) || iteration > (2 * _halvedAt) + 8;
-            bool flat = residual <= Math.Max(stalled || _problem.Couplings.Length > 0 ? goal / 10 : _tolerance * goal, roundOff)
+            bool flat = residual <= negligible
                 && !(decrease > Math.Max(goal / 10, roundOff)) && unbalanced <= reach;
             verdict = gap + roundOff <= goal || vanishes ? SolveStatus.Optimal : flat && hopeless ? SolveStatus.Stationary : null;
         }

@@ -145,6 +145,7 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         | _ -> Expr.Transcendental
 
     let serial = Interlocked.Increment &made
+    do Allowance.Spend(8 + 8 * children.Length)
 
     /// The degree of what is no polynomial.
     static member Transcendental: int = 1000
@@ -223,6 +224,7 @@ module internal Traversal =
             match known.TryGetValue e with
             | true, result -> result
             | _ ->
+                Allowance.Spend 4
                 let result = step visit e
                 known[e] <- result
                 result

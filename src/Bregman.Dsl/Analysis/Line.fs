@@ -34,6 +34,7 @@ module internal Line =
             | _ -> fun _ -> if e = unbroadcast e then Interval.everything else children.Head()
         let steps, result = Array.map prepare nodes, reader root
         fun t ->
+            Allowance.Spend(4 * steps.Length)
             steps |> Array.iteri (fun k step -> results[k] <- step t)
             result ()
 

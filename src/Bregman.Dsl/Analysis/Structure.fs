@@ -133,4 +133,7 @@ module internal Structure =
           Conditions = conditions
           Ranges = inside
           Curvature = curvature
-          Doubt = lazy (doubt all outside curvature conditions terms restrictions lifting.Variables) }
+          Doubt =
+            lazy
+                (Allowance.Within(3.0, fun () -> doubt all outside curvature conditions terms restrictions lifting.Variables)
+                 |> Option.defaultValue (Some "the search for a proof of convexity used up its budget")) }

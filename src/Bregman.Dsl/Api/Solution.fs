@@ -16,7 +16,7 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 
     let notes =
         [| yield! answer.Plan.Reasons
-           if not (isNull outcome.Successor) then yield "First-order steps were slow here, so the sets and norms went into an augmented Lagrangian with Newton steps."
+           if not (isNull outcome.Successor) then yield $"Those steps did not suffice here, so the method {outcome.Successor} went on from their point."
            for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
            yield! Option.toList (Option.ofObj outcome.Evidence) |]
 

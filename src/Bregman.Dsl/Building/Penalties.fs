@@ -19,11 +19,10 @@ let rec placesOf (layout: Maps.Layout) (core: Expr) : int array =
 /// The set whose support function a gauge is.
 let dualSet (values: Values) (gauge: Gauges.Support) (weight: float) : ConvexSet =
     let length = gauge.Parts |> List.sumBy (fun part -> part.Shape.Count)
-    let grouped (groups: Shape) (each: int -> ConvexSet) = if groups.Count = 1 then each length else GroupSet(groups.Count, each (length / groups.Count))
     match gauge.Kind with
     | Gauges.Slopes(left, right) -> Box(values.Spread(gauge.Parts.Head.Shape, left), values.Spread(gauge.Parts.Head.Shape, right))
-    | Gauges.Norms groups -> grouped groups (fun n -> Ball(n, weight))
-    | Gauges.Maxima groups -> grouped groups (fun n -> Simplex(n, weight))
+    | Gauges.Norms groups -> if groups.Count = 1 then Ball(length, weight) else BallGroups(groups.Count, length / groups.Count, weight)
+    | Gauges.Maxima groups -> if groups.Count = 1 then Simplex(length, weight) else GroupSet(groups.Count, Simplex(length / groups.Count, weight))
     | Gauges.MaxNorm -> L1Ball(length, weight)
     | Gauges.Spectral kind -> Steps.dualSet kind gauge.Parts.Head.Shape weight
 

@@ -83,11 +83,12 @@ module internal Check =
         let pair, outcome = KernelSearch.find values model (fun () -> budget.IsSpent)
         let proved = Result.toOption outcome |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
         let isKnown = pair.F.IsKnown && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && v.Set |> Assumptions.isDecided)
+        let briefly (work: unit -> 'T option) = Allowance.Within(0.7, work) |> Option.flatten
         let probed = pair.H |> Option.filter (fun h -> isKnown && h.IsKnown) |> Option.bind (fun h -> probe model pair h budget)
         let seen =
             probed |> Option.bind (fun (instance, ratio) ->
                 let work = float instance.Layout.Count + (subexpressionsWhere (fun _ -> true) [ pair.F ] |> List.sumBy (fun e -> float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes)))
-                ratio.Search(hints pair instance, int (Math.Clamp(3e7 / work, 3.0, 56.0))) |> Option.ofObj)
+                ratio.Search(Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue [], int (Math.Clamp(3e7 / work, 3.0, 56.0))) |> Option.ofObj)
         let diverging () =
             let isGiven = (Presets.chosen model).Length = model.Variables.Length
             probed |> Option.filter (fun _ -> isGiven) |> Option.bind (fun (instance, ratio) -> Divergence.find values instance.Layout pair.F pair.H.Value instance.Problem ratio budget)
@@ -106,13 +107,14 @@ module internal Check =
                 LcVerdict.Refuted, seen, [ say $"At the witness the curvature of `f` is {Errors.number seen.Value.Ratio} times that of `h`, which is more than the {Errors.number claimed} claimed." ]
             | Some found, _, _ -> LcVerdict.Unknown, seen, found.Steps @ [ conclusion found; say "The claim is not proved to reach that, and no witness against it was found." ]
             | _, _, outcome ->
-                match diverging () with
+                match briefly diverging with
                 | Some(path, found) when claim |> Option.forall (fun claimed -> beats claimed found) ->
                     let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
                     LcVerdict.Refuted, Some found, [ say $"As a straight path through the witness {limit}, the leading orders of the two curvatures show that their ratio tends to `∞`. So no `L` exists." ]
                 | _ -> LcVerdict.Unknown, seen, [ say $"""Nothing is proved: {match outcome with Error why -> why | Ok _ -> ""}.""" ]
-        let convex = pair.Obstacle.IsNone && Consequences.isConvex pair
-        let sigma = if proved.IsSome then Consequences.strongConvexity pair else None
+        if Environment.GetEnvironmentVariable "TR" <> null then eprintfn "used %d in %f" Allowance.Used budget.Elapsed //TRACE
+        let convex = pair.Obstacle.IsNone && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
+        let sigma = if proved.IsSome then briefly (fun () -> Consequences.strongConvexity pair) else None
         { Verdict = verdict
           Pair = pair
           Proved = proved
@@ -120,6 +122,6 @@ module internal Check =
           Steps = opening pair @ steps
           Assumptions = proved |> Option.fold (fun _ -> assumptions model pair) []
           IsConvex = convex
-          LowerSide = if proved.IsSome then Consequences.lowerSide pair else None
+          LowerSide = if proved.IsSome then briefly (fun () -> Consequences.lowerSide pair) else None
           StrongConvexity = sigma
           Consequences = if proved.IsSome then Consequences.statements pair convex sigma else [] }

@@ -61,10 +61,13 @@ module internal Pairing =
           Ranges = ranges
           Curvature = curvature
           Capacities = [ for kernel in anatomies -> Capacity(ranges, ofKernels @ own, kernel) ]
-          Obstacle = Seq.tryHead obstacles }
+          Obstacle = Allowance.Within(1.5, fun () -> Seq.tryHead obstacles) |> Option.defaultValue (Some "the examination of the kernel and the domain used up its budget") }
 
     /// The constant, or the reason why there is none.
     let prove (pair: Pairing) : Result<Proved, string> =
         match pair.Obstacle with
         | Some why -> Error why
-        | None -> pair.Constant.Of pair.Smooth |> Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel")
+        | None ->
+            Allowance.Within(1.5, fun () -> pair.Constant.Of pair.Smooth)
+            |> Option.map (Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel"))
+            |> Option.defaultWith (fun () -> Error $"the search for a bound on the curvature of {Printer.brief pair.F} used up its budget")
