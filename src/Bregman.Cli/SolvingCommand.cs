@@ -34,9 +34,10 @@ internal abstract class SolvingCommand : ModelCommand
         Timed? best = null;
         for (int run = 0; run < (parsed.GetValue(_repeat) ?? 1) && (best is null || !Terminal.Interrupt.IsCancellationRequested); run++)
         {
+            if (run > 0) GC.Collect();
             using ProgressLine progress = new(Terminal);
             options.Progress = progress;
-            CompiledModel compiled = model.Compile();
+            CompiledModel compiled = model.CompileOn(options.Threads);
             if (run == 0) beforehand?.Invoke(compiled);
             Solution solution = compiled.Solve(options, Terminal.Interrupt);
             (double load, double symbolic, double data) = compiled.Seconds;

@@ -42,7 +42,7 @@ internal static class Automatic
     /// <summary>The patience is about what a few Newton steps would cost. Which bounds are open is known only once there is a start.</summary>
     private static Relay QuasiNewtonFirst(Setup s) => new(
         new QuasiNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start),
-        QuasiNewton.Suits(s.Problem.Penalty) ? Math.Min(150 + (s.Problem.Dimension / 4), 4000) : 0,
+        QuasiNewton.Suits(s.Problem.Penalty) ? Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000) : 0,
         "newton",
         last => Newton(s, last.Point));
 }

@@ -4,6 +4,7 @@ namespace Bregman.Core.Functions;
 internal abstract class ComposedTerm : SmoothTerm
 {
     private readonly Lazy<LinearMap?> _squared, _absolute;
+    private bool? _isDenseGram;
 
     protected ComposedTerm(Mapping mapping)
     {
@@ -20,6 +21,8 @@ internal abstract class ComposedTerm : SmoothTerm
 
     /// <summary>∇g(z), which is the term's dual variable.</summary>
     public DenseMatrix Slope { get; }
+
+    public override long Cost => Mapping.Jacobian.Cost;
 
     public override bool HasConjugate => Mapping is AffineMapping;
 
@@ -51,6 +54,19 @@ internal abstract class ComposedTerm : SmoothTerm
         OuterDiagonal(Response.Values);
         squared.AddTranspose(Response.Values, diagonal);
         return true;
+    }
+
+    /// <summary>Whether the Hessian is Kᵀ diag(w) K for a K whose rows are dense, so that a matrix product forms it fastest.</summary>
+    public bool IsDenseGram => _isDenseGram ??= IsSeparable && Mapping is AffineMapping { Jacobian: var map } && 4 * map.Cost >= (long)map.Rows * map.Columns && map.TryAddRow(0, 0, new double[map.Columns]);
+
+    /// <summary>Whether the Hessian of g is diagonal.</summary>
+    protected virtual bool IsSeparable => false;
+
+    /// <summary>That diagonal, valid until the next product.</summary>
+    public ReadOnlySpan<double> RowWeights()
+    {
+        OuterDiagonal(Response.Values);
+        return Response.Values;
     }
 
     public sealed override double Slack(ReadOnlySpan<double> d)

@@ -22,6 +22,8 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     /// <summary>The share by which the dual point of the last slack must shrink towards zero to lie in the set.</summary>
     public double Overshoot { get; private set; }
 
+    protected override bool IsSeparable => Outer.Set is Box;
+
     /// <summary>z less its projection on the constraint's set, at the point last evaluated.</summary>
     public ReadOnlySpan<double> Violations()
     {

@@ -35,6 +35,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         _slopes.Dead = Array.ConvertAll(sums, sum => sum == 0);
     }
 
+    protected override bool IsSeparable => true;
+
     public bool IsDead(int row) => _slopes.Dead?[row] ?? false;
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)

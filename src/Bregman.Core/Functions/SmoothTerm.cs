@@ -6,6 +6,9 @@ internal abstract class SmoothTerm
     /// <summary>A proved lower bound on the term, or -∞.</summary>
     public double Floor { get; init; } = double.NegativeInfinity;
 
+    /// <summary>About how many multiplications a gradient takes, if that is known.</summary>
+    public virtual long Cost => 0;
+
     /// <summary>Whether <see cref="Slack"/> and <see cref="AddMagnitude"/> are implemented.</summary>
     public virtual bool HasConjugate => false;
 

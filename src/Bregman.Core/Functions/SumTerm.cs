@@ -13,6 +13,11 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
 
     public SmoothTerm[] Terms { get; } = terms;
 
+    /// <summary>The terms, with those of nested sums in their place.</summary>
+    public IEnumerable<SmoothTerm> Leaves => Terms.SelectMany(term => term is SumTerm sum ? sum.Leaves : [term]);
+
+    public override long Cost { get; } = terms.Sum(term => term.Cost);
+
     public override bool HasConjugate { get; } = Array.TrueForAll(terms, term => term.HasConjugate);
 
     /// <summary>The gradient at the point last evaluated.</summary>

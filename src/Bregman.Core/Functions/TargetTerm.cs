@@ -7,6 +7,8 @@ internal sealed class TargetTerm(Mapping mapping) : ComposedTerm(mapping)
 
     public double Weight { get; set; } = 1;
 
+    protected override bool IsSeparable => true;
+
     protected override double EvaluateOuter()
     {
         Vec.Combine(Weight, Z.Values, -Weight, Target, Slope.Values);

@@ -60,7 +60,18 @@ internal sealed unsafe class DenseMatrix : Matrix
 
     public double[] ToArray() => Values.ToArray();
 
-    public override (double Min, double Max) Range() => Vec.Range(Values);
+    public override (double Min, double Max) Range()
+    {
+        if (Team.PartsFor(Length / 4) == 1) return Vec.Range(Values);
+        (double Min, double Max) all = (double.PositiveInfinity, double.NegativeInfinity);
+        Lock gate = new();
+        new Sweeper(Length, 1, 0, (start, end, _) =>
+        {
+            (double min, double max) = Vec.Range(Values[start..end]);
+            lock (gate) all = (Math.Min(all.Min, min), Math.Max(all.Max, max));
+        }).Run();
+        return all;
+    }
 
     public override DenseMatrix ToDense() => this;
 

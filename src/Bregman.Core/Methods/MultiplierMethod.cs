@@ -46,7 +46,6 @@ internal sealed class MultiplierMethod : Method
         _inner.Solve(static self => (self._isFixed ? 1e-12 : 0.01) * self.Gain(), this);
         double gain = Gain();
         bool stiffened = false;
-        if (Environment.GetEnvironmentVariable("TR") is not null) Console.Error.WriteLine($"AL gain {gain:E1} effort {_inner.Effort:F2} grown {_grown[0]:E1} w {_terms[0].Weights[0]:E1} F {_inner.F.Value} "); //TRACE
         for (int k = 0; k < _terms.Length; k++)
         {
             double residual = Gain(_terms[k]) / _grown[k];

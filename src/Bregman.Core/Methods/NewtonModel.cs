@@ -19,13 +19,23 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
     private readonly double[] _w = new double[r.Dimension], _trial = new double[r.Dimension];
     private readonly double[] _move = new double[r.Dimension], _bend = new double[r.Dimension];
     private double[] _x = [];
+    private readonly double[] _damping = new double[r.Dimension];
     private double _t = 1;
+
+    /// <summary>
+    /// More damping, for the direction alone. On a singular face Newton's step is all but a ray, which the first bound
+    /// stops; a shorter one bends along many bounds at once.
+    /// </summary>
+    private double _restraint;
 
     /// <summary>The minimiser found.</summary>
     public double[] U { get; } = new double[r.Dimension];
 
     /// <summary>The decrease that the model promises there.</summary>
     public double Decrease { get; private set; }
+
+    /// <summary>Whether bounds were still stopping the steps at the end, so that the model may promise much more.</summary>
+    public bool IsUnfinished { get; private set; }
 
     public bool IsDirect => _solver.IsDirect;
 
@@ -40,20 +50,20 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
     /// <summary>False if the damping is too small to make the model convex.</summary>
     public bool Minimize(double damping, double accuracy)
     {
-        for (int j = 0; j < _n; j++) _solver.Damping[j] = Math.Max(0, (1 / _steps[j]) - (_diagonal[j] * (1 + 1e-9))) + (damping / _steps[j]);
+        for (int j = 0; j < _n; j++) _damping[j] = Math.Max(0, (1 / _steps[j]) - (_diagonal[j] * (1 + 1e-9))) + (damping / _steps[j]);
         _x.CopyTo(U, 0);
         f.Gradient.CopyTo(_slope);
-        Decrease = 0;
+        (Decrease, IsUnfinished) = (0, false);
         for (int round = 0, solves = 0; solves < (IsDirect ? 60 : 4) && !budget.IsSpent; round++)
         {
             double before = Decrease;
             Descend(1 / (1 + damping));
             if (round > 0 && !(Decrease - before > (IsDirect ? 1e-3 : 0.1) * accuracy * Decrease)) break;
-            for (bool blocked = true; blocked && solves < (IsDirect ? 60 : 4) && !budget.IsSpent; solves++)
+            for (IsUnfinished = true; IsUnfinished && solves < (IsDirect ? 60 : 4) && !budget.IsSpent; solves++)
             {
                 FindFace();
                 if (!_solver.Solve(_b, accuracy, Math.Clamp(_n, 200, 2500), _w)) return false;
-                blocked = Search();
+                IsUnfinished = Search();
             }
         }
 
@@ -105,6 +115,7 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
             _low[j] = kinked && right ? Math.Max(Floor(j), r.Center[j]) : Floor(j);
             _high[j] = kinked && !right ? Math.Min(Ceiling(j), r.Center[j]) : Ceiling(j);
             bool free = U[j] > _low[j] && U[j] < _high[j];
+            _solver.Damping[j] = _damping[j] + (_restraint / _steps[j]);
             _solver.Steps[j] = free ? _steps[j] : 0;
             _b[j] = free ? -_slope[j] - (right ? r.Right[j] : r.Left[j]) : 0;
         }
@@ -131,7 +142,9 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
             double change = Try();
             if (t > room && !(change <= sure)) continue;
             if (change < 0 || (t == room && first >= 0 && double.IsFinite(change))) Accept(change);
-            return first >= 0;
+            bool restrained = _restraint > 0;
+            _restraint = t < 0.05 && _n > 48 ? Math.Clamp(30 * _restraint, 1e-8, 1) : t < 1 ? _restraint : _restraint > 1e-8 ? _restraint / 10 : 0;
+            return first >= 0 || (restrained && change < -1e-3 * Decrease);
         }
     }
 
@@ -157,7 +170,8 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
     private double Try()
     {
         Vec.Subtract(_trial, U, _move);
-        _solver.Multiply(_move, _bend);
+        f.Curvature(_move, _bend);
+        Vec.AddProduct(_damping, _move, _bend);
         return r.Drift(_trial, U, _slope) + (Vec.Dot(_move, _bend) / 2);
     }
 

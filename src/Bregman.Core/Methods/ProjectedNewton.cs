@@ -36,9 +36,8 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
 
         // Solve more exactly as the promised decrease falls, which makes the convergence superlinear.
         _accuracy = Math.Clamp(Math.Sqrt(promised / Promised), 0.01, 0.3);
-        Promised = promised * Math.Max(1, _damping);
+        Promised = promised * Math.Max(1, _damping) * (_model.IsUnfinished ? 100 : 1);
         double t = Search(value, size, promised);
-        if (Environment.GetEnvironmentVariable("TR") == "2") Console.Error.WriteLine($"   N f {value} promised {promised:E1} t {t:E1} damp {_damping:E1} direct {_model.IsDirect} ms {budget.Elapsed*1e3:F2}"); //TRACE
         if (t > 0) _trial.CopyTo(Point, 0);
 
         // Progress is a new least value or, below the round-off in that, a model that promises much less than any before.

@@ -25,8 +25,8 @@ internal sealed unsafe class QuasiNewton : Method
         (_f, _r, _hasSimplex) = (f, r, Array.Exists(r.Blocks, block => block.IsSimplex));
         (_x, _trial, _g, _next, _diagonal, _steps) = ([.. start], new double[n], new double[n], new double[n], new double[n], new double[n]);
 
-        // More pairs save iterations only while they fit in cache.
-        _memory = new LimitedMemory(n, n <= 30_000 ? 10 : 4);
+        // More pairs save iterations, and are worth having while reading them costs little beside a gradient.
+        _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / 100, 5, 20));
         _face = new Sweeper(n, 8, 0, Hot.Wide ? FindFace<WidePack> : FindFace<PortablePack>);
         _advance = new Sweeper(n, 8, 0, Hot.Wide ? Advance<WidePack> : Advance<PortablePack>);
         _compare = new Sweeper(n, 6, 3, Hot.Wide ? Compare<WidePack> : Compare<PortablePack>);
@@ -39,12 +39,10 @@ internal sealed unsafe class QuasiNewton : Method
     /// <summary>Whether a problem suits: near an open bound the curvature changes faster than pairs can follow.</summary>
     public static bool Suits(Penalty r) => r.IsPolyhedral && !r.Open.AsSpan().Contains(true);
 
-    /// <summary>To be called when f has changed. The pairs are kept if its curvature has not.</summary>
-    public void Restart(bool keepPairs)
+    /// <summary>To be called when f has changed.</summary>
+    public void Restart()
     {
-        (_iteration, _blurred, _decrease) = (0, 0, double.NaN);
-        if (keepPairs) return;
-        _due = 0;
+        (_iteration, _due, _blurred, _decrease) = (0, 0, 0, double.PositiveInfinity);
         _memory.Forget();
     }
 

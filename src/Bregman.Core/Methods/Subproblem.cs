@@ -2,23 +2,27 @@ using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
-/// <summary>Minimises f + r again and again as f changes: by Newton steps if r is polyhedral, and else by accelerated ones.</summary>
+/// <summary>Minimises f + r again and again as f changes: by Newton steps if r is polyhedral, or quasi-Newton ones on a large stencil, and else by accelerated ones.</summary>
 internal sealed class Subproblem
 {
     private readonly ProjectedNewton? _newton;
+    private readonly QuasiNewton? _quasi;
     private readonly Fista? _fista;
     private readonly Budget _budget;
 
     public Subproblem(SumTerm f, Penalty r, double[] start, bool convex, Budget budget)
     {
         (F, _budget) = (f, budget);
-        if (r.IsPolyhedral) _newton = new ProjectedNewton(f, r, start, convex, budget);
+        if (start.Length > 2500 && QuasiNewton.Suits(r) && f.Cost < 400L * start.Length && !BandHessian.IsNarrow(f, start.Length)) _quasi = new QuasiNewton(f, r, start);
+        else if (r.IsPolyhedral) _newton = new ProjectedNewton(f, r, start, convex, budget);
         else _fista = new Fista(Composite.Euclidean(new Problem(f, r, [], start) { IsConvex = convex }, f), null, restart: true);
     }
 
     public SumTerm F { get; }
 
-    public double[] Point => _newton?.Point ?? _fista!.Point;
+    public double[] Point => Current.Point;
+
+    private Method Current => _newton ?? _quasi ?? (Method)_fista!;
 
     /// <summary>The share of its limit on steps that the last solve used.</summary>
     public double Effort { get; private set; }
@@ -31,18 +35,19 @@ internal sealed class Subproblem
     {
         F.Forget();
         _newton?.Restart();
+        _quasi?.Restart();
         _fista?.Restart();
-        int limit = _newton is null ? 2000 : 60, steps = 0;
+        int limit = _newton is not null ? 60 : _quasi is not null ? 400 : 2000, steps = 0;
         double abyss = 0;
         for (bool going = true; going && steps < limit && !_budget.IsSpent;)
         {
-            going = _newton?.Step() ?? _fista!.Step();
+            going = Current.Step();
             steps += going ? 1 : 0;
             going &= !(F.At(Point) < abyss && steps > 1);
             abyss = steps == 1 ? -1e8 * F.Size : abyss;
 
             // After k accelerated steps the error may be k times what the last one gained.
-            going &= (_newton?.Promised ?? (_fista!.Promised * (steps + 3))) > goal(state);
+            going &= (_newton?.Promised ?? ((_quasi?.Decrease ?? _fista!.Promised) * (steps + 3))) > goal(state);
         }
 
         F.At(Point);

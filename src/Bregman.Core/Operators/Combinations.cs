@@ -28,6 +28,14 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
     public override LinearMap? Magnitude(int power) =>
         outer.Magnitude(power) is { } first && inner.Magnitude(power) is { } second ? new ChainMap(first, second) : null;
 
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        if (outer is ScaleMap scaling) return inner.TryAddRow(row, scale * scaling.FactorAt(row), result);
+        if (inner.Cost > 4L * Columns || !outer.TryAddRow(row, scale, Target(result))) return false;
+        if (_slice is null) inner.AddTranspose(_backward, result);
+        return true;
+    }
+
     private ReadOnlySpan<double> Inner(ReadOnlySpan<double> x)
     {
         if (_slice is not null) return x.Slice(_slice.Offset, _slice.Rows);
@@ -65,6 +73,16 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
         double sum = _maps[^1].Sweep(x, pass, result);
         for (int k = 0; k < _maps.Length - 1; k++) _maps[k].AddTranspose(pass.Output.Values, result);
         return sum;
+    }
+
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        foreach (LinearMap map in _maps)
+        {
+            if (!map.TryAddRow(row, scale, result)) return false;
+        }
+
+        return true;
     }
 
     public override LinearMap? Magnitude(int power)

@@ -13,6 +13,12 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
 
     public override LinearMap Magnitude(int power) => new Magnitudes(matrix, power);
 
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        Vec.Add(scale, matrix.Row(row), result);
+        return true;
+    }
+
     protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) =>
         Hot.Wide ? SweepRows<WidePack>(start, end, x, z, pass, y, g) : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
 

@@ -36,6 +36,9 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
         return sum;
     }
 
+    /// <summary>result += scale times one row of K. False, for every row alike, if rows cannot be had cheaply.</summary>
+    public virtual bool TryAddRow(int row, double scale, Span<double> result) => false;
+
     public void Apply(ReadOnlySpan<double> x, Span<double> result)
     {
         result.Clear();

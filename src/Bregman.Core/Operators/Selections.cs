@@ -11,6 +11,12 @@ internal sealed class SliceMap(int offset, int length, int columns) : LinearMap(
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Vec.Add(1, y, result.Slice(Offset, Rows));
 
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        result[Offset + row] += scale;
+        return true;
+    }
+
     public override LinearMap Magnitude(int power) => this;
 }
 
@@ -31,6 +37,12 @@ internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.
         for (int i = 0; i < indices.Length; i++) result[indices[i]] += y[i];
     }
 
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        result[indices[row]] += scale;
+        return true;
+    }
+
     public override LinearMap Magnitude(int power) => this;
 }
 
@@ -44,6 +56,14 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Add(y, result);
+
+    public double FactorAt(int row) => factors[factors.Length == 1 ? 0 : row];
+
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        result[row] += scale * FactorAt(row);
+        return true;
+    }
 
     public override LinearMap Magnitude(int power) => new ScaleMap(Entries.Magnitudes(factors, power), Rows);
 }

@@ -109,7 +109,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             }
 
             if (balanced && round > 0) break;
-            bool positive = _solver.Solve(_work, dual ? 1e-10 : 1e-3, MaxProducts, _slope);
+            bool positive = _solver.Solve(_work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, _slope);
             if (round == 0) decrease = positive ? Vec.Dot(_work, _slope) / 2 : double.NaN;
             if (!dual || !positive) return (double.PositiveInfinity, decrease);
             Vec.Add(1, _slope, _d);

@@ -1,16 +1,22 @@
 namespace Bregman.Core.Solving;
 
-/// <summary>The Hessian on up to <paramref name="capacity"/> of the n entries, built a column at a time as entries come free, and its factor.</summary>
-internal sealed class DenseHessian(SumTerm f, int n, int capacity)
+/// <summary>The Hessian on up to <paramref name="capacity"/> of the n entries, and its factor. Entries that come free add a column each.</summary>
+internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHessianFactor
 {
+    /// <summary>The rows of a map that one matrix product takes.</summary>
+    private const int Batch = 128;
+
     private readonly double[] _entries = new double[capacity * capacity], _factor = new double[capacity * capacity];
     private readonly double[] _unit = new double[n], _column = new double[n], _packed = new double[capacity];
     private readonly int[] _slotOf = new int[n], _known = new int[capacity], _free = new int[capacity];
+    private readonly ComposedTerm[] _grams = [.. f.Leaves.OfType<ComposedTerm>().Where(term => term.IsDenseGram)];
+    private readonly SmoothTerm[] _others = [.. f.Leaves.Where(term => term is not ComposedTerm { IsDenseGram: true })];
+    private readonly double[] _batch = new double[Batch * capacity], _weights = new double[Batch];
+    private readonly MatrixProduct _product = new();
     private int _knownCount, _freeCount;
 
     public void Forget() => _knownCount = 0;
 
-    /// <summary>Factors H + diag(damping) on the entries with a nonzero step. False if it is indefinite beyond round-off.</summary>
     [MethodImpl(Hot.Loop)]
     public bool Factor(double[] steps, double[] damping)
     {
@@ -23,6 +29,7 @@ internal sealed class DenseHessian(SumTerm f, int n, int capacity)
         }
 
         if (_knownCount + missing > capacity) Forget();
+        if (_grams.Length > 0 && missing > 4 + (_freeCount / 16)) LearnAll();
         foreach (int j in _free.AsSpan(0, _freeCount))
         {
             if (!IsKnown(j)) Learn(j);
@@ -54,6 +61,49 @@ internal sealed class DenseHessian(SumTerm f, int n, int capacity)
     }
 
     private bool IsKnown(int j) => _slotOf[j] < _knownCount && _known[_slotOf[j]] == j;
+
+    /// <summary>All the free columns at once: the dense terms by matrix products over their curved rows.</summary>
+    [MethodImpl(Hot.Loop)]
+    private void LearnAll()
+    {
+        int size = _knownCount = _freeCount;
+        for (int a = 0; a < size; a++)
+        {
+            int j = _known[a] = _free[a];
+            (_slotOf[j], _unit[j]) = (a, 1);
+            Array.Clear(_column);
+            foreach (SmoothTerm term in _others) term.AddCurvature(_unit, _column);
+            _unit[j] = 0;
+            for (int b = 0; b <= a; b++) _entries[(a * capacity) + b] = _column[_free[b]];
+        }
+
+        foreach (ComposedTerm term in _grams) AddGram(term.Mapping.Jacobian, term.RowWeights());
+        for (int a = 0; a < size; a++)
+            for (int b = 0; b < a; b++) _entries[(b * capacity) + a] = _entries[(a * capacity) + b];
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private void AddGram(LinearMap map, ReadOnlySpan<double> weights)
+    {
+        int size = _freeCount;
+        fixed (double* batch = _batch, kept = _weights, entries = _entries)
+        {
+            for (int i = 0, count = 0; i < weights.Length; i++)
+            {
+                if (weights[i] != 0)
+                {
+                    Array.Clear(_column);
+                    map.TryAddRow(i, 1, _column);
+                    for (int a = 0; a < size; a++) batch[(count * size) + a] = _column[_free[a]];
+                    kept[count++] = weights[i];
+                }
+
+                if (count < Batch && i + 1 < weights.Length) continue;
+                _product.Add(1, new View(batch, 1, size), kept, new View(batch, size, 1), new View(entries, capacity, 1), (size, count, size), lower: true);
+                count = 0;
+            }
+        }
+    }
 
     [MethodImpl(Hot.Loop)]
     private void Learn(int j)

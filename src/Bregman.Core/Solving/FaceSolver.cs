@@ -14,7 +14,9 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
     private readonly double[] _p = new double[penalty.Dimension], _q = new double[penalty.Dimension];
     private readonly Block[] _simplices = [.. penalty.Blocks.Where(block => block.IsSimplex)];
     private readonly double[][] _normals = [.. penalty.Blocks.Where(block => block.IsSimplex).Select(_ => new double[penalty.Dimension])];
-    private DenseHessian? _dense = penalty.Dimension <= AlwaysFactor ? new DenseHessian(f, penalty.Dimension, penalty.Dimension) : null;
+    private readonly bool _isGram = 2 * f.Leaves.Sum(term => term is ComposedTerm { IsDenseGram: true } ? term.Cost : 0) > f.Cost;
+    private int _width = -1;
+    private IHessianFactor? _factor = penalty.Dimension <= AlwaysFactor ? new DenseHessian(f, penalty.Dimension, penalty.Dimension) : null;
     private bool _factored;
 
     /// <summary>For each free entry, the reciprocal of a positive estimate of its curvature; 0 for the fixed ones.</summary>
@@ -29,29 +31,27 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
     public bool Converged { get; private set; }
 
     /// <summary>To be called when f has been evaluated at a new point.</summary>
-    public void Moved() => _dense?.Forget();
-
-    public void Multiply(ReadOnlySpan<double> v, Span<double> result)
-    {
-        f.Curvature(v, result);
-        Vec.AddProduct(Damping, v, result);
-    }
+    public void Moved() => _factor?.Forget();
 
     /// <summary>Reduces the residual by the factor <paramref name="accuracy"/>. False if it met negative curvature.</summary>
     public bool Solve(ReadOnlySpan<double> b, double accuracy, int maxProducts, Span<double> w)
     {
         int free = _n - Steps.AsSpan().Count(0.0);
-        _factored = _dense is not null && free <= MaxFactor;
+        _factored = _factor is BandHessian || (_factor is not null && free <= MaxFactor);
         if (!_factored)
         {
             // By the time conjugate gradients have cost as much as a factor would, a factor is the better buy.
-            bool affordable = free <= MaxFactor && maxProducts >= free;
-            bool positive = Iterate(b, accuracy, affordable ? free + 10 : maxProducts, w);
+            if (_width < 0) _width = BandHessian.WidthOf(f, _n);
+            double bandCost = (2.0 * _width) + (_width * (double)_width / 60);
+            bool banded = 4 * _width < _n && (double)_n * _width <= MaxFactor * MaxFactor && bandCost < Math.Min(free, maxProducts);
+            bool affordable = banded || (free <= MaxFactor && maxProducts >= free);
+            bool positive = Iterate(b, accuracy, affordable ? 10 + (banded ? (int)bandCost : _isGram ? free / 8 : free) : maxProducts, w);
             if (Converged || !positive || !affordable || budget.IsSpent) return positive;
-            (_dense, _factored) = (new DenseHessian(f, _n, Math.Min(_n, MaxFactor)), true);
+            _factor = banded ? new BandHessian(f, _n, _width) : new DenseHessian(f, _n, Math.Min(_n, MaxFactor));
+            _factored = true;
         }
 
-        return _dense!.Factor(Steps, Damping) && Iterate(b, Math.Min(accuracy, 1e-6), 12, w);
+        return _factor!.Factor(Steps, Damping) && Iterate(b, Math.Min(accuracy, 1e-6), 12, w);
     }
 
     [MethodImpl(Hot.Loop)]
@@ -64,7 +64,8 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
         _z.CopyTo(_p, 0);
         for (int k = 0; k < maxProducts && size > goal && !budget.IsSpent; k++)
         {
-            Multiply(_p, _q);
+            f.Curvature(_p, _q);
+            Vec.AddProduct(Damping, _p, _q);
             double curvature = Vec.Dot(_p, _q), previous = size;
             if (!(curvature > 0))
             {
@@ -84,7 +85,7 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
 
     private void Invert(ReadOnlySpan<double> r, Span<double> z)
     {
-        if (_factored) _dense!.Solve(r, z);
+        if (_factored) _factor!.Solve(r, z);
         else Vec.Multiply(Steps, r, z);
     }
 

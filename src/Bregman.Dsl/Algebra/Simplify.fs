@@ -16,6 +16,7 @@ let private maxTerms: int = 300
 
 let private plus (a: Map<'K, Rational>) (b: Map<'K, Rational>) : Map<'K, Rational> =
     let insert (total: Map<'K, Rational>) key value =
+        Allowance.Spend 30
         let sum = value +. defaultArg (total.TryFind key) Rational.Zero
         if sum.IsZero then total.Remove key else total.Add(key, sum)
     Map.fold insert a b

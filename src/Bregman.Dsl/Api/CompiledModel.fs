@@ -38,10 +38,10 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             invalidArg "options" "The warm start is a solution of a model with other variables."
         solution.Variables |> Array.collect (fun found -> found.Entries)
 
-    static member internal Of(source: Parsed, values: Values) : CompiledModel =
+    static member internal Of(source: Parsed, values: Values, threads: int) : CompiledModel =
         let began, loaded = Stopwatch.GetTimestamp(), source.Inputs.Files.Seconds
         let analyse () =
-            use _ = Team.Enter 1
+            use _ = Team.Enter threads
             let typed = typeModel source.Inputs source.Scope values
             requireComplete typed
             let kinks = Methods.kinks typed
@@ -87,7 +87,7 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             | Symbol(own, _, definition) -> own = name || Option.exists visit definition
             | Operation(Given stored, _) -> stored.Text = name
             | _ -> List.exists visit e.Children)
-        CompiledModel.Of(source.Bind(name, box content |> nonNull), Guarded.deep source.Text (fun () -> values.Keeping(fun e -> hasData e && not (mentions e))))
+        CompiledModel.Of(source.Bind(name, box content |> nonNull), Guarded.deep source.Text (fun () -> values.Keeping(fun e -> hasData e && not (mentions e))), 1)
 
     /// <summary>Solves the model. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
     /// <exception cref="ModelException">The method does not fit the model, or no start can be found.</exception>

@@ -97,7 +97,7 @@ type Model private (source: Parsed) =
 
     /// <summary>Reads the files, checks the shapes and the data, and derives all that a solve needs.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
-    member _.Compile() : CompiledModel = CompiledModel.Of(source, Values())
+    member _.Compile() : CompiledModel = CompiledModel.Of(source, Values(), 1)
 
     /// <summary>Proves or refutes that some L makes L·h - f convex, finding a kernel h if none is given. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
@@ -112,6 +112,9 @@ type Model private (source: Parsed) =
     /// <summary>Splits the objective into f and r, and differentiates f. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
     member _.Derive() : Derivation = examined (fun values typed -> Derivation.Of(values, typed))
+
+    /// For a caller that will solve on the same number of threads, on which the last bits of a sum depend.
+    member internal _.CompileOn(threads: int) : CompiledModel = CompiledModel.Of(source, Values(), threads)
 
     member internal _.Source: Parsed = source
     member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))

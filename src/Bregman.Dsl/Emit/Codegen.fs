@@ -118,6 +118,9 @@ let private maxCached: int = 4096
 
 let private cache: ConcurrentDictionary<Program, VectorLoop> = ConcurrentDictionary()
 
+/// The same by reference, which spares each solve of a model the hashing of its programs.
+let private seen: Runtime.CompilerServices.ConditionalWeakTable<Program, VectorLoop> = Runtime.CompilerServices.ConditionalWeakTable()
+
 let private compile (program: Program) : VectorLoop =
     let generate (program: Program) =
         let began = Stopwatch.GetTimestamp()
@@ -125,7 +128,7 @@ let private compile (program: Program) : VectorLoop =
         Spent.Record began
         loop
     if cache.Count > maxCached then cache.Clear()
-    cache.GetOrAdd(program, generate)
+    seen.GetValue(program, fun _ -> cache.GetOrAdd(program, generate))
 
 /// A program with its arrays. The input only names what the pass reads; the program takes it among the operands.
 let bind (program: Program) (input: DenseMatrix) (operands: DenseMatrix list) (output: DenseMatrix) : BoundLoop =

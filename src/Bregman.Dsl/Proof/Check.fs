@@ -112,7 +112,6 @@ module internal Check =
                     let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
                     LcVerdict.Refuted, Some found, [ say $"As a straight path through the witness {limit}, the leading orders of the two curvatures show that their ratio tends to `∞`. So no `L` exists." ]
                 | _ -> LcVerdict.Unknown, seen, [ say $"""Nothing is proved: {match outcome with Error why -> why | Ok _ -> ""}.""" ]
-        if Environment.GetEnvironmentVariable "TR" <> null then eprintfn "used %d in %f" Allowance.Used budget.Elapsed //TRACE
         let convex = pair.Obstacle.IsNone && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
         let sigma = if proved.IsSome then briefly (fun () -> Consequences.strongConvexity pair) else None
         { Verdict = verdict

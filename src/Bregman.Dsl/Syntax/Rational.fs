@@ -10,6 +10,7 @@ type internal Rational =
       Den: BigInteger }
 
     static member Of(num: BigInteger, den: BigInteger) : Rational =
+        Allowance.Spend(4 + int ((num.GetBitLength() + den.GetBitLength()) / 16L))
         let common = BigInteger.GreatestCommonDivisor(num, den) * BigInteger den.Sign
         { Num = num / common; Den = den / common }
 

@@ -14,7 +14,7 @@ type internal Allowance =
     static val mutable private limit: int64
 
     /// The steps that take about a second.
-    static member Second: int64 = 20_000_000L
+    static member Second: int64 = 10_000_000L
 
     static member Spend(steps: int) : unit =
         Allowance.used <- Allowance.used + int64 steps
@@ -31,4 +31,3 @@ type internal Allowance =
                 None
         finally
             Allowance.limit <- outer
-    static member Used = Allowance.used //TRACE
