@@ -27,9 +27,10 @@ internal sealed class Referee
 
     public double[] Slope() => _lagrangian.Sum.Gradient.ToArray();
 
-    /// <summary>An outcome without a gap, for a problem that has no optimum.</summary>
+    /// <summary>An outcome without a gap or multipliers, for a problem that has no optimum.</summary>
     public Outcome At(double[] x, SolveStatus status, int iteration) =>
-        new(status, [.. x], _lagrangian.Evaluate(x).Objective, double.PositiveInfinity, _lagrangian.Violation(x).Largest, iteration, Multipliers(), Slope());
+        new(status, [.. x], _lagrangian.Evaluate(x).Objective, double.PositiveInfinity, _lagrangian.Violation(x).Largest, iteration,
+            Array.ConvertAll(Multipliers(), each => Vec.Filled(each.Length, double.NaN)), Vec.Filled(x.Length, double.NaN));
 
     /// <summary>Whether the method's last step gained so much that no test of this iterate is likely to pass.</summary>
     public bool IsPremature(Method method) => method.Decrease > _sought * Math.Abs(_lastObjective);

@@ -20,10 +20,10 @@ internal static class Image
         bool png = bytes.StartsWith(PngMagic);
         if (png) Verify(source, bytes);
         else if (IsCut(bytes)) throw new EndOfStreamException();
-        ImageInfo info = Decode(source, () => ImageInfo.FromStream(new MemoryStream(bytes))) ?? throw source.Fail("it is not a sound image");
+        ImageInfo info = Decode(source, () => ImageInfo.FromStream(new Rationed(bytes))) ?? throw source.Fail("it is not a sound image");
         if ((double)info.Width * info.Height > Math.Min(Limits.Unpacked(source.StoredLength) / 8, 1 << 28)) throw source.TooPacked();
         DenseMatrix matrix = Limits.Allocate(source, info.Height, info.Width);
-        StbImage.stbi__context context = new(new MemoryStream(bytes));
+        StbImage.stbi__context context = new(new Rationed(bytes));
         (nint pixels, int width, int height) = Decode(source, () =>
         {
             int x, y, stored;
@@ -76,5 +76,13 @@ internal static class Image
             if (bytes[4..].StartsWith("IEND"u8)) return;
             bytes = bytes[(length + 12)..];
         }
+    }
+
+    /// <summary>On some damaged files the decoder would go on reading for ever.</summary>
+    private sealed class Rationed(byte[] bytes) : MemoryStream(bytes)
+    {
+        private long _left = (16L * bytes.Length) + 100_000;
+
+        public override int ReadByte() => _left-- > 0 ? base.ReadByte() : throw new EndOfStreamException();
     }
 }

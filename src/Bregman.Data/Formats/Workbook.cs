@@ -28,15 +28,19 @@ internal sealed class Workbook : IRows
     /// <summary>The empty columns to the left of the table.</summary>
     private int Margin { get; init; }
 
+    private HashSet<long> Errors { get; init; } = [];
+
     public ReadOnlySpan<char> this[int column] => _cells[column];
 
     public static Matrix Read(Source source, LoadOptions options)
     {
         Encoding.RegisterProvider(CodePagesEncodingProvider.Instance);
+        HashSet<long> errors;
         using (ZipArchive archive = Guard(source, () => new ZipArchive(source.Open())))
         {
             if (!archive.Entries.Any(entry => entry.FullName.StartsWith("xl", StringComparison.OrdinalIgnoreCase))) throw source.Fail("it is a zip archive, but no .xlsx workbook", "unpack it, and load one of its files");
             if (archive.Entries.Sum(entry => (double)entry.Length) > Limits.Unpacked(source.StoredLength)) throw source.TooPacked();
+            errors = Guard(source, () => RowsWithErrors(source, archive));
         }
 
         List<(string Name, int Margin)> sheets = [];
@@ -60,7 +64,7 @@ internal sealed class Workbook : IRows
             [] => throw source.Fail(options.Name is null ? "it holds no numbers" : $"there is no sheet '{options.Name}' with cells in it", sheets.Count > 0 ? $"its sheets are {listed}" : null),
             _ => throw source.Fail($"it holds several sheets: {listed}", $"choose one with name = \"{sheets[0].Name}\""),
         };
-        return Table.Read(source, () => new Workbook(source, name, options.Skip) { Margin = left }, options, null);
+        return Table.Read(source, () => new Workbook(source, name, options.Skip) { Margin = left, Errors = errors }, options, null);
     }
 
     public bool Read()
@@ -68,7 +72,9 @@ internal sealed class Workbook : IRows
         while (Guard(_source, _reader.Read))
         {
             _cells = Guard(_source, () => Enumerable.Range(0, _reader.FieldCount).Select(Text).ToArray());
-            if (++Line <= _skip || Array.TrueForAll(_cells, cell => cell.Length == 0)) continue;
+            bool blank = Array.TrueForAll(_cells, cell => cell.Length == 0);
+            if (++Line > _skip && blank && Errors.Contains(Line)) throw _source.Fail(Line, "the row holds only an error value such as #DIV/0!", "fill it in or remove the row");
+            if (Line <= _skip || blank) continue;
             _cells = _cells.Take(Margin).All(cell => cell.Length == 0) ? _cells[Margin..] : throw _source.Fail(Line, "a cell stands to the left of the table");
             return true;
         }
@@ -77,6 +83,23 @@ internal sealed class Workbook : IRows
     }
 
     public void Dispose() => _reader.Dispose();
+
+    /// <summary>The library gives an error value as an empty cell, so a row of them would pass for a blank one.</summary>
+    private static HashSet<long> RowsWithErrors(Source source, ZipArchive archive)
+    {
+        HashSet<long> rows = [];
+        foreach (ZipArchiveEntry sheet in archive.Entries.Where(entry => entry.FullName.Contains("worksheets/", StringComparison.OrdinalIgnoreCase) && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)))
+        {
+            using System.Xml.XmlReader xml = System.Xml.XmlReader.Create(source.Cap(sheet.Open()), new() { CloseInput = true });
+            for (long row = 0; xml.Read();)
+            {
+                if (xml is { NodeType: System.Xml.XmlNodeType.Element, LocalName: "row" }) row = long.TryParse(xml.GetAttribute("r"), CultureInfo.InvariantCulture, out long given) ? given : row + 1;
+                if (xml.LocalName == "c" && xml.GetAttribute("t") == "e") rows.Add(row);
+            }
+        }
+
+        return rows;
+    }
 
     /// <summary>The library reports damage by exceptions of any type.</summary>
     private static T Guard<T>(Source source, Func<T> work)

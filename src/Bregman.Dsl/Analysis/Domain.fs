@@ -16,7 +16,9 @@ type Condition = { Of: Expr; Need: Need; Node: Expr }
 /// Reduces a product of known signs and one odd power, such as b ./ z, to the sign of that power's base.
 let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
     let weight, moving = splitConstant e
-    let sign = if ranges.IsNonnegative weight then 1 elif ranges.IsNonpositive weight then -1 else 0
+    // The values of b ./ c say nothing where both are zero, but the signs of b and c do.
+    let isProductOfNonnegatives = (fst (factorsOf weight)).Sign > 0 && snd (factorsOf weight) |> List.forall (fst >> ranges.IsNonnegative)
+    let sign = if ranges.IsNonnegative weight || isProductOfNonnegatives then 1 elif ranges.IsNonpositive weight then -1 else 0
     let signed, others = moving |> List.partition (fun (factor, p) -> p.IsInteger && not p.IsEven && not (ranges.IsNonnegative factor))
     let sizes = [ for factor, p in others -> if p.IsEven && not (ranges.IsNonnegative factor) then square factor else factor ]
     match signed with
