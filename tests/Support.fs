@@ -29,12 +29,14 @@ let normals (random: Random) n = Array.init n (fun _ -> sqrt (-2.0 * log (1.0 - 
 let dense rows columns (entries: float array) = DenseMatrix.Of(rows, columns, ReadOnlySpan entries)
 let pick (random: Random) (choices: 'T list) = choices[random.Next choices.Length]
 
-/// How many times more cases the property tests draw; a long campaign sets BREGMAN_CAMPAIGN.
-let campaign = match Environment.GetEnvironmentVariable "BREGMAN_CAMPAIGN" with null -> 1 | text -> int text
+let private setting name = match Environment.GetEnvironmentVariable name with null -> 1 | text -> int text
+
+/// How many times more cases the property tests draw. A long campaign sets it, and BREGMAN_SEED for other cases.
+let campaign = setting "BREGMAN_CAMPAIGN"
 
 /// A property of a seeded random source, which FsCheck draws from a fixed seed.
 let property name cases (check: Random -> unit) =
-    let config = { FsCheckConfig.defaultConfig with maxTest = cases * campaign; replay = Some(1UL, 3UL, None) }
+    let config = { FsCheckConfig.defaultConfig with maxTest = cases * campaign; replay = Some(uint64 (setting "BREGMAN_SEED") <<< 40 ||| 1UL, 3UL, None) }
     testPropertyWithConfig config name (fun (FsCheck.DoNotShrink(FsCheck.DoNotSize(seed: int))) -> check (Random seed))
 
 /// The first diagnostic that an action raises.
@@ -56,6 +58,28 @@ let run (arguments: string list) =
     use error = new StringWriter()
     let code = Bregman.Cli.Program.Run(Array.ofList arguments, Bregman.Cli.Terminal(output, error, false, false, Threading.CancellationToken.None))
     code, output.ToString(), error.ToString()
+
+let tool = Path.Join(AppContext.BaseDirectory, "Bregman.Cli.dll")
+
+/// The path of a program. Without it the test is skipped.
+let installed (name: string) =
+    Environment.GetEnvironmentVariable("PATH").Split Path.PathSeparator
+    |> Array.map (fun folder -> Path.Join(folder, name))
+    |> Array.tryFind File.Exists
+    |> Option.defaultWith (fun () -> skiptest $"{name} is not installed")
+
+/// Another process's exit code, output and messages. One that hangs fails the test.
+let launchWith (meanwhile: Diagnostics.Process -> unit) (program: string) (arguments: string list) =
+    use child = Diagnostics.Process.Start(Diagnostics.ProcessStartInfo(program, arguments, RedirectStandardOutput = true, RedirectStandardError = true, RedirectStandardInput = true))
+    let output, error = child.StandardOutput.ReadToEndAsync(), child.StandardError.ReadToEndAsync()
+    try
+        meanwhile child
+        if not (child.WaitForExit 120_000) then failtest $"{program} hangs"
+        child.ExitCode, output.Result, error.Result
+    finally
+        child.Kill true
+
+let launch = launchWith ignore
 
 let json (text: string) = Text.Json.JsonDocument.Parse(text).RootElement
 

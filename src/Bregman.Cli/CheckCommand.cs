@@ -6,12 +6,12 @@ internal sealed class CheckCommand : ModelCommand
 {
     private readonly Option<double?> _claim = Amount("--L", "VALUE", "A constant to prove or refute", "a number that is not negative", value => value >= 0 && double.IsFinite(value));
     private readonly Option<bool> _latex = LatexOption();
+    private readonly Option<string> _report = ReportOption();
 
     public CheckCommand(Terminal terminal)
         : base("check", "Prove or refute that L*h - f is convex for some L. It needs no data.", terminal)
     {
-        Add(_claim);
-        Add(_latex);
+        foreach (Option option in (Option[])[_claim, _latex, _report, Cluster.Option()]) Add(option);
     }
 
     public static string VerdictOf(LcReport report) => report.Verdict.ToString().ToLowerInvariant();
@@ -20,9 +20,12 @@ internal sealed class CheckCommand : ModelCommand
     {
         Model model = Load(parsed);
         LcReport report = parsed.GetValue(_claim) is { } claim ? model.CheckLc(claim) : model.CheckLc();
+        Outputs outputs = new([], parsed.GetValue(_report), overwriteInputs: false);
+        outputs.Check(model, PathOf(parsed), []);
         LcReport shown = parsed.GetValue(_latex) ? report.ToLatex() : report;
         if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => Write(json, shown));
         else Summarise(shown);
+        outputs.WriteReport(() => Report.Page.OfCheck(PathOf(parsed), model, report));
         return report.Verdict == LcVerdict.Proved ? ExitCode.Success : ExitCode.Inconclusive;
     }
 
@@ -55,7 +58,7 @@ internal sealed class CheckCommand : ModelCommand
         json.WriteEndObject();
     }
 
-    private static string Brief(IReadOnlyList<double> entries) =>
+    public static string Brief(IReadOnlyList<double> entries) =>
         $"[{string.Join(", ", entries.Take(8).Select(entry => Terminal.Number(entry, 5)))}{(entries.Count > 8 ? ", ..." : "")}]";
 
     private void Summarise(LcReport report)

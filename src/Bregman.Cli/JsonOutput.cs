@@ -51,6 +51,12 @@ internal static class JsonOutput
         json.WriteNumber("iterations", solution.Iterations);
         json.WriteString("method", solution.Method);
         json.WriteString("kernel", solution.Kernel);
+        if (Core.Sharing.Ranks.Current is Mpi.MpiRanks ranks)
+        {
+            json.WriteNumber("ranks", ranks.Count);
+            json.WriteNumber("bytes_sent", ranks.BytesSent);
+        }
+
         json.WriteStartObject("seconds");
         json.WriteAmount("load", timed.Load);
         json.WriteAmount("compile", timed.Compile);

@@ -24,6 +24,8 @@ internal abstract class ModelCommand : Command
 
     public static Option<bool> JsonOption() => new("--json") { Description = "Print the result as JSON" };
 
+    public static Option<string> ReportOption() => new("--report") { HelpName = "FILE.html", Description = "Write a report with the mathematics and plots" };
+
     public static Option<bool> LatexOption() => new("--latex") { Description = "Write the formulas in LaTeX" };
 
     /// <summary>An option that may be repeated, each time with a name and a value.</summary>

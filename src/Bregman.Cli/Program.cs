@@ -8,6 +8,7 @@ internal static class Program
     public static int Run(string[] arguments, Terminal terminal)
     {
         RootCommand root = new("Bregman: a modelling language and first-order solver that certifies its answers.") { new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
+        foreach (Option help in root.Options.OfType<System.CommandLine.Help.HelpOption>()) help.Action = new ExampleHelp((System.CommandLine.Invocation.SynchronousCommandLineAction)help.Action!);
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
@@ -45,6 +46,7 @@ internal static class Program
         UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
         using StreamWriter error = new(Console.OpenStandardError(), encoding) { AutoFlush = true };
         using StreamWriter output = new(Console.OpenStandardOutput(), encoding, 1 << 16);
-        return Run(arguments, new Terminal(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, interrupt.Token));
+        Terminal terminal = new(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, interrupt.Token);
+        return arguments.Contains(Cluster.Flag) ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
     }
 }

@@ -17,15 +17,16 @@ internal sealed class SolveCommand : SolvingCommand
     protected override int Run(ParseResult parsed)
     {
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
-        Outputs outputs = new([.. PairsOf(parsed, _out)], null, parsed.GetValue(_overwrite));
-        Timed timed = Solve(parsed, model, keepHistory: false, compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
+        Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
+        Timed timed = Solve(parsed, model, outputs.HasReport, compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
         if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
         else Summarise(timed);
         outputs.Write(timed.Solution);
+        outputs.WriteReport(() => Report.Page.OfRuns(PathOf(parsed), model, [new Entrant(timed.Solution.Method, timed)]));
         return timed.Succeeded ? ExitCode.Success : ExitCode.Inconclusive;
     }
 
-    private static string Describe(Found variable)
+    public static string Describe(Found variable)
     {
         double[] entries = variable.Entries;
         if (variable.Rank == 0) return Terminal.Number(entries[0], 9);

@@ -20,8 +20,10 @@ internal abstract class SolvingCommand : ModelCommand
     protected SolvingCommand(string name, string description, Terminal terminal)
         : base(name, description, terminal)
     {
-        foreach (Option option in (Option[])[_tolerance, _iterations, _seconds, _threads, _repeat]) Add(option);
+        foreach (Option option in (Option[])[_tolerance, _iterations, _seconds, _threads, _repeat, ReportFile, Cluster.Option()]) Add(option);
     }
+
+    protected Option<string> ReportFile { get; } = ReportOption();
 
     /// <summary>Each repeat starts from the parsed files and the generated code, and from nothing else.</summary>
     protected Timed Solve(ParseResult parsed, Model model, bool keepHistory, Action<CompiledModel>? beforehand = null)
@@ -29,10 +31,10 @@ internal abstract class SolvingCommand : ModelCommand
         SolveOptions options = new() { KeepHistory = keepHistory };
         options.Tolerance = parsed.GetValue(_tolerance) ?? options.Tolerance;
         options.MaxIterations = (int)(parsed.GetValue(_iterations) ?? options.MaxIterations);
-        options.Threads = (int)(parsed.GetValue(_threads) ?? options.Threads);
+        options.Threads = Cluster.Threads((int?)parsed.GetValue(_threads));
         options.TimeLimit = parsed.GetValue(_seconds) is < 1e9 and double seconds ? TimeSpan.FromSeconds(seconds) : options.TimeLimit;
         Timed? best = null;
-        for (int run = 0; run < (parsed.GetValue(_repeat) ?? 1) && (best is null || !Terminal.Interrupt.IsCancellationRequested); run++)
+        for (int run = 0; run < (parsed.GetValue(_repeat) ?? 1); run++)
         {
             if (run > 0) GC.Collect();
             using ProgressLine progress = new(Terminal);
@@ -42,8 +44,9 @@ internal abstract class SolvingCommand : ModelCommand
             Solution solution = compiled.Solve(options, Terminal.Interrupt);
             (double load, double symbolic, double data) = compiled.Seconds;
             Timed timed = new(solution, compiled, load, symbolic + solution.GeneratingSeconds, data + solution.Seconds);
-            if (best is null) best = timed;
-            else if (solution.Status != SolveStatus.Cancelled) best = best with { Solve = Math.Min(best.Solve, timed.Solve) };
+            best ??= timed;
+            if (solution.Status == SolveStatus.Cancelled) break;
+            best = best with { Solve = Math.Min(best.Solve, timed.Solve) };
         }
 
         return best!;

@@ -26,7 +26,7 @@ internal static class DataFile
                 ? throw source.Fail($"it is {format}, which has nothing for {option} = to choose", "pick rows and columns by number, as in load(...)[:, 1]")
                 : read();
         ReadOnlySpan<byte> head = source.Head;
-        return head.StartsWith(Npy.Magic) ? Plain("a NumPy array", () => Npy.Read(source))
+        return head.StartsWith(Npy.Magic) ? Plain("a NumPy array", () => Npy.Read(source, options))
             : head.StartsWith("MATLAB "u8) && (source.Extension == ".mat" || head is { Length: >= 128 } && head[124..128].Contains((byte)0)) ? Plain("a MAT-file", () => MatFile.Read(source, options), named: true)
             : head.StartsWith("PK\u0003\u0004"u8) ? Workbook.Read(source, options)
             : Image.Recognises(source) ? Plain("an image", () => Image.Read(source))
@@ -34,7 +34,7 @@ internal static class DataFile
             : head.StartsWith("II*\0"u8) || head.StartsWith("MM\0*"u8) ? throw source.Fail("it is a TIFF image, which load does not read", "save it as PNG or .npy")
             : head is [0xD0, 0xCF, 0x11, 0xE0, ..] ? throw source.Fail("it is an old or encrypted Excel workbook", "save it as .xlsx or .csv")
             : source.Extension is ".npy" or ".png" or ".jpg" or ".jpeg" or ".xlsx" ? throw source.Fail($"it does not begin as a {source.Extension} file does")
-            : MatrixMarket.Recognises(source) || source.Extension == ".mtx" ? Plain("a Matrix Market file", () => MatrixMarket.Read(source))
+            : MatrixMarket.Recognises(source) || source.Extension == ".mtx" ? Plain("a Matrix Market file", () => MatrixMarket.Read(source, options))
             : source.Extension == ".json" ? Plain("JSON", () => JsonArrays.Read(source, options), named: true)
             : Plain("a table", () => LibSvm.Recognises(source) ? LibSvm.Read(source, options) : DelimitedText.Read(source, options), tabular: true);
     }

@@ -51,6 +51,14 @@ internal sealed class WindowStream(Stream inner, long length) : ReadOnlyStream
 {
     public long Left { get; private set; } = length;
 
+    /// <summary>Passes over bytes, which must all be there.</summary>
+    public static void Skip(Stream stream, long count)
+    {
+        if (count == 0) return;
+        if (!stream.CanSeek) new WindowStream(stream, count).CopyTo(Null);
+        else if (stream.Seek(count, SeekOrigin.Current) > stream.Length) throw new EndOfStreamException();
+    }
+
     public override int Read(Span<byte> buffer)
     {
         if (Left == 0 || buffer.IsEmpty) return 0;

@@ -63,7 +63,10 @@ internal static class TapeSteps
             fixed (int* order = pivots)
             {
                 MatFlat.Factorization.Lu(n, n, output.Pointer, n, order);
-                MatFlat.Factorization.LuInverse(n, output.Pointer, n, order);
+                bool singular = false;
+                for (int i = 0; i < n; i++) singular |= !(Math.Abs(output[(i * n) + i]) > 0);
+                if (singular) output.Values.Fill(double.NaN);
+                else MatFlat.Factorization.LuInverse(n, output.Pointer, n, order);
             }
         };
     }

@@ -36,7 +36,8 @@ internal abstract class SpectralKernel(Penalty penalty, Block block, int n) : Ke
     /// <summary>Writes the eigenvalues of the step, turns y into those of its image, and returns h there.</summary>
     protected abstract double Resolve(double[] y, double[] values);
 
-    private double ValueAt(ReadOnlySpan<double> image)
+    /// <summary>h at the point with the given image.</summary>
+    public double ValueAt(ReadOnlySpan<double> image)
     {
         _spectrum.Decompose(image);
         return Resolve(_spectrum.Values, _values);

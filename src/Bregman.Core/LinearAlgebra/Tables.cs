@@ -5,27 +5,31 @@ internal static class Tables
 {
     /// <summary>Each column with mean 0 and population deviation 1; NaN where it is constant.</summary>
     [MethodImpl(Hot.Loop)]
-    public static DenseMatrix Standardize(DenseMatrix table)
+    public static Matrix Standardize(Matrix whole)
     {
-        DenseMatrix result = new(table.Rows, table.Columns);
-        double[] means = new double[table.Columns], squares = new double[table.Columns];
+        Sharing.SharedMatrix? shared = whole as Sharing.SharedMatrix;
+        DenseMatrix table = (shared?.Local ?? whole).ToDense(), result = new(table.Rows, table.Columns);
+        double[] means = new double[table.Columns], squares = new double[table.Columns], first = shared is { First: > 0 } ? new double[table.Columns] : table.Row(0).ToArray();
+        shared?.Ranks.Sum(first);
 
         // Measuring from the first row makes a constant column exactly zero, and keeps a large mean from costing digits.
         for (int i = 0; i < table.Rows; i++)
         {
-            Vec.Subtract(table.Row(i), table.Row(0), result.Row(i));
+            Vec.Subtract(table.Row(i), first, result.Row(i));
             Vec.Add(1, result.Row(i), means);
         }
 
+        shared?.Ranks.Sum(means);
         for (int i = 0; i < table.Rows; i++)
         {
-            Vec.Add(-1.0 / table.Rows, means, result.Row(i));
+            Vec.Add(-1.0 / whole.Rows, means, result.Row(i));
             Vec.AddProduct(result.Row(i), result.Row(i), squares);
         }
 
-        for (int j = 0; j < squares.Length; j++) squares[j] = 1 / Math.Sqrt(squares[j] / table.Rows);
+        shared?.Ranks.Sum(squares);
+        for (int j = 0; j < squares.Length; j++) squares[j] = 1 / Math.Sqrt(squares[j] / whole.Rows);
         for (int i = 0; i < table.Rows; i++) Vec.Multiply(result.Row(i), squares, result.Row(i));
-        return result;
+        return shared is null ? result : shared.With(result);
     }
 
     /// <summary>Uniform on (0, 1) or standard normal. A seed gives the same numbers in every release.</summary>
@@ -57,6 +61,16 @@ internal static class Tables
         parts[0].Columns,
         parts.SelectMany(part => Enumerable.Range(0, part.Rows).Select(row => EntriesOf(part, row))).SelectMany((row, i) => row.Select(entry => (i, entry.J, entry.Value))));
 
+    /// <summary>The parts side by side. The result is sparse if one of them is.</summary>
+    public static Matrix Abreast(Matrix[] parts)
+    {
+        if (parts.Any(part => part is SparseMatrix)) return Stack(Array.ConvertAll(parts, part => part.Transposed())).Transposed();
+        DenseMatrix result = new(parts[0].Rows, parts.Sum(part => part.Columns));
+        for (int k = 0, left = 0; k < parts.Length; left += parts[k++].Columns)
+            for (int i = 0; i < result.Rows; i++) parts[k].ToDense().Row(i).CopyTo(result.Row(i)[left..]);
+        return result;
+    }
+
     /// <summary>Matrices of one shape, each padded with zeros to the union of their patterns.</summary>
     public static SparseMatrix[] Align(SparseMatrix[] parts) => parts.Length == 1 ? parts : Array.ConvertAll(parts, own => Gather(
         own.Rows,
@@ -66,6 +80,7 @@ internal static class Tables
     /// <summary>The row and column, from 0, and the value of the first entry that passes a test.</summary>
     public static (int Row, int Column, double Value)? Find(Matrix matrix, Func<double, bool> test)
     {
+        if (matrix is Sharing.SharedMatrix shared) return shared.Find(test);
         bool zeros = test(0);
         for (int i = 0; i < matrix.Rows; i++)
         {

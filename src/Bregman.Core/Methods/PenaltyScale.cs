@@ -13,6 +13,7 @@ internal static class PenaltyScale
         problem.Smooth.At(x);
         double[] g = problem.Smooth.Gradient.ToArray(), diagonal = new double[x.Length];
         problem.Smooth.TryAddDiagonal(diagonal);
+        foreach (Coupling gauge in problem.Couplings.Where(other => coupling.Outer.IsIndicator && !other.Outer.IsIndicator)) AddPull(gauge, x, g);
         coupling.Mapping.Evaluate(x, z);
         (double[] rows, double[] columns) = Norms(coupling.Mapping.Jacobian, coupling.Outer.Set is Box);
 
@@ -28,6 +29,17 @@ internal static class PenaltyScale
         if (!(dual > 0)) dual = 1;
         for (int i = 0; i < z.Length; i++) (weights[i], y[i]) = (Math.Clamp(dual / size / rows[i] / rows[i], 1e-200, 1e200), dual / rows[i]);
         return y;
+    }
+
+    /// <summary>Adds the size of a typical subgradient of a norm or hinge to that of each entry of g.</summary>
+    private static void AddPull(Coupling gauge, double[] x, double[] g)
+    {
+        double[] z = new double[gauge.Mapping.Rows], y = new double[z.Length], pull = new double[x.Length];
+        gauge.Mapping.Evaluate(x, z);
+        Vec.Scatter(z, 1);
+        gauge.Outer.Set.Support(z, y);
+        gauge.Mapping.Jacobian.AddTranspose(y, pull);
+        for (int j = 0; j < x.Length; j++) g[j] = Math.Abs(g[j]) + Math.Abs(pull[j]);
     }
 
     /// <summary>The root mean square of the entries that are finite and not zero.</summary>

@@ -10,7 +10,12 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     /// <summary>About how many multiplications a product takes.</summary>
     public virtual long Cost => Math.Max(Rows, Columns);
 
-    public static LinearMap Of(Matrix matrix) => matrix is SparseMatrix sparse ? new SparseMap(sparse) : new DenseMap(matrix.ToDense());
+    public static LinearMap Of(Matrix matrix) => matrix switch
+    {
+        Sharing.SharedMatrix shared => new Sharing.SharedMap(shared, Of(shared.Local)),
+        SparseMatrix sparse => new SparseMap(sparse),
+        _ => new DenseMap(matrix.ToDense()),
+    };
 
     /// <summary>result += K x.</summary>
     public abstract void Add(ReadOnlySpan<double> x, Span<double> result);

@@ -47,7 +47,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         foreach (Block block in free) _center.AsSpan(block.Range).CopyTo(_x.AsSpan(block.Range));
         double[] given = [.. _x];
         bool found = false;
-        for (int guess = 0; guess < (free.Length > 0 ? 4 : 1) && !found; guess++)
+        for (int guess = 0; guess < (free.Length > 0 ? 7 : 1) && !found; guess++)
         {
             foreach (Block block in free) Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given.AsSpan(block.Range));
             _r.Prox(given, 0);
@@ -90,6 +90,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
                 _ => -0.5,
             };
             x[i] = _center[j] + (room * shift);
+
+            // With large data, only points very near the origin may be free of overflow.
+            double origin = Math.Min(Math.Max(0, _r.Lower[j]), _r.Upper[j]);
+            if (guess > 3 && block.Whole is not { IsIndicator: true }) x[i] = origin + (Math.Pow(1e-4, guess - 3) * (_center[j] - origin));
         }
     }
 
@@ -100,7 +104,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             ? Vec.MaxAbs(_r.Lower.AsSpan(block.Range)) == 0 && Vec.Range(_r.Upper.AsSpan(block.Range)).Min == double.PositiveInfinity
             : block.Whole is { IsIndicator: true, Set: { IsBounded: false, IsConvex: true } };
         Block[] cones = Array.FindAll(free, IsCone);
-        if (cones.Length == 0 || problem.Couplings.Length > 0) return;
+        if (cones.Length == 0) return;
         double best = problem.Smooth.At(_x) + _r.Value(_x), slope = 0;
         foreach (Block block in cones) slope += Vec.Dot(problem.Smooth.Gradient[block.Range], _x.AsSpan(block.Range));
         for (double factor = slope > 0 ? 0.25 : 4, total = factor; total is > 1e-9 and < 1e12; total *= factor)
@@ -108,7 +112,9 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             _x.CopyTo(_trial, 0);
             foreach (Block block in cones) Vec.Scale(factor, _x.AsSpan(block.Range), _trial.AsSpan(block.Range));
             double value = problem.Smooth.At(_trial) + _r.Value(_trial);
-            if (!(value < best - (1e-3 * problem.Smooth.Size) && admits(_trial))) break;
+
+            // The couplings are not in the value, so beside them only a fall by orders of magnitude counts.
+            if (!(value < best - ((problem.Couplings.Length > 0 ? 100 : 1e-3) * problem.Smooth.Size) && IsInside(_trial))) break;
             best = value;
             _trial.CopyTo(_x, 0);
         }
@@ -129,7 +135,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         }
 
         // A term that gives up as a whole, or a coupling, leaves no trace in the gradient.
-        if (problem.Couplings.All(coupling => coupling.Mapping is AffineMapping) && problem.Smooth.Terms.All(term => term is SeparableTerm or LinearTerm))
+        if (problem.Couplings.All(coupling => coupling.Mapping is AffineMapping) && problem.Smooth.Terms.All(term => term is SeparableTerm or LinearTerm or Sharing.SharedTerm))
             for (int j = 0; j < _x.Length; j++) _r.Open[j] &= steep[j];
     }
 }

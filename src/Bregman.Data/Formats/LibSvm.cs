@@ -22,7 +22,7 @@ internal static partial class LibSvm
         (int least, int most) = Scan(source, labels, null, 0);
         int first = Math.Min(least, 1);
         if (labels.Count == 0 || (most < 0 && options.Columns is null)) throw source.Fail("it holds no numbers");
-        return options.Columns is not null ? DenseMatrix.Column([.. labels]) : SparseBuilder.Build(source, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
+        return options.Columns is not null ? DenseMatrix.Column([.. labels]) : SparseBuilder.Build(source, options.Ranks, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
     }
 
     [MethodImpl(Hot.Loop)]

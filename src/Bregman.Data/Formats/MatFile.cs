@@ -28,17 +28,11 @@ internal sealed class MatFile(Source source, bool bigEndian)
             ?? throw source.Fail($"there is no array '{wanted}'", Spelling.Nearest(wanted, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}");
     }
 
-    private static void Skip(Stream stream, long count)
-    {
-        if (stream.CanSeek) stream.Seek(count, SeekOrigin.Current);
-        else new WindowStream(stream, count).CopyTo(Stream.Null);
-    }
-
     /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
     private Matrix? Visit(Func<Header, Stream, Matrix?> visitor)
     {
         using Stream stream = source.Open();
-        Skip(stream, 128);
+        WindowStream.Skip(stream, 128);
         for (byte[] tag = new byte[8]; stream.ReadAtLeast(tag, 8, throwOnEndOfStream: false) == 8;)
         {
             (uint type, uint length) = (Word(tag.AsSpan(0, 4)), Word(tag.AsSpan(4)));
@@ -53,7 +47,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
                 return found;
             }
 
-            Skip(stream, element.Left);
+            WindowStream.Skip(stream, element.Left);
         }
 
         return null;
@@ -110,7 +104,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
         });
     }
 
-    private SparseMatrix ReadSparse(int rows, int columns, Stream body, long room)
+    private Matrix ReadSparse(int rows, int columns, Stream body, long room)
     {
         double[] places = Values(body, room), starts = Values(body, room);
         if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length) || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second))) throw Damaged();
@@ -124,7 +118,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
             return read;
         });
         Limits.RequireSparse(source, rows, columns, places.Length);
-        return SparseBuilder.Build(source, builder =>
+        return SparseBuilder.Build(source, null, builder =>
         {
             for (int j = 0; j < columns; j++)
                 for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++) builder.Add(places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(), j, values[k]);

@@ -32,14 +32,14 @@ internal sealed class MatrixMarket
 
     public static bool Recognises(Source source) => source.Opening().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase);
 
-    public static Matrix Read(Source source)
+    public static Matrix Read(Source source, LoadOptions options)
     {
         using (LineReader lines = new(source))
         {
-            if (new MatrixMarket(source, lines) is { _isSparse: false } file) return file.ReadArray();
+            if (new MatrixMarket(source, lines) is { _isSparse: false } file) return file.ReadArray(Share.Of(options.Ranks, file._rows, file._columns));
         }
 
-        return SparseBuilder.Build(source, builder =>
+        return SparseBuilder.Build(source, options.Ranks, builder =>
         {
             using LineReader lines = new(source);
             return new MatrixMarket(source, lines).ReadEntries(builder);
@@ -67,27 +67,28 @@ internal sealed class MatrixMarket
     }
 
     [MethodImpl(Hot.Loop)]
-    private DenseMatrix ReadArray()
+    private Matrix ReadArray(Share share)
     {
-        DenseMatrix matrix = Limits.Allocate(_source, _rows, _columns);
+        DenseMatrix matrix = Limits.Allocate(_source, share.Count, _columns);
         long index = 0;
         for (int j = 0; j < _columns; j++)
             for (int i = _mirror == 0 ? 0 : _mirror > 0 ? j : j + 1; i < _rows; i++)
             {
                 Words words = Entry(index++);
-                double value = matrix.Row(i)[j] = words.Real(words.Next());
+                double value = words.Real(words.Next());
                 words.End();
-                if (_mirror != 0 && i != j) matrix.Row(j)[i] = _mirror * value;
+                if (share.Holds(i)) matrix.Row(i - share.First)[j] = value;
+                if (_mirror != 0 && i != j && share.Holds(j)) matrix.Row(j - share.First)[i] = _mirror * value;
             }
 
         End();
-        return matrix;
+        return share.Whole(matrix);
     }
 
     [MethodImpl(Hot.Loop)]
     private (long, long) ReadEntries(SparseBuilder builder)
     {
-        Limits.RequireSparse(_source, _rows, _columns, _count);
+        Limits.RequireSparse(_source, _rows, _columns, 0);
         for (long k = 0, side = 0; k < _count; k++)
         {
             Words words = Entry(k);

@@ -8,7 +8,7 @@ internal static partial class Npy
 {
     public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
 
-    public static Matrix Read(Source source)
+    public static Matrix Read(Source source, LoadOptions options)
     {
         using Stream stream = source.Open();
         using BinaryReader reader = new(stream);
@@ -26,10 +26,11 @@ internal static partial class Npy
         if (sizes.Length > 2) throw source.Fail($"it has {sizes.Length} dimensions, and an array here has at most 2");
         (long rows, long columns) = (sizes.Length > 0 ? sizes[0] : 1, sizes.Length > 1 ? sizes[1] : 1);
         source.Require((double)rows * columns * numbers.Size, $"{rows} x {columns} entries");
-        DenseMatrix matrix = Limits.Allocate(source, rows, columns);
-        if (order.Groups[1].Value == "True" && columns > 1) numbers.ReadColumns(stream, matrix);
-        else numbers.Read(stream, matrix.Values);
-        return stream.ReadByte() < 0 ? matrix : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
+        Share share = Share.Of(options.Ranks, rows, columns);
+        DenseMatrix matrix = Limits.Allocate(source, share.Count, columns);
+        if (order.Groups[1].Value == "True" && columns > 1) numbers.ReadColumns(stream, matrix, share.First, share.After);
+        else numbers.Read(stream, matrix.Values, share.First * columns, share.After * columns);
+        return stream.ReadByte() < 0 ? share.Whole(matrix) : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
     }
 
     [GeneratedRegex(@"'descr'\s*:\s*'([<>|=]?)([a-z])([0-9]{1,2})'")]

@@ -9,9 +9,10 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
 {
     public bool IsKnown => (Kind, Size) is ('f', 2 or 4 or 8) or ('i' or 'u', 1 or 2 or 4 or 8) or ('b', 1);
 
-    /// <summary>Fills the target from the stream, a piece at a time.</summary>
-    public void Read(Stream stream, Span<double> target)
+    /// <summary>Fills the target from the stream, a piece at a time, passing over some numbers before and after it.</summary>
+    public void Read(Stream stream, Span<double> target, long before = 0, long after = 0)
     {
+        WindowStream.Skip(stream, before * Size);
         bool direct = (Kind, Size) is ('f', 8);
         byte[] buffer = new byte[direct ? 0 : Math.Min(target.Length, 1 << 13) * Size];
         while (!target.IsEmpty)
@@ -23,17 +24,19 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
             if (!direct) Convert(bytes, part);
             target = target[part.Length..];
         }
+
+        WindowStream.Skip(stream, after * Size);
     }
 
-    /// <summary>Fills a matrix that is stored by columns, a few of them at a time.</summary>
-    public void ReadColumns(Stream stream, DenseMatrix matrix)
+    /// <summary>Fills a matrix that is stored by columns, a few of them at a time, passing over some rows above and below it.</summary>
+    public void ReadColumns(Stream stream, DenseMatrix matrix, long above = 0, long below = 0)
     {
         int rows = matrix.Rows, batch = Math.Clamp((1 << 21) / rows, 1, Math.Min(16, matrix.Columns));
         double[] columns = new double[rows * batch];
         for (int j = 0; j < matrix.Columns; j += batch)
         {
             int count = Math.Min(batch, matrix.Columns - j);
-            Read(stream, columns.AsSpan(0, rows * count));
+            for (int k = 0; k < count; k++) Read(stream, columns.AsSpan(k * rows, rows), above, below);
             Spread(columns, count, matrix, j);
         }
     }

@@ -8,19 +8,20 @@ internal sealed class SparseBuilder(Source source)
     private int[] _starts = new int[1024], _next = [], _indices = [];
     private double[] _values = [];
     private long _count;
+    private Share _share;
 
     /// <summary>In the first reading the values do not matter.</summary>
     public bool IsCounting => _next.Length == 0;
 
     /// <summary>The reading adds each entry, with its row and column from 0, and returns the size of the matrix.</summary>
-    public static SparseMatrix Build(Source source, Func<SparseBuilder, (long Rows, long Columns)> read)
+    public static Matrix Build(Source source, Core.Sharing.Ranks? ranks, Func<SparseBuilder, (long Rows, long Columns)> read)
     {
         SparseBuilder builder = new(source);
         (long rows, long columns) = read(builder);
-        Limits.RequireSparse(source, rows, columns, builder._count);
-        builder.Prepare((int)rows);
+        Limits.RequireSparse(source, rows, columns, 0);
+        builder.Prepare(Share.Of(ranks, rows, columns), columns);
         read(builder);
-        return builder._count == 0 ? SparseMatrix.FromRows((int)rows, (int)columns, builder._starts, builder._indices, builder._values) : throw source.Changed();
+        return builder._count == 0 ? builder._share.Whole(SparseMatrix.FromRows((int)builder._share.Count, (int)columns, builder._starts, builder._indices, builder._values)) : throw source.Changed();
     }
 
     [MethodImpl(Hot.Loop)]
@@ -30,18 +31,24 @@ internal sealed class SparseBuilder(Source source)
         {
             if (row + 2 > _starts.Length) Array.Resize(ref _starts, Math.Max(row + 2, (int)Math.Min(2L * _starts.Length, Limits.SparseSide + 1)));
             _starts[row + 1]++;
-            _count++;
             return;
         }
 
+        if (row < _share.Rows && !_share.Holds(row)) return;
+        row -= _share.First;
         if (row >= _next.Length || _next[row] == _starts[row + 1]) throw source.Changed();
         (_indices[_next[row]], _values[_next[row]++]) = (column, value);
         _count--;
     }
 
-    private void Prepare(int rows)
+    private void Prepare(Share share, long columns)
     {
-        Array.Resize(ref _starts, rows + 1);
+        int rows = (int)share.Count;
+        Array.Resize(ref _starts, (int)share.Rows + 1);
+        (_share, _starts) = (share, _starts[share.First..(share.First + rows + 1)]);
+        _starts[0] = 0;
+        _count = _starts.Sum(entries => (long)entries);
+        Limits.RequireSparse(source, rows, columns, _count);
         for (int i = 0; i < rows; i++) _starts[i + 1] += _starts[i];
         (_next, _indices, _values) = (_starts[..rows], new int[_count], new double[_count]);
     }

@@ -3,7 +3,7 @@ namespace Bregman.Data.Tables;
 /// <summary>Tables in text, whose delimiter is found by trying each on the first rows.</summary>
 internal static class DelimitedText
 {
-    public static DenseMatrix Read(Source source, LoadOptions options)
+    public static Matrix Read(Source source, LoadOptions options)
     {
         char delimiter = options.Delimiter ?? Detect(source, options);
         return Table.Read(source, () => new TextRows(source, delimiter, options.Skip), options, delimiter == ';' ? ',' : null);

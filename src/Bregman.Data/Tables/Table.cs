@@ -10,15 +10,16 @@ internal static class Table
     /// <param name="open">Starts a reading.</param>
     /// <param name="options">What to select.</param>
     /// <param name="likelyMark">The decimal mark of a number such as 1,250 when no other cell settles it; null to refuse it.</param>
-    public static DenseMatrix Read(Source source, Func<IRows> open, LoadOptions options, char? likelyMark)
+    public static Matrix Read(Source source, Func<IRows> open, LoadOptions options, char? likelyMark)
     {
         Layout layout;
         using (IRows rows = open()) layout = Layout.Find(source, SampleRow.Take(rows), options);
         int[] selected = Select(source, layout.Names, layout.HasIndex ? 1 : 0, layout.Width, options);
         (long count, char mark) = Survey(source, open, layout, selected, options.DecimalMark, likelyMark);
-        DenseMatrix result = Limits.Allocate(source, count, selected.Length);
-        using (IRows rows = open()) Fill(source, rows, layout, selected, mark, result);
-        return result;
+        Share share = Share.Of(options.Ranks, count, selected.Length);
+        DenseMatrix result = Limits.Allocate(source, share.Count, selected.Length);
+        using (IRows rows = open()) Fill(source, rows, layout, selected, mark, result, share.First);
+        return share.Whole(result);
     }
 
     /// <summary>The columns that the options pick from those numbered <paramref name="first"/> up to <paramref name="width"/>.</summary>
@@ -88,9 +89,9 @@ internal static class Table
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result)
+    private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result, int passed)
     {
-        for (int i = 0; i < result.Rows; i++)
+        for (int i = -passed; i < result.Rows; i++)
         {
             do
             {
@@ -98,6 +99,7 @@ internal static class Table
             }
             while (rows.Line < layout.FirstLine);
 
+            if (i < 0) continue;
             Span<double> row = result.Row(i);
             for (int k = 0; k < selected.Length; k++)
             {

@@ -124,6 +124,9 @@ let private callOf (e: Expr) : string * Expr list =
 let private escaped (text: string) : string =
     text |> String.collect (fun c -> if c = '\\' then "/" elif "_{}#$%&".Contains c then $"\\{c}" elif c = '^' || c = '~' then " " else string c)
 
+/// Plain words within LaTeX.
+let words (text: string) : string = $"\\text{{{escaped text}}}"
+
 type private Writer(style: Style) =
     let latex = style = Latex
     let choose plain typeset = if latex then typeset else plain
@@ -210,7 +213,7 @@ type private Writer(style: Style) =
         | _, _, Apply(Pow, [ u; p ]) -> w.Raised(u, p)
         | _, _, Operation(Pi, _) -> choose "pi" "\\pi ", Level.OfAtom
         | _, _, Operation(Infinity, _) -> choose "inf" "\\infty ", Level.OfAtom
-        | _, _, Operation(Given stored, _) -> choose stored.Text $"\\text{{{escaped stored.Text}}}", Level.OfAtom
+        | _, _, Operation(Given stored, _) -> choose stored.Text (words stored.Text), Level.OfAtom
         | _, _, Operation(Linear Broadcast, [ value ]) when e.Shape.IsRow -> w.Write(operation (Linear Transpose) [ broadcast e.Shape.Transposed value ] e.Shape)
         | _, _, Operation(Linear Broadcast, [ value ]) when value <> zero && value <> one ->
             wrap Level.OfProduct (w.Write value) + choose "*" " \\, " + fst (w.Write(broadcast e.Shape one)), Level.OfProduct

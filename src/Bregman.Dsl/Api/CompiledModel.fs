@@ -32,6 +32,8 @@ type internal Parsed =
 type CompiledModel private (source: Parsed, values: Values, structure: Structure, seconds: float * float * float) =
     let evaluator = lazy (Assembly.evaluator values structure)
 
+    let conjugate = lazy (Guarded.deep source.Text (fun () -> Pipeline.conjugate values structure))
+
     let warmPoint (solution: Solution) =
         let own = [ for declared in structure.Model.Variables -> declared.Name, declared.Symbol.Shape.Count ]
         if own <> [ for found in solution.Variables -> found.Name, found.Entries.Length ] then
@@ -47,6 +49,7 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             let kinks = Methods.kinks typed
             Assumptions.verify values typed
             let structure = Structure.analyse values kinks typed
+            if not (isNull Sharing.Ranks.Current) then Shares.require structure
             structure.Doubt.Force() |> ignore
             for term in structure.Terms do
                 match term.Form with
@@ -73,6 +76,17 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
 
     /// <summary>The product of the objective's Hessian with a vector.</summary>
     member _.HessianProduct: HessianFunction = evaluator.Value.Hessian
+
+    /// <summary>
+    /// h*(y), the greatest ⟨y, x⟩ - h(x) within the variables' sets and bounds, with the x that attains it as its gradient.
+    /// h is the model's kernel, or the energy. The value is infinite where no x attains it.
+    /// </summary>
+    /// <exception cref="ModelException">The kernel has no step on those sets.</exception>
+    member _.Conjugate: GradientFunction = conjugate.Value
+
+    /// <summary>The objective for Math.NET's minimisers, without sets or constraints. That of a maximize statement is negated.</summary>
+    member model.ToObjectiveFunction() : MathNet.Numerics.Optimization.IObjectiveFunction =
+        MathNetExchange.objective (if structure.Model.Maximize then -1.0 else 1.0) model.Value model.Gradient model.HessianProduct
 
     /// <summary>The same model with another value for a scalar param or datum. Generated code and other data are reused.</summary>
     member _.With(name: string, value: float) : CompiledModel = CompiledModel.Rebound(source, values, name, DenseMatrix.Scalar value)

@@ -34,7 +34,8 @@ type Model private (source: Parsed) =
 
     let examined (work: Values -> Typed.TypedModel -> 'T) : 'T =
         Guarded.deep source.Text (fun () ->
-            use _ = Team.Enter Environment.ProcessorCount
+            // Ranks must agree on round-off, and so on the number of threads.
+            use _ = Team.Enter(if isNull Sharing.Ranks.Current then Environment.ProcessorCount else 1)
             let values = Values()
             let typed = typeModel source.Inputs source.Scope values
             Assumptions.verify values typed
@@ -84,6 +85,12 @@ type Model private (source: Parsed) =
         if rows < 0 || int64 rows * int64 columns <> int64 entries.Length then invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
         bound name (DenseMatrix.Of(rows, columns, entries))
 
+    /// <summary>Gives a vector the entries of a Math.NET one.</summary>
+    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Vector<float>) : Model = bound name (DenseMatrix.Column(entries.ToArray()))
+
+    /// <summary>Gives a matrix the entries of a Math.NET one. A sparse one stays sparse.</summary>
+    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Matrix<float>) : Model = bound name (MathNetExchange.stored entries)
+
     /// <summary>Stands an operator in for a matrix. It is not copied, and concurrent solves call it concurrently.</summary>
     member _.Bind(name: string, matrix: ILinearOperator) : Model =
         if matrix.Rows < 1 || matrix.Columns < 1 then invalidArg (nameof matrix) $"The operator for '{name}' has no rows or no columns."
@@ -115,6 +122,17 @@ type Model private (source: Parsed) =
 
     /// For a caller that will solve on the same number of threads, on which the last bits of a sum depend.
     member internal _.CompileOn(threads: int) : CompiledModel = CompiledModel.Of(source, Values(), threads)
+
+    /// The statement of the problem: a label and LaTeX for each line.
+    member internal _.Typeset() : (string * string) list =
+        examined (fun _ typed ->
+            let write = Printer.write Printer.Latex
+            [ if typed.Maximize then "maximize", write (Build.neg typed.Objective) else "minimize", write typed.Objective
+              for c in typed.Constraints do
+                  "subject to", write c.Gap + (if c.IsEquality then " = 0" else " \\le 0")
+              for declared in typed.Variables do
+                  let set = if declared.SetText = "" then "" else $", in {declared.SetText}"
+                  "over", write declared.Symbol + Printer.words $", {declared.Symbol.Shape}{set}" ])
 
     member internal _.Source: Parsed = source
     member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))

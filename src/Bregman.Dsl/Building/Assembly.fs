@@ -14,17 +14,23 @@ let private linearTerm (values: Values) (layout: Maps.Layout) (e: Expr) : Smooth
     (Maps.linearPart values.Get layout e).AddTranspose(ReadOnlySpan [| 1.0 |], Span slope)
     LinearTerm(slope, values.Scalar(atOrigin e))
 
-let smoothTerm (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : SmoothTerm =
+/// With whole rows, every rank holds the value of each row, as a proximal step on the term needs.
+let termOf (wholeRows: bool) (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : SmoothTerm =
     let mapping = Compiler.mapping values layout
     let floor = if term.Value.Degree > 1 then (ranges.Of term.Value).Lo else -infinity
     match term.Form with
     | Flat -> linearTerm values layout term.Value
     | Entrywise(core, body) ->
-        let entries = Compiler.entryFunction values (Affine.placeholder core.Shape) body
-        SeparableTerm(Compiler.affine values layout core, entries, IsQuadratic = (body.Degree = 2), Floor = floor)
+        match (if wholeRows then None else Shares.tryTerm values layout floor core body) with
+        | Some shared -> shared
+        | None ->
+            let entries = Compiler.entryFunction values (Affine.placeholder core.Shape) body
+            SeparableTerm(Compiler.affine values layout core, entries, IsQuadratic = (body.Degree = 2), Floor = floor)
     | SoftMax(weight, inner) -> LogSumExpTerm(mapping inner, values.Scalar weight)
     | Determinant(weight, inner) -> LogDetTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
     | _ -> GeneralTerm(mapping term.Value, term.Value.Degree = 2, Floor = floor)
+
+let smoothTerm (values: Values) : Maps.Layout -> Ranges -> Term -> SmoothTerm = termOf true values
 
 /// The objective as it is written, for a host to evaluate. At a kink its gradient is a subgradient.
 let evaluator (values: Values) (structure: Structure) : Evaluator =

@@ -1,5 +1,6 @@
 namespace Bregman.Dsl
 
+open Bregman.Core.Catalog
 open Bregman.Core.Functions
 open Bregman.Core.Solving
 
@@ -21,7 +22,9 @@ module internal Instance =
     let build (values: Values) (structure: Structure) (budget: Budget) : Instance =
         let layout = Maps.layoutOf [ for declared in structure.Variables -> declared.Symbol ]
         let r, coupled = Penalties.build values layout structure
-        let smooth = [ for term in structure.Terms do if not term.Form.IsGauge then term, Assembly.smoothTerm values layout structure.Ranges term ]
+        let takesRows (spec: Typed.MethodSpec) = MethodTable.Named |> Array.exists (fun recipe -> recipe.Name = spec.Method && Array.contains Demand.Proximable recipe.Demands)
+        let termOf = Assembly.termOf (Option.exists takesRows structure.Model.Method) values layout structure.Ranges
+        let smooth = [ for term in structure.Terms do if not term.Form.IsGauge then term, termOf term ]
         let couplings = List.map (Assembly.gaugeCoupling values layout) coupled @ List.map (Assembly.restrictionCoupling values layout) structure.Restrictions
         let convex = structure.Doubt.Value.IsNone
         let moduli = if convex then Assembly.strongConvexity values layout structure else Array.zeroCreate layout.Count

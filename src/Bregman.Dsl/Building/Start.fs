@@ -21,7 +21,7 @@ let private stated (values: Values) (structure: Structure) (r: Penalty) (x: floa
           | None -> yield block ]
 
 /// Names an entry of a term that is infinite whatever the variables are.
-let private refuseDeadRows (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (values: Values) : unit =
+let rec private refuseDeadRows (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (values: Values) (layout: Maps.Layout) : unit =
     for term, built in terms do
         match term.Form, built with
         | NormalForm.Entrywise(core, body), (:? SeparableTerm as separable) when body.IsPartial ->
@@ -31,6 +31,9 @@ let private refuseDeadRows (structure: Structure) (terms: (NormalForm.Term * Smo
                 for k in seq { 0 .. atZero.Length - 1 } |> Seq.filter (fun k -> separable.IsDead k && not (Double.IsFinite atZero[k])) |> Seq.truncate 1 do
                     let entry = Assumptions.entryName $"({Printer.brief core})" core.Shape (k / atZero.Columns) (k % atZero.Columns)
                     Errors.advise (structure.Model.PlaceOf term.Value) $"{Printer.brief term.Value} is infinite for every value of the variables, since {entry} is always 0" "drop that entry from the data, or add a background term"
+        | NormalForm.Entrywise(_, body), (:? Bregman.Core.Sharing.SharedTerm as shared) when body.IsPartial ->
+            shared.Local.IgnoreDeadRows()
+            refuseDeadRows structure [ term, Assembly.smoothTerm values layout structure.Ranges term ] values layout
         | _ -> ()
 
 /// Moves the point towards where every condition of the domain holds with a margin.
@@ -62,7 +65,7 @@ let find (values: Values) (layout: Maps.Layout) (structure: Structure) (terms: (
     let given = Array.copy x
     let attempt () = search.Place(Array.ofList free, identities, Action lift)
     let retry () =
-        refuseDeadRows structure terms values
+        refuseDeadRows structure terms values layout
         problem.Smooth.Forget()
         given.CopyTo(x, 0)
         attempt ()

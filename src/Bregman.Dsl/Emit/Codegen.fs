@@ -121,7 +121,7 @@ let private cache: ConcurrentDictionary<Program, VectorLoop> = ConcurrentDiction
 /// The same by reference, which spares each solve of a model the hashing of its programs.
 let private seen: Runtime.CompilerServices.ConditionalWeakTable<Program, VectorLoop> = Runtime.CompilerServices.ConditionalWeakTable()
 
-let private compile (program: Program) : VectorLoop =
+let compile (program: Program) : VectorLoop =
     let generate (program: Program) =
         let began = Stopwatch.GetTimestamp()
         let loop = emit program

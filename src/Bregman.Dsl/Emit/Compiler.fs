@@ -24,19 +24,24 @@ type private Loops(z: Expr, body: Expr) =
 let private derived: Runtime.CompilerServices.ConditionalWeakTable<Expr, Loops> = Runtime.CompilerServices.ConditionalWeakTable()
 let private loopsOf (z: Expr) (body: Expr) : Loops = derived.GetValue(body, fun _ -> Loops(z, body))
 
-/// Does the symbolic work of entryFunction ahead of the solves.
-let prepare (z: Expr) (body: Expr) : unit = loopsOf z body |> ignore
+/// Derives and generates the loops of entryFunction ahead of the solves, so that none of them compiles anything.
+let prepare (z: Expr) (body: Expr) : unit =
+    let loops = loopsOf z body
+    for program, _ in [ loops.Values; loops.BareSlopes; loops.Slopes; loops.Curvatures ] do
+        Codegen.compile program |> ignore
 
-/// An elementwise expression in z, applied to every entry.
-let entryFunction (values: Values) (z: Expr) (body: Expr) : EntryFunction =
+/// An elementwise expression in z, applied to every entry, with the given arrays for its constants.
+let entryFunctionOn (arrayOf: Expr -> DenseMatrix) (z: Expr) (body: Expr) : EntryFunction =
     let loops = loopsOf z body
     let bind (program, operands) input output =
-        Codegen.bind program input [ for operand in operands -> if operand = z then input else values.Dense operand ] output
+        Codegen.bind program input [ for operand in operands -> if operand = z then input else arrayOf operand ] output
     { new EntryFunction() with
         member _.Values(input, output) = bind loops.Values input output
         member _.BareSlopes(input, output) = bind loops.BareSlopes input output
         member _.Slopes(input, output) = bind loops.Slopes input output
         member _.Curvatures(input, output) = bind loops.Curvatures input output }
+
+let entryFunction (values: Values) : Expr -> Expr -> EntryFunction = entryFunctionOn values.Dense
 
 let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
     let offset = atOrigin e

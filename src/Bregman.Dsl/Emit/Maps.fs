@@ -22,7 +22,7 @@ let chain (outer: LinearMap) (inner: LinearMap) : LinearMap =
     | _, :? SliceMap when inner.Rows = inner.Columns -> outer
     | _ -> ChainMap(outer, inner)
 
-let private scaling (factors: DenseMatrix) (length: int) : LinearMap =
+let scaling (factors: DenseMatrix) (length: int) : LinearMap =
     if factors.Length = 1 && factors[0] = 1.0 then identity length else ScaleMap(factors, length)
 
 /// From 0.
@@ -58,8 +58,8 @@ let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : Lin
     | SumAlong _
     | Adjoint _ -> (rearrangement (adjointOf how) target source).Transpose()
 
-/// Whether a constant is built on a matrix that must not be multiplied out: a host's operator, or a sparse one.
-let rec private restsOn (test: obj -> bool) (e: Expr) : bool =
+/// Whether a constant is built on a matrix that must not be multiplied out: a host's operator, or a sparse or shared one.
+let rec restsOn (test: obj -> bool) (e: Expr) : bool =
     match e.Node with
     | _ when not e.Shape.IsGrid -> false
     | Symbol(_, _, Some definition) -> restsOn test definition
@@ -68,13 +68,19 @@ let rec private restsOn (test: obj -> bool) (e: Expr) : bool =
 
 let isOpaque (e: Expr) : bool = restsOn (fun content -> content :? ILinearOperator) e
 
+/// The blocks of [A, B], which the algebra holds as the transpose of their transposes, one above another.
+let sideBySide (e: Expr) : Expr list option =
+    match e with
+    | Rearranged Transpose inner when e.Shape.IsGrid && (match inner.Node with Operation(Join, _) -> true | _ -> false) -> Some(List.map transpose inner.Children)
+    | _ -> None
+
 /// A constant matrix as a map.
 let rec operator (evaluate: Evaluate) (e: Expr) : LinearMap =
     let scaled (by: Expr) (inner: Expr) = chain (operator evaluate inner) (scaling (spread evaluate Scalar by) (snd e.Shape.Sizes))
     match e.Node with
     | Operation(Given { Content = :? ILinearOperator as host }, _) -> HostMap host
     | Symbol(_, _, Some definition) when isOpaque definition -> operator evaluate definition
-    | Operation(Linear Transpose, [ inner ]) when inner.Shape.IsGrid -> (operator evaluate inner).Transpose()
+    | Operation(Linear Transpose, [ inner ]) when inner.Shape.IsGrid && (isOpaque e || (sideBySide e).IsNone) -> (operator evaluate inner).Transpose()
     | Operation(MatMul, [ a; b ]) when restsOn (fun content -> not (content :? DenseMatrix)) e -> chain (operator evaluate a) (operator evaluate b)
     | Sum(constant, terms) when isOpaque e && constant.IsZero && terms |> List.forall (fun (_, term) -> term.Shape = e.Shape) ->
         SumMap [| for c, term in terms -> scaled (number c) term |]
@@ -85,13 +91,13 @@ let rec operator (evaluate: Evaluate) (e: Expr) : LinearMap =
     | _ -> LinearMap.Of(evaluate e)
 
 let private onRight (evaluate: Evaluate) (b: Expr) (count: int) : LinearMap =
-    if isOpaque b || (evaluate b :? SparseMatrix) then RowwiseMap((operator evaluate b).Transpose(), count)
+    if isOpaque b || not (evaluate b :? DenseMatrix) then RowwiseMap((operator evaluate b).Transpose(), count)
     else ProductMap((evaluate b).ToDense(), false, count)
 
 let private onLeft (evaluate: Evaluate) (a: Expr) (source: Shape) (target: Shape) : LinearMap =
     match snd source.Sizes with
     | 1 -> operator evaluate a
-    | count when isOpaque a || (evaluate a :? SparseMatrix) ->
+    | count when isOpaque a || not (evaluate a :? DenseMatrix) ->
         let rowwise = chain (RowwiseMap(operator evaluate a, count)) (rearrangement Transpose source source.Transposed)
         chain (rearrangement Transpose target.Transposed target) rowwise
     | count -> ProductMap((evaluate a).ToDense(), true, count)

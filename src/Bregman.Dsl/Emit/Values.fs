@@ -6,6 +6,7 @@ open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Operators
 open Bregman.Core.Sets
+open Bregman.Core.Sharing
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
@@ -102,21 +103,25 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     member private v.Elementwise(e: Expr) : Matrix =
         let program, operands = Lowering.single (fun part -> part.Shape = Scalar || part.Size > 200.0) e
         let arrays = operands |> List.filter (fun operand -> operand.Shape <> Scalar)
+        let shared = arrays |> List.tryPick (fun operand -> match v.Get operand with :? SharedMatrix as matrix -> Some matrix | _ -> None)
+        let held = dict [ for operand in arrays -> operand, shared |> Option.fold (fun whole matrix -> matrix.Beside whole) (v.Get operand) ]
+        let whole (local: Matrix) : Matrix = shared |> Option.fold (fun _ matrix -> matrix.With local) local
         let run (arrayOf: Expr -> DenseMatrix) (output: DenseMatrix) =
             let inputs = [ for operand in operands -> if operand.Shape = Scalar then v.Dense operand else arrayOf operand ]
             (Codegen.bind program output inputs output).RunAll() |> ignore
             output
-        let sparse = arrays |> List.choose (fun operand -> match v.Get operand with :? SparseMatrix as matrix -> Some matrix | _ -> None)
+        let sparse = arrays |> List.choose (fun operand -> match held[operand] with :? SparseMatrix as matrix -> Some matrix | _ -> None)
         if sparse.Length = arrays.Length && (run (fun _ -> DenseMatrix(1, 1)) (DenseMatrix(1, 1)))[0] = 0.0 then
             let aligned = Tables.Align(Array.ofList sparse)
             let entries operand = DenseMatrix.Column aligned[List.findIndex ((=) operand) arrays].Values
-            aligned[0].WithValues((run entries (DenseMatrix(aligned[0].Count, 1))).ToArray())
+            whole (aligned[0].WithValues((run entries (DenseMatrix(aligned[0].Count, 1))).ToArray()))
         else
-            run v.Dense (Steps.allocate e.Shape)
+            let shape = shared |> Option.fold (fun _ matrix -> Grid(Size matrix.Local.Rows, e.Shape.Columns)) e.Shape
+            whole (run (fun operand -> held[operand].ToDense()) (Steps.allocate shape))
 
-    /// The operations on a sparse array that need not make it dense.
+    /// The operations on a sparse or shared array that need not make it dense.
     member private v.Sparsely(e: Expr) : Matrix option =
-        let isSparse (part: Expr) = part.Shape.IsGrid && not (Maps.isOpaque part) && (v.Get part :? SparseMatrix)
+        let isSparse (part: Expr) = part.Shape.IsGrid && not (Maps.isOpaque part) && not (v.Get part :? DenseMatrix)
         let ones dim = broadcast (Vector dim) one
         match e.Node with
         | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> Some(SparseMatrix.Diagonal((v.Dense entries).ToArray()))
@@ -125,8 +130,11 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         | Operation(Linear(SumAlong _), [ inner ]) when isSparse inner -> Some(v.Get(matmul inner (ones inner.Shape.Columns)))
         | Operation(Support Largest, [ inner ]) -> Some(DenseMatrix.Scalar(match v.Range inner with Some range -> range.Hi | None -> nan))
         | Operation(Linear(Picked(rows, columns)), [ inner ]) when isSparse inner ->
-            let picked = Tables.Pick(v.Get inner :?> SparseMatrix, Maps.placesOf rows, Maps.placesOf columns)
-            Some(if e.Shape.IsGrid then picked elif rows.IsSingle then picked.Transposed().ToDense() else picked.ToDense())
+            let shaped (picked: Matrix) : Matrix = if e.Shape.IsGrid then picked elif rows.IsSingle then picked.Transposed().ToDense() else picked.ToDense()
+            match v.Get inner with
+            | :? SparseMatrix as matrix -> Some(shaped (Tables.Pick(matrix, Maps.placesOf rows, Maps.placesOf columns)))
+            | :? SharedMatrix as matrix when rows = whole inner.Shape.Rows -> Some(shaped (matrix.Pick(Maps.placesOf columns)))
+            | _ -> None
         | Operation(Join, parts) when List.exists isSparse parts -> Some(Tables.Stack [| for part in parts -> v.Get part |])
         | _ -> None
 
@@ -142,9 +150,14 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows -> if e.Shape.IsGrid then matrix else matrix.ToDense()
         | Operation(Given { Content = :? Matrix as matrix }, _) -> matrix.Transposed().ToDense()
         | Operation(Given stored, _) -> raise (EntriesNeeded stored.Text)
+        | Operation(Linear Transpose, _) when (Maps.sideBySide e).IsSome ->
+            let blocks = [| for block in (Maps.sideBySide e).Value -> v.Get block |]
+            match blocks |> Array.tryFind (fun block -> block :? SharedMatrix) with
+            | Some(:? SharedMatrix as matrix) -> matrix.With(Tables.Abreast(Array.map matrix.Beside blocks))
+            | _ -> Tables.Abreast blocks
         | Operation(Linear Transpose, [ inner ]) -> (v.Get inner).Transposed()
         | Operation(Linear Broadcast, [ inner ]) -> (let value = v.Scalar inner in filled (fun _ -> value))
-        | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Dense inner)
+        | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Get inner)
         | Operation(Drawn(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
         | Operation(Linspace, [ first; last ]) ->
             let a, b = v.Scalar first, v.Scalar last

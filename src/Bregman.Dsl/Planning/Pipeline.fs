@@ -27,6 +27,17 @@ let private restated (instance: Instance) (outcome: Outcome) : Outcome =
         let violation = List.fold max 0.0 (List.map excess instance.Structure.Model.Constraints)
         outcome.Restated(objective, violation, instance.Budget.Tolerance)
 
+/// The conjugate of the model's kernels, or of the energy where it gives none.
+let conjugate (values: Values) (structure: Structure) : GradientFunction =
+    let instance = Instance.build values structure (Budget(1e-6, 0, infinity, Threading.CancellationToken.None))
+    let chosen = Geometry.complete instance true (fun _ -> "energy")
+    let kernels, count = Geometry.kernels instance chosen, structure.Model.Variables.Length
+    Start.find values instance.Layout structure instance.Smooth instance.Problem instance.Budget None (Geometry.admits kernels)
+    let h = Build.sum [ for k in 0 .. count - 1 do if not (kernels[k] :? Kernels.SpectralKernel) then chosen[k].Formula.Value ]
+    let ranges = structure.Ranges.Unassuming
+    let terms = [| for term in NormalForm.terms ranges h -> Assembly.smoothTerm values instance.Layout ranges term |]
+    Kernels.KernelConjugate(Array.take count kernels, Functions.SumTerm(instance.Layout.Count, terms), instance.Problem.Start).Function
+
 let solve (values: Values) (structure: Structure) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
     let instance = Instance.build values structure budget
     let plan = Methods.plan instance
