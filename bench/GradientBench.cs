@@ -44,7 +44,10 @@ internal static class GradientBench
             nint quarter = a.Length / parts / 32 * 8;
             T s0 = default, s1 = default, s2 = default, s3 = default;
             for (double* p = a.Pointer + (4 * quarter * part), stop = p + quarter; p < stop; p += T.Width)
+            {
                 (s0, s1, s2, s3) = (s0 + T.Load(p), s1 + T.Load(p + quarter), s2 + T.Load(p + (2 * quarter)), s3 + T.Load(p + (3 * quarter)));
+            }
+
             return T.Sum(s0 + s1 + s2 + s3);
         }
     }

@@ -1,11 +1,15 @@
 using Bregman.Bench;
 
-Dictionary<string, Action> benchmarks = new() { ["gradient"] = GradientBench.Run };
+Dictionary<string, Action> benchmarks = new() { ["gradient"] = GradientBench.Run, ["dense"] = DenseBench.Run, ["idle"] = IdleBench.Run };
 if (args.Length == 0 || !args.All(benchmarks.ContainsKey))
 {
     Console.Error.WriteLine($"Name one or more of: {string.Join(", ", benchmarks.Keys)}");
     return 2;
 }
 
-foreach (string name in args) benchmarks[name]();
+foreach (string name in args)
+{
+    benchmarks[name]();
+}
+
 return 0;

@@ -3,11 +3,23 @@ import sys
 import time
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 
 def gradient(rng, m, n):
     A, b, x = rng.random((int(m), int(n))), rng.random(int(m)), rng.random(int(n))
     return lambda: A.T @ (1 - b / (A @ x))
+
+
+def gram(rng, m, n):
+    V = np.asfortranarray(rng.standard_normal((int(n), int(m))))
+    return lambda: blas.dsyrk(1.0, V)
+
+
+def cholesky(rng, m, n):
+    V = rng.standard_normal((int(m), int(n)))
+    A = np.asfortranarray(V.T @ V)
+    return lambda: lapack.dpotrf(A, lower=True, clean=False)
 
 
 def shortest(work):

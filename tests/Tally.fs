@@ -5,4 +5,5 @@ let private counts = System.Collections.Concurrent.ConcurrentDictionary<string *
 
 let count (subject: string) (outcome: string) = counts.AddOrUpdate((subject, outcome), 1, fun _ n -> n + 1) |> ignore
 
-let lines () = [ for entry in counts |> Seq.sortBy _.Key -> $"{fst entry.Key}, {snd entry.Key}: {entry.Value}" ]
+let lines () =
+    [ for entry in counts |> Seq.sortBy _.Key -> $"{fst entry.Key}, {snd entry.Key}: {entry.Value}" ]

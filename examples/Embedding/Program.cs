@@ -1,5 +1,4 @@
 using Bregman.Core;
-using Bregman.Dsl;
 using Embedding;
 
 // A regularisation path: each solve starts from the last, and nothing is compiled again.

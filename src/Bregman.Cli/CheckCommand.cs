@@ -11,7 +11,10 @@ internal sealed class CheckCommand : ModelCommand
     public CheckCommand(Terminal terminal)
         : base("check", "Prove or refute that L*h - f is convex for some L. It needs no data.", terminal)
     {
-        foreach (Option option in (Option[])[_claim, _latex, _report, Cluster.Option()]) Add(option);
+        foreach (Option option in (Option[])[_claim, _latex, _report, Cluster.Option()])
+        {
+            Add(option);
+        }
     }
 
     public static string VerdictOf(LcReport report) => report.Verdict.ToString().ToLowerInvariant();
@@ -23,8 +26,15 @@ internal sealed class CheckCommand : ModelCommand
         Outputs outputs = new([], parsed.GetValue(_report), overwriteInputs: false);
         outputs.Check(model, PathOf(parsed), []);
         LcReport shown = parsed.GetValue(_latex) ? report.ToLatex() : report;
-        if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => Write(json, shown));
-        else Summarise(shown);
+        if (parsed.GetValue(Json))
+        {
+            JsonOutput.Write(Terminal.Out, json => Write(json, shown));
+        }
+        else
+        {
+            Summarise(shown);
+        }
+
         outputs.WriteReport(() => Report.Page.OfCheck(PathOf(parsed), model, report));
         return report.Verdict == LcVerdict.Proved ? ExitCode.Success : ExitCode.Inconclusive;
     }
@@ -68,7 +78,11 @@ internal sealed class CheckCommand : ModelCommand
         Terminal.Field("L", report.L);
         Terminal.Field("formula", report.Formula);
         Terminal.Field("lower bound", report.LowerBound);
-        if (report is { Verdict: LcVerdict.Refuted, Witness: { } witness }) Terminal.Fields("witness", [$"point {Brief(witness.Point)}", $"direction {Brief(witness.Direction)}"]);
+        if (report is { Verdict: LcVerdict.Refuted, Witness: { } witness })
+        {
+            Terminal.Fields("witness", [$"point {Brief(witness.Point)}", $"direction {Brief(witness.Direction)}"]);
+        }
+
         Terminal.Field("assuming", report.Assumptions.Count > 0 ? string.Join(", ", report.Assumptions) : null);
         Terminal.Fields("proof", report.Proof.Select((step, k) => $"{k + 1}. {step}"));
         Terminal.Field("f convex", report.IsConvex ? "proved" : "not proved");

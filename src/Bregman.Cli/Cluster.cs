@@ -25,8 +25,15 @@ internal static class Cluster
         using StringWriter messages = new();
         Terminal own = terminal with { Out = IsFirst ? terminal.Out : TextWriter.Null, Error = messages, ErrorIsTerminal = false };
         int code = ExitCode.Mistake;
-        if (Least(Hot.Wide ? WidePack.Width : PortablePack.Width) == -Least(-(Hot.Wide ? WidePack.Width : PortablePack.Width))) code = Program.Run(arguments, own);
-        else own.Fail("bregman: error: the processors of the ranks differ in vector width, so their round-off and decisions would differ");
+        if (Least(Hot.Wide ? WidePack.Width : PortablePack.Width) == -Least(-(Hot.Wide ? WidePack.Width : PortablePack.Width)))
+        {
+            code = Program.Run(arguments, own);
+        }
+        else
+        {
+            own.Fail("bregman: error: the processors of the ranks differ in vector width, so their round-off and decisions would differ");
+        }
+
         terminal.Out.Flush();
         bool failed = code is ExitCode.Mistake or ExitCode.Usage;
         return ranks.Leave(failed, () => terminal.Error.Write(messages.ToString())) && !failed ? ExitCode.Mistake : code;

@@ -29,12 +29,23 @@ internal sealed class CompareCommand : SolvingCommand
         (string Spec, Model Model)[] models = [.. parsed.GetRequiredValue(_methods).Select(spec => (spec, model.WithMethod(spec)))];
 
         // A method that does not fit is reported before any other has spent time.
-        foreach ((_, Model each) in models) each.Compile().Solve(new SolveOptions { MaxIterations = 0, TimeLimit = TimeSpan.FromSeconds(5) });
+        foreach ((_, Model each) in models)
+        {
+            each.Compile().Solve(new SolveOptions { MaxIterations = 0, TimeLimit = TimeSpan.FromSeconds(5) });
+        }
+
         Outputs outputs = new([], parsed.GetValue(ReportFile), overwriteInputs: false);
         outputs.Check(model, PathOf(parsed), []);
         Entrant[] entrants = [.. models.Select(each => new Entrant(each.Spec, Solve(parsed, each.Model, keepHistory: true)))];
-        if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => Write(json, entrants));
-        else Summarise(entrants);
+        if (parsed.GetValue(Json))
+        {
+            JsonOutput.Write(Terminal.Out, json => Write(json, entrants));
+        }
+        else
+        {
+            Summarise(entrants);
+        }
+
         outputs.WriteReport(() => Report.Page.OfRuns(PathOf(parsed), model, entrants));
         return entrants.All(entrant => entrant.Run.Succeeded) ? ExitCode.Success : ExitCode.Inconclusive;
     }

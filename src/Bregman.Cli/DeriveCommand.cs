@@ -20,7 +20,11 @@ internal sealed class DeriveCommand : ModelCommand
                 foreach ((string key, IReadOnlyDictionary<string, string> formulas) in ((string, IReadOnlyDictionary<string, string>)[])[("gradient", derived.Gradient), ("hessian", derived.Hessian)])
                 {
                     json.WriteStartObject(key);
-                    foreach ((string variable, string formula) in formulas) json.WriteString(variable, formula);
+                    foreach ((string variable, string formula) in formulas)
+                    {
+                        json.WriteString(variable, formula);
+                    }
+
                     json.WriteEndObject();
                 }
             });

@@ -1,9 +1,10 @@
+using System.CommandLine.Help;
 using System.CommandLine.Invocation;
 
 namespace Bregman.Cli;
 
 /// <summary>The usual help, and then examples of the command.</summary>
-internal sealed class ExampleHelp(SynchronousCommandLineAction usual) : SynchronousCommandLineAction
+internal sealed class ExampleHelp : SynchronousCommandLineAction
 {
     private static readonly string[] Examples =
     [
@@ -18,13 +19,19 @@ internal sealed class ExampleHelp(SynchronousCommandLineAction usual) : Synchron
 
     public override bool ClearsParseErrors => true;
 
+    public static HelpOption Option() => new() { Action = new ExampleHelp() };
+
     public override int Invoke(ParseResult parseResult)
     {
-        int code = usual.Invoke(parseResult);
+        int code = new HelpAction().Invoke(parseResult);
         Command command = parseResult.CommandResult.Command;
         TextWriter output = parseResult.InvocationConfiguration.Output;
         output.WriteLine("Examples:");
-        foreach (string example in Examples.Where(example => command is RootCommand || example.StartsWith(command.Name, StringComparison.Ordinal))) output.WriteLine($"  bregman {example}");
+        foreach (string example in Examples.Where(example => !command.Parents.Any() || example.StartsWith(command.Name, StringComparison.Ordinal)))
+        {
+            output.WriteLine($"  bregman {example}");
+        }
+
         output.WriteLine("\nExit codes: 0 success, 1 a mistake in the model or data, 2 wrong usage, 3 any other status or verdict.");
         return code;
     }

@@ -30,14 +30,22 @@ internal static class JsonOutput
     public static void WriteAmounts(this Utf8JsonWriter json, ReadOnlySpan<double> values)
     {
         json.WriteStartArray();
-        foreach (double value in values) json.WriteAmount(value);
+        foreach (double value in values)
+        {
+            json.WriteAmount(value);
+        }
+
         json.WriteEndArray();
     }
 
     public static void WriteStrings(this Utf8JsonWriter json, string name, IEnumerable<string> values)
     {
         json.WriteStartArray(name);
-        foreach (string value in values) json.WriteStringValue(value);
+        foreach (string value in values)
+        {
+            json.WriteStringValue(value);
+        }
+
         json.WriteEndArray();
     }
 
@@ -64,29 +72,53 @@ internal static class JsonOutput
         json.WriteEndObject();
         json.WriteStrings("notes", solution.Notes);
         json.WriteStartObject("variables");
-        foreach (Found variable in solution.Variables) json.WriteVariable(variable);
+        foreach (Found variable in solution.Variables)
+        {
+            json.WriteVariable(variable);
+        }
+
         json.WriteEndObject();
         json.WriteStartArray("multipliers");
-        foreach (double[] multipliers in solution.Constraints) json.WriteAmounts(multipliers);
+        foreach (double[] multipliers in solution.Constraints)
+        {
+            json.WriteAmounts(multipliers);
+        }
+
         json.WriteEndArray();
     }
 
     private static void WriteVariable(this Utf8JsonWriter json, Found variable)
     {
         json.WritePropertyName(variable.Name);
-        if (variable.Rank == 0) json.WriteAmount(variable.Entries[0]);
-        else if (variable.Rank == 1) json.WriteAmounts(variable.Entries);
+        if (variable.Rank == 0)
+        {
+            json.WriteAmount(variable.Entries[0]);
+        }
+        else if (variable.Rank == 1)
+        {
+            json.WriteAmounts(variable.Entries);
+        }
         else
         {
             json.WriteStartArray();
-            for (int i = 0; i < variable.Rows; i++) json.WriteAmounts(variable.Entries.AsSpan(i * variable.Columns, variable.Columns));
+            for (int i = 0; i < variable.Rows; i++)
+            {
+                json.WriteAmounts(variable.Entries.AsSpan(i * variable.Columns, variable.Columns));
+            }
+
             json.WriteEndArray();
         }
     }
 
     private static void WriteAmount(this Utf8JsonWriter json, double value)
     {
-        if (double.IsFinite(value)) json.WriteNumberValue(value);
-        else json.WriteNullValue();
+        if (double.IsFinite(value))
+        {
+            json.WriteNumberValue(value);
+        }
+        else
+        {
+            json.WriteNullValue();
+        }
     }
 }

@@ -16,7 +16,11 @@ internal sealed class KernelCommand : Command
     {
         _terminal = terminal;
         Add(_formula);
-        foreach (Option option in (Option[])[_domain, _at, _mathNet, _latex, _json]) Add(option);
+        foreach (Option option in (Option[])[_domain, _at, _mathNet, _latex, _json])
+        {
+            Add(option);
+        }
+
         SetAction(Run);
     }
 
@@ -47,7 +51,10 @@ internal sealed class KernelCommand : Command
             _terminal.Field("(h*)'(y)", inverse ?? missing);
             _terminal.Field("modulus", report.StrongConvexity);
             _terminal.Field("symmetry", report.Symmetry);
-            if (y is { } at) _terminal.Field($"at {at}", $"h* = {Terminal.Number(report.ConjugateAt(at), 15)}, (h*)' = {Terminal.Number(report.InverseAt(at), 15)}");
+            if (y is { } at)
+            {
+                _terminal.Field($"at {at}", $"h* = {Terminal.Number(report.ConjugateAt(at), 15)}, (h*)' = {Terminal.Number(report.InverseAt(at), 15)}");
+            }
         }
 
         return report.IsLegendre == true ? ExitCode.Success : ExitCode.Inconclusive;
@@ -55,8 +62,15 @@ internal sealed class KernelCommand : Command
 
     private static void Write(Utf8JsonWriter json, KernelReport report, (string? Derivative, string? Conjugate, string? Inverse) formulas, double? y)
     {
-        if (report.IsLegendre is { } legendre) json.WriteBoolean("legendre", legendre);
-        else json.WriteNull("legendre");
+        if (report.IsLegendre is { } legendre)
+        {
+            json.WriteBoolean("legendre", legendre);
+        }
+        else
+        {
+            json.WriteNull("legendre");
+        }
+
         json.WriteString("reason", report.Reason);
         json.WriteString("domain", report.Domain);
         json.WriteString("derivative", formulas.Derivative);

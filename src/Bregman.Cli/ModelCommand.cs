@@ -14,7 +14,11 @@ internal abstract class ModelCommand : Command
     {
         Terminal = terminal;
         Add(_model);
-        foreach (Option option in (Option[])[_data, _set, _kernel, Json]) Add(option);
+        foreach (Option option in (Option[])[_data, _set, _kernel, Json])
+        {
+            Add(option);
+        }
+
         SetAction(Run);
     }
 
@@ -35,7 +39,9 @@ internal abstract class ModelCommand : Command
         option.Validators.Add(result =>
         {
             foreach (Token token in result.Tokens.Where(token => token.Value.IndexOf('=', StringComparison.Ordinal) is var place && (place < 1 || place == token.Value.Length - 1)))
+            {
                 result.AddError($"{name} takes {form}, but is given '{token.Value}'");
+            }
         });
         return option;
     }
@@ -50,7 +56,11 @@ internal abstract class ModelCommand : Command
         Description = description,
         CustomParser = result =>
         {
-            if (double.TryParse(result.Tokens[0].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && allowed(value)) return value;
+            if (double.TryParse(result.Tokens[0].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && allowed(value))
+            {
+                return value;
+            }
+
             result.AddError($"{name} takes {wanted}, but is given '{result.Tokens[0].Value}'");
             return null;
         },

@@ -11,19 +11,39 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
         foreach ((string variable, string path) in arrays)
         {
             if (!variables.Contains(variable))
+            {
                 throw new DataFileException($"--out: the model has no variable '{variable}'", Spelling.Nearest(variable, variables) is { } near ? $"did you mean '{near}'?" : $"its variables are {string.Join(", ", variables)}");
-            if (ArrayWriter.For(path) is null) throw new DataFileException($"{path}: its extension names no format", $"the formats are {ArrayWriter.Extensions}");
+            }
+
+            if (ArrayWriter.For(path) is null)
+            {
+                throw new DataFileException($"{path}: its extension names no format", $"the formats are {ArrayWriter.Extensions}");
+            }
         }
 
-        if (!Cluster.IsFirst) return;
+        if (!Cluster.IsFirst)
+        {
+            return;
+        }
+
         string[] paths = [.. arrays.Select(array => array.Path).Append(report).OfType<string>()];
         foreach ((int index, string path) in paths.Index())
         {
             OutputFile.Probe(path);
-            if (paths.Take(index).Any(other => OutputFile.Same(other, path))) throw new DataFileException($"{path}: it is named for two outputs");
-            if (OutputFile.Same(script, path)) throw new DataFileException($"{path}: it is the script, and will not be overwritten");
+            if (paths.Take(index).Any(other => OutputFile.Same(other, path)))
+            {
+                throw new DataFileException($"{path}: it is named for two outputs");
+            }
+
+            if (OutputFile.Same(script, path))
+            {
+                throw new DataFileException($"{path}: it is the script, and will not be overwritten");
+            }
+
             if ((!overwriteInputs || path == report) && model.Source.Inputs.Files.Paths.Any(input => OutputFile.Same(input, path)))
+            {
                 throw new DataFileException($"{path}: it is an input of the model", path == report ? null : "write to another file, or allow this with --overwrite");
+            }
         }
     }
 
@@ -32,12 +52,19 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
     /// <summary>Every rank makes the page, since that reads the data.</summary>
     public void WriteReport(Func<string> page)
     {
-        if (report is not null && page() is var html && Cluster.IsFirst) OutputFile.Write(report, stream => stream.Write(System.Text.Encoding.UTF8.GetBytes(html)));
+        if (report is not null && page() is var html && Cluster.IsFirst)
+        {
+            OutputFile.Write(report, stream => stream.Write(System.Text.Encoding.UTF8.GetBytes(html)));
+        }
     }
 
     public void Write(Solution solution)
     {
-        if (!Cluster.IsFirst) return;
+        if (!Cluster.IsFirst)
+        {
+            return;
+        }
+
         foreach ((string variable, string path) in arrays)
         {
             Found found = solution.Variables.First(candidate => candidate.Name == variable);

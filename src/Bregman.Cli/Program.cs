@@ -7,12 +7,15 @@ internal static class Program
     /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
     public static int Run(string[] arguments, Terminal terminal)
     {
-        RootCommand root = new("Bregman: a modelling language and first-order solver that certifies its answers.") { new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
-        foreach (Option help in root.Options.OfType<System.CommandLine.Help.HelpOption>()) help.Action = new ExampleHelp((System.CommandLine.Invocation.SynchronousCommandLineAction)help.Action!);
+        Command root = new("bregman", "A modelling language and first-order solver that certifies its answers.") { ExampleHelp.Option(), new VersionOption(), new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
-            foreach (System.CommandLine.Parsing.ParseError error in parsed.Errors) terminal.Fail($"bregman: error: {error.Message}");
+            foreach (System.CommandLine.Parsing.ParseError error in parsed.Errors)
+            {
+                terminal.Fail($"bregman: error: {error.Message}");
+            }
+
             terminal.Error.WriteLine($"  see bregman {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help");
             return ExitCode.Usage;
         }
@@ -23,7 +26,11 @@ internal static class Program
         }
         catch (ModelException error)
         {
-            foreach (Diagnostic diagnostic in error.Diagnostics) terminal.Fail(diagnostic.ToString());
+            foreach (Diagnostic diagnostic in error.Diagnostics)
+            {
+                terminal.Fail(diagnostic.ToString());
+            }
+
             return ExitCode.Mistake;
         }
         catch (Data.DataFileException error)

@@ -8,13 +8,20 @@ internal sealed class ProgressLine(Terminal terminal) : IProgress<SolveProgress>
 
     public void Report(SolveProgress value)
     {
-        if (!terminal.ErrorIsTerminal || value.Seconds < _shown + Interval) return;
+        if (!terminal.ErrorIsTerminal || value.Seconds < _shown + Interval)
+        {
+            return;
+        }
+
         _shown = value.Seconds;
         terminal.Error.Write($"\riteration {value.Iteration}   objective {Terminal.Number(value.Objective, 9)}   gap {Terminal.Number(value.Gap, 2)}   {Terminal.Number(value.Seconds, 3)} s\e[K");
     }
 
     public void Dispose()
     {
-        if (_shown > 0) terminal.Error.Write("\r\e[K");
+        if (_shown > 0)
+        {
+            terminal.Error.Write("\r\e[K");
+        }
     }
 }

@@ -11,7 +11,10 @@ internal sealed class SolveCommand : SolvingCommand
     public SolveCommand(Terminal terminal)
         : base("solve", "Solve a model, and bound the error of the answer.", terminal)
     {
-        foreach (Option option in (Option[])[_method, _out, _overwrite]) Add(option);
+        foreach (Option option in (Option[])[_method, _out, _overwrite])
+        {
+            Add(option);
+        }
     }
 
     protected override int Run(ParseResult parsed)
@@ -19,8 +22,15 @@ internal sealed class SolveCommand : SolvingCommand
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
         Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
         Timed timed = Solve(parsed, model, outputs.HasReport, compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
-        if (parsed.GetValue(Json)) JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
-        else Summarise(timed);
+        if (parsed.GetValue(Json))
+        {
+            JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
+        }
+        else
+        {
+            Summarise(timed);
+        }
+
         outputs.Write(timed.Solution);
         outputs.WriteReport(() => Report.Page.OfRuns(PathOf(parsed), model, [new Entrant(timed.Solution.Method, timed)]));
         return timed.Succeeded ? ExitCode.Success : ExitCode.Inconclusive;
@@ -29,8 +39,16 @@ internal sealed class SolveCommand : SolvingCommand
     public static string Describe(Found variable)
     {
         double[] entries = variable.Entries;
-        if (variable.Rank == 0) return Terminal.Number(entries[0], 9);
-        if (entries.Length <= ShownEntries && variable.Rank == 1) return $"[{string.Join(", ", entries.Select(entry => Terminal.Number(entry, 5)))}]";
+        if (variable.Rank == 0)
+        {
+            return Terminal.Number(entries[0], 9);
+        }
+
+        if (entries.Length <= ShownEntries && variable.Rank == 1)
+        {
+            return $"[{string.Join(", ", entries.Select(entry => Terminal.Number(entry, 5)))}]";
+        }
+
         string size = variable.Rank == 2 ? $"{variable.Rows} x {variable.Columns}" : $"{entries.Length}";
         return $"{size} entries from {Terminal.Number(entries.Min(), 5)} to {Terminal.Number(entries.Max(), 5)}, {entries.Count(entry => entry != 0)} nonzero";
     }
@@ -41,10 +59,21 @@ internal sealed class SolveCommand : SolvingCommand
         Terminal.Field("status", Terminal.Verdict(timed.Status, timed.Succeeded));
         Terminal.Field("objective", Terminal.Number(solution.Objective, 10));
         Terminal.Field("gap", Terminal.Number(solution.Gap, 2));
-        if (solution.Constraints.Length > 0) Terminal.Field("violation", Terminal.Number(solution.Violation, 2));
+        if (solution.Constraints.Length > 0)
+        {
+            Terminal.Field("violation", Terminal.Number(solution.Violation, 2));
+        }
+
         Terminal.Field("method", $"{solution.Method}, {solution.Kernel} kernel, {solution.Iterations} iteration{(solution.Iterations == 1 ? "" : "s")}");
         Terminal.Field("seconds", $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}");
-        foreach (Found variable in solution.Variables) Terminal.Field(variable.Name, Describe(variable));
-        foreach (string note in solution.Notes) Terminal.Field("note", note);
+        foreach (Found variable in solution.Variables)
+        {
+            Terminal.Field(variable.Name, Describe(variable));
+        }
+
+        foreach (string note in solution.Notes)
+        {
+            Terminal.Field("note", note);
+        }
     }
 }

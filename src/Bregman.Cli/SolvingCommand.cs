@@ -20,7 +20,10 @@ internal abstract class SolvingCommand : ModelCommand
     protected SolvingCommand(string name, string description, Terminal terminal)
         : base(name, description, terminal)
     {
-        foreach (Option option in (Option[])[_tolerance, _iterations, _seconds, _threads, _repeat, ReportFile, Cluster.Option()]) Add(option);
+        foreach (Option option in (Option[])[_tolerance, _iterations, _seconds, _threads, _repeat, ReportFile, Cluster.Option()])
+        {
+            Add(option);
+        }
     }
 
     protected Option<string> ReportFile { get; } = ReportOption();
@@ -36,16 +39,28 @@ internal abstract class SolvingCommand : ModelCommand
         Timed? best = null;
         for (int run = 0; run < (parsed.GetValue(_repeat) ?? 1); run++)
         {
-            if (run > 0) GC.Collect();
+            if (run > 0)
+            {
+                GC.Collect();
+            }
+
             using ProgressLine progress = new(Terminal);
             options.Progress = progress;
             CompiledModel compiled = model.CompileOn(options.Threads);
-            if (run == 0) beforehand?.Invoke(compiled);
+            if (run == 0)
+            {
+                beforehand?.Invoke(compiled);
+            }
+
             Solution solution = compiled.Solve(options, Terminal.Interrupt);
             (double load, double symbolic, double data) = compiled.Seconds;
             Timed timed = new(solution, compiled, load, symbolic + solution.GeneratingSeconds, data + solution.Seconds);
             best ??= timed;
-            if (solution.Status == SolveStatus.Cancelled) break;
+            if (solution.Status == SolveStatus.Cancelled)
+            {
+                break;
+            }
+
             best = best with { Solve = Math.Min(best.Solve, timed.Solve) };
         }
 

@@ -22,13 +22,19 @@ internal sealed record Terminal(TextWriter Out, TextWriter Error, bool OutIsTerm
     /// <summary>One line of a summary, if there is a value.</summary>
     public void Field(string label, string? value)
     {
-        if (value is not null) Out.WriteLine($"{label,-11} {value}");
+        if (value is not null)
+        {
+            Out.WriteLine($"{label,-11} {value}");
+        }
     }
 
     public void Field(string label, double? value) => Field(label, value is { } number ? Number(number, 10) : null);
 
     public void Fields(string label, IEnumerable<string> lines)
     {
-        foreach ((int index, string line) in lines.Index()) Field(index == 0 ? label : "", line);
+        foreach ((int index, string line) in lines.Index())
+        {
+            Field(index == 0 ? label : "", line);
+        }
     }
 }

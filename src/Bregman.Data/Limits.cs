@@ -17,15 +17,30 @@ internal static class Limits
     /// <summary>A sparse matrix takes memory for each row and column too, so a small file must not name very many.</summary>
     public static void RequireSparse(Source source, long rows, long columns, long entries)
     {
-        if (rows <= 0 || columns <= 0) throw source.Fail("it holds no numbers");
+        if (rows <= 0 || columns <= 0)
+        {
+            throw source.Fail("it holds no numbers");
+        }
+
         long side = Math.Min(SparseSide, Math.Max(1 << 25, 16 * source.StoredLength));
-        if (Math.Max(rows, columns) > side) throw source.Fail($"it is {rows} x {columns}, and the limit on each side is {side} for a file of its size");
-        if (entries > Matrix.MaxEntries || !Fits(1.5 * entries)) throw source.Fail($"its {entries} entries are too large for memory");
+        if (Math.Max(rows, columns) > side)
+        {
+            throw source.Fail($"it is {rows} x {columns}, and the limit on each side is {side} for a file of its size");
+        }
+
+        if (entries > Matrix.MaxEntries || !Fits(1.5 * entries))
+        {
+            throw source.Fail($"its {entries} entries are too large for memory");
+        }
     }
 
     public static DenseMatrix Allocate(Source source, long rows, long columns)
     {
-        if (rows <= 0 || columns <= 0) throw source.Fail("it holds no numbers");
+        if (rows <= 0 || columns <= 0)
+        {
+            throw source.Fail("it holds no numbers");
+        }
+
         return Fits((double)rows * columns)
             ? new DenseMatrix((int)rows, (int)columns)
             : throw source.Fail($"its {rows} x {columns} entries are too large for memory");

@@ -32,7 +32,11 @@ internal sealed class LineReader(Source source) : IDisposable
                 continue;
             }
 
-            if (_next == _filled) return false;
+            if (_next == _filled)
+            {
+                return false;
+            }
+
             _end = found < 0 ? _filled : _next + found;
 
             // CR CR LF is what text mode on Windows makes of CR LF.
@@ -49,8 +53,16 @@ internal sealed class LineReader(Source source) : IDisposable
     {
         _buffer.AsSpan(_start.._filled).CopyTo(_buffer);
         (_next, _end, _filled, _start) = (_next - _start, Math.Max(0, _end - _start), _filled - _start, 0);
-        if (_filled >= Limits.LineCharacters) throw source.Fail(Number + 1, $"the line is longer than the limit of {Limits.LineCharacters} characters");
-        if (_filled > _buffer.Length / 2) Array.Resize(ref _buffer, 2 * _buffer.Length);
+        if (_filled >= Limits.LineCharacters)
+        {
+            throw source.Fail(Number + 1, $"the line is longer than the limit of {Limits.LineCharacters} characters");
+        }
+
+        if (_filled > _buffer.Length / 2)
+        {
+            Array.Resize(ref _buffer, 2 * _buffer.Length);
+        }
+
         int count = _reader.ReadBlock(_buffer.AsSpan(_filled));
         (_filled, _exhausted) = (_filled + count, count == 0);
     }

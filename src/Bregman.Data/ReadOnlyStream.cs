@@ -41,7 +41,11 @@ internal sealed class CappedStream(Stream inner, long limit, DataFileException e
 
     protected override void Dispose(bool disposing)
     {
-        if (disposing) inner.Dispose();
+        if (disposing)
+        {
+            inner.Dispose();
+        }
+
         base.Dispose(disposing);
     }
 }
@@ -54,14 +58,28 @@ internal sealed class WindowStream(Stream inner, long length) : ReadOnlyStream
     /// <summary>Passes over bytes, which must all be there.</summary>
     public static void Skip(Stream stream, long count)
     {
-        if (count == 0) return;
-        if (!stream.CanSeek) new WindowStream(stream, count).CopyTo(Null);
-        else if (stream.Seek(count, SeekOrigin.Current) > stream.Length) throw new EndOfStreamException();
+        if (count == 0)
+        {
+            return;
+        }
+
+        if (!stream.CanSeek)
+        {
+            new WindowStream(stream, count).CopyTo(Null);
+        }
+        else if (stream.Seek(count, SeekOrigin.Current) > stream.Length)
+        {
+            throw new EndOfStreamException();
+        }
     }
 
     public override int Read(Span<byte> buffer)
     {
-        if (Left == 0 || buffer.IsEmpty) return 0;
+        if (Left == 0 || buffer.IsEmpty)
+        {
+            return 0;
+        }
+
         int count = inner.Read(buffer[..(int)Math.Min(Left, buffer.Length)]);
         Left -= count > 0 ? count : throw new EndOfStreamException();
         return count;

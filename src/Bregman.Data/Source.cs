@@ -31,7 +31,10 @@ internal sealed class Source
 
         Head = ReadHead();
         _zipped = Head is [0x1F, 0x8B, ..];
-        if (_zipped) Head = ReadHead();
+        if (_zipped)
+        {
+            Head = ReadHead();
+        }
     }
 
     /// <summary>The path as the user wrote it.</summary>
@@ -59,7 +62,10 @@ internal sealed class Source
     /// <summary>Refuses a header that promises more bytes than the file can hold.</summary>
     public void Require(double bytes, string what)
     {
-        if (bytes > MaxLength) throw _zipped ? TooPacked() : Fail($"its header promises {what}, but it has only {StoredLength} bytes, so it was probably cut short");
+        if (bytes > MaxLength)
+        {
+            throw _zipped ? TooPacked() : Fail($"its header promises {what}, but it has only {StoredLength} bytes, so it was probably cut short");
+        }
     }
 
     /// <summary>The first few thousand characters, without blanks before them.</summary>

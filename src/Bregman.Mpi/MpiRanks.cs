@@ -22,7 +22,11 @@ internal sealed unsafe partial class MpiRanks : Ranks
     /// <summary>Null if MPICH is not installed.</summary>
     public static MpiRanks? Start()
     {
-        if (!NativeLibrary.TryLoad(Library, out _)) return null;
+        if (!NativeLibrary.TryLoad(Library, out _))
+        {
+            return null;
+        }
+
         int provided, rank, count, exit;
         _ = MPI_Init_thread(0, 0, Serialized, &provided);
         _ = MPI_Comm_rank(World, &rank);
@@ -46,7 +50,11 @@ internal sealed unsafe partial class MpiRanks : Ranks
         _ = MPI_Iallreduce(InPlace, &first, 1, Double, MaxOp, _exit, &request);
         for (Stopwatch waited = Stopwatch.StartNew(); MPI_Test(&request, &done, NoStatus) == 0 && done == 0; Thread.Sleep(1))
         {
-            if (!failed || waited.Elapsed.TotalSeconds < 1 + Math.Min(5, 0.5 * Rank)) continue;
+            if (!failed || waited.Elapsed.TotalSeconds < 1 + Math.Min(5, 0.5 * Rank))
+            {
+                continue;
+            }
+
             report();
 
             // The launcher needs a moment to pass the message on.
@@ -54,7 +62,11 @@ internal sealed unsafe partial class MpiRanks : Ranks
             _ = MPI_Abort(World, 1);
         }
 
-        if (first == Count - Rank) report();
+        if (first == Count - Rank)
+        {
+            report();
+        }
+
         _ = MPI_Finalize();
         return first > 0;
     }
@@ -93,7 +105,10 @@ internal sealed unsafe partial class MpiRanks : Ranks
             _ = MPI_Iallreduce(InPlace, first, values.Length, Double, operation, World, &request);
             for (int polls = 0; MPI_Test(&request, &done, NoStatus) == 0 && done == 0; polls++)
             {
-                if (polls > 50) Thread.Yield();
+                if (polls > 50)
+                {
+                    Thread.Yield();
+                }
             }
         }
     }

@@ -10,7 +10,11 @@ let private report (arguments: string list) (model: string) (examine: string -> 
     inFolder (fun folder ->
         let script, page = Path.Join(folder, "a&b'.breg"), Path.Join(folder, "report.html")
         File.WriteAllText(Path.Join(folder, "b.csv"), "<b>$x$</b>\n1\n2\n3\n")
-        File.WriteAllText(script, "# </pre><script>document.title = 'run'</script>\n" + model.Replace("@", "load(\"b.csv\", columns = \"<b>$x$</b>\")"))
+        File.WriteAllText(
+            script,
+            "# </pre><script>document.title = 'run'</script>\n"
+            + model.Replace("@", "load(\"b.csv\", columns = \"<b>$x$</b>\")")
+        )
         let code, _, error = run (arguments @ [ script; "--report"; page ])
         Expect.equal (code, error) (0, "") "success"
         examine page)
@@ -19,35 +23,55 @@ let private poisson = "var x[3]: nonneg\nminimize kl(@, (1 + eye(3))*x)\nkernel 
 
 [<Tests>]
 let tests =
-    testList "report" [
-        for arguments, model, parts in
-            [ [ "solve" ], poisson, [ "<math"; "<svg"; "optimal"; "Newton steps"; "proved" ]
-              [ "solve" ], "var U[3, 3]\nminimize sumsq(U - diag(@)) + tv(U)", [ "data:image/png;base64," ]
-              [ "compare"; "--method"; "auto"; "--method"; "fista(restart = true)" ], poisson, [ "fista(restart = true)"; "seconds" ]
-              [ "check" ], poisson, [ "proved"; "<ol><li>" ] ] do
-            test $"{arguments.Head} shows {parts.Head}, loads nothing, and keeps text as text" {
-                let html = report arguments model File.ReadAllText
-                for part in parts do Expect.stringContains html part "a part"
-                Expect.stringContains html "&lt;/pre&gt;&lt;script&gt;" "the comment"
-                Expect.isFalse (Regex.IsMatch(html, "<script|<b>|<link|href=|src=\"(?!data:)|url\\((?!#)")) "markup or a reference"
-            }
-        test "LaTeX becomes MathML" {
-            Expect.equal
-                (Regex.Replace(MathMl.Sentence @"a\_b < $\frac{\mu }{{x}^{2}}$", "</?mrow>| displaystyle=\"true\"", ""))
-                "a_b &lt; <math><mfrac><mi>μ</mi><msup><mi>x</mi><mn>2</mn></msup></mfrac></math>"
-                "the markup"
-        }
-        test "Chromium draws the report, and runs nothing in it" {
-            let chromium = installed "chromium"
-            let dom, picture =
-                report [ "solve" ] poisson (fun page ->
-                    let shot = Path.ChangeExtension(page, "png")
-                    let open' mode = launch chromium [ "--headless"; "--no-sandbox"; "--disable-gpu"; "--disable-background-networking"; "--host-resolver-rules=MAP * ~NOTFOUND"; $"--user-data-dir={page}.profile"; "--window-size=1000,1200"; mode; page ]
-                    open' $"--screenshot={shot}" |> ignore
-                    (let _, dom, _ = open' "--dump-dom" in dom), Bregman.Data.DataFile.Load(shot, shot, Bregman.Data.LoadOptions()).ToDense().ToArray())
-            Expect.stringContains dom "<title>a&amp;b'.breg</title>" "the title is untouched"
-            Expect.equal (Regex.Count(dom, "<svg")) 3 "two plots of the gap, and the solution"
-            // This is the luma of the first curve's colour.
-            Expect.isGreaterThan (picture |> Array.filter (fun grey -> abs (grey - 87.21) < 0.01)).Length 200 "pixels of the curves"
-        }
-    ]
+    testList
+        "report"
+        [ for arguments, model, parts in
+              [ [ "solve" ], poisson, [ "<math"; "<svg"; "optimal"; "Newton steps"; "proved" ]
+                [ "solve" ], "var U[3, 3]\nminimize sumsq(U - diag(@)) + tv(U)", [ "data:image/png;base64," ]
+                [ "compare"; "--method"; "auto"; "--method"; "fista(restart = true)" ],
+                poisson,
+                [ "fista(restart = true)"; "seconds" ]
+                [ "check" ], poisson, [ "proved"; "<ol><li>" ] ] do
+              test $"{arguments.Head} shows {parts.Head}, loads nothing, and keeps text as text" {
+                  let html = report arguments model File.ReadAllText
+                  for part in parts do
+                      Expect.stringContains html part "a part"
+                  Expect.stringContains html "&lt;/pre&gt;&lt;script&gt;" "the comment"
+                  Expect.isFalse
+                      (Regex.IsMatch(html, "<script|<b>|<link|href=|src=\"(?!data:)|url\\((?!#)"))
+                      "markup or a reference"
+              }
+          test "LaTeX becomes MathML" {
+              Expect.equal
+                  (Regex.Replace(MathMl.Sentence @"a\_b < $\frac{\mu }{{x}^{2}}$", "</?mrow>| displaystyle=\"true\"", ""))
+                  "a_b &lt; <math><mfrac><mi>μ</mi><msup><mi>x</mi><mn>2</mn></msup></mfrac></math>"
+                  "the markup"
+          }
+          test "Chromium draws the report, and runs nothing in it" {
+              let chromium = installed "chromium"
+              let dom, picture =
+                  report [ "solve" ] poisson (fun page ->
+                      let shot = Path.ChangeExtension(page, "png")
+                      let open' mode =
+                          launch
+                              chromium
+                              [ "--headless"
+                                "--no-sandbox"
+                                "--disable-gpu"
+                                "--disable-background-networking"
+                                "--host-resolver-rules=MAP * ~NOTFOUND"
+                                $"--user-data-dir={page}.profile"
+                                "--window-size=1000,1200"
+                                mode
+                                page ]
+                      open' $"--screenshot={shot}" |> ignore
+                      (let _, dom, _ = open' "--dump-dom" in dom),
+                      Bregman.Data.DataFile.Load(shot, shot, Bregman.Data.LoadOptions()).ToDense().ToArray())
+              Expect.stringContains dom "<title>a&amp;b'.breg</title>" "the title is untouched"
+              Expect.equal (Regex.Count(dom, "<svg")) 3 "two plots of the gap, and the solution"
+              // This is the luma of the first curve's colour.
+              Expect.isGreaterThan
+                  (picture |> Array.filter (fun grey -> abs (grey - 87.21) < 0.01)).Length
+                  200
+                  "pixels of the curves"
+          } ]

@@ -41,25 +41,42 @@ let private firstEntry =
 
 [<Tests>]
 let tests =
-    testList "the engine alone" [
-        for recipe in Catalog.MethodTable.Named do
-            test $"{recipe.Name} takes the host's function, kernel and set" {
-                let needsFaces = List.contains recipe.Name [ "away_step"; "pairwise"; "local_oracle" ]
-                let problem = CompositeProblem(distance, ReadOnlySpan [| 0.3; 0.3; 0.4 |], IsConvex = true, Set = (if needsFaces then ConvexSets.Simplex 3 else ownSimplex ()), Kernel = (if recipe.Name = "frank_wolfe" then null else entropy))
-                if recipe.Name = "smoothing" then problem.AddSupportTerm(firstEntry, ReadOnlySpan [| -0.7 |], ConvexSets.Box(ReadOnlySpan [| -1.0 |], ReadOnlySpan [| 1.0 |]))
-                let result = problem.Solve(SolverSettings(Method = recipe.Name, MaxIterations = 3000))
-                near 1e-3 result.Objective 0.085 "the objective"
-                Expect.isGreaterThanOrEqual result.Gap (result.Objective - 0.085 - 1e-15) "the gap"
-            }
-        test "auto keeps a constraint and an l1 term" {
-            let problem = CompositeProblem(distance, ReadOnlySpan [| 0.0; 0.0; 0.0 |], L1Weight = 0.35)
-            problem.AddConstraint(firstEntry, ReadOnlySpan [| 0.0 |], ConvexSets.Box(ReadOnlySpan [| -infinity |], ReadOnlySpan [| 0.2 |]))
-            let result = problem.Solve()
-            Expect.equal result.Status SolveStatus.Stationary "convexity was not promised"
-            nearAll 1e-5 result.Point [ 0.2; 0.15; 0.0 ] "the point"
-        }
-        test "a method that does not fit says why" {
-            let attempt () = CompositeProblem(distance, ReadOnlySpan target).Solve(SolverSettings(Method = "frank_wolfe")) |> ignore
-            Expect.throwsC attempt (fun error -> Expect.stringContains error.Message "bounded" "the reason")
-        }
-    ]
+    testList
+        "the engine alone"
+        [ for recipe in Catalog.MethodTable.Named do
+              test $"{recipe.Name} takes the host's function, kernel and set" {
+                  let needsFaces = List.contains recipe.Name [ "away_step"; "pairwise"; "local_oracle" ]
+                  let problem =
+                      CompositeProblem(
+                          distance,
+                          ReadOnlySpan [| 0.3; 0.3; 0.4 |],
+                          IsConvex = true,
+                          Set = (if needsFaces then ConvexSets.Simplex 3 else ownSimplex ()),
+                          Kernel = (if recipe.Name = "frank_wolfe" then null else entropy)
+                      )
+                  if recipe.Name = "smoothing" then
+                      problem.AddSupportTerm(
+                          firstEntry,
+                          ReadOnlySpan [| -0.7 |],
+                          ConvexSets.Box(ReadOnlySpan [| -1.0 |], ReadOnlySpan [| 1.0 |])
+                      )
+                  let result = problem.Solve(SolverSettings(Method = recipe.Name, MaxIterations = 3000))
+                  near 1e-3 result.Objective 0.085 "the objective"
+                  Expect.isGreaterThanOrEqual result.Gap (result.Objective - 0.085 - 1e-15) "the gap"
+              }
+          test "auto keeps a constraint and an l1 term" {
+              let problem = CompositeProblem(distance, ReadOnlySpan [| 0.0; 0.0; 0.0 |], L1Weight = 0.35)
+              problem.AddConstraint(
+                  firstEntry,
+                  ReadOnlySpan [| 0.0 |],
+                  ConvexSets.Box(ReadOnlySpan [| -infinity |], ReadOnlySpan [| 0.2 |])
+              )
+              let result = problem.Solve()
+              Expect.equal result.Status SolveStatus.Stationary "convexity was not promised"
+              nearAll 1e-5 result.Point [ 0.2; 0.15; 0.0 ] "the point"
+          }
+          test "a method that does not fit says why" {
+              let attempt () =
+                  CompositeProblem(distance, ReadOnlySpan target).Solve(SolverSettings(Method = "frank_wolfe")) |> ignore
+              Expect.throwsC attempt (fun error -> Expect.stringContains error.Message "bounded" "the reason")
+          } ]

@@ -11,8 +11,17 @@ let private apply (map: LinearMap) (x: float array) =
     result
 
 let private sparseOf rows columns (entries: float array) =
-    let places = [| for k in 0 .. entries.Length - 1 do if entries[k] <> 0.0 then k |]
-    SparseMatrix.FromEntries(rows, columns, ReadOnlySpan(places |> Array.map (fun k -> k / columns)), ReadOnlySpan(places |> Array.map (fun k -> k % columns)), ReadOnlySpan(places |> Array.map (Array.get entries)))
+    let places =
+        [| for k in 0 .. entries.Length - 1 do
+               if entries[k] <> 0.0 then
+                   k |]
+    SparseMatrix.FromEntries(
+        rows,
+        columns,
+        ReadOnlySpan(places |> Array.map (fun k -> k / columns)),
+        ReadOnlySpan(places |> Array.map (fun k -> k % columns)),
+        ReadOnlySpan(places |> Array.map (Array.get entries))
+    )
 
 let private maps (random: Random) : LinearMap list =
     let m, n = random.Next(2, 20), random.Next(2, 20)
@@ -42,9 +51,11 @@ type private Doubling(rows) =
         Seq.sum (seq { for i in start .. stop - 1 -> pass.Input[i] })
 
 let private matchesNaive (random: Random) rows columns =
-    let entries, x = normals random (rows * columns) |> Array.map (fun a -> if a < -0.3 then 0.0 else a), normals random columns
+    let entries, x =
+        normals random (rows * columns) |> Array.map (fun a -> if a < -0.3 then 0.0 else a), normals random columns
     let z = Array.init rows (fun i -> dot entries[i * columns .. (i + 1) * columns - 1] x)
-    let expected = Array.init columns (fun j -> Seq.sum (seq { for i in 0 .. rows - 1 -> entries[i * columns + j] * 2.0 * z[i] }))
+    let expected =
+        Array.init columns (fun j -> Seq.sum (seq { for i in 0 .. rows - 1 -> entries[i * columns + j] * 2.0 * z[i] }))
     for map in [ LinearMap.Of(dense rows columns entries); LinearMap.Of(sparseOf rows columns entries) ] do
         let result = Array.zeroCreate columns
         near 1e-10 (map.Sweep(ReadOnlySpan x, Doubling rows, Span result)) (Array.sum z) "the sum"
@@ -52,30 +63,33 @@ let private matchesNaive (random: Random) rows columns =
 
 [<Tests>]
 let tests =
-    testList "operators" [
-        property "each transpose is the adjoint" 30 (fun random ->
-            for map in maps random do
-                let x, y = normals random map.Columns, normals random map.Rows
-                near 1e-11 (dot (apply map x) y) (dot x (apply (map.Transpose()) y)) (map.GetType().Name))
-        property "magnitudes bound the entries" 20 (fun random ->
-            for map in maps random do
-                let x = normals random map.Columns
-                Array.iter2 (fun value bound -> Expect.isLessThanOrEqual (abs value) (bound + 1e-12) (map.GetType().Name)) (apply map x) (apply (map.Magnitude 1) (Array.map abs x)))
-        test "the one-pass sweep matches a naive twin at every short size" {
-            for rows in 1..19 do
-                for columns in 1..19 do
-                    matchesNaive (Random(rows * 20 + columns)) rows columns
-        }
-        test "threads change a sweep only by round-off" {
-            use _ = Team.Enter 3
-            matchesNaive (Random 1) 701 333
-        }
-        property "a Cholesky factor solves its system" 30 (fun random ->
-            let n = random.Next(1, 150)
-            let rows = Array.init n (fun _ -> normals random (n + 3))
-            let a, x = Array.init (n * n) (fun k -> dot rows[k / n] rows[k % n]), normals random n
-            let b = apply (DenseMap(dense n n a)) x
-            Expect.isTrue (Cholesky.Factor(Span a, n)) "definite"
-            Cholesky.Solve(ReadOnlySpan a, n, Span b)
-            nearAll 1e-7 b x "the solution")
-    ]
+    testList
+        "operators"
+        [ property "each transpose is the adjoint" 30 (fun random ->
+              for map in maps random do
+                  let x, y = normals random map.Columns, normals random map.Rows
+                  near 1e-11 (dot (apply map x) y) (dot x (apply (map.Transpose()) y)) (map.GetType().Name))
+          property "magnitudes bound the entries" 20 (fun random ->
+              for map in maps random do
+                  let x = normals random map.Columns
+                  Array.iter2
+                      (fun value bound -> Expect.isLessThanOrEqual (abs value) (bound + 1e-12) (map.GetType().Name))
+                      (apply map x)
+                      (apply (map.Magnitude 1) (Array.map abs x)))
+          test "the one-pass sweep matches a naive twin at every short size" {
+              for rows in 1..19 do
+                  for columns in 1..19 do
+                      matchesNaive (Random(rows * 20 + columns)) rows columns
+          }
+          test "threads change a sweep only by round-off" {
+              use _ = Team.Enter 3
+              matchesNaive (Random 1) 701 333
+          }
+          property "a Cholesky factor solves its system" 30 (fun random ->
+              let n = random.Next(1, 150)
+              let rows = Array.init n (fun _ -> normals random (n + 3))
+              let a, x = Array.init (n * n) (fun k -> dot rows[k / n] rows[k % n]), normals random n
+              let b = apply (DenseMap(dense n n a)) x
+              Expect.isTrue (Cholesky.Factor(Span a, n)) "definite"
+              Cholesky.Solve(ReadOnlySpan a, n, Span b)
+              nearAll 1e-7 b x "the solution") ]

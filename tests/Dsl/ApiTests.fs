@@ -10,7 +10,8 @@ open Bregman.Dsl
 
 let private a = array2D [ [ 1.0; 0.0; 1.0 ]; [ 0.0; 1.0; 1.0 ]; [ 1.0; 1.0; 0.0 ]; [ 2.0; 0.0; 0.0 ] ]
 let private b = [| 3.0; 1.0; 2.5; 4.0 |]
-let private lasso = parse "data A[m, n] ;; data b[m] ;; param mu: nonneg = 1 ;; var x[n] ;; minimize sumsq(A*x - b)/2 + mu*norm1(x)"
+let private lasso =
+    parse "data A[m, n] ;; data b[m] ;; param mu: nonneg = 1 ;; var x[n] ;; minimize sumsq(A*x - b)/2 + mu*norm1(x)"
 
 let private operator =
     let matrix = CreateMatrix.DenseOfArray a
@@ -18,7 +19,8 @@ let private operator =
         member _.Rows = 4
         member _.Columns = 3
         member _.Apply(x, result) = matrix.Multiply(CreateVector.DenseOfArray(x.ToArray())).ToArray().CopyTo result
-        member _.ApplyTranspose(y, result) = matrix.TransposeThisAndMultiply(CreateVector.DenseOfArray(y.ToArray())).ToArray().CopyTo result }
+        member _.ApplyTranspose(y, result) =
+            matrix.TransposeThisAndMultiply(CreateVector.DenseOfArray(y.ToArray())).ToArray().CopyTo result }
 
 let private evaluate (f: GradientFunction) (x: float array) =
     let gradient = Array.zeroCreate x.Length
@@ -38,72 +40,116 @@ let private surface (assembly: Reflection.Assembly) =
 
 [<Tests>]
 let tests =
-    testList "api" [
-        test "arrays, spans, Math.NET types and operators bind alike" {
-            let expected = lasso.Bind("A", a).Bind("b", b).Compile().Solve()
-            let given = lasso.Bind("b", CreateVector.DenseOfArray b)
-            let flat = Seq.cast<float> a |> Array.ofSeq
-            for model in [ given.Bind("A", ReadOnlySpan flat, 4, 3); given.Bind("A", CreateMatrix.DenseOfArray a); given.Bind("A", CreateMatrix.SparseOfArray a); given.Bind("A", operator) ] do
-                let solution = model.Compile().Solve()
-                Expect.equal solution.Status SolveStatus.Optimal "certified"
-                nearAll 1e-5 (solution.Vector "x") (expected.Vector "x") "the point"
-        }
-        test "a new param generates no code, and a warm start at the answer needs no step" {
-            let problem = (parse "param p: positive = 2 ;; var x[3] ;; minimize sum(cosh(p*x + [1, 2, 3]) .* sqrt(7 + x.^2)) + 0.123*p*sumsq(x)").Compile()
-            problem.Solve() |> ignore
-            Expect.equal (generatedBy (fun () -> problem.With("p", 3.0).Solve() |> ignore)) 0 "loops"
-            let compiled = lasso.Bind("A", a).Bind("b", b).Compile().With("mu", 0.5)
-            Expect.equal (compiled.Solve(SolveOptions(WarmStart = compiled.Solve(SolveOptions(Tolerance = 1e-10)))).Iterations) 0 "iterations"
-        }
-        test "concurrent solves of one model give what each gives alone" {
-            let problem = (parse "data A = randn(300, 120, seed = 1) ;; param mu = 1 ;; var x[120] ;; minimize sum(log(1 + exp(A*x))) + mu*norm1(x)").Compile()
-            let solveAt k = (if k % 2 = 0 then problem else problem.With("mu", float k)).Solve().Vector "x"
-            Expect.equal (Array.Parallel.init 8 solveAt) (Array.init 8 solveAt) "the points"
-        }
-        test "progress is reported, and may cancel" {
-            use source = new CancellationTokenSource()
-            let seen = ResizeArray<SolveProgress>()
-            let progress = { new IProgress<SolveProgress> with member _.Report state = seen.Add state; if state.Iteration = 3 then source.Cancel() }
-            let solution = lasso.Bind("A", a).Bind("b", b).WithMethod("bpg(step = 0.01)").Compile().Solve(SolveOptions(Progress = progress, KeepHistory = true), source.Token)
-            Expect.equal (solution.Status, solution.Iterations) (SolveStatus.Cancelled, 4) "it stops at once"
-            Expect.sequenceEqual (solution.History |> Seq.map _.Objective) (seen |> Seq.map _.Objective) "the history"
-        }
-        for set, kernel, expected in
-            [ "", "energy", 0.625
-              ": nonneg", "shannon", exp -2.0 + exp -1.5
-              ": simplex", "shannon", log (exp -1.0 + exp -0.5)
-              ": nonneg", "burg", log 2.0 - 2.0
-              "", "sum(cosh(x))", Array.sumBy (fun y -> y * Math.Asinh y - sqrt (1.0 + y * y)) [| -1.0; -0.5 |] ] do
-            test $"the conjugate of {kernel} on x{set}" {
-                let conjugate = (parse $"var x[2]{set} ;; minimize sumsq(x) + norm1(x) ;; kernel {kernel}").Compile().Conjugate
-                let value, gradient = evaluate conjugate [| -1.0; -0.5 |]
-                near 1e-12 value expected "the value"
-                near 1e-5 gradient[0] ((fst (evaluate conjugate [| -1.0 + 1e-7; -0.5 |]) - value) / 1e-7) "the gradient"
-            }
-        test "Math.NET's minimisers take a compiled model" {
-            let objective = (parse "var x[2] ;; maximize -(x[1] - 1)^2 - (x[2] + x[1])^2 - exp(x[2] + 1) + x[2]").Compile().ToObjectiveFunction()
-            for minimiser in [ MathNet.Numerics.Optimization.BfgsMinimizer(1e-9, 1e-12, 1e-14) :> MathNet.Numerics.Optimization.IUnconstrainedMinimizer; MathNet.Numerics.Optimization.NewtonMinimizer(1e-9, 50) ] do
-                nearAll 1e-5 (minimiser.FindMinimum(objective.Fork(), CreateVector.Dense<float> 2).MinimizingPoint) [ 1.0; -1.0 ] "the point"
-        }
-        test "load is off for parsed text, and cannot leave its folder" {
-            inFolder (fun folder ->
-                let inner = Directory.CreateDirectory(Path.Join(folder, "inner")).FullName
-                let refusal (model: string -> Model) (path: string) = (mistakeOf (fun () -> (model $"data b = load(\"{path}\")\nvar x\nminimize (x - b)^2").Compile())).Message
-                File.WriteAllText(Path.Join(folder, "secret.csv"), "1\n")
-                File.CreateSymbolicLink(Path.Join(inner, "link.csv"), "../secret.csv") |> ignore
-                Expect.stringContains (refusal Model.Parse (Path.Join(folder, "secret.csv"))) "load is off" "with no folder"
-                for path in [ "../secret.csv"; Path.Join(folder, "secret.csv"); "link.csv" ] do
-                    Expect.stringContains (refusal (fun text -> Model.Parse(text, inner)) path) "outside the folder" path)
-        }
-        test "symbolic work stops at its allowance" {
-            let endless () = Seq.initInfinite (fun k -> Build.add (Build.integer k) Build.pi) |> Seq.iter ignore
-            Expect.equal (Allowance.Within(0.001, endless), Allowance.Within(0.001, fun () -> 7)) (None, Some 7) "only work that fits has a result"
-        }
-        for assembly in [ typeof<SolveStatus>.Assembly; typeof<Bregman.Data.Source>.Assembly; typeof<Model>.Assembly ] do
-            test $"the public API of {assembly.GetName().Name} is the recorded one, with no F# type" {
-                let path, actual = Path.Join(repository, "tests", "PublicApi", assembly.GetName().Name + ".txt"), surface assembly
-                if Environment.GetEnvironmentVariable "BREGMAN_RECORD_API" = "1" then File.WriteAllText(path, actual)
-                Expect.equal actual (File.ReadAllText path) "after adding to it, record it with BREGMAN_RECORD_API=1; nothing may be taken away"
-                Expect.isFalse (actual.Contains "FSharp") "an F# type"
-            }
-    ]
+    testList
+        "api"
+        [ test "arrays, spans, Math.NET types and operators bind alike" {
+              let expected = lasso.Bind("A", a).Bind("b", b).Compile().Solve()
+              let given = lasso.Bind("b", CreateVector.DenseOfArray b)
+              let flat = Seq.cast<float> a |> Array.ofSeq
+              for model in
+                  [ given.Bind("A", ReadOnlySpan flat, 4, 3)
+                    given.Bind("A", CreateMatrix.DenseOfArray a)
+                    given.Bind("A", CreateMatrix.SparseOfArray a)
+                    given.Bind("A", operator) ] do
+                  let solution = model.Compile().Solve()
+                  Expect.equal solution.Status SolveStatus.Optimal "certified"
+                  nearAll 1e-5 (solution.Vector "x") (expected.Vector "x") "the point"
+          }
+          test "a new param generates no code, and a warm start at the answer needs no step" {
+              let problem =
+                  (parse
+                      "param p: positive = 2 ;; var x[3] ;; minimize sum(cosh(p*x + [1, 2, 3]) .* sqrt(7 + x.^2)) + 0.123*p*sumsq(x)")
+                      .Compile()
+              problem.Solve() |> ignore
+              Expect.equal (generatedBy (fun () -> problem.With("p", 3.0).Solve() |> ignore)) 0 "loops"
+              let compiled = lasso.Bind("A", a).Bind("b", b).Compile().With("mu", 0.5)
+              Expect.equal
+                  (compiled.Solve(SolveOptions(WarmStart = compiled.Solve(SolveOptions(Tolerance = 1e-10)))).Iterations)
+                  0
+                  "iterations"
+          }
+          test "concurrent solves of one model give what each gives alone" {
+              let problem =
+                  (parse
+                      "data A = randn(300, 120, seed = 1) ;; param mu = 1 ;; var x[120] ;; minimize sum(log(1 + exp(A*x))) + mu*norm1(x)")
+                      .Compile()
+              let solveAt k = (if k % 2 = 0 then problem else problem.With("mu", float k)).Solve().Vector "x"
+              Expect.equal (Array.Parallel.init 8 solveAt) (Array.init 8 solveAt) "the points"
+          }
+          test "progress is reported, and may cancel" {
+              use source = new CancellationTokenSource()
+              let seen = ResizeArray<SolveProgress>()
+              let progress =
+                  { new IProgress<SolveProgress> with
+                      member _.Report state =
+                          seen.Add state
+                          if state.Iteration = 3 then
+                              source.Cancel() }
+              let solution =
+                  lasso
+                      .Bind("A", a)
+                      .Bind("b", b)
+                      .WithMethod("bpg(step = 0.01)")
+                      .Compile()
+                      .Solve(SolveOptions(Progress = progress, KeepHistory = true), source.Token)
+              Expect.equal (solution.Status, solution.Iterations) (SolveStatus.Cancelled, 4) "it stops at once"
+              Expect.sequenceEqual (solution.History |> Seq.map _.Objective) (seen |> Seq.map _.Objective) "the history"
+          }
+          for set, kernel, expected in
+              [ "", "energy", 0.625
+                ": nonneg", "shannon", exp -2.0 + exp -1.5
+                ": simplex", "shannon", log (exp -1.0 + exp -0.5)
+                ": nonneg", "burg", log 2.0 - 2.0
+                "", "sum(cosh(x))", Array.sumBy (fun y -> y * Math.Asinh y - sqrt (1.0 + y * y)) [| -1.0; -0.5 |] ] do
+              test $"the conjugate of {kernel} on x{set}" {
+                  let conjugate = (parse $"var x[2]{set} ;; minimize sumsq(x) + norm1(x) ;; kernel {kernel}").Compile().Conjugate
+                  let value, gradient = evaluate conjugate [| -1.0; -0.5 |]
+                  near 1e-12 value expected "the value"
+                  near 1e-5 gradient[0] ((fst (evaluate conjugate [| -1.0 + 1e-7; -0.5 |]) - value) / 1e-7) "the gradient"
+              }
+          test "Math.NET's minimisers take a compiled model" {
+              let objective =
+                  (parse "var x[2] ;; maximize -(x[1] - 1)^2 - (x[2] + x[1])^2 - exp(x[2] + 1) + x[2]")
+                      .Compile()
+                      .ToObjectiveFunction()
+              for minimiser in
+                  [ MathNet.Numerics.Optimization.BfgsMinimizer(1e-9, 1e-12, 1e-14)
+                    :> MathNet.Numerics.Optimization.IUnconstrainedMinimizer
+                    MathNet.Numerics.Optimization.NewtonMinimizer(1e-9, 50) ] do
+                  nearAll
+                      1e-5
+                      (minimiser.FindMinimum(objective.Fork(), CreateVector.Dense<float> 2).MinimizingPoint)
+                      [ 1.0; -1.0 ]
+                      "the point"
+          }
+          test "load is off for parsed text, and cannot leave its folder" {
+              inFolder (fun folder ->
+                  let inner = Directory.CreateDirectory(Path.Join(folder, "inner")).FullName
+                  let refusal (model: string -> Model) (path: string) =
+                      (mistakeOf (fun () -> (model $"data b = load(\"{path}\")\nvar x\nminimize (x - b)^2").Compile())).Message
+                  File.WriteAllText(Path.Join(folder, "secret.csv"), "1\n")
+                  File.CreateSymbolicLink(Path.Join(inner, "link.csv"), "../secret.csv") |> ignore
+                  Expect.stringContains (refusal Model.Parse (Path.Join(folder, "secret.csv"))) "load is off" "with no folder"
+                  for path in [ "../secret.csv"; Path.Join(folder, "secret.csv"); "link.csv" ] do
+                      Expect.stringContains (refusal (fun text -> Model.Parse(text, inner)) path) "outside the folder" path)
+          }
+          test "symbolic work stops at its allowance" {
+              let endless () =
+                  Seq.initInfinite (fun k -> Build.add (Build.integer k) Build.pi) |> Seq.iter ignore
+              Expect.equal
+                  (Allowance.Within(0.001, endless), Allowance.Within(0.001, fun () -> 7))
+                  (None, Some 7)
+                  "only work that fits has a result"
+          }
+          for assembly in [ typeof<SolveStatus>.Assembly; typeof<Bregman.Data.Source>.Assembly; typeof<Model>.Assembly ] do
+              test $"the public API of {assembly.GetName().Name} is the recorded one, with no F# type" {
+                  let path, actual =
+                      Path.Join(repository, "tests", "PublicApi", assembly.GetName().Name + ".txt"), surface assembly
+                  if Environment.GetEnvironmentVariable "BREGMAN_RECORD_API" = "1" then
+                      File.WriteAllText(path, actual)
+                  Expect.equal
+                      actual
+                      (File.ReadAllText path)
+                      "after adding to it, record it with BREGMAN_RECORD_API=1; nothing may be taken away"
+                  Expect.isFalse (actual.Contains "FSharp") "an F# type"
+              } ]

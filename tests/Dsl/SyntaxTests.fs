@@ -59,20 +59,20 @@ let private mistakes =
 
 [<Tests>]
 let tests =
-    testList "syntax" [
-        for expression, expected in values do
-            test $"the value of {expression}" {
-                let definitions = "data A[m, n] = [1, 2, 3; 4, 5, 6]\nlet v = [1, 4, 9]\nparam λ = 2\ndef cube(t) = t*t^2"
-                nearAll 1e-13 (valueOf definitions expression) expected expression
-            }
-        for text, place, words in mistakes do
-            test $"the mistake {words} at {place}" {
-                let found = mistakeOf (fun () -> solve text)
-                Expect.stringContains (string found) words "the cause"
-                Expect.equal (found.Line, found.Column) place "the place"
-            }
-        test "one run reports several mistakes" {
-            let parsed, _, diagnostics = Model.TryParse "var x[3]\nlet a = sqr(x)\nminimize sum(y)"
-            Expect.equal (parsed, [ for found in diagnostics -> found.Line ]) (false, [ 2; 3 ]) "both lines"
-        }
-    ]
+    testList
+        "syntax"
+        [ for expression, expected in values do
+              test $"the value of {expression}" {
+                  let definitions = "data A[m, n] = [1, 2, 3; 4, 5, 6]\nlet v = [1, 4, 9]\nparam λ = 2\ndef cube(t) = t*t^2"
+                  nearAll 1e-13 (valueOf definitions expression) expected expression
+              }
+          for text, place, words in mistakes do
+              test $"the mistake {words} at {place}" {
+                  let found = mistakeOf (fun () -> solve text)
+                  Expect.stringContains (string found) words "the cause"
+                  Expect.equal (found.Line, found.Column) place "the place"
+              }
+          test "one run reports several mistakes" {
+              let parsed, _, diagnostics = Model.TryParse "var x[3]\nlet a = sqr(x)\nminimize sum(y)"
+              Expect.equal (parsed, [ for found in diagnostics -> found.Line ]) (false, [ 2; 3 ]) "both lines"
+          } ]

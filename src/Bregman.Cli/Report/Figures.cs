@@ -15,7 +15,7 @@ internal static class Figures
     /// <summary>Curves on log axes; nothing if no point can be shown.</summary>
     public static string LogPlot(string x, string y, IReadOnlyList<Series> curves)
     {
-        static bool Shows((double X, double Y) point) => point is (> 0 and < 1e100, > 1e-100 and < 1e100);
+        static bool Shows((double X, double Y) point) => point is ( > 0 and < 1e100, > 1e-100 and < 1e100);
         static Axis Logarithmic(AxisPosition position, string title, IEnumerable<double> values) => new LogarithmicAxis
         {
             Position = position,
@@ -26,7 +26,11 @@ internal static class Figures
             LabelFormatter = value => Terminal.Number(value, 3),
         };
         (double X, double Y)[] all = [.. curves.SelectMany(curve => curve.Points).Where(Shows)];
-        if (all.Length == 0) return "";
+        if (all.Length == 0)
+        {
+            return "";
+        }
+
         string legend = string.Join(" ", curves.Select((curve, k) => $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"));
         return Plot([Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)), Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y))], curves.Select(curve => curve.Points.Where(Shows).ToArray()), legend);
     }
@@ -35,7 +39,11 @@ internal static class Figures
     public static string Of(Found variable)
     {
         string caption = WebUtility.HtmlEncode($"{variable.Name}: {SolveCommand.Describe(variable)}");
-        if (variable.Entries.Length == 1 || !variable.Entries.All(entry => Math.Abs(entry) < 1e100)) return $"<p>{caption}</p>";
+        if (variable.Entries.Length == 1 || !variable.Entries.All(entry => Math.Abs(entry) < 1e100))
+        {
+            return $"<p>{caption}</p>";
+        }
+
         if (variable.Rank == 1)
         {
             Axis[] axes = [new LinearAxis { Position = AxisPosition.Bottom, Title = "entry", MinimumMajorStep = 1 }, new LinearAxis { Position = AxisPosition.Left, MinimumPadding = 0.05, MaximumPadding = 0.05, LabelFormatter = value => Terminal.Number(value, 6) }];
@@ -49,8 +57,13 @@ internal static class Figures
 
     private static string Plot(Axis[] axes, IEnumerable<(double X, double Y)[]> curves, string caption)
     {
-        PlotModel plot = new() { DefaultFont = "sans-serif", Culture = CultureInfo.InvariantCulture, PlotMargins = new OxyThickness(62, 8, 16, 40) };
-        foreach (Axis axis in axes) plot.Axes.Add(axis);
+        PlotModel plot = new() { DefaultFont = "sans-serif", Culture = CultureInfo.InvariantCulture, PlotMargins = new OxyThickness(72, 8, 16, 44) };
+        foreach (Axis axis in axes)
+        {
+            axis.AxisTitleDistance = axis.Position == AxisPosition.Left ? 16 : 6;
+            plot.Axes.Add(axis);
+        }
+
         foreach ((int k, (double X, double Y)[] points) in curves.Index())
         {
             OxyColor colour = OxyColor.Parse(Colours[k % Colours.Length]);

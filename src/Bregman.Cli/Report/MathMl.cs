@@ -48,7 +48,11 @@ internal sealed partial class MathMl(string latex)
         {
             string atom = Atom();
             string? below = null, above = null;
-            while (_tokens.TryPeek(out next) && next is "_" or "^") (below, above) = _tokens.Dequeue() == "_" ? (Atom(), above) : (below, Atom());
+            while (_tokens.TryPeek(out next) && next is "_" or "^")
+            {
+                (below, above) = _tokens.Dequeue() == "_" ? (Atom(), above) : (below, Atom());
+            }
+
             string? tag = (below, above) switch { (null, null) => null, (_, null) => "msub", (null, _) => "msup", _ => "msubsup" };
             row.Append(tag is null ? atom : $"<{tag}>{atom}{below}{above}</{tag}>");
         }

@@ -38,7 +38,11 @@ internal static class MethodTable
 
     private static double? GradientStep(Setup setup)
     {
-        if (!Recipe.NeedsConstant(setup.Options)) return setup.Number("step") ?? setup.FixedStep;
+        if (!Recipe.NeedsConstant(setup.Options))
+        {
+            return setup.Number("step") ?? setup.FixedStep;
+        }
+
         (double l, double symmetry) = setup.Constant();
         double share = setup.Word("step") == "symmetry" && setup.Problem.IsConvex ? 0.99 * (1 + symmetry) : setup.Problem.IsConvex ? 1 : 0.99;
 

@@ -15,7 +15,10 @@ internal sealed unsafe class BoundLoop : RowPass
         : base(operands[0], operands[^1])
     {
         (_loop, _operands, _table) = (loop, operands, GC.AllocateArray<nint>(operands.Length, pinned: true));
-        for (int k = 0; k < operands.Length; k++) _table[k] = (nint)operands[k].Pointer;
+        for (int k = 0; k < operands.Length; k++)
+        {
+            _table[k] = (nint)operands[k].Pointer;
+        }
     }
 
     [MethodImpl(Hot.Loop)]

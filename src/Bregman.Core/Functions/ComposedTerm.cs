@@ -50,7 +50,11 @@ internal abstract class ComposedTerm : SmoothTerm
 
     public override bool TryAddDiagonal(Span<double> diagonal)
     {
-        if (_squared.Value is not { } squared) return false;
+        if (_squared.Value is not { } squared)
+        {
+            return false;
+        }
+
         OuterDiagonal(Response.Values);
         squared.AddTranspose(Response.Values, diagonal);
         return true;
@@ -78,13 +82,21 @@ internal abstract class ComposedTerm : SmoothTerm
 
     public sealed override void AddMagnitude(Span<double> sizes)
     {
-        for (int i = 0; i < Slope.Length; i++) Change[i] = Math.Abs(Slope[i]);
+        for (int i = 0; i < Slope.Length; i++)
+        {
+            Change[i] = Math.Abs(Slope[i]);
+        }
+
         _absolute.Value?.AddTranspose(Change.Values, sizes);
     }
 
     public sealed override bool IsFlatAlong(ReadOnlySpan<double> d)
     {
-        if (Mapping is not AffineMapping || _absolute.Value is not { } sizes) return false;
+        if (Mapping is not AffineMapping || _absolute.Value is not { } sizes)
+        {
+            return false;
+        }
+
         Mapping.Jacobian.Apply(d, Change.Values);
         sizes.Apply(Array.ConvertAll(d.ToArray(), Math.Abs), Response.Values);
         return Enumerable.Range(0, Change.Length).All(i => Math.Abs(Change[i]) <= 1e-10 * Response[i]);

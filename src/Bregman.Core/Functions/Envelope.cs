@@ -28,7 +28,11 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     public ReadOnlySpan<double> Violations()
     {
         Z.Values.CopyTo(_work);
-        if (Outer.IsIndicator) Outer.Set.Project(_work);
+        if (Outer.IsIndicator)
+        {
+            Outer.Set.Project(_work);
+        }
+
         Vec.Subtract(Z.Values, _work, _work);
         return _work;
     }
@@ -38,7 +42,11 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     {
         Span<double> z = Z.Values, y = Slope.Values;
         bool indicator = Outer.IsIndicator;
-        for (int i = 0; i < z.Length; i++) _point[i] = indicator ? z[i] + (Multipliers[i] / Weights[i]) : Multipliers[i] + (Weights[i] * z[i]);
+        for (int i = 0; i < z.Length; i++)
+        {
+            _point[i] = indicator ? z[i] + (Multipliers[i] / Weights[i]) : Multipliers[i] + (Weights[i] * z[i]);
+        }
+
         _point.CopyTo(_projected, 0);
         Outer.Set.Project(_projected);
         if (Frozen)
@@ -63,7 +71,11 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     {
         Change.Values.CopyTo(Response.Values);
         Outer.Set.Differentiate(_point, _projected, Response.Values);
-        if (Outer.IsIndicator) Vec.Subtract(Change.Values, Response.Values, Response.Values);
+        if (Outer.IsIndicator)
+        {
+            Vec.Subtract(Change.Values, Response.Values, Response.Values);
+        }
+
         Vec.Multiply(Weights, Response.Values, Response.Values);
     }
 

@@ -27,8 +27,16 @@ internal sealed class Evaluator(int dimension, double sign, Func<SumTerm> create
         SumTerm f = _idle.TryTake(out SumTerm? found) ? found : create();
         f.At(x);
         double value = sign * f.Value;
-        if (!gradient.IsEmpty) Vec.Scale(sign, f.Gradient, gradient);
-        if (!product.IsEmpty) f.Curvature(v, product);
+        if (!gradient.IsEmpty)
+        {
+            Vec.Scale(sign, f.Gradient, gradient);
+        }
+
+        if (!product.IsEmpty)
+        {
+            f.Curvature(v, product);
+        }
+
         Vec.Scale(sign, product, product);
         _idle.Add(f);
         return value;

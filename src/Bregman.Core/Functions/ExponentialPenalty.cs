@@ -13,7 +13,10 @@ internal sealed class ExponentialPenalty(Mapping mapping, double[] upper) : Augm
     public override void Begin(ReadOnlySpan<double> duals)
     {
         duals.CopyTo(Multipliers);
-        for (int i = 0; i < Rates.Length; i++) Rates[i] = Weights[i] / duals[i];
+        for (int i = 0; i < Rates.Length; i++)
+        {
+            Rates[i] = Weights[i] / duals[i];
+        }
     }
 
     public override void Update()

@@ -11,7 +11,11 @@ internal sealed class GeneralTerm(Mapping mapping, bool quadratic) : SmoothTerm
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
-        if (quadratic) x.CopyTo(_x);
+        if (quadratic)
+        {
+            x.CopyTo(_x);
+        }
+
         mapping.Evaluate(x, _value);
         mapping.Jacobian.AddTranspose(_one, gradient);
         return _value[0];
@@ -30,6 +34,9 @@ internal sealed class GeneralTerm(Mapping mapping, bool quadratic) : SmoothTerm
     {
         Array.Clear(_work);
         AddCurvature(_x, _work);
-        for (int j = 0; j < sizes.Length; j++) sizes[j] += Math.Abs(_work[j]);
+        for (int j = 0; j < sizes.Length; j++)
+        {
+            sizes[j] += Math.Abs(_work[j]);
+        }
     }
 }

@@ -28,7 +28,11 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
     /// <summary>For z = Vᵀ diag(x) V + c the diagonal is exactly the square of the gradient, over the weight.</summary>
     public override bool TryAddDiagonal(Span<double> diagonal)
     {
-        if (Mapping.Jacobian is not GramMap { IsSymmetric: true } gram) return base.TryAddDiagonal(diagonal);
+        if (Mapping.Jacobian is not GramMap { IsSymmetric: true } gram)
+        {
+            return base.TryAddDiagonal(diagonal);
+        }
+
         gram.ApplyTranspose(Slope.Values, _leverage ??= new double[diagonal.Length]);
         Vec.Multiply(_leverage, _leverage, _leverage);
         Vec.Add(1 / weight, _leverage, diagonal);
@@ -38,7 +42,11 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
     protected override double EvaluateOuter()
     {
         Cholesky.Symmetrize(Z.Values, n, _work);
-        if (!Cholesky.Factor(_work, n)) return double.NaN;
+        if (!Cholesky.Factor(_work, n))
+        {
+            return double.NaN;
+        }
+
         BlockedCholesky.Invert(_work, n, _inverse);
         Cholesky.Symmetrize(_inverse, n, _inverse);
         Vec.Scale(-weight, _inverse, Slope.Values);
@@ -58,7 +66,12 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
     protected override void OuterDiagonal(Span<double> diagonal)
     {
         for (int i = 0; i < n; i++)
-            for (int j = 0; j < n; j++) diagonal[(i * n) + j] = weight * _inverse[(i * n) + i] * _inverse[(j * n) + j];
+        {
+            for (int j = 0; j < n; j++)
+            {
+                diagonal[(i * n) + j] = weight * _inverse[(i * n) + i] * _inverse[(j * n) + j];
+            }
+        }
     }
 
     /// <summary>With e the eigenvalues of Z⁻¹ΔZ, the gap is weight·Σ(-e - log(1 - e)), at most weight·‖e‖² while ‖e‖ ≤ 1/2.</summary>

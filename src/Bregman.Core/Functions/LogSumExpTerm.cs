@@ -52,7 +52,11 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
         double slack = 0;
         for (int i = 0; i < Slope.Length; i++)
         {
-            if (Slope[i] + Response[i] < 0) return double.PositiveInfinity;
+            if (Slope[i] + Response[i] < 0)
+            {
+                return double.PositiveInfinity;
+            }
+
             slack += Slope[i] > 0 ? Response[i] * Response[i] / Slope[i] : 0;
         }
 
@@ -61,7 +65,11 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
 
     private double Shortfall(double level)
     {
-        for (int i = 0; i < Change.Length; i++) Response[i] = ScalarMath.WrightOmega(Change[i] + Math.Log(_step) - level);
+        for (int i = 0; i < Change.Length; i++)
+        {
+            Response[i] = ScalarMath.WrightOmega(Change[i] + Math.Log(_step) - level);
+        }
+
         return _step - Vec.Sum(Response.Values);
     }
 }

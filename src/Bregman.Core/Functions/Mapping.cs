@@ -20,8 +20,14 @@ internal sealed class AffineMapping(LinearMap map, DenseMatrix? offset) : Mappin
 
     public void WriteOffset(Span<double> z)
     {
-        if (offset is null) z.Clear();
-        else offset.Values.CopyTo(z);
+        if (offset is null)
+        {
+            z.Clear();
+        }
+        else
+        {
+            offset.Values.CopyTo(z);
+        }
     }
 
     public override void Evaluate(ReadOnlySpan<double> x, Span<double> z)

@@ -30,7 +30,10 @@ internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
 
         if (Set is Box box)
         {
-            for (int i = 0; i < y.Length; i++) y[i] = double.IsInfinity(y[i] > 0 ? box.Upper[i] : box.Lower[i]) ? 0 : y[i];
+            for (int i = 0; i < y.Length; i++)
+            {
+                y[i] = double.IsInfinity(y[i] > 0 ? box.Upper[i] : box.Lower[i]) ? 0 : y[i];
+            }
         }
         else if (!Set.IsBounded)
         {

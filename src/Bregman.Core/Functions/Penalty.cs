@@ -25,7 +25,10 @@ internal sealed class Penalty : IProximable
         Blocks = blocks;
         (Lower, Upper) = (Vec.Filled(n, double.NegativeInfinity), Vec.Filled(n, double.PositiveInfinity));
         (Left, Right, Center, Open, _work) = (new double[n], new double[n], new double[n], new bool[n], new double[n]);
-        foreach (Block block in blocks.Where(block => block.IsSimplex)) Lower.AsSpan(block.Range).Clear();
+        foreach (Block block in blocks.Where(block => block.IsSimplex))
+        {
+            Lower.AsSpan(block.Range).Clear();
+        }
     }
 
     public Block[] Blocks { get; }
@@ -70,7 +73,10 @@ internal sealed class Penalty : IProximable
         Penalty copy = WithBlocks(Array.ConvertAll(Blocks, block => block with { Whole = null }));
         for (int j = 0; j < Dimension; j++)
         {
-            if (!Open[j]) (copy.Lower[j], copy.Upper[j]) = (double.NegativeInfinity, double.PositiveInfinity);
+            if (!Open[j])
+            {
+                (copy.Lower[j], copy.Upper[j]) = (double.NegativeInfinity, double.PositiveInfinity);
+            }
         }
 
         return copy;
@@ -86,7 +92,11 @@ internal sealed class Penalty : IProximable
     public double Slope(double[] x, double[] d)
     {
         double sum = 0;
-        for (int j = 0; j < x.Length; j++) sum += d[j] * (x[j] > Center[j] || (x[j] == Center[j] && d[j] > 0) ? Right[j] : Left[j]);
+        for (int j = 0; j < x.Length; j++)
+        {
+            sum += d[j] * (x[j] > Center[j] || (x[j] == Center[j] && d[j] > 0) ? Right[j] : Left[j]);
+        }
+
         return sum;
     }
 
@@ -103,7 +113,10 @@ internal sealed class Penalty : IProximable
         foreach (Block block in Blocks)
         {
             Span<double> part = x.AsSpan(block.Range);
-            if (block.IsSimplex) Vec.Scale(((Simplex)block.Whole!.Set).Total / Vec.Sum(part), part, part);
+            if (block.IsSimplex)
+            {
+                Vec.Scale(((Simplex)block.Whole!.Set).Total / Vec.Sum(part), part, part);
+            }
         }
     }
 
@@ -116,8 +129,14 @@ internal sealed class Penalty : IProximable
             int j = places[i];
             double end = (0 - offsets[i]) / scales[i] + 0;
             Open[j] |= open && (scales[i] > 0 ? end <= Upper[j] : end >= Lower[j]);
-            if (scales[i] > 0) Upper[j] = Math.Min(Upper[j], end);
-            else Lower[j] = Math.Max(Lower[j], end);
+            if (scales[i] > 0)
+            {
+                Upper[j] = Math.Min(Upper[j], end);
+            }
+            else
+            {
+                Lower[j] = Math.Max(Lower[j], end);
+            }
         }
     }
 
@@ -128,12 +147,19 @@ internal sealed class Penalty : IProximable
         for (int i = 0; i < places.Length; i++)
         {
             bool fits = scales[i] == 0 ? offsets[i] == 0 : Left[places[i]] == Right[places[i]] || Center[places[i]] == -offsets[i] / scales[i];
-            if (!fits || (block.Whole is { } whole && !(whole.Set.IgnoresSigns && offsets[i] == 0 && left[i] == -right[i]))) return false;
+            if (!fits || (block.Whole is { } whole && !(whole.Set.IgnoresSigns && offsets[i] == 0 && left[i] == -right[i])))
+            {
+                return false;
+            }
         }
 
         for (int i = 0; i < places.Length; i++)
         {
-            if (scales[i] == 0) continue;
+            if (scales[i] == 0)
+            {
+                continue;
+            }
+
             Center[places[i]] = ((0 - offsets[i]) / scales[i]) + 0;
             Left[places[i]] += scales[i] * (scales[i] > 0 ? left[i] : right[i]);
             Right[places[i]] += scales[i] * (scales[i] > 0 ? right[i] : left[i]);
@@ -160,8 +186,16 @@ internal sealed class Penalty : IProximable
     public double Value(ReadOnlySpan<double> x)
     {
         double sum = 0;
-        for (int j = 0; j < x.Length; j++) sum += Kink(j, x[j]);
-        foreach (Block block in Blocks) sum += block.Whole?.Value(x[block.Range]) ?? 0;
+        for (int j = 0; j < x.Length; j++)
+        {
+            sum += Kink(j, x[j]);
+        }
+
+        foreach (Block block in Blocks)
+        {
+            sum += block.Whole?.Value(x[block.Range]) ?? 0;
+        }
+
         return sum;
     }
 
@@ -175,7 +209,9 @@ internal sealed class Penalty : IProximable
             // On a simplex the round-off in the sum would otherwise be multiplied by the level of g.
             double level = block.IsSimplex && !g.IsEmpty ? Vec.Dot(g[block.Range], x[block.Range]) / Vec.Sum(x[block.Range]) : 0;
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
                 sum += KinkChange(j, u[j], x[j]) + (g.IsEmpty ? 0 : (g[j] - level) * (u[j] - x[j]));
+            }
         }
 
         return sum;
@@ -183,15 +219,25 @@ internal sealed class Penalty : IProximable
 
     public void Prox(Span<double> x, double step)
     {
-        foreach (Block block in Blocks) Prox(block, x[block.Range], step);
+        foreach (Block block in Blocks)
+        {
+            Prox(block, x[block.Range], step);
+        }
     }
 
     /// <summary>The proximal step on one block, whose entries are <paramref name="part"/>. A step of 0 projects.</summary>
     [MethodImpl(Hot.Loop)]
     public void Prox(Block block, Span<double> part, double step)
     {
-        for (int i = 0; i < part.Length && !block.IsSimplex; i++) part[i] = Shrink(block.Offset + i, part[i], step);
-        if (block.Whole is { } whole && (step > 0 || whole.IsIndicator)) whole.Prox(part, step);
+        for (int i = 0; i < part.Length && !block.IsSimplex; i++)
+        {
+            part[i] = Shrink(block.Offset + i, part[i], step);
+        }
+
+        if (block.Whole is { } whole && (step > 0 || whole.IsIndicator))
+        {
+            whole.Prox(part, step);
+        }
     }
 
     /// <summary>Makes steps equal within each block whose proximal step needs that, taking the least.</summary>
@@ -199,7 +245,10 @@ internal sealed class Penalty : IProximable
     {
         foreach (Block block in Blocks)
         {
-            if (block is { Whole: not null, IsSimplex: false }) steps[block.Range].Fill(Vec.Range(steps[block.Range]).Min);
+            if (block is { Whole: not null, IsSimplex: false })
+            {
+                steps[block.Range].Fill(Vec.Range(steps[block.Range]).Min);
+            }
         }
     }
 
@@ -214,11 +263,20 @@ internal sealed class Penalty : IProximable
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 u[j] = x[j] - (t * steps[j] * (g[j] - level));
-                if (block.Whole is null) u[j] = Shrink(j, u[j], t * steps[j]);
+                if (block.Whole is null)
+                {
+                    u[j] = Shrink(j, u[j], t * steps[j]);
+                }
             }
 
-            if (block.IsSimplex) Simplex.Project(u[block.Range], steps[block.Range], ((Simplex)block.Whole!.Set).Total);
-            else if (block.Whole is not null) Prox(block, u[block.Range], t * steps[block.Offset]);
+            if (block.IsSimplex)
+            {
+                Simplex.Project(u[block.Range], steps[block.Range], ((Simplex)block.Whole!.Set).Total);
+            }
+            else if (block.Whole is not null)
+            {
+                Prox(block, u[block.Range], t * steps[block.Offset]);
+            }
         }
     }
 
@@ -246,7 +304,11 @@ internal sealed class Penalty : IProximable
                 if (double.IsInfinity(u))
                 {
                     double slope = Math.Abs(g[j] + (u > 0 ? Right[j] : Left[j]));
-                    if (noise.IsEmpty || !(slope <= noise[j])) return double.PositiveInfinity;
+                    if (noise.IsEmpty || !(slope <= noise[j]))
+                    {
+                        return double.PositiveInfinity;
+                    }
+
                     sum += slope * Math.Abs(x[j]);
                     u = u > 0 ? Math.Max(x[j], Center[j]) : Math.Min(x[j], Center[j]);
                 }
@@ -263,8 +325,17 @@ internal sealed class Penalty : IProximable
     {
         foreach (Block block in Blocks)
         {
-            if (block.Whole is { } whole) whole.Set.Support(Pull(block, g[block.Range]), u[block.Range]);
-            else for (int j = block.Offset; j < block.Offset + block.Length; j++) u[j] = Vertex(j, g[j], Lower[j]);
+            if (block.Whole is { } whole)
+            {
+                whole.Set.Support(Pull(block, g[block.Range]), u[block.Range]);
+            }
+            else
+            {
+                for (int j = block.Offset; j < block.Offset + block.Length; j++)
+                {
+                    u[j] = Vertex(j, g[j], Lower[j]);
+                }
+            }
         }
     }
 
@@ -277,15 +348,32 @@ internal sealed class Penalty : IProximable
         double theta = 0;
         foreach (Block block in Blocks)
         {
-            if (block.Whole is { Set: { IsBounded: false, IsCone: false } }) return 2;
+            if (block.Whole is { Set: { IsBounded: false, IsCone: false } })
+            {
+                return 2;
+            }
+
             if (block.Whole is { } whole && !(whole.IsIndicator && whole.Set.IsBounded) && !(Vec.Range(mu[block.Range]).Min > 0))
+            {
                 theta = Math.Max(theta, Share(DualExcess(block, g[block.Range]), DualExcess(block, anchor[block.Range])));
+            }
 
             for (int j = block.Offset; j < block.Offset + block.Length && block.Whole is null; j++)
             {
-                if (mu[j] > 0) continue;
-                if (double.IsInfinity(Upper[j])) theta = Math.Max(theta, Share(-g[j] - Right[j], -anchor[j] - Right[j]));
-                if (double.IsInfinity(Lower[j])) theta = Math.Max(theta, Share(g[j] + Left[j], anchor[j] + Left[j]));
+                if (mu[j] > 0)
+                {
+                    continue;
+                }
+
+                if (double.IsInfinity(Upper[j]))
+                {
+                    theta = Math.Max(theta, Share(-g[j] - Right[j], -anchor[j] - Right[j]));
+                }
+
+                if (double.IsInfinity(Lower[j]))
+                {
+                    theta = Math.Max(theta, Share(g[j] + Left[j], anchor[j] + Left[j]));
+                }
             }
         }
 
@@ -318,7 +406,11 @@ internal sealed class Penalty : IProximable
     private Span<double> Pull(Block block, ReadOnlySpan<double> g)
     {
         Span<double> pull = _work.AsSpan(block.Range);
-        for (int i = 0, j = block.Offset; i < pull.Length; i++, j++) pull[i] = -g[i] - Math.Clamp(-g[i], Left[j], Right[j]);
+        for (int i = 0, j = block.Offset; i < pull.Length; i++, j++)
+        {
+            pull[i] = -g[i] - Math.Clamp(-g[i], Left[j], Right[j]);
+        }
+
         return pull;
     }
 
@@ -330,14 +422,22 @@ internal sealed class Penalty : IProximable
     {
         Nonsmooth whole = block.Whole!;
         double gap = whole.Value(x);
-        for (int i = 0; i < x.Length; i++) gap += Kink(block.Offset + i, x[i]);
+        for (int i = 0; i < x.Length; i++)
+        {
+            gap += Kink(block.Offset + i, x[i]);
+        }
+
         if (mu > 0)
         {
             Span<double> u = _work.AsSpan(block.Range);
             Vec.Combine(1, x, -1 / mu, g, u);
             Prox(block, u, 1 / mu);
             gap -= whole.Value(u);
-            for (int i = 0; i < x.Length; i++) gap -= Kink(block.Offset + i, u[i]) + ((g[i] + (mu * (u[i] - x[i]) / 2)) * (u[i] - x[i]));
+            for (int i = 0; i < x.Length; i++)
+            {
+                gap -= Kink(block.Offset + i, u[i]) + ((g[i] + (mu * (u[i] - x[i]) / 2)) * (u[i] - x[i]));
+            }
+
             return Math.Max(0, gap);
         }
 

@@ -30,7 +30,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     public void IgnoreDeadRows()
     {
         double[] sums = new double[Z.Length];
-        if (_mapping.Jacobian.Magnitude(1) is not { } sizes) return;
+        if (_mapping.Jacobian.Magnitude(1) is not { } sizes)
+        {
+            return;
+        }
+
         sizes.Apply(Vec.Filled(sizes.Columns, 1), sums);
         _slopes.Dead = Array.ConvertAll(sums, sum => sum == 0);
     }
@@ -80,23 +84,38 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     protected override double OuterSlack()
     {
         Span<double> z = Z.Values, slope = Slope.Values, change = Change.Values, response = Response.Values;
-        if (IsQuadratic) return Vec.Dot(change, response) / 2;
+        if (IsQuadratic)
+        {
+            return Vec.Dot(change, response) / 2;
+        }
+
         _probe ??= _function.Slopes(new DenseMatrix(z.Length, 1), new DenseMatrix(z.Length, 1));
         Span<double> w = _probe.Input.Values, reached = _probe.Output.Values;
         double slack = 0;
         foreach (double stretch in (ReadOnlySpan<double>)[1.125, 2, 8, 0.99, 0.5])
         {
-            for (int i = 0; i < z.Length; i++) w[i] = z[i] + (stretch * change[i]) + (4 * ScalarMath.Epsilon * Math.CopySign(z[i], change[i]));
+            for (int i = 0; i < z.Length; i++)
+            {
+                w[i] = z[i] + (stretch * change[i]) + (4 * ScalarMath.Epsilon * Math.CopySign(z[i], change[i]));
+            }
+
             _probe.RunAll();
             for (int i = 0; i < z.Length; i++)
             {
                 double beyond = Math.Sign(response[i]) * (reached[i] - slope[i] - response[i]);
-                if (!(beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i]))) continue;
+                if (!(beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i])))
+                {
+                    continue;
+                }
+
                 slack += response[i] * (w[i] - z[i]);
                 response[i] = 0;
             }
 
-            if (Vec.MaxAbs(response) == 0) return slack;
+            if (Vec.MaxAbs(response) == 0)
+            {
+                return slack;
+            }
         }
 
         return double.PositiveInfinity;
@@ -104,7 +123,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     private CurvaturePass Curved()
     {
-        if (!_curved) _curvatures.Value.Update();
+        if (!_curved)
+        {
+            _curvatures.Value.Update();
+        }
+
         _curved = true;
         return _curvatures.Value;
     }
@@ -117,7 +140,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         public override double Run(int start, int end)
         {
             double sum = slopes.Run(start, end);
-            for (int i = start; i < end && Dead is not null; i++) Output[i] = Dead[i] ? 0 : Output[i];
+            for (int i = start; i < end && Dead is not null; i++)
+            {
+                Output[i] = Dead[i] ? 0 : Output[i];
+            }
+
             return sum;
         }
     }
@@ -130,8 +157,15 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         public void Update()
         {
             curvatures.RunAll();
-            if (Vec.IsFinite(Weights.Values)) return;
-            foreach (ref double weight in Weights.Values) weight = double.IsFinite(weight) ? weight : 0;
+            if (Vec.IsFinite(Weights.Values))
+            {
+                return;
+            }
+
+            foreach (ref double weight in Weights.Values)
+            {
+                weight = double.IsFinite(weight) ? weight : 0;
+            }
         }
 
         [MethodImpl(Hot.Loop)]

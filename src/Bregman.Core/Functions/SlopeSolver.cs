@@ -39,22 +39,49 @@ internal sealed class SlopeSolver
             unsettled = false;
             for (int i = 0; i < w.Length; i++)
             {
-                if (_moved[i] == 0) continue;
+                if (_moved[i] == 0)
+                {
+                    continue;
+                }
+
                 double t = trial[i], residual = slopes[i] + (mu * t) - y[i];
 
                 // w holds the last trial that was in the domain; one outside it closes the bracket on its side.
-                if (!double.IsNaN(residual)) w[i] = t;
-                if (residual > 0 || t > w[i]) _high[i] = t;
-                else _low[i] = t;
+                if (!double.IsNaN(residual))
+                {
+                    w[i] = t;
+                }
+
+                if (residual > 0 || t > w[i])
+                {
+                    _high[i] = t;
+                }
+                else
+                {
+                    _low[i] = t;
+                }
 
                 double step = -residual / (curvatures[i] + mu), next = t + step;
                 bool exact = double.IsFinite(residual) && Math.Abs(residual) <= 2 * ScalarMath.Epsilon * (Math.Abs(y[i]) + Math.Abs(slopes[i]));
-                if (exact || (Math.Abs(step) <= ScalarMath.Epsilon * Math.Abs(t) && step != 0)) next = t;
-                else if (!(next > _low[i] && next < _high[i]) || (round > 3 && Math.Abs(step) > _moved[i] / 2)) next = Split(_low[i], _high[i], _moved[i], round);
+                if (exact || (Math.Abs(step) <= ScalarMath.Epsilon * Math.Abs(t) && step != 0))
+                {
+                    next = t;
+                }
+                else if (!(next > _low[i] && next < _high[i]) || (round > 3 && Math.Abs(step) > _moved[i] / 2))
+                {
+                    next = Split(_low[i], _high[i], _moved[i], round);
+                }
 
-                if (double.IsInfinity(next)) w[i] = next;
+                if (double.IsInfinity(next))
+                {
+                    w[i] = next;
+                }
+
                 _moved[i] = next > _low[i] && next < _high[i] ? Math.Abs(next - t) : 0;
-                if (_moved[i] > 0) (trial[i], unsettled) = (next, true);
+                if (_moved[i] > 0)
+                {
+                    (trial[i], unsettled) = (next, true);
+                }
             }
         }
     }

@@ -59,6 +59,9 @@ internal sealed class LinearTerm(double[] slope, double constant) : SmoothTerm
 
     public override void AddMagnitude(Span<double> sizes)
     {
-        for (int j = 0; j < sizes.Length; j++) sizes[j] += Math.Abs(Slope[j]);
+        for (int j = 0; j < sizes.Length; j++)
+        {
+            sizes[j] += Math.Abs(Slope[j]);
+        }
     }
 }

@@ -37,7 +37,11 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>The value, or +∞ if it or the gradient is not finite.</summary>
     public double At(ReadOnlySpan<double> x)
     {
-        if (IsAt(x)) return _value;
+        if (IsAt(x))
+        {
+            return _value;
+        }
+
         x.CopyTo(_x);
         Array.Clear(_gradient);
         (_value, Size, _current) = (0, 0, true);
@@ -60,7 +64,10 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
 
     public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
     {
-        foreach (SmoothTerm term in Terms) term.AddCurvature(v, result);
+        foreach (SmoothTerm term in Terms)
+        {
+            term.AddCurvature(v, result);
+        }
     }
 
     public void Curvature(ReadOnlySpan<double> v, Span<double> result)
@@ -73,7 +80,10 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     {
         foreach (SmoothTerm term in Terms)
         {
-            if (!term.TryAddDiagonal(diagonal)) ProbeDiagonal(term, diagonal);
+            if (!term.TryAddDiagonal(diagonal))
+            {
+                ProbeDiagonal(term, diagonal);
+            }
         }
 
         return true;
@@ -82,13 +92,20 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     public override double Slack(ReadOnlySpan<double> d)
     {
         double slack = 0;
-        foreach (SmoothTerm term in Terms) slack += term.Slack(d);
+        foreach (SmoothTerm term in Terms)
+        {
+            slack += term.Slack(d);
+        }
+
         return slack;
     }
 
     public override void AddMagnitude(Span<double> sizes)
     {
-        foreach (SmoothTerm term in Terms) term.AddMagnitude(sizes);
+        foreach (SmoothTerm term in Terms)
+        {
+            term.AddMagnitude(sizes);
+        }
     }
 
     private void ProbeDiagonal(SmoothTerm term, Span<double> diagonal)
@@ -99,14 +116,27 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
         for (int k = 0; k < (exact ? dimension : Probes); k++)
         {
             Vec.Scatter(probe, k);
-            for (int j = 0; j < dimension; j++) probe[j] = exact ? (j == k ? 1 : 0) : Math.Sign(probe[j]);
+            for (int j = 0; j < dimension; j++)
+            {
+                probe[j] = exact ? (j == k ? 1 : 0) : Math.Sign(probe[j]);
+            }
+
             Array.Clear(product);
             term.AddCurvature(probe, product);
-            if (exact) diagonal[k] += product[k];
-            else Vec.AddProduct(product, product, squares);
+            if (exact)
+            {
+                diagonal[k] += product[k];
+            }
+            else
+            {
+                Vec.AddProduct(product, product, squares);
+            }
         }
 
         // The norms of the rows of H stand in for its diagonal: unlike a direct estimate, they are never negative.
-        for (int j = 0; j < dimension; j++) diagonal[j] += Math.Sqrt(squares[j] / Probes);
+        for (int j = 0; j < dimension; j++)
+        {
+            diagonal[j] += Math.Sqrt(squares[j] / Probes);
+        }
     }
 }

@@ -13,14 +13,22 @@ internal sealed class SupportTerm(Coupling coupling, double width) : ComposedTer
     protected override double EvaluateOuter()
     {
         ConvexSet set = coupling.Outer.Set;
-        if (width == 0) return set.Support(Z.Values, Slope.Values);
+        if (width == 0)
+        {
+            return set.Support(Z.Values, Slope.Values);
+        }
+
         int m = Z.Length;
         double total = set is L1Ball ball ? ball.Radius : ((Simplex)set).Total;
         Vec.Scale(total / width, Z.Values, _scores.AsSpan(0, m));
         Vec.Scale(-total / width, Z.Values, _scores.AsSpan(m));
         double value = width * LogSumExpTerm.Softmax(_scores, _scores);
         Vec.Scale(total, _scores, Slope.Values);
-        if (_scores.Length > m) Vec.Add(-total, _scores.AsSpan(m), Slope.Values);
+        if (_scores.Length > m)
+        {
+            Vec.Add(-total, _scores.AsSpan(m), Slope.Values);
+        }
+
         return value;
     }
 

@@ -10,11 +10,19 @@ internal sealed class Tape(Action[] atPoint, Action[] atSeed, DenseMatrix result
     {
         if (point != _point)
         {
-            foreach (Action step in atPoint) step();
+            foreach (Action step in atPoint)
+            {
+                step();
+            }
+
             _point = point;
         }
 
-        foreach (Action step in atSeed) step();
+        foreach (Action step in atSeed)
+        {
+            step();
+        }
+
         return result.Values;
     }
 }
@@ -48,7 +56,10 @@ internal sealed class TapeMapping : Mapping
         ReadOnlySpan<double> product = _second.Value.Run(_point);
 
         // A second derivative may be infinite at a point where the first is not, as that of |t|^1.5 is at 0.
-        for (int j = 0; j < result.Length; j++) result[j] += double.IsFinite(product[j]) ? product[j] : 0;
+        for (int j = 0; j < result.Length; j++)
+        {
+            result[j] += double.IsFinite(product[j]) ? product[j] : 0;
+        }
     }
 
     private sealed class Derivative(TapeMapping owner) : LinearMap(owner._y.Length, owner._x.Length)

@@ -64,9 +64,19 @@ internal static class TapeSteps
             {
                 MatFlat.Factorization.Lu(n, n, output.Pointer, n, order);
                 bool singular = false;
-                for (int i = 0; i < n; i++) singular |= !(Math.Abs(output[(i * n) + i]) > 0);
-                if (singular) output.Values.Fill(double.NaN);
-                else MatFlat.Factorization.LuInverse(n, output.Pointer, n, order);
+                for (int i = 0; i < n; i++)
+                {
+                    singular |= !(Math.Abs(output[(i * n) + i]) > 0);
+                }
+
+                if (singular)
+                {
+                    output.Values.Fill(double.NaN);
+                }
+                else
+                {
+                    MatFlat.Factorization.LuInverse(n, output.Pointer, n, order);
+                }
             }
         };
     }

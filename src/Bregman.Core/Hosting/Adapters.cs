@@ -30,7 +30,11 @@ internal sealed class HostTerm(int n, GradientFunction function, HessianFunction
         for (int attempt = 0; attempt < 12 && double.IsFinite(step); attempt++, step *= -0.2)
         {
             Vec.Combine(1, _x, step, v, _near);
-            if (!double.IsFinite(function(_near, _product)) || !Vec.IsFinite(_product)) continue;
+            if (!double.IsFinite(function(_near, _product)) || !Vec.IsFinite(_product))
+            {
+                continue;
+            }
+
             Vec.Subtract(_product, _gradient, _product);
             Vec.Add(1 / step, _product, result);
             return;
@@ -51,9 +55,17 @@ internal sealed class HostSet(int n, IConvexSet host) : ConvexSet(n)
 
     public override double Support(ReadOnlySpan<double> y, Span<double> point)
     {
-        if (!IsBounded) return double.PositiveInfinity;
+        if (!IsBounded)
+        {
+            return double.PositiveInfinity;
+        }
+
         host.Maximize(y, _work);
-        if (!point.IsEmpty) _work.CopyTo(point);
+        if (!point.IsEmpty)
+        {
+            _work.CopyTo(point);
+        }
+
         return Vec.Dot(y, _work);
     }
 
@@ -80,7 +92,10 @@ internal sealed class HostKernel(Penalty penalty, Block block, IKernel host) : K
         host.Evaluate(u, _work);
 
         // Where u has underflowed to the edge of the domain, y still says how far out it is.
-        for (int i = 0; i < u.Length; i++) image[i] = double.IsFinite(_work[i]) ? _work[i] : image[i];
+        for (int i = 0; i < u.Length; i++)
+        {
+            image[i] = double.IsFinite(_work[i]) ? _work[i] : image[i];
+        }
     }
 
     public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage) =>

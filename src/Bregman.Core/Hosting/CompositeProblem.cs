@@ -1,5 +1,4 @@
 using Bregman.Core.Catalog;
-using Bregman.Core.Kernels;
 using Bregman.Core.Methods;
 using Bregman.Core.Sets;
 using Bregman.Core.Solving;
@@ -42,7 +41,11 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
     public SolverResult Solve(SolverSettings? settings = null, CancellationToken cancellationToken = default)
     {
         settings ??= new SolverSettings();
-        if (!(settings.Tolerance is > 0 and < 1)) throw new ArgumentException("The tolerance must lie between 0 and 1.", nameof(settings));
+        if (!(settings.Tolerance is > 0 and < 1))
+        {
+            throw new ArgumentException("The tolerance must lie between 0 and 1.", nameof(settings));
+        }
+
         Problem problem = Build();
         Recipe recipe = settings.Method == "auto" ? Automatic.Choose(problem).Recipe : Array.Find(MethodTable.Named, known => known.Name == settings.Method)
             ?? throw new ArgumentException($"There is no method '{settings.Method}'. They are auto, {string.Join(", ", MethodTable.Named.Select(known => known.Name))}.", nameof(settings));
@@ -54,7 +57,11 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
             ?? (!f.Kernels[0].FitsBlock ? "a kernel of the host's takes no l1 term" : null)
             ?? (Recipe.NeedsConstant(options) && !options.ContainsKey("L") ? "that step needs the option L" : null)
             ?? (!double.IsFinite(problem.Smooth.At(problem.Start)) || !Vec.IsFinite(f.Lift(problem.Start).Image) ? "f or the kernel has no gradient at the start" : null);
-        if (fault is not null) throw new ArgumentException($"The method {recipe.Name} cannot run: {fault}.", nameof(settings));
+        if (fault is not null)
+        {
+            throw new ArgumentException($"The method {recipe.Name} cannot run: {fault}.", nameof(settings));
+        }
+
         Budget budget = new(settings.Tolerance, settings.MaxIterations, settings.TimeLimit.TotalSeconds, cancellationToken);
         Method method = recipe.Build(new Setup(f, budget, options, () => ((double)options["L"], Kernel is null ? 1 : 0)));
         return new SolverResult(Driver.Run(problem, method, budget, settings.Progress is { } progress ? progress.Report : null), recipe.Name);
@@ -80,10 +87,17 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         (set as Box)?.Lower.CopyTo(r.Lower, 0);
         (set as Box)?.Upper.CopyTo(r.Upper, 0);
         if (L1Weight != 0 && !(L1Weight > 0 && r.TryAddKinks(r.Blocks[0], [.. Enumerable.Range(0, n)], Vec.Filled(n, 1), new double[n], Vec.Filled(n, -L1Weight), Vec.Filled(n, L1Weight))))
+        {
             throw new ArgumentException("The l1 weight must not be negative, and goes with no set, a box or a ball.");
+        }
+
         double[] x = [.. _start];
         r.Prox(x, 0);
-        if (n == 0 || !(Math.Sqrt(Vec.SquaredDistance(x, _start)) <= 1e-8 * Vec.Norm(_start))) throw new ArgumentException("The start is empty or outside the set.");
+        if (n == 0 || !(Math.Sqrt(Vec.SquaredDistance(x, _start)) <= 1e-8 * Vec.Norm(_start)))
+        {
+            throw new ArgumentException("The start is empty or outside the set.");
+        }
+
         return new Problem(new SumTerm(n, [new HostTerm(n, function, Hessian)]), r, [.. _couplings.Select(make => make())], x) { IsConvex = IsConvex };
     }
 }

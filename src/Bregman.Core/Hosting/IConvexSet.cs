@@ -20,7 +20,11 @@ public static class ConvexSets
     public static IConvexSet Box(ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(upper.Length, lower.Length);
-        for (int j = 0; j < lower.Length; j++) ArgumentOutOfRangeException.ThrowIfGreaterThan(lower[j], upper[j], nameof(lower));
+        for (int j = 0; j < lower.Length; j++)
+        {
+            ArgumentOutOfRangeException.ThrowIfGreaterThan(lower[j], upper[j], nameof(lower));
+        }
+
         return new Sets.Box(lower.ToArray(), upper.ToArray());
     }
 

@@ -6,7 +6,10 @@ internal sealed class BurgKernel(Penalty penalty, Block block) : SeparableKernel
     [MethodImpl(Hot.Loop)]
     public override void Mirror(ReadOnlySpan<double> x, Span<double> image)
     {
-        for (int i = 0; i < x.Length; i++) image[i] = x[i] > 0 ? -1 / x[i] : double.NaN;
+        for (int i = 0; i < x.Length; i++)
+        {
+            image[i] = x[i] > 0 ? -1 / x[i] : double.NaN;
+        }
     }
 
     [MethodImpl(Hot.Loop)]

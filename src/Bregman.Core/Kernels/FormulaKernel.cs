@@ -34,7 +34,10 @@ internal sealed class FormulaKernel : SeparableKernel
             y.CopyTo(_inverse.Input.Values);
             _inverse.RunAll();
             _slopes.RunAll();
-            for (int i = 0; i < u.Length; i++) u[i] = double.IsNaN(_slopes.Output[i]) ? u[i] : _slopes.Input[i];
+            for (int i = 0; i < u.Length; i++)
+            {
+                u[i] = double.IsNaN(_slopes.Output[i]) ? u[i] : _slopes.Input[i];
+            }
         }
 
         _solver.Solve(y, ridge, u);

@@ -16,17 +16,33 @@ internal sealed class KernelConjugate(Kernel[] kernels, SumTerm formulas, double
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(y.Length, _dimension);
         ArgumentOutOfRangeException.ThrowIfNotEqual(gradient.Length, _dimension);
-        if (!Vec.IsFinite(y)) throw new ArgumentException("Every entry must be finite.", nameof(y));
+        if (!Vec.IsFinite(y))
+        {
+            throw new ArgumentException("Every entry must be finite.", nameof(y));
+        }
+
         lock (_turn)
         {
             y.CopyTo(_image);
             inside.CopyTo(_x, 0);
-            foreach (Kernel kernel in kernels) kernel.Step(_image.AsSpan(kernel.Block.Range), 0, 0, _x.AsSpan(kernel.Block.Range));
+            foreach (Kernel kernel in kernels)
+            {
+                kernel.Step(_image.AsSpan(kernel.Block.Range), 0, 0, _x.AsSpan(kernel.Block.Range));
+            }
+
             double value = Vec.Dot(y, _x);
             _x.AsSpan(0, _dimension).CopyTo(gradient);
-            if (!Vec.IsFinite(_x)) return double.PositiveInfinity;
+            if (!Vec.IsFinite(_x))
+            {
+                return double.PositiveInfinity;
+            }
+
             formulas.At(_x);
-            foreach (Kernel kernel in kernels) value -= (kernel as SpectralKernel)?.ValueAt(_image.AsSpan(kernel.Block.Range)) ?? 0;
+            foreach (Kernel kernel in kernels)
+            {
+                value -= (kernel as SpectralKernel)?.ValueAt(_image.AsSpan(kernel.Block.Range)) ?? 0;
+            }
+
             return value - formulas.Value;
         }
     }

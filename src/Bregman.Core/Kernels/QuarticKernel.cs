@@ -6,7 +6,11 @@ internal sealed class QuarticKernel(Penalty penalty, Block block) : RadialKernel
     public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
     {
         double growth = 0;
-        for (int i = 0; i < u.Length; i++) growth += (u[i] - x[i]) * (u[i] + x[i]);
+        for (int i = 0; i < u.Length; i++)
+        {
+            growth += (u[i] - x[i]) * (u[i] + x[i]);
+        }
+
         return ((1 + Vec.Dot(x, x)) * Vec.SquaredDistance(u, x) / 2) + (growth * growth / 4);
     }
 

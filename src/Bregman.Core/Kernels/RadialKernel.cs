@@ -48,7 +48,11 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
     private double Overshoot(double norm)
     {
         double scale = (Slope(norm) / norm) + _ridge;
-        if (!double.IsFinite(scale)) return double.PositiveInfinity;
+        if (!double.IsFinite(scale))
+        {
+            return double.PositiveInfinity;
+        }
+
         Vec.Scale(1 / scale, _y, _u);
         Penalty.Prox(Block, _u, _t / scale);
         return norm - Vec.Norm(_u);

@@ -19,7 +19,10 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
     public sealed override void Step(Span<double> image, double t, double ridge, Span<double> u)
     {
         Marks marks = _marks ??= new Marks(this, u);
-        if (Block.IsSimplex) ShiftToSimplex(image, ridge, u, ((Simplex)Block.Whole!.Set).Total);
+        if (Block.IsSimplex)
+        {
+            ShiftToSimplex(image, ridge, u, ((Simplex)Block.Whole!.Set).Total);
+        }
 
         for (int i = 0, j = Block.Offset; i < u.Length; i++, j++)
         {
@@ -37,7 +40,10 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
                 : (Math.Clamp(u[i], lower, upper), ridge > 0 ? y - (ridge * u[i]) : y);
         }
 
-        if (Block.IsSimplex) Vec.Scale(((Simplex)Block.Whole!.Set).Total / Vec.Sum(u), u, u);
+        if (Block.IsSimplex)
+        {
+            Vec.Scale(((Simplex)Block.Whole!.Set).Total / Vec.Sum(u), u, u);
+        }
     }
 
     /// <summary>Solves h'(u) + ridge·u = y, giving ±∞ where y is out of reach. On entry u is in the domain.</summary>
@@ -56,17 +62,28 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
         (double low, double high) = Vec.Range(_shifted);
         y.CopyTo(_y);
         double level = Roots.Between(static (state, shift) => (state.total / state.kernel.SumAt(shift)) - 1, (kernel: this, total), low, high);
-        foreach (ref double entry in y) entry -= level;
+        foreach (ref double entry in y)
+        {
+            entry -= level;
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     private double SumAt(double shift)
     {
-        for (int i = 0; i < _y.Length; i++) _shifted[i] = _y[i] - shift;
+        for (int i = 0; i < _y.Length; i++)
+        {
+            _shifted[i] = _y[i] - shift;
+        }
+
         _guess.CopyTo(_u, 0);
         Unmirror(_shifted, _ridge, _u);
         double sum = 0;
-        foreach (double entry in _u) sum += Math.Max(entry, 0);
+        foreach (double entry in _u)
+        {
+            sum += Math.Max(entry, 0);
+        }
+
         return sum;
     }
 
@@ -86,7 +103,10 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
             kernel.Mirror(places, images);
             for (int i = 0; i < images.Length; i++)
             {
-                if (!double.IsFinite(images[i]) || !double.IsFinite(places[i])) images[i] = places[i] < inside[i] ? double.NegativeInfinity : double.PositiveInfinity;
+                if (!double.IsFinite(images[i]) || !double.IsFinite(places[i]))
+                {
+                    images[i] = places[i] < inside[i] ? double.NegativeInfinity : double.PositiveInfinity;
+                }
             }
 
             return images;

@@ -13,14 +13,21 @@ internal sealed class ShannonKernel(Penalty penalty, Block block) : SeparableKer
     [MethodImpl(Hot.Loop)]
     public override void Mirror(ReadOnlySpan<double> x, Span<double> image)
     {
-        for (int i = 0; i < x.Length; i++) image[i] = Math.Log(x[i]) + 1;
+        for (int i = 0; i < x.Length; i++)
+        {
+            image[i] = Math.Log(x[i]) + 1;
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
     {
         double sum = 0;
-        for (int i = 0; i < u.Length; i++) sum += Divergence(u[i], x[i], uImage[i] - xImage[i]);
+        for (int i = 0; i < u.Length; i++)
+        {
+            sum += Divergence(u[i], x[i], uImage[i] - xImage[i]);
+        }
+
         return sum;
     }
 
@@ -28,7 +35,10 @@ internal sealed class ShannonKernel(Penalty penalty, Block block) : SeparableKer
     [MethodImpl(Hot.Loop)]
     protected override void Unmirror(ReadOnlySpan<double> y, double ridge, Span<double> u)
     {
-        for (int i = 0; i < u.Length; i++) u[i] = ridge > 0 ? ScalarMath.WrightOmega(y[i] - 1 + Math.Log(ridge)) / ridge : Math.Exp(y[i] - 1);
+        for (int i = 0; i < u.Length; i++)
+        {
+            u[i] = ridge > 0 ? ScalarMath.WrightOmega(y[i] - 1 + Math.Log(ridge)) / ridge : Math.Exp(y[i] - 1);
+        }
     }
 
     protected override void ShiftToSimplex(Span<double> y, double ridge, ReadOnlySpan<double> guess, double total)
@@ -40,8 +50,15 @@ internal sealed class ShannonKernel(Penalty penalty, Block block) : SeparableKer
         }
 
         double largest = Vec.Range(y).Max;
-        foreach (ref double entry in y) entry -= largest;
+        foreach (ref double entry in y)
+        {
+            entry -= largest;
+        }
+
         double level = LogSumExpTerm.Softmax(y, _weights) - 1 - Math.Log(total);
-        foreach (ref double entry in y) entry -= level;
+        foreach (ref double entry in y)
+        {
+            entry -= level;
+        }
     }
 }

@@ -50,13 +50,20 @@ internal sealed class VonNeumannKernel(Penalty penalty, Block block, int n) : Sp
     protected override void Slopes(double[] values, double[] slopes)
     {
         double shift = IsCapped ? -Math.Log(1 - Vec.Sum(values)) : 1;
-        for (int k = 0; k < values.Length; k++) slopes[k] = Math.Log(values[k]) + shift;
+        for (int k = 0; k < values.Length; k++)
+        {
+            slopes[k] = Math.Log(values[k]) + shift;
+        }
     }
 
     protected override double Resolve(double[] y, double[] values)
     {
         double level = IsCapped ? ScalarMath.Softplus(LogSumExpTerm.Softmax(y, values)) : 1;
-        for (int k = 0; k < values.Length; k++) values[k] = Math.Exp(y[k] - level);
+        for (int k = 0; k < values.Length; k++)
+        {
+            values[k] = Math.Exp(y[k] - level);
+        }
+
         return Vec.Dot(values, y) - (IsCapped ? level : Vec.Sum(values));
     }
 }
@@ -66,7 +73,10 @@ internal sealed class LogDetKernel(Penalty penalty, Block block, int n) : Spectr
 {
     protected override void Slopes(double[] values, double[] slopes)
     {
-        for (int k = 0; k < values.Length; k++) slopes[k] = values[k] > 0 ? -1 / values[k] : double.NaN;
+        for (int k = 0; k < values.Length; k++)
+        {
+            slopes[k] = values[k] > 0 ? -1 / values[k] : double.NaN;
+        }
     }
 
     protected override double Resolve(double[] y, double[] values)
@@ -86,7 +96,11 @@ internal sealed class LogDetKernel(Penalty penalty, Block block, int n) : Spectr
     private static double TraceAt(double[] y, double shift)
     {
         double sum = 0;
-        foreach (double entry in y) sum += 1 / (shift - entry);
+        foreach (double entry in y)
+        {
+            sum += 1 / (shift - entry);
+        }
+
         return sum;
     }
 }

@@ -41,7 +41,11 @@ internal sealed class SumKernel(SeparableKernel separable, RadialKernel radial) 
     private double Overshoot(double norm)
     {
         double scale = radial.Slope(norm) / norm;
-        if (!double.IsFinite(scale)) return double.PositiveInfinity;
+        if (!double.IsFinite(scale))
+        {
+            return double.PositiveInfinity;
+        }
+
         _y.CopyTo(_image, 0);
         _guess.CopyTo(_u, 0);
         separable.Step(_image, _t, _ridge + scale, _u);

@@ -27,7 +27,11 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
             {
                 int order = Math.Min(Strip, n - j);
                 own._product.Add(-1, all.From(j, 0), null, all.From(j, 0).Transposed, all.From(j, j), (n - j, j, order), lower: false);
-                if (!Cholesky.FactorByRows(a[((j * n) + j)..], order, n)) return false;
+                if (!Cholesky.FactorByRows(a[((j * n) + j)..], order, n))
+                {
+                    return false;
+                }
+
                 (own._diagonal, own._below) = (all.From(j, j), n - j - order);
                 Team.Run(own, Team.PartsFor((long)own._below * Strip * Strip / 2));
             }
@@ -47,10 +51,17 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
             {
                 int count = Math.Min(Strip, n - j);
                 Array.Clear(room);
-                for (int q = 0; q < count; q++) strip[((j + q) * Strip) + q] = 1;
+                for (int q = 0; q < count; q++)
+                {
+                    strip[((j + q) * Strip) + q] = 1;
+                }
+
                 Substitute(new View(l, n, 1).From(j, j), n - j, strip + (j * Strip), Strip);
                 Substitute(new View(l + (n * n) - 1, -1, -n), n, strip + ((n - 1) * Strip), -Strip);
-                for (int i = 0; i < n; i++) room.AsSpan(i * Strip, count).CopyTo(inverse[((i * n) + j)..]);
+                for (int i = 0; i < n; i++)
+                {
+                    room.AsSpan(i * Strip, count).CopyTo(inverse[((i * n) + j)..]);
+                }
             }
         }
 
@@ -67,17 +78,34 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
             View rows = _diagonal.From(Strip + top, 0);
             int count = Math.Min(Strip, end - top);
             for (int i = 0; i < count; i++)
-                for (double* source = rows.At(i, 0), target = strip + i, stop = source + Strip; source < stop; source++, target += Strip) *target = *source;
+            {
+                for (double* source = rows.At(i, 0), target = strip + i, stop = source + Strip; source < stop; source++, target += Strip)
+                {
+                    *target = *source;
+                }
+            }
+
             Substitute(_diagonal, Strip, strip, Strip);
             for (int i = 0; i < count; i++)
-                for (double* target = rows.At(i, 0), source = strip + i, stop = target + Strip; target < stop; target++, source += Strip) *target = *source;
+            {
+                for (double* target = rows.At(i, 0), source = strip + i, stop = target + Strip; target < stop; target++, source += Strip)
+                {
+                    *target = *source;
+                }
+            }
         }
     }
 
     private static void Substitute(View lower, int order, double* strip, nint pitch)
     {
-        if (Hot.Wide) Substitute<WidePack>(lower, order, strip, pitch);
-        else Substitute<PortablePack>(lower, order, strip, pitch);
+        if (Hot.Wide)
+        {
+            Substitute<WidePack>(lower, order, strip, pitch);
+        }
+        else
+        {
+            Substitute<PortablePack>(lower, order, strip, pitch);
+        }
     }
 
     /// <summary>Overwrites the strip, whose rows lie a pitch apart, with L⁻¹ times it.</summary>
@@ -86,6 +114,7 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
     {
         int w = T.Width;
         for (double* stop = strip + Strip; strip < stop; strip += 4 * w)
+        {
             for (int i = 0; i < order; i++)
             {
                 T s0 = default, s1 = default, s2 = default, s3 = default;
@@ -103,5 +132,6 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
                 T.Store((T.Load(row + (2 * w)) - s2) / pivot, row + (2 * w));
                 T.Store((T.Load(row + (3 * w)) - s3) / pivot, row + (3 * w));
             }
+        }
     }
 }

@@ -15,7 +15,11 @@ internal static class Cholesky
             Span<double> row = a.Slice(i * pitch, i + 1);
             SolveLower(a, pitch, row[..i]);
             double pivot = row[i] - Vec.Dot(row[..i], row[..i]);
-            if (!(pivot > 0 && double.IsFinite(pivot))) return false;
+            if (!(pivot > 0 && double.IsFinite(pivot)))
+            {
+                return false;
+            }
+
             row[i] = Math.Sqrt(pivot);
         }
 
@@ -50,7 +54,11 @@ internal static class Cholesky
     public static double LogDeterminant(ReadOnlySpan<double> factor, int n)
     {
         double sum = 0;
-        for (int i = 0; i < n; i++) sum += Math.Log(factor[(i * n) + i]);
+        for (int i = 0; i < n; i++)
+        {
+            sum += Math.Log(factor[(i * n) + i]);
+        }
+
         return 2 * sum;
     }
 
@@ -59,12 +67,20 @@ internal static class Cholesky
     public static void Symmetrize(ReadOnlySpan<double> a, int n, Span<double> result)
     {
         for (int i = 0; i < n; i++)
-            for (int j = 0; j <= i; j++) result[(i * n) + j] = result[(j * n) + i] = (a[(i * n) + j] + a[(j * n) + i]) / 2;
+        {
+            for (int j = 0; j <= i; j++)
+            {
+                result[(i * n) + j] = result[(j * n) + i] = (a[(i * n) + j] + a[(j * n) + i]) / 2;
+            }
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     private static void SolveLower(ReadOnlySpan<double> factor, int n, Span<double> b)
     {
-        for (int j = 0; j < b.Length; j++) b[j] = (b[j] - Vec.Dot(factor.Slice(j * n, j), b[..j])) / factor[(j * n) + j];
+        for (int j = 0; j < b.Length; j++)
+        {
+            b[j] = (b[j] - Vec.Dot(factor.Slice(j * n, j), b[..j])) / factor[(j * n) + j];
+        }
     }
 }

@@ -14,7 +14,11 @@ internal sealed unsafe class DenseMatrix : Matrix
     public DenseMatrix(int rows, int columns)
         : base(rows, columns)
     {
-        if ((long)rows * columns > MaxEntries) throw new InsufficientMemoryException($"a dense {rows} x {columns} array is too large");
+        if ((long)rows * columns > MaxEntries)
+        {
+            throw new InsufficientMemoryException($"a dense {rows} x {columns} array is too large");
+        }
+
         Length = rows * columns;
         _storage = GC.AllocateArray<double>(Length + (2 * Hot.Padding), pinned: true);
         _offset = (int)(-(nint)Unsafe.AsPointer(ref _storage[0]) & 63) / sizeof(double);
@@ -52,8 +56,15 @@ internal sealed unsafe class DenseMatrix : Matrix
     {
         const int Tile = 16;
         for (int top = 0; top < rows; top += Tile)
+        {
             for (int j = 0; j < columns; j++)
-                for (int i = top; i < Math.Min(rows, top + Tile); i++) target[(j * rows) + i] = source[(i * columns) + j];
+            {
+                for (int i = top; i < Math.Min(rows, top + Tile); i++)
+                {
+                    target[(j * rows) + i] = source[(i * columns) + j];
+                }
+            }
+        }
     }
 
     public Span<double> Row(int i) => _storage.AsSpan(_offset + (i * Columns), Columns);
@@ -62,13 +73,20 @@ internal sealed unsafe class DenseMatrix : Matrix
 
     public override (double Min, double Max) Range()
     {
-        if (Team.PartsFor(Length / 4) == 1) return Vec.Range(Values);
+        if (Team.PartsFor(Length / 4) == 1)
+        {
+            return Vec.Range(Values);
+        }
+
         (double Min, double Max) all = (double.PositiveInfinity, double.NegativeInfinity);
         Lock gate = new();
         new Sweeper(Length, 1, 0, (start, end, _) =>
         {
             (double min, double max) = Vec.Range(Values[start..end]);
-            lock (gate) all = (Math.Min(all.Min, min), Math.Max(all.Max, max));
+            lock (gate)
+            {
+                all = (Math.Min(all.Min, min), Math.Max(all.Max, max));
+            }
         }).Run();
         return all;
     }

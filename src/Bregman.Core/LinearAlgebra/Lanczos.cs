@@ -22,7 +22,11 @@ internal static class Lanczos
             Vec.Add(-beside, before, w);
             beside = Vec.Norm(w);
             size = Math.Max(size, Math.Abs(diagonal) + (2 * beside));
-            if (!(beside > 1e-13 * size)) break;
+            if (!(beside > 1e-13 * size))
+            {
+                break;
+            }
+
             (before, v, w) = (v, w, before);
             Vec.Scale(1 / beside, v, v);
         }

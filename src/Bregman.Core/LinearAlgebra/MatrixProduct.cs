@@ -35,7 +35,9 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     public void Add(ReadOnlySpan<double> a, bool transposed, ReadOnlySpan<double> b, Span<double> c, int rows, int inner, int columns)
     {
         fixed (double* pa = a[..(rows * inner)], pb = b[..(inner * columns)], pc = c[..(rows * columns)])
+        {
             Add(1, transposed ? new View(pa, 1, rows) : new View(pa, inner, 1), null, new View(pb, columns, 1), new View(pc, columns, 1), (rows, inner, columns), lower: false);
+        }
     }
 
     /// <summary>
@@ -49,15 +51,25 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         (_rows, _inner, _columns) = size;
         _weights = weights;
         int parts = Team.PartsFor((long)_rows * _inner * _columns / 8);
-        if (_blocks.Length < parts && Repacks) _blocks = Blocks(parts);
+        if (_blocks.Length < parts && Repacks)
+        {
+            _blocks = Blocks(parts);
+        }
+
         Team.Run(this, parts);
     }
 
     public void Run(int part, int parts)
     {
         double* block = Repacks ? _blocks[part].Pointer : null;
-        if (Hot.Wide) Multiply<WidePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
-        else Multiply<PortablePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+        if (Hot.Wide)
+        {
+            Multiply<WidePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+        }
+        else
+        {
+            Multiply<PortablePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+        }
     }
 
     /// <summary>Whether A is read with so long a stride, and so often, that a copy in the order of the tiles pays.</summary>
@@ -101,7 +113,11 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     {
         sumC = T.Fma(a, c, sumC);
         sumD = T.Fma(a, d, sumD);
-        if (Packs<T>() == 2) return;
+        if (Packs<T>() == 2)
+        {
+            return;
+        }
+
         sumE = T.Fma(a, e, sumE);
         sumF = T.Fma(a, f, sumF);
     }
@@ -131,10 +147,15 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         double* panel = (double*)(((nint)room + 63) & -64);
         T* tile = (T*)(panel + (Depth * width));
         for (int top = start; top < end; top += BlockRows)
+        {
             for (int k = 0, bottom = Math.Min(end, top + BlockRows); k < _inner; k += Depth)
             {
                 int depth = Math.Min(Depth, _inner - k);
-                if (block != null) PackRows(_a.From(top, k), bottom - top, depth, block);
+                if (block != null)
+                {
+                    PackRows(_a.From(top, k), bottom - top, depth, block);
+                }
+
                 for (int j = 0; j < (_lower ? Math.Min(_columns, bottom) : _columns); j += width)
                 {
                     int count = Math.Min(width, _columns - j);
@@ -147,11 +168,14 @@ internal sealed unsafe class MatrixProduct : IParallelJob
                         {
                             double* target = _c.At(i + r, j);
                             for (int q = 0, left = count; left > 0; q++, left -= T.Width, target += T.Width)
+                            {
                                 PackMath<T>.Store(PackMath<T>.Load(target, left) + tile[(4 * r) + q], target, left);
+                            }
                         }
                     }
                 }
             }
+        }
     }
 
     [MethodImpl(Hot.Loop)]
@@ -162,8 +186,17 @@ internal sealed unsafe class MatrixProduct : IParallelJob
             double* source = a.At(0, p), target = block + (p * Height);
             for (int i = 0; i < rows; i += Height, source += Height * a.Down, target += Height * Depth)
             {
-                if (a.Down == 1 && i + Height <= rows) Unsafe.CopyBlockUnaligned(target, source, Height * sizeof(double));
-                else for (int r = 0; r < Math.Min(Height, rows - i); r++) target[r] = source[r * a.Down];
+                if (a.Down == 1 && i + Height <= rows)
+                {
+                    Unsafe.CopyBlockUnaligned(target, source, Height * sizeof(double));
+                }
+                else
+                {
+                    for (int r = 0; r < Math.Min(Height, rows - i); r++)
+                    {
+                        target[r] = source[r * a.Down];
+                    }
+                }
             }
         }
     }
@@ -178,11 +211,18 @@ internal sealed unsafe class MatrixProduct : IParallelJob
             T weight = T.Splat(_weights == null ? _sign : _sign * _weights[k + p]);
             if (_b.Across != 1)
             {
-                for (int q = 0; q < count; q++) panel[q] = source[q * _b.Across];
+                for (int q = 0; q < count; q++)
+                {
+                    panel[q] = source[q * _b.Across];
+                }
+
                 source = panel;
             }
 
-            for (int q = 0; q < width; q += T.Width) T.Store(q < count ? weight * PackMath<T>.Load(source + q, count - q) : default, panel + q);
+            for (int q = 0; q < width; q += T.Width)
+            {
+                T.Store(q < count ? weight * PackMath<T>.Load(source + q, count - q) : default, panel + q);
+            }
         }
     }
 }

@@ -13,8 +13,14 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Hot.Inline)]
     public static void Store(T value, double* target, int count)
     {
-        if (count >= T.Width) T.Store(value, target);
-        else T.StorePart(value, target, count);
+        if (count >= T.Width)
+        {
+            T.Store(value, target);
+        }
+        else
+        {
+            T.StorePart(value, target, count);
+        }
     }
 
     [MethodImpl(Hot.Inline)]
@@ -81,14 +87,22 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Shared)]
     public static T Each(T a, nint function)
     {
-        for (int i = 0; i < T.Width; i++) ((double*)&a)[i] = ((delegate*<double, double>)function)(((double*)&a)[i]);
+        for (int i = 0; i < T.Width; i++)
+        {
+            ((double*)&a)[i] = ((delegate*<double, double>)function)(((double*)&a)[i]);
+        }
+
         return a;
     }
 
     [MethodImpl(Shared)]
     public static T Pow(T a, T b)
     {
-        for (int i = 0; i < T.Width; i++) ((double*)&a)[i] = Math.Pow(((double*)&a)[i], ((double*)&b)[i]);
+        for (int i = 0; i < T.Width; i++)
+        {
+            ((double*)&a)[i] = Math.Pow(((double*)&a)[i], ((double*)&b)[i]);
+        }
+
         return a;
     }
 }

@@ -29,14 +29,21 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static PortablePack LoadPart(double* source, int count)
     {
         PortablePack value = Splat(*source);
-        for (int i = 1; i < count; i++) ((double*)&value)[i] = source[i];
+        for (int i = 1; i < count; i++)
+        {
+            ((double*)&value)[i] = source[i];
+        }
+
         return value;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining | Hot.Loop)]
     public static void StorePart(PortablePack a, double* target, int count)
     {
-        for (int i = 0; i < count; i++) target[i] = ((double*)&a)[i];
+        for (int i = 0; i < count; i++)
+        {
+            target[i] = ((double*)&a)[i];
+        }
     }
 
     [MethodImpl(Hot.Inline)]

@@ -7,19 +7,45 @@ internal static class Roots
     public static double Between<TState>(Func<TState, double, double> f, TState state, double low, double high, double tolerance = ScalarMath.Epsilon)
     {
         double below = f(state, low);
-        if (below >= 0) return low;
+        if (below >= 0)
+        {
+            return low;
+        }
+
         double scale = double.IsFinite(below) ? -below : 0, above = f(state, high), width = double.PositiveInfinity;
-        if (above <= 0) return high;
+        if (above <= 0)
+        {
+            return high;
+        }
+
         for (int i = 0, side = 0; i < 400 && high - low > tolerance * (Math.Abs(low) + Math.Abs(high)); i++)
         {
             double t = low + ((high - low) * (below / (below - above)));
             bool lagging = i % 3 == 2 && high - low > width / 4;
-            if (i % 3 == 2) width = high - low;
-            if (lagging || !(t > low && t < high)) t = Middle(low, high);
+            if (i % 3 == 2)
+            {
+                width = high - low;
+            }
+
+            if (lagging || !(t > low && t < high))
+            {
+                t = Middle(low, high);
+            }
+
             double value = f(state, t);
-            if (value == 0 || (tolerance > ScalarMath.Epsilon && Math.Abs(value) <= tolerance * scale)) return t;
-            if (value < 0) (low, below, above, side) = (t, value, side < 0 ? above / 2 : above, -1);
-            else (high, above, below, side) = (t, value, side > 0 ? below / 2 : below, 1);
+            if (value == 0 || (tolerance > ScalarMath.Epsilon && Math.Abs(value) <= tolerance * scale))
+            {
+                return t;
+            }
+
+            if (value < 0)
+            {
+                (low, below, above, side) = (t, value, side < 0 ? above / 2 : above, -1);
+            }
+            else
+            {
+                (high, above, below, side) = (t, value, side > 0 ? below / 2 : below, 1);
+            }
         }
 
         return -below < above ? low : high;
@@ -29,8 +55,16 @@ internal static class Roots
     public static double Positive<TState>(Func<TState, double, double> f, TState state, double guess)
     {
         double low = guess, high = guess;
-        for (double factor = 2; low > 1e-300 && !(f(state, low) <= 0); factor *= 2) (low, high) = (low / factor, low);
-        for (double factor = 2; high < 1e300 && f(state, high) < 0; factor *= 2) (low, high) = (high, high * factor);
+        for (double factor = 2; low > 1e-300 && !(f(state, low) <= 0); factor *= 2)
+        {
+            (low, high) = (low / factor, low);
+        }
+
+        for (double factor = 2; high < 1e300 && f(state, high) < 0; factor *= 2)
+        {
+            (low, high) = (high, high * factor);
+        }
+
         return Between(f, state, low, high);
     }
 

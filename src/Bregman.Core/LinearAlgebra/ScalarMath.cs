@@ -41,18 +41,34 @@ internal static class ScalarMath
     /// <summary>t - log(1 + t), by its series where the two would cancel.</summary>
     public static double Log1pRemainder(double t)
     {
-        if (!(Math.Abs(t) < 0.01)) return t - Log1p(t);
+        if (!(Math.Abs(t) < 0.01))
+        {
+            return t - Log1p(t);
+        }
+
         double sum = 0;
-        for (int k = 10; k >= 2; k--) sum = (1.0 / k) - (t * sum);
+        for (int k = 10; k >= 2; k--)
+        {
+            sum = (1.0 / k) - (t * sum);
+        }
+
         return t * t * sum;
     }
 
     /// <summary>The principal branch of the inverse of w exp(w), by Halley's iteration.</summary>
     public static double LambertW(double a)
     {
-        if (a > 2) return WrightOmega(Math.Log(a));
+        if (a > 2)
+        {
+            return WrightOmega(Math.Log(a));
+        }
+
         double branch = Math.Sqrt(2 * Math.FusedMultiplyAdd(Math.E, a, 1));
-        if (!(branch > 1e-5)) return a == -1 / Math.E ? -1 : branch - 1;
+        if (!(branch > 1e-5))
+        {
+            return a == -1 / Math.E ? -1 : branch - 1;
+        }
+
         double w = a < -0.25 ? branch - 1 - (branch * branch / 3) : Log1p(a);
         for (int i = 0; i < 8; i++)
         {
@@ -66,9 +82,17 @@ internal static class ScalarMath
     /// <summary>W(exp(a)), the root of w + log(w) = a, without overflow.</summary>
     public static double WrightOmega(double a)
     {
-        if (a < 0.5) return LambertW(Math.Exp(a));
+        if (a < 0.5)
+        {
+            return LambertW(Math.Exp(a));
+        }
+
         double w = a > 2 ? a - Math.Log(a) : 1;
-        for (int i = 0; i < 8 && double.IsFinite(a); i++) w -= (w + Math.Log(w) - a) / (1 + (1 / w));
+        for (int i = 0; i < 8 && double.IsFinite(a); i++)
+        {
+            w -= (w + Math.Log(w) - a) / (1 + (1 / w));
+        }
+
         return double.IsFinite(a) ? w : a;
     }
 }

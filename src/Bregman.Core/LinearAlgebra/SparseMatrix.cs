@@ -16,8 +16,16 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
     {
         int[] starts = new int[rows + 1], indices = new int[entries.Length];
         double[] values = new double[entries.Length];
-        foreach (int row in i) starts[row + 1]++;
-        for (int row = 0; row < rows; row++) starts[row + 1] += starts[row];
+        foreach (int row in i)
+        {
+            starts[row + 1]++;
+        }
+
+        for (int row = 0; row < rows; row++)
+        {
+            starts[row + 1] += starts[row];
+        }
+
         int[] next = starts[..rows];
         for (int k = 0; k < entries.Length; k++)
         {
@@ -36,13 +44,27 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
         for (int row = 0; row < rows; row++)
         {
             int first = starts[row], end = starts[row + 1], sorted = first + 1;
-            while (sorted < end && indices[sorted - 1] <= indices[sorted]) sorted++;
-            if (sorted < end) indices.AsSpan(first..end).Sort(values.AsSpan(first..end));
+            while (sorted < end && indices[sorted - 1] <= indices[sorted])
+            {
+                sorted++;
+            }
+
+            if (sorted < end)
+            {
+                indices.AsSpan(first..end).Sort(values.AsSpan(first..end));
+            }
+
             starts[row] = count;
             for (int k = first; k < end; k++)
             {
-                if (count > starts[row] && indices[count - 1] == indices[k]) values[count - 1] += values[k];
-                else (indices[count], values[count++]) = (indices[k], values[k]);
+                if (count > starts[row] && indices[count - 1] == indices[k])
+                {
+                    values[count - 1] += values[k];
+                }
+                else
+                {
+                    (indices[count], values[count++]) = (indices[k], values[k]);
+                }
             }
         }
 
@@ -68,14 +90,24 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
     {
         DenseMatrix result = new(Rows, Columns);
         for (int i = 0; i < Rows; i++)
-            for (int k = Starts[i]; k < Starts[i + 1]; k++) result.Row(i)[Indices[k]] = Values[k];
+        {
+            for (int k = Starts[i]; k < Starts[i + 1]; k++)
+            {
+                result.Row(i)[Indices[k]] = Values[k];
+            }
+        }
+
         return result;
     }
 
     public override Matrix Transposed()
     {
         int[] rowOf = new int[Count];
-        for (int i = 0; i < Rows; i++) rowOf.AsSpan(Starts[i]..Starts[i + 1]).Fill(i);
+        for (int i = 0; i < Rows; i++)
+        {
+            rowOf.AsSpan(Starts[i]..Starts[i + 1]).Fill(i);
+        }
+
         return FromEntries(Columns, Rows, Indices.AsSpan(0, Count), rowOf, Values.AsSpan(0, Count));
     }
 }

@@ -46,15 +46,27 @@ internal sealed unsafe class Spectrum
                 Cholesky.Symmetrize(_work, _rows, _left);
                 // Its eigenvalue routine takes positive definite matrices only, hence the shift.
                 double shift = Vec.Norm(_left) * 1.125;
-                for (int i = 0; i < _rows; i++) left[(i * _rows) + i] += shift;
+                for (int i = 0; i < _rows; i++)
+                {
+                    left[(i * _rows) + i] += shift;
+                }
+
                 Factorization.Evd(_rows, left, _rows, values);
-                for (int i = 0; i < _rows; i++) values[i] -= shift;
+                for (int i = 0; i < _rows; i++)
+                {
+                    values[i] -= shift;
+                }
             }
             else
             {
                 Factorization.Svd(_columns, _rows, work, _columns, values, right, _columns, left, _rows);
                 for (int i = 0; i < _rows; i++)
-                    for (int j = 0; j < i; j++) (left[(i * _rows) + j], left[(j * _rows) + i]) = (left[(j * _rows) + i], left[(i * _rows) + j]);
+                {
+                    for (int j = 0; j < i; j++)
+                    {
+                        (left[(i * _rows) + j], left[(j * _rows) + i]) = (left[(j * _rows) + i], left[(i * _rows) + j]);
+                    }
+                }
             }
         }
 
@@ -64,9 +76,16 @@ internal sealed unsafe class Spectrum
     /// <summary>The matrix with the last decomposition's vectors and the given values.</summary>
     public void Compose(ReadOnlySpan<double> values, Span<double> result)
     {
-        for (int k = 0; k < values.Length; k++) Vec.Scale(values[k], _right.AsSpan(k * _columns, _columns), _work.AsSpan(k * _columns, _columns));
+        for (int k = 0; k < values.Length; k++)
+        {
+            Vec.Scale(values[k], _right.AsSpan(k * _columns, _columns), _work.AsSpan(k * _columns, _columns));
+        }
+
         result.Clear();
         _product.Add(_left, true, _work, result, _rows, values.Length, _columns);
-        if (_left == _right) Cholesky.Symmetrize(result, _rows, result);
+        if (_left == _right)
+        {
+            Cholesky.Symmetrize(result, _rows, result);
+        }
     }
 }

@@ -15,10 +15,18 @@ internal sealed class Sweeper(int length, int cost, int sums, RangeLoop loop) : 
     public ReadOnlySpan<double> Run()
     {
         int parts = Team.PartsFor((long)length * cost / 2);
-        if (_sums.Length < parts * _pitch) _sums = new double[parts * _pitch];
+        if (_sums.Length < parts * _pitch)
+        {
+            _sums = new double[parts * _pitch];
+        }
+
         _sums.AsSpan().Clear();
         Team.Run(this, parts);
-        for (int part = 1; part < parts; part++) Vec.Add(1, _sums.AsSpan(part * _pitch, sums), _sums.AsSpan(0, sums));
+        for (int part = 1; part < parts; part++)
+        {
+            Vec.Add(1, _sums.AsSpan(part * _pitch, sums), _sums.AsSpan(0, sums));
+        }
+
         return _sums.AsSpan(0, sums);
     }
 

@@ -27,8 +27,16 @@ internal static class Tables
         }
 
         shared?.Ranks.Sum(squares);
-        for (int j = 0; j < squares.Length; j++) squares[j] = 1 / Math.Sqrt(squares[j] / whole.Rows);
-        for (int i = 0; i < table.Rows; i++) Vec.Multiply(result.Row(i), squares, result.Row(i));
+        for (int j = 0; j < squares.Length; j++)
+        {
+            squares[j] = 1 / Math.Sqrt(squares[j] / whole.Rows);
+        }
+
+        for (int i = 0; i < table.Rows; i++)
+        {
+            Vec.Multiply(result.Row(i), squares, result.Row(i));
+        }
+
         return shared is null ? result : shared.With(result);
     }
 
@@ -64,10 +72,20 @@ internal static class Tables
     /// <summary>The parts side by side. The result is sparse if one of them is.</summary>
     public static Matrix Abreast(Matrix[] parts)
     {
-        if (parts.Any(part => part is SparseMatrix)) return Stack(Array.ConvertAll(parts, part => part.Transposed())).Transposed();
+        if (parts.Any(part => part is SparseMatrix))
+        {
+            return Stack(Array.ConvertAll(parts, part => part.Transposed())).Transposed();
+        }
+
         DenseMatrix result = new(parts[0].Rows, parts.Sum(part => part.Columns));
         for (int k = 0, left = 0; k < parts.Length; left += parts[k++].Columns)
-            for (int i = 0; i < result.Rows; i++) parts[k].ToDense().Row(i).CopyTo(result.Row(i)[left..]);
+        {
+            for (int i = 0; i < result.Rows; i++)
+            {
+                parts[k].ToDense().Row(i).CopyTo(result.Row(i)[left..]);
+            }
+        }
+
         return result;
     }
 
@@ -80,15 +98,27 @@ internal static class Tables
     /// <summary>The row and column, from 0, and the value of the first entry that passes a test.</summary>
     public static (int Row, int Column, double Value)? Find(Matrix matrix, Func<double, bool> test)
     {
-        if (matrix is Sharing.SharedMatrix shared) return shared.Find(test);
+        if (matrix is Sharing.SharedMatrix shared)
+        {
+            return shared.Find(test);
+        }
+
         bool zeros = test(0);
         for (int i = 0; i < matrix.Rows; i++)
         {
             int next = 0;
             foreach ((int j, double value) in EntriesOf(matrix, i).Append((matrix.Columns, 0)))
             {
-                if (zeros && j > next) return (i, next, 0);
-                if (j < matrix.Columns && test(value)) return (i, j, value);
+                if (zeros && j > next)
+                {
+                    return (i, next, 0);
+                }
+
+                if (j < matrix.Columns && test(value))
+                {
+                    return (i, j, value);
+                }
+
                 next = j + 1;
             }
         }

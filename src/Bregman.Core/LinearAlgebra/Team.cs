@@ -42,16 +42,26 @@ internal sealed class Team : IDisposable
     [MethodImpl(Hot.Loop)]
     public static void Run(IParallelJob job, int parts)
     {
-        for (int part = 1; part < parts; part++) (_current!._workers[part - 1] ??= Hire()).Offer(job, part, parts);
+        for (int part = 1; part < parts; part++)
+        {
+            (_current!._workers[part - 1] ??= Hire()).Offer(job, part, parts);
+        }
+
         job.Run(0, parts);
-        for (int part = 1; part < parts; part++) _current!._workers[part - 1]!.Finish();
+        for (int part = 1; part < parts; part++)
+        {
+            _current!._workers[part - 1]!.Finish();
+        }
     }
 
     public void Dispose()
     {
         foreach (Worker? worker in _workers)
         {
-            if (worker is not null) Idle.Add(worker);
+            if (worker is not null)
+            {
+                Idle.Add(worker);
+            }
         }
 
         _current = _outer;
@@ -59,7 +69,11 @@ internal sealed class Team : IDisposable
 
     private static Worker Hire()
     {
-        if (Idle.TryTake(out Worker? worker)) return worker;
+        if (Idle.TryTake(out Worker? worker))
+        {
+            return worker;
+        }
+
         worker = new Worker();
         new Thread(worker.Serve) { IsBackground = true, Name = "Bregman worker" }.Start();
         return worker;
@@ -77,8 +91,15 @@ internal sealed class Team : IDisposable
         {
             (_job, _part, _parts) = (job, part, parts);
             Interlocked.Exchange(ref _state, Offered);
-            if (Volatile.Read(ref _asleep) == 0) return;
-            lock (_gate) Monitor.Pulse(_gate);
+            if (Volatile.Read(ref _asleep) == 0)
+            {
+                return;
+            }
+
+            lock (_gate)
+            {
+                Monitor.Pulse(_gate);
+            }
         }
 
         [MethodImpl(Hot.Loop)]
@@ -87,8 +108,14 @@ internal sealed class Team : IDisposable
             TryRun();
             for (int spins = 0; Volatile.Read(ref _state) != Free; spins++)
             {
-                if (spins < 4000) Thread.SpinWait(1);
-                else Thread.Yield();
+                if (spins < 4000)
+                {
+                    Thread.SpinWait(1);
+                }
+                else
+                {
+                    Thread.Yield();
+                }
             }
         }
 
@@ -98,8 +125,15 @@ internal sealed class Team : IDisposable
             while (true)
             {
                 long deadline = Stopwatch.GetTimestamp() + SpinTicks;
-                while (Volatile.Read(ref _state) != Offered && Stopwatch.GetTimestamp() < deadline) Thread.SpinWait(1);
-                if (!TryRun() && Stopwatch.GetTimestamp() >= deadline) Sleep();
+                while (Volatile.Read(ref _state) != Offered && Stopwatch.GetTimestamp() < deadline)
+                {
+                    Thread.SpinWait(1);
+                }
+
+                if (!TryRun() && Stopwatch.GetTimestamp() >= deadline)
+                {
+                    Sleep();
+                }
             }
         }
 
@@ -108,7 +142,11 @@ internal sealed class Team : IDisposable
             lock (_gate)
             {
                 Interlocked.Exchange(ref _asleep, 1);
-                if (Volatile.Read(ref _state) != Offered) Monitor.Wait(_gate);
+                if (Volatile.Read(ref _state) != Offered)
+                {
+                    Monitor.Wait(_gate);
+                }
+
                 Volatile.Write(ref _asleep, 0);
             }
         }
@@ -116,7 +154,11 @@ internal sealed class Team : IDisposable
         [MethodImpl(Hot.Loop)]
         private bool TryRun()
         {
-            if (Interlocked.CompareExchange(ref _state, Taken, Offered) != Offered) return false;
+            if (Interlocked.CompareExchange(ref _state, Taken, Offered) != Offered)
+            {
+                return false;
+            }
+
             _job!.Run(_part, _parts);
             _job = null;
             Volatile.Write(ref _state, Free);

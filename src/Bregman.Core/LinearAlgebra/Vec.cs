@@ -19,7 +19,11 @@ internal static class Vec
         }
 
         double sum = Vector.Sum(even + odd);
-        for (int i = k * Vector<double>.Count; i < a.Length; i++) sum += a[i] * b[i];
+        for (int i = k * Vector<double>.Count; i < a.Length; i++)
+        {
+            sum += a[i] * b[i];
+        }
+
         return sum;
     }
 
@@ -29,8 +33,15 @@ internal static class Vec
     {
         ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
-        for (int k = 0; k < r.Length; k++) r[k] = (s * p[k]) + (t * q[k]);
-        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++) result[i] = (s * a[i]) + (t * b[i]);
+        for (int k = 0; k < r.Length; k++)
+        {
+            r[k] = (s * p[k]) + (t * q[k]);
+        }
+
+        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++)
+        {
+            result[i] = (s * a[i]) + (t * b[i]);
+        }
     }
 
     /// <summary>result += s a.</summary>
@@ -40,7 +51,10 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static void AddAt(int[] places, double[] entries, double[] result)
     {
-        for (int i = 0; i < places.Length; i++) result[places[i]] += entries[i];
+        for (int i = 0; i < places.Length; i++)
+        {
+            result[places[i]] += entries[i];
+        }
     }
 
     public static void Subtract(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result) => Combine(1, a, -1, b, result);
@@ -51,8 +65,15 @@ internal static class Vec
     {
         ReadOnlySpan<Vector<double>> p = Packs(a);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
-        for (int k = 0; k < r.Length; k++) r[k] = s * p[k];
-        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++) result[i] = s * a[i];
+        for (int k = 0; k < r.Length; k++)
+        {
+            r[k] = s * p[k];
+        }
+
+        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++)
+        {
+            result[i] = s * a[i];
+        }
     }
 
     /// <summary>result = a b, entry by entry.</summary>
@@ -61,8 +82,15 @@ internal static class Vec
     {
         ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
-        for (int k = 0; k < r.Length; k++) r[k] = p[k] * q[k];
-        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++) result[i] = a[i] * b[i];
+        for (int k = 0; k < r.Length; k++)
+        {
+            r[k] = p[k] * q[k];
+        }
+
+        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++)
+        {
+            result[i] = a[i] * b[i];
+        }
     }
 
     /// <summary>result += a b, entry by entry.</summary>
@@ -71,17 +99,32 @@ internal static class Vec
     {
         ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
-        for (int k = 0; k < r.Length; k++) r[k] += p[k] * q[k];
-        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++) result[i] += a[i] * b[i];
+        for (int k = 0; k < r.Length; k++)
+        {
+            r[k] += p[k] * q[k];
+        }
+
+        for (int i = r.Length * Vector<double>.Count; i < result.Length; i++)
+        {
+            result[i] += a[i] * b[i];
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     public static double Sum(ReadOnlySpan<double> a)
     {
         Vector<double> total = default;
-        foreach (Vector<double> pack in Packs(a)) total += pack;
+        foreach (Vector<double> pack in Packs(a))
+        {
+            total += pack;
+        }
+
         double sum = Vector.Sum(total);
-        foreach (double value in Tail(a)) sum += value;
+        foreach (double value in Tail(a))
+        {
+            sum += value;
+        }
+
         return sum;
     }
 
@@ -99,8 +142,16 @@ internal static class Vec
             numbers &= Vector.Equals(pack, pack);
         }
 
-        for (int i = 0; i < Vector<double>.Count; i++) (min, max) = (Math.Min(min, low[i]), Math.Max(max, high[i]));
-        foreach (double value in Tail(a)) (min, max) = (Math.Min(min, value), Math.Max(max, value));
+        for (int i = 0; i < Vector<double>.Count; i++)
+        {
+            (min, max) = (Math.Min(min, low[i]), Math.Max(max, high[i]));
+        }
+
+        foreach (double value in Tail(a))
+        {
+            (min, max) = (Math.Min(min, value), Math.Max(max, value));
+        }
+
         return numbers == Vector<long>.AllBitsSet ? (min, max) : (double.NaN, double.NaN);
     }
 
@@ -116,10 +167,22 @@ internal static class Vec
     public static double Norm(ReadOnlySpan<double> a)
     {
         double squares = Dot(a, a);
-        if (squares is > 1e-280 and < 1e280) return Math.Sqrt(squares);
+        if (squares is > 1e-280 and < 1e280)
+        {
+            return Math.Sqrt(squares);
+        }
+
         double largest = MaxAbs(a), sum = 0;
-        if (largest == 0 || !double.IsFinite(largest)) return largest;
-        foreach (double value in a) sum += value / largest * (value / largest);
+        if (largest == 0 || !double.IsFinite(largest))
+        {
+            return largest;
+        }
+
+        foreach (double value in a)
+        {
+            sum += value / largest * (value / largest);
+        }
+
         return largest * Math.Sqrt(sum);
     }
 
@@ -128,9 +191,17 @@ internal static class Vec
     {
         ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
         Vector<double> total = default;
-        for (int k = 0; k < p.Length; k++) total += (p[k] - q[k]) * (p[k] - q[k]);
+        for (int k = 0; k < p.Length; k++)
+        {
+            total += (p[k] - q[k]) * (p[k] - q[k]);
+        }
+
         double sum = Vector.Sum(total);
-        for (int i = p.Length * Vector<double>.Count; i < a.Length; i++) sum += (a[i] - b[i]) * (a[i] - b[i]);
+        for (int i = p.Length * Vector<double>.Count; i < a.Length; i++)
+        {
+            sum += (a[i] - b[i]) * (a[i] - b[i]);
+        }
+
         return sum;
     }
 

@@ -19,13 +19,31 @@ internal sealed class AcceleratedBregman : SimilarTriangles
 
     public override bool Step()
     {
-        if (Count == 0) return _first.Run(static (self, t) => self.Attempt(t), this) && Accept(_first.Step, _restart);
-        if (_searches) Gamma = Math.Min(MaxGamma, Gamma * 1.1);
+        if (Count == 0)
+        {
+            return _first.Run(static (self, t) => self.Attempt(t), this) && Accept(_first.Step, _restart);
+        }
+
+        if (_searches)
+        {
+            Gamma = Math.Min(MaxGamma, Gamma * 1.1);
+        }
+
         for (int failures = 0; !Attempt(Gamma / Count * Total); failures++)
         {
-            if (_first.IsFixed || failures > 200) return false;
-            if (_searches) Gamma *= failures < 8 ? 0.85 : 0.3;
-            else Total *= 0.7;
+            if (_first.IsFixed || failures > 200)
+            {
+                return false;
+            }
+
+            if (_searches)
+            {
+                Gamma *= failures < 8 ? 0.85 : 0.3;
+            }
+            else
+            {
+                Total *= 0.7;
+            }
         }
 
         return Accept(Gamma / Count * Total, _restart);

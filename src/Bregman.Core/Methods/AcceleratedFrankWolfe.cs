@@ -10,7 +10,11 @@ internal sealed class AcceleratedFrankWolfe(Composite f) : SimilarTriangles(Rela
         // The first step goes to a vertex, where f may be infinite; the start then keeps a share.
         for (int failures = 0; !Try(Quadratic(1)); failures++)
         {
-            if (failures > 60) return false;
+            if (failures > 60)
+            {
+                return false;
+            }
+
             Total = (2 * Total) + 1;
         }
 

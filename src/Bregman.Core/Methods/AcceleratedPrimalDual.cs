@@ -45,7 +45,11 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     public override bool Step()
     {
         _stack.Add(_ahead, _y);
-        if (_offset.Length > 0) Vec.Add(_sigma, _offset, _y);
+        if (_offset.Length > 0)
+        {
+            Vec.Add(_sigma, _offset, _y);
+        }
+
         _stack.ProxConjugate(_y, _sigma);
         _stack.AddTranspose(_y, _pull);
         _theta = 1 / Math.Sqrt(1 + (2 * _gamma * _tau));
@@ -61,7 +65,11 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     private double SquaredNorm()
     {
         StackMap map = new(Array.ConvertAll(_stack.Mappings, mapping => mapping.Jacobian));
-        if (map.Magnitude(1) is not { } sizes) return _stack.SquaredNorm();
+        if (map.Magnitude(1) is not { } sizes)
+        {
+            return _stack.SquaredNorm();
+        }
+
         Array.Fill(_ahead, 1);
         sizes.Apply(_ahead, _y);
         double bound = Vec.MaxAbs(_y);

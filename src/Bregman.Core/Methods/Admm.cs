@@ -40,7 +40,11 @@ internal class Admm : Method
         bool moved = MoveX(c);
         Vec.Combine(1, Image, 1 / c, Y, Z);
         Split.G.Prox(Z, 1 / c);
-        for (int i = 0; i < Y.Length; i++) Y[i] += c * (Image[i] - Z[i]);
+        for (int i = 0; i < Y.Length; i++)
+        {
+            Y[i] += c * (Image[i] - Z[i]);
+        }
+
         _balance.Observe(Z, Y);
         return (moved || !Vec.Same(Z, _before) || !Vec.Same(Z, Image)) && Vec.IsFinite(Y);
     }
@@ -67,7 +71,11 @@ internal sealed class ProximalAdmm(Splitting split, double? rho, double? tau) : 
     protected override bool MoveX(double c)
     {
         double step = tau ?? (1 / Math.Max(1e-100, (c * _squaredNorm) + _curvature));
-        for (int i = 0; i < Y.Length; i++) Image[i] = Y[i] + (c * (Image[i] - Z[i]));
+        for (int i = 0; i < Y.Length; i++)
+        {
+            Image[i] = Y[i] + (c * (Image[i] - Z[i]));
+        }
+
         Split.Smooth.At(_x);
         Split.Smooth.Gradient.CopyTo(_next);
         Split.G.AddTranspose(Image, _next);

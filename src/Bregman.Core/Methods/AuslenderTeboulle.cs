@@ -15,11 +15,19 @@ internal sealed class AuslenderTeboulle : SimilarTriangles
 
     public override bool Step()
     {
-        if (!_search.Run(static (self, step) => self.Attempt(self.Quadratic(step)), this)) return false;
+        if (!_search.Run(static (self, step) => self.Attempt(self.Quadratic(step)), this))
+        {
+            return false;
+        }
+
         bool moved = Accept(Quadratic(_search.Step), _restart);
 
         // With a fixed L, A ≥ (k + 1)²/4L; with a search, A itself says when enough has been gained.
-        if (_mu is { } mu && (_search.IsFixed ? Count >= Math.Ceiling(4 / Math.Sqrt(_search.Step * mu)) - 1 : Total * mu >= 4)) Restart();
+        if (_mu is { } mu && (_search.IsFixed ? Count >= Math.Ceiling(4 / Math.Sqrt(_search.Step * mu)) - 1 : Total * mu >= 4))
+        {
+            Restart();
+        }
+
         return moved;
     }
 

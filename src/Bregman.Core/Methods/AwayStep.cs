@@ -23,7 +23,10 @@ internal sealed class AwayStep(Composite f, bool pairwise) : Method
         if (pairwise || r.Drift(_away, Point, g) > -r.Drift(_towards, Point, g))
         {
             Vec.Subtract(pairwise ? _towards : Point, _away, d);
-            if (Vec.MaxAbs(d) > 0 && _segment.Advance(_segment.Minimize(_polytope.Room(Point, d))) > 0) return true;
+            if (Vec.MaxAbs(d) > 0 && _segment.Advance(_segment.Minimize(_polytope.Room(Point, d))) > 0)
+            {
+                return true;
+            }
         }
 
         Vec.Subtract(_towards, Point, d);

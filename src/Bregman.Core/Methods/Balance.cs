@@ -13,9 +13,17 @@ internal sealed class Balance(double? given, double guess, int primal, int dual)
 
     public void Observe(double[] x, double[] y)
     {
-        if (given is not null || _count++ < _due) return;
+        if (given is not null || _count++ < _due)
+        {
+            return;
+        }
+
         double seen = Math.Sqrt(Vec.SquaredDistance(y, _dual) / Vec.SquaredDistance(x, _primal));
-        if (_due > 0 && seen is > 0 and < double.PositiveInfinity) Ratio *= Math.Clamp(Math.Sqrt(seen / Ratio), 0.1, 10);
+        if (_due > 0 && seen is > 0 and < double.PositiveInfinity)
+        {
+            Ratio *= Math.Clamp(Math.Sqrt(seen / Ratio), 0.1, 10);
+        }
+
         _due = _count + 8 + (_count / 8);
         x.CopyTo(_primal, 0);
         y.CopyTo(_dual, 0);

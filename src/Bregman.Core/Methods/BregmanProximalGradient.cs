@@ -28,7 +28,11 @@ internal sealed class BregmanProximalGradient : Method
 
     public override bool Step()
     {
-        if (!_search.Run(static (self, t) => self.Attempt(t), this)) return false;
+        if (!_search.Run(static (self, t) => self.Attempt(t), this))
+        {
+            return false;
+        }
+
         (_x, _next, _at, _atNext) = (_next, _x, _atNext, _at);
         return !Vec.Same(_x.Image, _next.Image) || (!_search.IsFixed && StepSize < 1e200 && Vec.MaxAbs(_at.Gradient) > 0);
     }

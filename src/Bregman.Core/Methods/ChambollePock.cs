@@ -42,7 +42,11 @@ internal sealed class ChambollePock : Method
         Vec.Combine(1, Y, sigma, _p, _p);
         _split.G.ProxConjugate(_p, sigma);
         moved |= !Vec.Same(_p, Y);
-        for (int i = 0; i < Y.Length; i++) (Y[i], _p[i]) = (_p[i], _p[i] + (_theta * (_p[i] - Y[i])));
+        for (int i = 0; i < Y.Length; i++)
+        {
+            (Y[i], _p[i]) = (_p[i], _p[i] + (_theta * (_p[i] - Y[i])));
+        }
+
         _balance.Observe(Point, Y);
         return moved && Vec.IsFinite(Y);
     }

@@ -32,7 +32,10 @@ internal sealed class Composite(Problem problem, SumTerm smooth, Kernel[] kernel
 
     public void Mirror(MirroredPoint point)
     {
-        foreach (Kernel kernel in Kernels) kernel.Mirror(point.X.AsSpan(kernel.Block.Range), point.Image.AsSpan(kernel.Block.Range));
+        foreach (Kernel kernel in Kernels)
+        {
+            kernel.Mirror(point.X.AsSpan(kernel.Block.Range), point.Image.AsSpan(kernel.Block.Range));
+        }
     }
 
     /// <summary>f(x), or +∞ outside its domain, and its gradient.</summary>
@@ -42,7 +45,11 @@ internal sealed class Composite(Problem problem, SumTerm smooth, Kernel[] kernel
         Smooth.Gradient.CopyTo(gradient);
         for (int k = 0; k < Kernels.Length; k++)
         {
-            if (ridges[k] == 0) continue;
+            if (ridges[k] == 0)
+            {
+                continue;
+            }
+
             ReadOnlySpan<double> part = x[Kernels[k].Block.Range];
             value -= ridges[k] / 2 * Vec.Dot(part, part);
             Vec.Add(-ridges[k], part, gradient[Kernels[k].Block.Range]);
@@ -62,9 +69,16 @@ internal sealed class Composite(Problem problem, SumTerm smooth, Kernel[] kernel
     /// <summary>With y in the image and a point of the domain in X, moves to argmin h(u) - ⟨y, u⟩ + t r(u).</summary>
     public bool Resolve(MirroredPoint point, double t)
     {
-        if (!Vec.IsFinite(point.Image)) return false;
+        if (!Vec.IsFinite(point.Image))
+        {
+            return false;
+        }
+
         for (int k = 0; k < Kernels.Length; k++)
+        {
             Kernels[k].Step(point.Image.AsSpan(Kernels[k].Block.Range), t, t * ridges[k], point.X.AsSpan(Kernels[k].Block.Range));
+        }
+
         return Vec.IsFinite(point.X) && Vec.IsFinite(point.Image);
     }
 
@@ -84,7 +98,11 @@ internal sealed class Composite(Problem problem, SumTerm smooth, Kernel[] kernel
     [MethodImpl(Hot.Loop)]
     public double Remainder(Sample u, Sample x)
     {
-        if (!double.IsFinite(u.Value) || !double.IsFinite(x.Value)) return double.PositiveInfinity;
+        if (!double.IsFinite(u.Value) || !double.IsFinite(x.Value))
+        {
+            return double.PositiveInfinity;
+        }
+
         double direct = u.Value - x.Value, symmetric = 0;
         for (int j = 0; j < Dimension; j++)
         {

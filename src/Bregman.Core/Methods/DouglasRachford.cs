@@ -37,11 +37,26 @@ internal sealed class DouglasRachford : Method
         Vec.Combine(2, Y, -1, _u, _other);
         Vec.Scale(primal ? 1 : -1 / c, _other, _v);
         _resolvent.Solve(_v, c, _v);
-        if (!primal) Vec.Combine(1, _other, c, _v, _v);
+        if (!primal)
+        {
+            Vec.Combine(1, _other, c, _v, _v);
+        }
+
         bool moved = !Vec.Same(_v, Y);
-        for (int i = 0; i < _u.Length; i++) Y[i] = _u[i] += _v[i] - Y[i];
-        if (primal) _split.G.Prox(Y, length);
-        else _split.G.ProxConjugate(Y, length);
+        for (int i = 0; i < _u.Length; i++)
+        {
+            Y[i] = _u[i] += _v[i] - Y[i];
+        }
+
+        if (primal)
+        {
+            _split.G.Prox(Y, length);
+        }
+        else
+        {
+            _split.G.ProxConjugate(Y, length);
+        }
+
         Vec.Combine(1 / length, _u, -1 / length, Y, _other);
         _balance.Observe(primal ? Y : _other, primal ? _other : Y);
         return moved && Vec.IsFinite(Y);

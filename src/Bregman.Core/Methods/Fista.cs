@@ -45,11 +45,19 @@ internal sealed class Fista : Method
         }
 
         _f.Mirror(_y);
-        if (!_search.Run(static (self, step) => self.Attempt(step), this)) return false;
+        if (!_search.Run(static (self, step) => self.Attempt(step), this))
+        {
+            return false;
+        }
+
         Promised = _f.Distance(_next, _y) / _search.Step;
         bool moved = Promised > 0 || !Vec.Same(_next.X, Point);
         double uphill = 0;
-        for (int j = 0; j < Point.Length && _restart; j++) uphill += (_y.X[j] - _next.X[j]) * (_next.X[j] - Point[j]);
+        for (int j = 0; j < Point.Length && _restart; j++)
+        {
+            uphill += (_y.X[j] - _next.X[j]) * (_next.X[j] - Point[j]);
+        }
+
         _t = uphill > 0 ? 1 : _t;
         double next = (1 + Math.Sqrt(1 + (4 * _t * _t))) / 2;
         Vec.Subtract(_next.X, Point, _y.X);

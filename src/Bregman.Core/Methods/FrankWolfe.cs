@@ -31,14 +31,27 @@ internal sealed class FrankWolfe(Composite f, FrankWolfeRule rule, double? const
         r.Oracle(_segment.At.Gradient, _segment.Direction);
         _gap = -r.Drift(_segment.Direction, Point, _segment.At.Gradient);
         Vec.Add(-1, Point, _segment.Direction);
-        if (!(_gap > 0)) return false;
-        if (rule == FrankWolfeRule.Standard) _gamma = 2.0 / (_count++ + 2);
-        else if (rule == FrankWolfeRule.Exact) _gamma = _segment.Minimize(1);
+        if (!(_gap > 0))
+        {
+            return false;
+        }
+
+        if (rule == FrankWolfeRule.Standard)
+        {
+            _gamma = 2.0 / (_count++ + 2);
+        }
+        else if (rule == FrankWolfeRule.Exact)
+        {
+            _gamma = _segment.Minimize(1);
+        }
         else
         {
             Point.CopyTo(_x.X, 0);
             f.Mirror(_x);
-            if (!_search.Run(static (self, step) => self.Attempt(step), this)) return false;
+            if (!_search.Run(static (self, step) => self.Attempt(step), this))
+            {
+                return false;
+            }
         }
 
         return _segment.Advance(_gamma) > 0;
@@ -57,7 +70,11 @@ internal sealed class FrankWolfe(Composite f, FrankWolfeRule rule, double? const
         Vec.Combine(1, _x.X, gamma, _segment.Direction, _next.X);
         f.Mirror(_next);
         double slope = 0;
-        for (int j = 0; j < _x.X.Length; j++) slope += (_next.Image[j] - _x.Image[j]) * _segment.Direction[j];
+        for (int j = 0; j < _x.X.Length; j++)
+        {
+            slope += (_next.Image[j] - _x.Image[j]) * _segment.Direction[j];
+        }
+
         return double.IsFinite(slope) ? slope : double.PositiveInfinity;
     }
 }

@@ -31,13 +31,25 @@ internal sealed class FullyCorrective(Composite f, Budget budget) : Method
         double gap = -f.Problem.Penalty.Drift(fresh, Point, _segment.At.Gradient);
         Vec.Subtract(fresh, Point, _segment.Direction);
         double t = _segment.Advance(_segment.Minimize(1));
-        for (int k = 0; k < _count; k++) _weights[k] *= 1 - t;
+        for (int k = 0; k < _count; k++)
+        {
+            _weights[k] *= 1 - t;
+        }
+
         _weights[_count++] = t;
         bool moved = t > 0;
-        for (int inner = 0; inner < MaxInner && !budget.IsSpent && Correct(1e-3 * gap); inner++) moved = true;
+        for (int inner = 0; inner < MaxInner && !budget.IsSpent && Correct(1e-3 * gap); inner++)
+        {
+            moved = true;
+        }
+
         for (int k = _count - 1; k >= 0; k--)
         {
-            if (_weights[k] > 0) continue;
+            if (_weights[k] > 0)
+            {
+                continue;
+            }
+
             _count--;
             (_atoms[k], _atoms[_count], _weights[k]) = (_atoms[_count], _atoms[k], _weights[_count]);
         }
@@ -52,11 +64,22 @@ internal sealed class FullyCorrective(Composite f, Budget budget) : Method
         for (int k = 0; k < _count; k++)
         {
             double score = Vec.Dot(_atoms[k], _segment.At.Gradient);
-            if (score < best.Score) best = (k, score);
-            if (score > worst.Score && _weights[k] > 0) worst = (k, score);
+            if (score < best.Score)
+            {
+                best = (k, score);
+            }
+
+            if (score > worst.Score && _weights[k] > 0)
+            {
+                worst = (k, score);
+            }
         }
 
-        if (!(worst.Score - best.Score > goal)) return false;
+        if (!(worst.Score - best.Score > goal))
+        {
+            return false;
+        }
+
         Vec.Subtract(_atoms[best.Index], _atoms[worst.Index], _segment.Direction);
         double t = _segment.Advance(_segment.Minimize(_weights[worst.Index]));
         _weights[worst.Index] -= t;

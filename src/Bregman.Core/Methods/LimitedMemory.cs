@@ -24,7 +24,11 @@ internal sealed unsafe class LimitedMemory
     {
         (_n, _capacity) = (n, capacity);
         (_s, _y) = (new DenseMatrix[capacity + 1], new DenseMatrix[capacity + 1]);
-        for (int k = 0; k <= capacity; k++) (_s[k], _y[k]) = (new(n, 1), new(n, 1));
+        for (int k = 0; k <= capacity; k++)
+        {
+            (_s[k], _y[k]) = (new(n, 1), new(n, 1));
+        }
+
         (Scale, Free, Slope, Direction, _wasFree) = (new(n, 1), new(n, 1), new(n, 1), new(n, 1), new(n, 1));
         (_yy, _sy, _ss) = (new double[capacity * capacity], new double[capacity * capacity], new double[capacity * capacity]);
         (_curvatures, _system, _z) = (new double[capacity], new double[4 * capacity * capacity], new double[2 * capacity]);
@@ -57,11 +61,18 @@ internal sealed unsafe class LimitedMemory
     [MethodImpl(Hot.Loop)]
     public void Learn(double curvature)
     {
-        if (_count == _capacity) DropOldest();
+        if (_count == _capacity)
+        {
+            DropOldest();
+        }
+
         int last = _count++;
         (_s[last], _s[_capacity], _y[last], _y[_capacity]) = (_s[_capacity], _s[last], _y[_capacity], _y[last]);
         (_curvatures[last], _isFresh) = (curvature, true);
-        for (int k = 0; k <= last; k++) _sy[(last * _capacity) + k] = _ss[(last * _capacity) + k] = 0;
+        for (int k = 0; k <= last; k++)
+        {
+            _sy[(last * _capacity) + k] = _ss[(last * _capacity) + k] = 0;
+        }
     }
 
     /// <summary>Computes the inner products that depend on the scale afresh.</summary>
@@ -73,10 +84,21 @@ internal sealed unsafe class LimitedMemory
         {
             Vec.Multiply(scale, _y[i].Values, work);
             Vec.Multiply(free, work, work);
-            for (int k = 0; k <= i; k++) _yy[(i * _capacity) + k] = Vec.Dot(work, _y[k].Values);
+            for (int k = 0; k <= i; k++)
+            {
+                _yy[(i * _capacity) + k] = Vec.Dot(work, _y[k].Values);
+            }
+
             Span<double> s = _s[i].Values;
-            for (int j = 0; j < _n; j++) work[j] = free[j] == 0 ? s[j] / scale[j] : 0;
-            for (int k = 0; k <= i; k++) _ss[(i * _capacity) + k] = Vec.Dot(work, _s[k].Values);
+            for (int j = 0; j < _n; j++)
+            {
+                work[j] = free[j] == 0 ? s[j] / scale[j] : 0;
+            }
+
+            for (int k = 0; k <= i; k++)
+            {
+                _ss[(i * _capacity) + k] = Vec.Dot(work, _s[k].Values);
+            }
         }
     }
 
@@ -85,12 +107,28 @@ internal sealed unsafe class LimitedMemory
     public void Solve()
     {
         ReadOnlySpan<double> sums = _measure.Run();
-        for (int k = 0, last = _count - 1; k < _count && _isFresh; k++) (_yy[(last * _capacity) + k], _sy[(k * _capacity) + last]) = (sums[4 * k], -sums[(4 * k) + 1]);
-        if (_isFresh) _gamma = _curvatures[_count - 1] / sums[4 * (_count - 1)];
+        for (int k = 0, last = _count - 1; k < _count && _isFresh; k++)
+        {
+            (_yy[(last * _capacity) + k], _sy[(k * _capacity) + last]) = (sums[4 * k], -sums[(4 * k) + 1]);
+        }
+
+        if (_isFresh)
+        {
+            _gamma = _curvatures[_count - 1] / sums[4 * (_count - 1)];
+        }
+
         _isFresh = false;
         FollowFreeSet();
-        for (; !TrySystem(sums); sums = sums[4..]) DropOldest();
-        if (_count == 0 || !(_gamma > 0 && double.IsFinite(_gamma))) (_count, _gamma) = (0, 1);
+        for (; !TrySystem(sums); sums = sums[4..])
+        {
+            DropOldest();
+        }
+
+        if (_count == 0 || !(_gamma > 0 && double.IsFinite(_gamma)))
+        {
+            (_count, _gamma) = (0, 1);
+        }
+
         _combine.Run();
     }
 
@@ -102,7 +140,11 @@ internal sealed unsafe class LimitedMemory
             (_s[i - 1], _s[i], _y[i - 1], _y[i], _curvatures[i - 1]) = (_s[i], _s[i - 1], _y[i], _y[i - 1], _curvatures[i]);
         }
 
-        foreach (double[] products in (ReadOnlySpan<double[]>)[_yy, _sy, _ss]) products.AsSpan(Math.Min(products.Length, _capacity + 1)).CopyTo(products);
+        foreach (double[] products in (ReadOnlySpan<double[]>)[_yy, _sy, _ss])
+        {
+            products.AsSpan(Math.Min(products.Length, _capacity + 1)).CopyTo(products);
+        }
+
         _count--;
     }
 
@@ -119,14 +161,33 @@ internal sealed unsafe class LimitedMemory
             {
                 double sign = now[j] == 0 ? -1 : 1, scale = Scale.Pointer[j];
                 before[j] = now[j];
-                for (int k = 0; k < _count; k++) (s[k], y[k]) = (_s[k].Pointer[j], _y[k].Pointer[j]);
+                for (int k = 0; k < _count; k++)
+                {
+                    (s[k], y[k]) = (_s[k].Pointer[j], _y[k].Pointer[j]);
+                }
+
                 for (int i = 0, row = 0; i < _count; i++, row += _capacity)
                 {
                     double byY = sign * scale * y[i], byS = -sign * s[i], overScale = byS / scale;
-                    for (int k = 0; k <= i; k++) yy[row + k] += byY * y[k];
-                    if (byS == 0) continue;
-                    for (int k = 0; k < _count; k++) sy[row + k] += byS * y[k];
-                    for (int k = 0; k <= i; k++) ss[row + k] += overScale * s[k];
+                    for (int k = 0; k <= i; k++)
+                    {
+                        yy[row + k] += byY * y[k];
+                    }
+
+                    if (byS == 0)
+                    {
+                        continue;
+                    }
+
+                    for (int k = 0; k < _count; k++)
+                    {
+                        sy[row + k] += byS * y[k];
+                    }
+
+                    for (int k = 0; k <= i; k++)
+                    {
+                        ss[row + k] += overScale * s[k];
+                    }
                 }
             }
         }
@@ -145,8 +206,16 @@ internal sealed unsafe class LimitedMemory
         {
             for (int i = 0; i < m; i++)
             {
-                for (int k = 0; k < m; k++) a[((m + i) * size) + k] = _sy[(i * _capacity) + k];
-                for (int k = 0; k <= i; k++) (a[(i * size) + k], a[((m + i) * size) + m + k]) = (-_gamma * _yy[(i * _capacity) + k], _ss[(i * _capacity) + k] / _gamma);
+                for (int k = 0; k < m; k++)
+                {
+                    a[((m + i) * size) + k] = _sy[(i * _capacity) + k];
+                }
+
+                for (int k = 0; k <= i; k++)
+                {
+                    (a[(i * size) + k], a[((m + i) * size) + m + k]) = (-_gamma * _yy[(i * _capacity) + k], _ss[(i * _capacity) + k] / _gamma);
+                }
+
                 a[(i * size) + i] -= _curvatures[i];
                 (z[i], z[m + i]) = (_gamma * sums[(4 * i) + 2], sums[(4 * i) + 3]);
             }
@@ -154,7 +223,11 @@ internal sealed unsafe class LimitedMemory
             for (int k = 0; k < size; k++)
             {
                 double pivot = a[(k * size) + k];
-                if (!((k < m ? -pivot : pivot) > 1e-12 * _curvatures[k < m ? k : k - m])) return m == 0;
+                if (!((k < m ? -pivot : pivot) > 1e-12 * _curvatures[k < m ? k : k - m]))
+                {
+                    return m == 0;
+                }
+
                 inverse[k] = 1 / pivot;
                 for (int i = k + 1; i < size; i++)
                 {
@@ -162,14 +235,20 @@ internal sealed unsafe class LimitedMemory
                     double entry = row[k];
                     row[k] = scaled[i] = entry * inverse[k];
                     z[i] -= scaled[i] * z[k];
-                    for (int j = k + 1; j <= i; j++) row[j] -= entry * scaled[j];
+                    for (int j = k + 1; j <= i; j++)
+                    {
+                        row[j] -= entry * scaled[j];
+                    }
                 }
             }
 
             for (int k = size - 1; k >= 0; k--)
             {
                 z[k] *= inverse[k];
-                for (int i = k + 1; i < size; i++) z[k] -= a[(i * size) + k] * z[i];
+                for (int i = k + 1; i < size; i++)
+                {
+                    z[k] -= a[(i * size) + k] * z[i];
+                }
             }
         }
 
@@ -182,6 +261,7 @@ internal sealed unsafe class LimitedMemory
     {
         double* scale = Scale.Pointer, free = _wasFree.Pointer, slope = Slope.Pointer, newest = _y[Math.Max(0, _count - 1)].Pointer;
         for (int top = start; top < end; top += Chunk)
+        {
             for (int k = 0, bottom = Math.Min(end, top + Chunk); k < _count; k++)
             {
                 double* s = _s[k].Pointer, y = _y[k].Pointer;
@@ -197,6 +277,7 @@ internal sealed unsafe class LimitedMemory
                 sums[(4 * k) + 2] += T.Sum(yg);
                 sums[(4 * k) + 3] += T.Sum(sg);
             }
+        }
     }
 
     /// <summary>-γ D (g + Y z₁) - S z₂ on the free entries.</summary>
@@ -217,7 +298,11 @@ internal sealed unsafe class LimitedMemory
             for (int j = start; j < end; j += T.Width)
             {
                 T turned = T.Load(slope + j), moved = default;
-                for (int k = 0; k < m; k++) (turned, moved) = (T.Fma(T.Splat(z[k]), T.Load(pairs[k] + j), turned), T.Fma(T.Splat(z[m + k]), T.Load(pairs[m + k] + j), moved));
+                for (int k = 0; k < m; k++)
+                {
+                    (turned, moved) = (T.Fma(T.Splat(z[k]), T.Load(pairs[k] + j), turned), T.Fma(T.Splat(z[m + k]), T.Load(pairs[m + k] + j), moved));
+                }
+
                 T.Store(T.Load(free + j) * ((T.Splat(-_gamma) * T.Load(scale + j) * turned) - moved), direction + j);
             }
         }

@@ -26,7 +26,11 @@ internal sealed class LocalOracle(Composite f, double? modulus) : Method
         Vec.Add(-1, Point, d);
         bool moved = _segment.Advance(_segment.Minimize(1)) > 0, wasGlobal = _bound == gap;
         _bound = Math.Min(_bound, promised) - (before - _segment.At.Value);
-        if (moved && _bound > 0) return true;
+        if (moved && _bound > 0)
+        {
+            return true;
+        }
+
         (_mu, _bound) = (_mu / 4, double.PositiveInfinity);
         return moved || !wasGlobal;
     }

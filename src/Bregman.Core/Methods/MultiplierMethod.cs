@@ -26,11 +26,19 @@ internal sealed class MultiplierMethod : Method
                 ? new ExponentialPenalty(coupling.Mapping, box.Upper)
                 : new Envelope(coupling);
             double[] duals = PenaltyScale.Choose(problem, coupling, term.Weights);
-            if (rho is { } given) Array.Fill(term.Weights, given);
+            if (rho is { } given)
+            {
+                Array.Fill(term.Weights, given);
+            }
+
             term.Begin(rho is null ? duals : Vec.Filled(duals.Length, 1));
             return term;
         });
-        for (int k = 0; k < _terms.Length; k++) earlier?.WriteMultipliers(k, _terms[k].Multipliers, new double[_terms[k].Z.Length]);
+        for (int k = 0; k < _terms.Length; k++)
+        {
+            earlier?.WriteMultipliers(k, _terms[k].Multipliers, new double[_terms[k].Z.Length]);
+        }
+
         _isConvex = problem.IsConvex;
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
         _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start, problem.IsConvex, budget);
@@ -77,14 +85,22 @@ internal sealed class MultiplierMethod : Method
     {
         ReadOnlySpan<double> slope = term.Slope.Values;
         double sum = 0;
-        for (int i = 0; i < slope.Length; i++) sum += (slope[i] - term.Multipliers[i]) / term.Weights[i] * (slope[i] - term.Multipliers[i]);
+        for (int i = 0; i < slope.Length; i++)
+        {
+            sum += (slope[i] - term.Multipliers[i]) / term.Weights[i] * (slope[i] - term.Multipliers[i]);
+        }
+
         return sum / 2;
     }
 
     private double Gain()
     {
         double sum = 0;
-        foreach (Augmentation term in _terms) sum += Gain(term);
+        foreach (Augmentation term in _terms)
+        {
+            sum += Gain(term);
+        }
+
         return sum;
     }
 }

@@ -50,7 +50,11 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
     /// <summary>False if the damping is too small to make the model convex.</summary>
     public bool Minimize(double damping, double accuracy)
     {
-        for (int j = 0; j < _n; j++) _damping[j] = Math.Max(0, (1 / _steps[j]) - (_diagonal[j] * (1 + 1e-9))) + (damping / _steps[j]);
+        for (int j = 0; j < _n; j++)
+        {
+            _damping[j] = Math.Max(0, (1 / _steps[j]) - (_diagonal[j] * (1 + 1e-9))) + (damping / _steps[j]);
+        }
+
         _x.CopyTo(U, 0);
         f.Gradient.CopyTo(_slope);
         (Decrease, IsUnfinished) = (0, false);
@@ -58,11 +62,19 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
         {
             double before = Decrease;
             Descend(1 / (1 + damping));
-            if (round > 0 && !(Decrease - before > (IsDirect ? 1e-3 : 0.1) * accuracy * Decrease)) break;
+            if (round > 0 && !(Decrease - before > (IsDirect ? 1e-3 : 0.1) * accuracy * Decrease))
+            {
+                break;
+            }
+
             for (IsUnfinished = true; IsUnfinished && solves < (IsDirect ? 60 : 4) && !budget.IsSpent; solves++)
             {
                 FindFace();
-                if (!_solver.Solve(_b, accuracy, Math.Clamp(_n, 200, 2500), _w)) return false;
+                if (!_solver.Solve(_b, accuracy, Math.Clamp(_n, 200, 2500), _w))
+                {
+                    return false;
+                }
+
                 IsUnfinished = Search();
             }
         }
@@ -81,7 +93,11 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
         _t = Math.Min(longest, 2 * _t);
         for (int attempt = 0; attempt < 40; attempt++)
         {
-            for (int j = 0; j < _n; j++) (_low[j], _high[j]) = (Floor(j), Ceiling(j));
+            for (int j = 0; j < _n; j++)
+            {
+                (_low[j], _high[j]) = (Floor(j), Ceiling(j));
+            }
+
             foreach (Block block in r.Blocks)
             {
                 double level = block.IsSimplex ? Vec.Range(_slope.AsSpan(block.Range)).Min : 0;
@@ -94,10 +110,18 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
 
             Confine(_steps);
             double change = Try(), length = 0, bend = Vec.Dot(_move, _bend);
-            for (int j = 0; j < _n; j++) length += _move[j] / _steps[j] * _move[j];
+            for (int j = 0; j < _n; j++)
+            {
+                length += _move[j] / _steps[j] * _move[j];
+            }
+
             if (!(bend * _t > 1.5 * length))
             {
-                if (change < 0) Accept(change);
+                if (change < 0)
+                {
+                    Accept(change);
+                }
+
                 return;
             }
 
@@ -130,18 +154,33 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
         for (int j = 0; j < _n; j++)
         {
             double reach = ((_w[j] > 0 ? _high[j] : _low[j]) - U[j]) / _w[j];
-            if (_w[j] != 0 && reach < room) (room, first) = (reach, j);
+            if (_w[j] != 0 && reach < room)
+            {
+                (room, first) = (reach, j);
+            }
         }
 
         double sure = -Vec.Dot(_b, _w) * room * (1 - (room / 2));
         for (double t = 1; ; t = t > 1e-3 ? Math.Max(room, t / 3) : room)
         {
             Vec.Combine(1, U, t, _w, _trial);
-            if (t == room && first >= 0) _trial[first] = _w[first] > 0 ? _high[first] : _low[first];
+            if (t == room && first >= 0)
+            {
+                _trial[first] = _w[first] > 0 ? _high[first] : _low[first];
+            }
+
             Confine(_solver.Steps);
             double change = Try();
-            if (t > room && !(change <= sure)) continue;
-            if (change < 0 || (t == room && first >= 0 && double.IsFinite(change))) Accept(change);
+            if (t > room && !(change <= sure))
+            {
+                continue;
+            }
+
+            if (change < 0 || (t == room && first >= 0 && double.IsFinite(change)))
+            {
+                Accept(change);
+            }
+
             bool restrained = _restraint > 0;
             _restraint = t < 0.05 && _n > 48 ? Math.Clamp(30 * _restraint, 1e-8, 1) : t < 1 ? _restraint : _restraint > 1e-8 ? _restraint / 10 : 0;
             return first >= 0 || (restrained && change < -1e-3 * Decrease);
@@ -162,7 +201,10 @@ internal sealed class NewtonModel(SumTerm f, Penalty r, Budget budget)
                 Vec.Add(1, low, part);
             }
 
-            for (int j = block.Offset; j < block.Offset + block.Length; j++) _trial[j] = steps[j] == 0 ? U[j] : Math.Min(Math.Max(_trial[j], _low[j]), _high[j]);
+            for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
+                _trial[j] = steps[j] == 0 ? U[j] : Math.Min(Math.Max(_trial[j], _low[j]), _high[j]);
+            }
         }
     }
 

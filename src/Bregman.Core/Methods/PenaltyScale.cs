@@ -13,21 +13,41 @@ internal static class PenaltyScale
         problem.Smooth.At(x);
         double[] g = problem.Smooth.Gradient.ToArray(), diagonal = new double[x.Length];
         problem.Smooth.TryAddDiagonal(diagonal);
-        foreach (Coupling gauge in problem.Couplings.Where(other => coupling.Outer.IsIndicator && !other.Outer.IsIndicator)) AddPull(gauge, x, g);
+        foreach (Coupling gauge in problem.Couplings.Where(other => coupling.Outer.IsIndicator && !other.Outer.IsIndicator))
+        {
+            AddPull(gauge, x, g);
+        }
+
         coupling.Mapping.Evaluate(x, z);
         (double[] rows, double[] columns) = Norms(coupling.Mapping.Jacobian, coupling.Outer.Set is Box);
 
         // In units where every row and column has norm 1: how far z is from its set, and how hard the objective pulls.
         z.CopyTo(y, 0);
-        if (coupling.Outer.IsIndicator) coupling.Outer.Set.Project(y);
+        if (coupling.Outer.IsIndicator)
+        {
+            coupling.Outer.Set.Project(y);
+        }
+
         double distance = Typical(z.Select((entry, i) => (coupling.Outer.IsIndicator ? entry - y[i] : entry) / rows[i]));
         double size = Math.Max(distance, 0.3 * Typical(x.Select((entry, j) => entry * columns[j])));
         double pull = Typical(g.Select((entry, j) => columns[j] > 0 ? (Math.Abs(entry) + problem.Penalty.Right[j] - problem.Penalty.Left[j]) / columns[j] : 0));
         double curvature = Typical(diagonal.Select((entry, j) => columns[j] > 0 ? entry / columns[j] / columns[j] : 0));
-        if (!(size > 0)) size = pull > 0 && curvature > 0 ? pull / curvature : 1;
+        if (!(size > 0))
+        {
+            size = pull > 0 && curvature > 0 ? pull / curvature : 1;
+        }
+
         double dual = coupling.Outer.IsIndicator ? Math.Max(pull, curvature * size) : coupling.Outer.Set.Reach() / Math.Sqrt(z.Length) * Typical(rows);
-        if (!(dual > 0)) dual = 1;
-        for (int i = 0; i < z.Length; i++) (weights[i], y[i]) = (Math.Clamp(dual / size / rows[i] / rows[i], 1e-200, 1e200), dual / rows[i]);
+        if (!(dual > 0))
+        {
+            dual = 1;
+        }
+
+        for (int i = 0; i < z.Length; i++)
+        {
+            (weights[i], y[i]) = (Math.Clamp(dual / size / rows[i] / rows[i], 1e-200, 1e200), dual / rows[i]);
+        }
+
         return y;
     }
 
@@ -39,7 +59,10 @@ internal static class PenaltyScale
         Vec.Scatter(z, 1);
         gauge.Outer.Set.Support(z, y);
         gauge.Mapping.Jacobian.AddTranspose(y, pull);
-        for (int j = 0; j < x.Length; j++) g[j] = Math.Abs(g[j]) + Math.Abs(pull[j]);
+        for (int j = 0; j < x.Length; j++)
+        {
+            g[j] = Math.Abs(g[j]) + Math.Abs(pull[j]);
+        }
     }
 
     /// <summary>The root mean square of the entries that are finite and not zero.</summary>
@@ -72,7 +95,11 @@ internal static class PenaltyScale
         for (int k = 0; k < 4 && squares is null; k++)
         {
             Vec.Scatter(probe, k);
-            for (int j = 0; j < probe.Length; j++) probe[j] = scales[j] > 0 ? probe[j] / scales[j] : 0;
+            for (int j = 0; j < probe.Length; j++)
+            {
+                probe[j] = scales[j] > 0 ? probe[j] / scales[j] : 0;
+            }
+
             map.Apply(probe, image);
             Vec.AddProduct(image, image, sums);
         }

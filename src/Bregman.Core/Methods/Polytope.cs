@@ -22,10 +22,16 @@ internal sealed class Polytope(Penalty r)
             {
                 vertex[j] = block.Whole is not null ? 0 : x[j] <= r.Lower[j] || x[j] >= r.Upper[j] ? x[j] : g[j] > 0 ? r.Upper[j] : r.Lower[j];
                 double score = inside ? Math.Abs(g[j]) : x[j] == 0 ? double.NegativeInfinity : Math.Sign(x[j]) * g[j];
-                if (score > top) (best, top) = (j, score);
+                if (score > top)
+                {
+                    (best, top) = (j, score);
+                }
             }
 
-            if (block.Whole is not null && best >= 0) vertex[best] = Math.CopySign(size, inside ? g[best] : x[best]);
+            if (block.Whole is not null && best >= 0)
+            {
+                vertex[best] = Math.CopySign(size, inside ? g[best] : x[best]);
+            }
         }
     }
 
@@ -39,11 +45,20 @@ internal sealed class Polytope(Penalty r)
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 length += Math.Abs(d[j]);
-                if (block.Whole is null && d[j] != 0) room = Math.Min(room, ((d[j] > 0 ? r.Upper[j] : r.Lower[j]) - x[j]) / d[j]);
-                else if (slack == 0 && d[j] * x[j] < 0) room = Math.Min(room, -x[j] / d[j]);
+                if (block.Whole is null && d[j] != 0)
+                {
+                    room = Math.Min(room, ((d[j] > 0 ? r.Upper[j] : r.Lower[j]) - x[j]) / d[j]);
+                }
+                else if (slack == 0 && d[j] * x[j] < 0)
+                {
+                    room = Math.Min(room, -x[j] / d[j]);
+                }
             }
 
-            if (slack > 0) room = Math.Min(room, slack / length);
+            if (slack > 0)
+            {
+                room = Math.Min(room, slack / length);
+            }
         }
 
         return room;
@@ -58,8 +73,15 @@ internal sealed class Polytope(Penalty r)
         foreach (Block block in r.Blocks)
         {
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
                 (point[j], _work[j], _order[j]) = (block.Whole is null ? Math.Clamp(x[j] - (Math.Sign(g[j]) * radius), r.Lower[j], r.Upper[j]) : x[j], g[j], j);
-            if (block.Whole is null) continue;
+            }
+
+            if (block.Whole is null)
+            {
+                continue;
+            }
+
             Span<int> order = _order.AsSpan(block.Range);
             _work.AsSpan(block.Range).Sort(order);
             double left = Math.Sqrt(block.Length) * radius / 2;

@@ -30,15 +30,25 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
         double value = f.At(Point), size = f.Size;
         f.Gradient.CopyTo(_g);
         _model.Build(Point);
-        while (!_model.Minimize(_damping, _accuracy) && _damping < 1e12) _damping = Math.Max(1e-3, 4 * _damping);
+        while (!_model.Minimize(_damping, _accuracy) && _damping < 1e12)
+        {
+            _damping = Math.Max(1e-3, 4 * _damping);
+        }
+
         double promised = _model.Decrease;
-        if (!(promised > 0)) return budget.IsSpent;
+        if (!(promised > 0))
+        {
+            return budget.IsSpent;
+        }
 
         // Solve more exactly as the promised decrease falls, which makes the convergence superlinear.
         _accuracy = Math.Clamp(Math.Sqrt(promised / Promised), 0.01, 0.3);
         Promised = promised * Math.Max(1, _damping) * (_model.IsUnfinished ? 100 : 1);
         double t = Search(value, size, promised);
-        if (t > 0) _trial.CopyTo(Point, 0);
+        if (t > 0)
+        {
+            _trial.CopyTo(Point, 0);
+        }
 
         // Progress is a new least value or, below the round-off in that, a model that promises much less than any before.
         double reached = f.At(Point) + r.Value(Point);
@@ -54,11 +64,18 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
         for (int attempt = 0; attempt < 60; attempt++)
         {
             double change = Change(t, value), ending = r.Drift(_trial, Point, f.Gradient);
-            if (Vec.Same(_trial, Point)) break;
+            if (Vec.Same(_trial, Point))
+            {
+                break;
+            }
 
             // Where the values are lost in round-off, the slopes at both ends still measure the change.
             bool blurred = double.IsFinite(change) && (Math.Abs(change) <= 1e-11 * size || (convex && ending <= 0 && change > ending));
-            if (blurred) change = ((t * slope) + ending) / 2;
+            if (blurred)
+            {
+                change = ((t * slope) + ending) / 2;
+            }
+
             if (change <= 1e-4 * t * slope)
             {
                 double agreement = -change / promised;
@@ -87,10 +104,17 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
         for (int round = 0; round < 8; round++)
         {
             double ending = double.IsFinite(f.At(_trial)) ? r.Drift(_trial, Point, f.Gradient) / t : double.PositiveInfinity;
-            if (Math.Abs(ending) <= -0.1 * slope) break;
+            if (Math.Abs(ending) <= -0.1 * slope)
+            {
+                break;
+            }
+
             (below, above) = ending < 0 ? (t, above) : (below, t);
             t = (below + above) / 2;
-            if (Change(t, value) is var reached && reached < change) (best, change) = (t, reached);
+            if (Change(t, value) is var reached && reached < change)
+            {
+                (best, change) = (t, reached);
+            }
         }
 
         Change(best, value);
@@ -122,11 +146,22 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
     private double Change(double t, double value)
     {
         double[] u = _model.U;
-        for (int j = 0; j < u.Length; j++) _trial[j] = t == 1 ? u[j] : Point[j] + (t * (u[j] - Point[j]));
-        if (t > 1) r.Prox(_trial, 0);
+        for (int j = 0; j < u.Length; j++)
+        {
+            _trial[j] = t == 1 ? u[j] : Point[j] + (t * (u[j] - Point[j]));
+        }
+
+        if (t > 1)
+        {
+            r.Prox(_trial, 0);
+        }
+
         for (int j = 0; j < u.Length && t > 1; j++)
         {
-            if (r.Open[j] && (_trial[j] <= r.Lower[j] || _trial[j] >= r.Upper[j])) return double.PositiveInfinity;
+            if (r.Open[j] && (_trial[j] <= r.Lower[j] || _trial[j] >= r.Upper[j]))
+            {
+                return double.PositiveInfinity;
+            }
         }
 
         return f.At(_trial) - value + r.Drift(_trial, Point, default);

@@ -34,7 +34,11 @@ internal sealed class ProxLinear : Method
 
     public override bool Step()
     {
-        if (!_search.Run(static (self, t) => self.Attempt(t), this)) return false;
+        if (!_search.Run(static (self, t) => self.Attempt(t), this))
+        {
+            return false;
+        }
+
         (_x, _next, _at, _atNext) = (_next, _x, _atNext, _at);
         return !Vec.Same(_x.Image, _next.Image) || _budget.IsSpent;
     }
@@ -44,7 +48,11 @@ internal sealed class ProxLinear : Method
     private bool Attempt(double t)
     {
         _stack.Evaluate(_x.X, _z);
-        if (!Ascend(t) || !_atNext.Take(_f, _next.X)) return false;
+        if (!Ascend(t) || !_atNext.Take(_f, _next.X))
+        {
+            return false;
+        }
+
         _stack.Evaluate(_next.X, _trial);
         double model = _stack.Value(_linear), excess = _f.Remainder(_atNext, _at) + _stack.Value(_trial) - model;
         return _search.IsFixed || t * (excess - (1e-15 * Math.Abs(model))) <= _f.Distance(_next, _x);
@@ -55,7 +63,11 @@ internal sealed class ProxLinear : Method
     {
         _at.Gradient.CopyTo(_slope, 0);
         _stack.AddTranspose(y, _slope);
-        if (!_f.Step(_x, _slope, t, _next)) return false;
+        if (!_f.Step(_x, _slope, t, _next))
+        {
+            return false;
+        }
+
         Vec.Subtract(_next.X, _x.X, _move);
         _z.CopyTo(linear, 0);
         _stack.Add(_move, linear);
@@ -64,17 +76,32 @@ internal sealed class ProxLinear : Method
 
     private bool Ascend(double t)
     {
-        if (!(_ascent > 0 && _ascent < 1e200)) _ascent = 1 / Math.Max(1e-100, Vec.Norm(_z));
+        if (!(_ascent > 0 && _ascent < 1e200))
+        {
+            _ascent = 1 / Math.Max(1e-100, Vec.Norm(_z));
+        }
+
         _y.CopyTo(_ahead, 0);
         for (int k = 0, run = 0; k < MaxInner; k++)
         {
-            if (!Respond(_ahead, t, _before)) return false;
+            if (!Respond(_ahead, t, _before))
+            {
+                return false;
+            }
+
             Vec.Combine(1, _ahead, _ascent, _before, _trial);
             _stack.ProxConjugate(_trial, _ascent);
-            if (!Respond(_trial, t, _linear)) return false;
+            if (!Respond(_trial, t, _linear))
+            {
+                return false;
+            }
+
             double bend = 0, uphill = 0, length = Vec.SquaredDistance(_trial, _ahead), value = _stack.Value(_linear);
             for (int i = 0; i < _y.Length; i++)
+            {
                 (bend, uphill) = (bend + ((_before[i] - _linear[i]) * (_trial[i] - _ahead[i])), uphill + ((_ahead[i] - _trial[i]) * (_trial[i] - _y[i])));
+            }
+
             if (bend * _ascent > length)
             {
                 _ascent /= 2;
@@ -85,7 +112,10 @@ internal sealed class ProxLinear : Method
             double momentum = run / (run + 3.0);
             Vec.Combine(1 + momentum, _trial, -momentum, _y, _ahead);
             _trial.CopyTo(_y, 0);
-            if (value - Vec.Dot(_y, _linear) <= (1e-6 * _f.Distance(_next, _x) / t) + (1e-15 * Math.Abs(value)) || _budget.IsSpent) break;
+            if (value - Vec.Dot(_y, _linear) <= (1e-6 * _f.Distance(_next, _x) / t) + (1e-15 * Math.Abs(value)) || _budget.IsSpent)
+            {
+                break;
+            }
         }
 
         return Respond(_y, t, _linear);

@@ -37,11 +37,17 @@ internal sealed class ProximalPoint : Method
         for (int k = 0; k < MaxInner && !_budget.IsSpent && _search.Run(static (self, s) => self.Attempt(s), this); k++)
         {
             (_u, _next, _at, _atNext) = (_next, _u, _atNext, _at);
-            if (k == 0 && _step is null) _t = Stride * _search.Step;
+            if (k == 0 && _step is null)
+            {
+                _t = Stride * _search.Step;
+            }
 
             // The distance left is about that of the last move, times the square of t over its step.
             double ratio = 1 + (_t / _search.Step);
-            if (_f.Distance(_u, _next) * ratio * ratio <= 1e-14 * _f.Distance(_u, _x)) break;
+            if (_f.Distance(_u, _next) * ratio * ratio <= 1e-14 * _f.Distance(_u, _x))
+            {
+                break;
+            }
         }
 
         bool moved = !Vec.Same(_u.Image, _x.Image);

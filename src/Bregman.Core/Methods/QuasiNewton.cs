@@ -49,12 +49,28 @@ internal sealed unsafe class QuasiNewton : Method
     [MethodImpl(Hot.Loop)]
     public override bool Step()
     {
-        if (_iteration >= _due) Rescale();
-        if (_iteration++ == 0) _value = Evaluate(_x, _g);
+        if (_iteration >= _due)
+        {
+            Rescale();
+        }
+
+        if (_iteration++ == 0)
+        {
+            _value = Evaluate(_x, _g);
+        }
+
         _face.Run();
         _memory.Solve();
-        if (Search()) return _blurred < 200;
-        if (_memory.IsEmpty) return false;
+        if (Search())
+        {
+            return _blurred < 200;
+        }
+
+        if (_memory.IsEmpty)
+        {
+            return false;
+        }
+
         _memory.Forget();
         return true;
     }
@@ -69,7 +85,11 @@ internal sealed unsafe class QuasiNewton : Method
         _f.At(_x);
         Metric.Measure(_f, _r, _x, _diagonal, _steps, reach: 1);
         Span<double> scale = _memory.Scale.Values;
-        for (int j = 0; j < scale.Length; j++) scale[j] = _due == 0 ? _steps[j] : Math.Min(_steps[j], 2 * scale[j]);
+        for (int j = 0; j < scale.Length; j++)
+        {
+            scale[j] = _due == 0 ? _steps[j] : Math.Min(_steps[j], 2 * scale[j]);
+        }
+
         _memory.Recount();
         _due = Math.Max(6, 4 * _iteration);
     }
@@ -83,10 +103,21 @@ internal sealed unsafe class QuasiNewton : Method
         Span<double> scale = _memory.Scale.Values;
         foreach (Block block in _r.Blocks)
         {
-            if (!block.IsSimplex) continue;
+            if (!block.IsSimplex)
+            {
+                continue;
+            }
+
             double sum = 0, weight = 0;
-            for (int j = block.Offset; j < block.Offset + block.Length; j++) (sum, weight) = x[j] > 0 ? (sum + (scale[j] * g[j]), weight + scale[j]) : (sum, weight);
-            foreach (ref double entry in g.AsSpan(block.Range)) entry -= sum / weight;
+            for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
+                (sum, weight) = x[j] > 0 ? (sum + (scale[j] * g[j]), weight + scale[j]) : (sum, weight);
+            }
+
+            foreach (ref double entry in g.AsSpan(block.Range))
+            {
+                entry -= sum / weight;
+            }
         }
 
         return value;
@@ -101,24 +132,43 @@ internal sealed unsafe class QuasiNewton : Method
         for (int attempt = 0; attempt < 30; attempt++)
         {
             _advance.Run();
-            if (_hasSimplex) Confine();
+            if (_hasSimplex)
+            {
+                Confine();
+            }
+
             double value = Evaluate(_trial, _next);
             ReadOnlySpan<double> sums = _compare.Run();
             (double slope, double change, double curvature) = (sums[0], value - _value + sums[1], sums[2]);
 
             // Where the values are lost in round-off, the slopes at both ends still measure the change.
             bool blurred = Math.Abs(change) <= 1e-12 * _f.Size;
-            if (blurred) change = slope + (curvature / 2);
-            if (slope == 0) return false;
+            if (blurred)
+            {
+                change = slope + (curvature / 2);
+            }
+
+            if (slope == 0)
+            {
+                return false;
+            }
+
             if (!(slope < 0 && change <= 1e-4 * slope))
             {
                 _t *= slope < 0 && double.IsFinite(change) ? Math.Clamp(-slope / (2 * (change - slope)), _memory.IsEmpty ? 1e-3 : 0.1, 0.5) : 0.3;
                 shortened = true;
             }
-            else if (curvature < -0.05 * slope && !shortened && attempt < 4) _t *= 4;
+            else if (curvature < -0.05 * slope && !shortened && attempt < 4)
+            {
+                _t *= 4;
+            }
             else
             {
-                if (curvature > -1e-8 * slope) _memory.Learn(curvature);
+                if (curvature > -1e-8 * slope)
+                {
+                    _memory.Learn(curvature);
+                }
+
                 (_x, _trial, _g, _next, _value, _decrease) = (_trial, _x, _next, _g, value, -change);
                 _blurred = -change <= 1e-26 * _f.Size ? _blurred + 40 : 0;
                 return true;
@@ -134,7 +184,11 @@ internal sealed unsafe class QuasiNewton : Method
         Vec.Multiply(_memory.Scale.Values, _memory.Free.Values, _steps);
         foreach (Block block in _r.Blocks)
         {
-            if (!block.IsSimplex) continue;
+            if (!block.IsSimplex)
+            {
+                continue;
+            }
+
             Vec.Combine(1, _x.AsSpan(block.Range), _t, _memory.Direction.Values[block.Range], _trial.AsSpan(block.Range));
             Simplex.Project(_trial.AsSpan(block.Range), _steps.AsSpan(block.Range), ((Simplex)block.Whole!.Set).Total);
         }

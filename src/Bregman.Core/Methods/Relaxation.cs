@@ -1,5 +1,4 @@
 using Bregman.Core.Sets;
-using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
@@ -26,7 +25,11 @@ internal sealed class Relaxation
     {
         double share = epsilon / (2 * f.Problem.Couplings.Length);
         ConvexSet set = coupling.Outer.Set;
-        if (set is Simplex or L1Ball) return new SupportTerm(coupling, share / Math.Log((set is L1Ball ? 2.0 : 1) * Math.Max(2, set.Dimension)));
+        if (set is Simplex or L1Ball)
+        {
+            return new SupportTerm(coupling, share / Math.Log((set is L1Ball ? 2.0 : 1) * Math.Max(2, set.Dimension)));
+        }
+
         Envelope envelope = new(coupling);
         Array.Fill(envelope.Weights, Math.Max(1e-300, set.Reach() * set.Reach() / (2 * share)));
         return envelope;
@@ -36,7 +39,10 @@ internal sealed class Relaxation
     public void Record(double weight)
     {
         _weight += weight;
-        for (int k = 0; k < _terms.Length; k++) Vec.Combine(1 - (weight / _weight), _mean[k], weight / _weight, _terms[k].Slope.Values, _mean[k]);
+        for (int k = 0; k < _terms.Length; k++)
+        {
+            Vec.Combine(1 - (weight / _weight), _mean[k], weight / _weight, _terms[k].Slope.Values, _mean[k]);
+        }
     }
 
     public void Forget() => _weight = 0;

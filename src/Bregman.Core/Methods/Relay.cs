@@ -19,8 +19,16 @@ internal sealed class Relay(Method first, int patience, string successor, Func<M
     [MethodImpl(Hot.Loop)]
     public override bool Step()
     {
-        if (_left == 0) (_current, _left) = (next(_current), -1);
-        if (_left < 0) return _current.Step();
+        if (_left == 0)
+        {
+            (_current, _left) = (next(_current), -1);
+        }
+
+        if (_left < 0)
+        {
+            return _current.Step();
+        }
+
         _left = _current.Step() ? _left - 1 : 0;
         return true;
     }

@@ -27,6 +27,9 @@ internal sealed class Resolvent
         }
 
         _inner.Solve(static inner => 1e-20 * inner.F.Size, _inner);
-        for (int k = 0; k < _targets.Length; k++) _targets[k].Z.Values.CopyTo(_g.Part(k, image));
+        for (int k = 0; k < _targets.Length; k++)
+        {
+            _targets[k].Z.Values.CopyTo(_g.Part(k, image));
+        }
     }
 }

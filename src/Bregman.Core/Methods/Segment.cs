@@ -26,7 +26,11 @@ internal sealed class Segment(Composite f)
         {
             Vec.Combine(1, At.X, t, Direction, _trial.X);
             f.Problem.Penalty.Snap(_trial.X, At.X);
-            if (!_trial.Take(f, _trial.X)) continue;
+            if (!_trial.Take(f, _trial.X))
+            {
+                continue;
+            }
+
             (At, _trial) = (_trial, At);
             return Vec.Same(At.X, _trial.X) ? 0 : t;
         }

@@ -49,7 +49,11 @@ internal abstract class SimilarTriangles : Method
     {
         double theta = t / (Total + t);
         Vec.Combine(1 - theta, _atX.X, theta, _z.X, _atY.X);
-        if (!_atY.Take(F, _atY.X) || !Move(_z, _atY.Gradient, t, _next)) return false;
+        if (!_atY.Take(F, _atY.X) || !Move(_z, _atY.Gradient, t, _next))
+        {
+            return false;
+        }
+
         Vec.Combine(1 - theta, _atX.X, theta, _next.X, _atNext.X);
         return _atNext.Take(F, _atNext.X);
     }
@@ -64,10 +68,18 @@ internal abstract class SimilarTriangles : Method
     protected bool Accept(double t, bool restart)
     {
         double before = restart ? Objective : 0;
-        if (F.Problem.Couplings.Length > 0 && _atY.Take(F, _atY.X)) _relaxation.Record(t);
+        if (F.Problem.Couplings.Length > 0 && _atY.Take(F, _atY.X))
+        {
+            _relaxation.Record(t);
+        }
+
         _still = Vec.Same(_atX.X, _atNext.X) && Vec.Same(_z.Image, _next.Image) ? _still + 1 : 0;
         (_z, _next, _atX, _atNext, Total, Count) = (_next, _z, _atNext, _atX, Total + t, Count + 1);
-        if ((restart && Objective > before) || Total > 1e250) Restart();
+        if ((restart && Objective > before) || Total > 1e250)
+        {
+            Restart();
+        }
+
         return _still < 8;
     }
 
@@ -77,7 +89,11 @@ internal abstract class SimilarTriangles : Method
         F.Mirror(_next);
 
         // A mean of iterates can underflow to the edge of the kernel's domain, where z must not go.
-        if (Vec.IsFinite(_next.Image)) (_z, _next) = (_next, _z);
+        if (Vec.IsFinite(_next.Image))
+        {
+            (_z, _next) = (_next, _z);
+        }
+
         (Total, Count) = (0, 0);
         _relaxation.Forget();
     }

@@ -23,7 +23,11 @@ internal sealed class Sliding(Composite f, double? constant, Budget budget) : Me
     {
         double gamma = 3 / (++_k + 2);
         Vec.Combine(1 - gamma, _atY.X, gamma, _x, _atZ.X);
-        if (!_atZ.Take(f, _atZ.X) || !_search.Run(static (self, step) => self.Attempt(1 / step), this)) return false;
+        if (!_atZ.Take(f, _atZ.X) || !_search.Run(static (self, step) => self.Attempt(1 / step), this))
+        {
+            return false;
+        }
+
         _u.CopyTo(_x, 0);
         (_atY, _atNext) = (_atNext, _atY);
         return true;
@@ -39,7 +43,11 @@ internal sealed class Sliding(Composite f, double? constant, Budget budget) : Me
             Vec.Add(1, _atZ.Gradient, _slope);
             f.Problem.Penalty.Oracle(_slope, _vertex);
             double gap = -f.Problem.Penalty.Drift(_vertex, _u, _slope);
-            if (gap <= eta) break;
+            if (gap <= eta)
+            {
+                break;
+            }
+
             double alpha = Math.Min(1, gap / (beta * Vec.SquaredDistance(_vertex, _u)));
             Vec.Combine(1 - alpha, _u, alpha, _vertex, _u);
         }

@@ -46,7 +46,10 @@ internal sealed class Splitting
         G.Evaluate(Problem.Start, z);
         for (int k = 0; k < Problem.Couplings.Length; k++)
         {
-            if (!Problem.Couplings[k].Outer.IsIndicator) Problem.Couplings[k].Outer.Set.Support(G.Part(k, z), G.Part(k, y));
+            if (!Problem.Couplings[k].Outer.IsIndicator)
+            {
+                Problem.Couplings[k].Outer.Set.Support(G.Part(k, z), G.Part(k, y));
+            }
         }
 
         Problem.Smooth.At(Problem.Start);

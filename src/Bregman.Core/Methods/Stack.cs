@@ -13,7 +13,11 @@ internal sealed class Stack
         (_couplings, Mappings) = (couplings, [.. couplings.Select(coupling => coupling.Mapping), .. others.Select(other => other.Mapping)]);
         _outers = [.. couplings.Select(coupling => coupling.Outer), .. others.Select(other => other.Outer)];
         _ranges = new Range[Mappings.Length];
-        for (int k = 0; k < _ranges.Length; k++) _ranges[k] = Rows..(Rows += Mappings[k].Rows);
+        for (int k = 0; k < _ranges.Length; k++)
+        {
+            _ranges[k] = Rows..(Rows += Mappings[k].Rows);
+        }
+
         _work = Vector();
     }
 
@@ -27,36 +31,56 @@ internal sealed class Stack
 
     public void Evaluate(ReadOnlySpan<double> x, double[] z)
     {
-        for (int k = 0; k < _ranges.Length; k++) Mappings[k].Evaluate(x, Part(k, z));
+        for (int k = 0; k < _ranges.Length; k++)
+        {
+            Mappings[k].Evaluate(x, Part(k, z));
+        }
     }
 
     public void Add(ReadOnlySpan<double> v, double[] result)
     {
-        for (int k = 0; k < _ranges.Length; k++) Mappings[k].Jacobian.Add(v, Part(k, result));
+        for (int k = 0; k < _ranges.Length; k++)
+        {
+            Mappings[k].Jacobian.Add(v, Part(k, result));
+        }
     }
 
     public void AddTranspose(double[] y, Span<double> result)
     {
-        for (int k = 0; k < _ranges.Length; k++) Mappings[k].Jacobian.AddTranspose(Part(k, y), result);
+        for (int k = 0; k < _ranges.Length; k++)
+        {
+            Mappings[k].Jacobian.AddTranspose(Part(k, y), result);
+        }
     }
 
     /// <summary>Of the couplings.</summary>
     public double Value(double[] z)
     {
         double sum = 0;
-        for (int k = 0; k < _couplings.Length; k++) sum += _couplings[k].Outer.Value(Part(k, z));
+        for (int k = 0; k < _couplings.Length; k++)
+        {
+            sum += _couplings[k].Outer.Value(Part(k, z));
+        }
+
         return sum;
     }
 
     public void Prox(double[] z, double step)
     {
-        for (int k = 0; k < _ranges.Length; k++) _outers[k].Prox(Part(k, z), step);
+        for (int k = 0; k < _ranges.Length; k++)
+        {
+            _outers[k].Prox(Part(k, z), step);
+        }
     }
 
     /// <summary>By Moreau's identity, except for the couplings, which have it exactly.</summary>
     public void ProxConjugate(double[] y, double step)
     {
-        for (int k = 0; k < _couplings.Length; k++) _couplings[k].Outer.ProxConjugate(Part(k, y), step);
+        for (int k = 0; k < _couplings.Length; k++)
+        {
+            _couplings[k].Outer.ProxConjugate(Part(k, y), step);
+        }
+
         for (int k = _couplings.Length; k < _ranges.Length; k++)
         {
             Vec.Scale(1 / step, Part(k, y), Part(k, _work));

@@ -15,15 +15,25 @@ internal sealed class StepSearch(double? fixedStep, double guess, double growth,
     /// </summary>
     public bool Run<TState>(Func<TState, double, bool> attempt, TState state)
     {
-        if (IsFixed) return attempt(state, Step);
+        if (IsFixed)
+        {
+            return attempt(state, Step);
+        }
 
         // The guess may be far too short as well as too long.
-        for (int i = 0; !_started && i < probes && attempt(state, Step); i++) Step *= 4;
+        for (int i = 0; !_started && i < probes && attempt(state, Step); i++)
+        {
+            Step *= 4;
+        }
+
         Step = Math.Min(1e200, _started ? Step * growth : Step);
         _started = true;
         for (int failures = 0; Step > 1e-305; failures++, Step *= failures < 12 ? 0.5 : 0.05)
         {
-            if (attempt(state, Step)) return true;
+            if (attempt(state, Step))
+            {
+                return true;
+            }
         }
 
         return false;

@@ -31,7 +31,11 @@ internal abstract class SubgradientMethod : Method
     {
         get
         {
-            if (double.IsNaN(_atAverage)) _atAverage = _atMean.Take(F, _mean) ? _atMean.Value + F.Problem.Penalty.Value(_mean) : double.PositiveInfinity;
+            if (double.IsNaN(_atAverage))
+            {
+                _atAverage = _atMean.Take(F, _mean) ? _atMean.Value + F.Problem.Penalty.Value(_mean) : double.PositiveInfinity;
+            }
+
             return _atAverage < _least ? _mean : _best;
         }
     }
@@ -51,7 +55,10 @@ internal abstract class SubgradientMethod : Method
         double t = StepSize;
         for (; !(Propose(_at.Gradient, t, _next) && _atMean.Take(F, _next.X)); t /= 2)
         {
-            if (_isFixed || t < 1e-200) return false;
+            if (_isFixed || t < 1e-200)
+            {
+                return false;
+            }
         }
 
         Accept(_at.Gradient, t);
@@ -59,11 +66,19 @@ internal abstract class SubgradientMethod : Method
         Vec.Combine(1 - (t / _weight), _mean, t / _weight, X.X, _mean);
         (X, _next, _atAverage) = (_next, X, double.NaN);
         double value = _atMean.Value + F.Problem.Penalty.Value(X.X);
-        if (value < _least) X.X.CopyTo(_best, 0);
+        if (value < _least)
+        {
+            X.X.CopyTo(_best, 0);
+        }
+
         _least = Math.Min(_least, value);
         _squares += (F.Distance(X, _next) + F.Distance(_next, X)) / t / t;
         _reach = Math.Max(_reach, F.Distance(X, _start));
-        if (!_isFixed && _squares > 0) StepSize = Math.Min(Math.Sqrt(2 * _reach / _squares), 2 * t);
+        if (!_isFixed && _squares > 0)
+        {
+            StepSize = Math.Min(Math.Sqrt(2 * _reach / _squares), 2 * t);
+        }
+
         return !Vec.Same(X.Image, _next.Image) || CanMoveUnseen;
     }
 

@@ -13,9 +13,18 @@ internal sealed class Subproblem
     public Subproblem(SumTerm f, Penalty r, double[] start, bool convex, Budget budget)
     {
         (F, _budget) = (f, budget);
-        if (start.Length > 2500 && QuasiNewton.Suits(r) && f.Cost < 400L * start.Length && !BandHessian.IsNarrow(f, start.Length)) _quasi = new QuasiNewton(f, r, start);
-        else if (r.IsPolyhedral) _newton = new ProjectedNewton(f, r, start, convex, budget);
-        else _fista = new Fista(Composite.Euclidean(new Problem(f, r, [], start) { IsConvex = convex }, f), null, restart: true);
+        if (start.Length > 2500 && QuasiNewton.Suits(r) && f.Cost < 400L * start.Length && !BandHessian.IsNarrow(f, start.Length))
+        {
+            _quasi = new QuasiNewton(f, r, start);
+        }
+        else if (r.IsPolyhedral)
+        {
+            _newton = new ProjectedNewton(f, r, start, convex, budget);
+        }
+        else
+        {
+            _fista = new Fista(Composite.Euclidean(new Problem(f, r, [], start) { IsConvex = convex }, f), null, restart: true);
+        }
     }
 
     public SumTerm F { get; }

@@ -15,13 +15,20 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
         outer.AddTranspose(y, Target(result));
-        if (_slice is null) inner.AddTranspose(_backward, result);
+        if (_slice is null)
+        {
+            inner.AddTranspose(_backward, result);
+        }
     }
 
     public override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result)
     {
         double sum = outer.Sweep(Inner(x), pass, Target(result));
-        if (_slice is null) inner.AddTranspose(_backward, result);
+        if (_slice is null)
+        {
+            inner.AddTranspose(_backward, result);
+        }
+
         return sum;
     }
 
@@ -30,15 +37,31 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 
     public override bool TryAddRow(int row, double scale, Span<double> result)
     {
-        if (outer is ScaleMap scaling) return inner.TryAddRow(row, scale * scaling.FactorAt(row), result);
-        if (inner.Cost > 4L * Columns || !outer.TryAddRow(row, scale, Target(result))) return false;
-        if (_slice is null) inner.AddTranspose(_backward, result);
+        if (outer is ScaleMap scaling)
+        {
+            return inner.TryAddRow(row, scale * scaling.FactorAt(row), result);
+        }
+
+        if (inner.Cost > 4L * Columns || !outer.TryAddRow(row, scale, Target(result)))
+        {
+            return false;
+        }
+
+        if (_slice is null)
+        {
+            inner.AddTranspose(_backward, result);
+        }
+
         return true;
     }
 
     private ReadOnlySpan<double> Inner(ReadOnlySpan<double> x)
     {
-        if (_slice is not null) return x.Slice(_slice.Offset, _slice.Rows);
+        if (_slice is not null)
+        {
+            return x.Slice(_slice.Offset, _slice.Rows);
+        }
+
         inner.Apply(x, _forward);
         return _forward;
     }
@@ -59,19 +82,33 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
-        foreach (LinearMap map in _maps) map.Add(x, result);
+        foreach (LinearMap map in _maps)
+        {
+            map.Add(x, result);
+        }
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
-        foreach (LinearMap map in _maps) map.AddTranspose(y, result);
+        foreach (LinearMap map in _maps)
+        {
+            map.AddTranspose(y, result);
+        }
     }
 
     public override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result)
     {
-        for (int k = 0; k < _maps.Length - 1; k++) _maps[k].Add(x, pass.Input.Values);
+        for (int k = 0; k < _maps.Length - 1; k++)
+        {
+            _maps[k].Add(x, pass.Input.Values);
+        }
+
         double sum = _maps[^1].Sweep(x, pass, result);
-        for (int k = 0; k < _maps.Length - 1; k++) _maps[k].AddTranspose(pass.Output.Values, result);
+        for (int k = 0; k < _maps.Length - 1; k++)
+        {
+            _maps[k].AddTranspose(pass.Output.Values, result);
+        }
+
         return sum;
     }
 
@@ -79,7 +116,10 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
     {
         foreach (LinearMap map in _maps)
         {
-            if (!map.TryAddRow(row, scale, result)) return false;
+            if (!map.TryAddRow(row, scale, result))
+            {
+                return false;
+            }
         }
 
         return true;
@@ -145,12 +185,18 @@ internal sealed class RowwiseMap(LinearMap map, int count) : LinearMap(count * m
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
-        for (int i = 0; i < count; i++) map.Add(x.Slice(i * map.Columns, map.Columns), result.Slice(i * map.Rows, map.Rows));
+        for (int i = 0; i < count; i++)
+        {
+            map.Add(x.Slice(i * map.Columns, map.Columns), result.Slice(i * map.Rows, map.Rows));
+        }
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
-        for (int i = 0; i < count; i++) map.AddTranspose(y.Slice(i * map.Rows, map.Rows), result.Slice(i * map.Columns, map.Columns));
+        for (int i = 0; i < count; i++)
+        {
+            map.AddTranspose(y.Slice(i * map.Rows, map.Rows), result.Slice(i * map.Columns, map.Columns));
+        }
     }
 
     public override LinearMap? Magnitude(int power) => map.Magnitude(power) is { } each ? new RowwiseMap(each, count) : null;

@@ -22,7 +22,10 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
         double[] down = [.. Enumerable.Range(0, kernel.Rows).Select(i => kernel.Row(i)[pivot % kernel.Columns] / kernel[pivot])], across = kernel.Row(pivot / kernel.Columns).ToArray();
         bool IsProduct(int k) => Math.Abs((down[k / kernel.Columns] * across[k % kernel.Columns]) - kernel[k]) <= 16 * ScalarMath.Epsilon * Math.Abs(kernel[k]);
         if (kernel.Rows > 3 && kernel.Columns > 3 && Enumerable.Range(0, kernel.Length).All(IsProduct))
+        {
             return new ChainMap(Create(DenseMatrix.Column(down), rows, columns), Create(DenseMatrix.Of(1, across.Length, across), rows, columns));
+        }
+
         return kernel.Length > MaxTaps ? new FourierConvolution(kernel, rows, columns) : new ConvolutionMap(kernel, rows, columns);
     }
 
@@ -35,14 +38,24 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
     public void Run(int part, int parts)
     {
         int start = (int)((long)rows * part / parts), end = (int)((long)rows * (part + 1) / parts);
-        if (Hot.Wide) Correlate<WidePack>(start, end, _rings[part].Pointer);
-        else Correlate<PortablePack>(start, end, _rings[part].Pointer);
+        if (Hot.Wide)
+        {
+            Correlate<WidePack>(start, end, _rings[part].Pointer);
+        }
+        else
+        {
+            Correlate<PortablePack>(start, end, _rings[part].Pointer);
+        }
     }
 
     private void Correlate(DenseMatrix taps, ReadOnlySpan<double> x, Span<double> result)
     {
         int parts = Math.Min(rows, Team.PartsFor(Cost));
-        if (_rings.Length < parts) _rings = Rings(parts);
+        if (_rings.Length < parts)
+        {
+            _rings = Rings(parts);
+        }
+
         fixed (double* source = x[..Rows], target = result[..Rows])
         {
             _x = source;
@@ -63,18 +76,24 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
         for (int i = start, next = Math.Max(0, start - (height / 2)); i < end; i++)
         {
             int first = Math.Max(0, i - (height / 2)), last = Math.Min(rows - 1, i + (height / 2));
-            for (; next <= last; next++) new Span<double>(_x + ((nint)next * n), n).CopyTo(new Span<double>(ring + ((nint)(next % height) * _pitch) + (width / 2), n));
+            for (; next <= last; next++)
+            {
+                new Span<double>(_x + ((nint)next * n), n).CopyTo(new Span<double>(ring + ((nint)(next % height) * _pitch) + (width / 2), n));
+            }
+
             for (int j = 0, top = first % height; j < n; j += 4 * w)
             {
                 T s0 = default, s1 = default, s2 = default, s3 = default;
                 double* tap = _taps + ((first - i + (height / 2)) * width);
                 for (int source = first, slot = top; source <= last; source++, slot = slot + 1 == height ? 0 : slot + 1)
+                {
                     for (double* p = ring + ((nint)slot * _pitch) + j, stop = p + width; p < stop; p++, tap++)
                     {
                         T weight = T.Splat(*tap);
                         (s0, s1) = (T.Fma(weight, T.Load(p), s0), T.Fma(weight, T.Load(p + w), s1));
                         (s2, s3) = (T.Fma(weight, T.Load(p + (2 * w)), s2), T.Fma(weight, T.Load(p + (3 * w)), s3));
                     }
+                }
 
                 double* target = _result + ((nint)i * n) + j;
                 Accumulate(s0, target, n - j);
@@ -89,6 +108,9 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
     private static void Accumulate<T>(T value, double* target, int count)
         where T : unmanaged, IPack<T>
     {
-        if (count > 0) PackMath<T>.Store(PackMath<T>.Load(target, count) + value, target, count);
+        if (count > 0)
+        {
+            PackMath<T>.Store(PackMath<T>.Load(target, count) + value, target, count);
+        }
     }
 }

@@ -34,9 +34,20 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         for (int top = start; top < end; top += block)
         {
             int bottom = Math.Min(end, top + block);
-            for (int i = top; i < bottom && z != null; i += 4) Forward<T>(a + (i * n), n, Math.Min(4, bottom - i), x, z + i);
-            if (pass is not null) sum += pass.Run(top, bottom);
-            for (int i = top + ((bottom - top - 1) & ~3); i >= top && y != null; i -= 4) Backward<T>(a + (i * n), n, Math.Min(4, bottom - i), y + i, g);
+            for (int i = top; i < bottom && z != null; i += 4)
+            {
+                Forward<T>(a + (i * n), n, Math.Min(4, bottom - i), x, z + i);
+            }
+
+            if (pass is not null)
+            {
+                sum += pass.Run(top, bottom);
+            }
+
+            for (int i = top + ((bottom - top - 1) & ~3); i >= top && y != null; i -= 4)
+            {
+                Backward<T>(a + (i * n), n, Math.Min(4, bottom - i), y + i, g);
+            }
         }
 
         return sum;
@@ -58,9 +69,20 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         }
 
         z[0] += T.Sum(s0);
-        if (count > 1) z[1] += T.Sum(s1);
-        if (count > 2) z[2] += T.Sum(s2);
-        if (count > 3) z[3] += T.Sum(s3);
+        if (count > 1)
+        {
+            z[1] += T.Sum(s1);
+        }
+
+        if (count > 2)
+        {
+            z[2] += T.Sum(s2);
+        }
+
+        if (count > 3)
+        {
+            z[3] += T.Sum(s3);
+        }
     }
 
     [MethodImpl(Hot.Inline)]
@@ -72,7 +94,9 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         nint last = (n - 1) & -T.Width;
         double* first = g;
         for (g += last, b += last; g >= first; g -= T.Width, b -= T.Width)
+        {
             T.Store(T.Fma(T.Load(b + r3), y3, T.Fma(T.Load(b + r2), y2, T.Fma(T.Load(b + r1), y1, T.Fma(T.Load(b), y0, T.Load(g))))), g);
+        }
     }
 
     /// <summary>The absolute or squared entries, computed as they are read.</summary>
@@ -98,14 +122,25 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
                 if (z != null)
                 {
                     T total = default;
-                    for (int j = 0; j < n; j += T.Width) total = T.Fma(Entry(T.Load(row + j), squared), T.Load(x + j), total);
+                    for (int j = 0; j < n; j += T.Width)
+                    {
+                        total = T.Fma(Entry(T.Load(row + j), squared), T.Load(x + j), total);
+                    }
+
                     z[i] += T.Sum(total);
                 }
 
                 sum += pass?.Run(i, i + 1) ?? 0;
-                if (y == null) continue;
+                if (y == null)
+                {
+                    continue;
+                }
+
                 T weight = T.Splat(y[i]);
-                for (int j = 0; j < n; j += T.Width) T.Store(T.Fma(Entry(T.Load(row + j), squared), weight, T.Load(g + j)), g + j);
+                for (int j = 0; j < n; j += T.Width)
+                {
+                    T.Store(T.Fma(Entry(T.Load(row + j), squared), weight, T.Load(g + j)), g + j);
+                }
             }
 
             return sum;

@@ -20,8 +20,14 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
 
     public void Run(int part, int parts)
     {
-        if (Hot.Wide) Run<WidePack>(part, parts);
-        else Run<PortablePack>(part, parts);
+        if (Hot.Wide)
+        {
+            Run<WidePack>(part, parts);
+        }
+        else
+        {
+            Run<PortablePack>(part, parts);
+        }
     }
 
     /// <summary>result += s a + t b over [start, end).</summary>
@@ -39,7 +45,10 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
     [MethodImpl(Hot.Inline)]
     private static void Add(double s, double* a, double* result, int start, int end)
     {
-        for (int i = start; i < end; i++) result[i] += s * a[i];
+        for (int i = start; i < end; i++)
+        {
+            result[i] += s * a[i];
+        }
     }
 
     private void Launch(ReadOnlySpan<double> source, Span<double> result, bool transposed)
@@ -49,7 +58,10 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
             _source = from;
             _result = to;
             _transposed = transposed;
-            if (_length > 0) Team.Run(this, Team.PartsFor(Cost));
+            if (_length > 0)
+            {
+                Team.Run(this, Team.PartsFor(Cost));
+            }
         }
     }
 

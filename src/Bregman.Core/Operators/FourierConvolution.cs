@@ -21,9 +21,21 @@ internal sealed class FourierConvolution : LinearMap
         int n = checked((int)BitOperations.RoundUpToPowerOf2((ulong)(rows + (kernel.Rows / 2)) * (ulong)_pitch));
         (_re, _im, _cos, _sin) = (new double[n], new double[n], new double[n], new double[n]);
         for (int half = 1; half < n; half *= 2)
-            for (int k = 0; k < half; k++) (_sin[half + k], _cos[half + k]) = double.SinCosPi(-(double)k / half);
+        {
+            for (int k = 0; k < half; k++)
+            {
+                (_sin[half + k], _cos[half + k]) = double.SinCosPi(-(double)k / half);
+            }
+        }
+
         for (int p = 0; p < kernel.Rows; p++)
-            for (int q = 0; q < kernel.Columns; q++) _re[(((p - (kernel.Rows / 2)) * _pitch) + q - (kernel.Columns / 2)) & (n - 1)] += kernel.Row(p)[q] / n;
+        {
+            for (int q = 0; q < kernel.Columns; q++)
+            {
+                _re[(((p - (kernel.Rows / 2)) * _pitch) + q - (kernel.Columns / 2)) & (n - 1)] += kernel.Row(p)[q] / n;
+            }
+        }
+
         Transform(forward: true);
         (_kernelRe, _kernelIm) = ([.. _re], [.. _im]);
     }
@@ -44,34 +56,61 @@ internal sealed class FourierConvolution : LinearMap
     {
         Array.Clear(_re);
         Array.Clear(_im);
-        for (int i = 0; i < _rows; i++) x.Slice(i * _columns, _columns).CopyTo(_re.AsSpan(i * _pitch));
+        for (int i = 0; i < _rows; i++)
+        {
+            x.Slice(i * _columns, _columns).CopyTo(_re.AsSpan(i * _pitch));
+        }
+
         Transform(forward: true);
         for (int k = 0; k < _re.Length; k++)
+        {
             (_re[k], _im[k]) = ((_re[k] * _kernelRe[k]) - (sense * _im[k] * _kernelIm[k]), (_im[k] * _kernelRe[k]) + (sense * _re[k] * _kernelIm[k]));
+        }
+
         Transform(forward: false);
 
         // Round-off must not make a sum of nonnegative terms negative.
         double floor = _isNonnegative && Vec.Range(x).Min >= 0 ? 0 : double.NegativeInfinity;
         for (int i = 0; i < _rows; i++)
-            for (int j = 0; j < _columns; j++) result[(i * _columns) + j] += Math.Max(floor, _re[(i * _pitch) + j]);
+        {
+            for (int j = 0; j < _columns; j++)
+            {
+                result[(i * _columns) + j] += Math.Max(floor, _re[(i * _pitch) + j]);
+            }
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     private void Transform(bool forward)
     {
         for (int half = forward ? _re.Length / 2 : 1; half >= 1 && half < _re.Length; half = forward ? half / 2 : half * 2)
+        {
             for (int start = 0; start < _re.Length; start += 2 * half)
             {
-                if (half >= Vector<double>.Count) Butterflies(start, half, forward);
-                else for (int k = 0; k < half; k++) Butterfly(start + k, half, _cos[half + k], _sin[half + k], forward);
+                if (half >= Vector<double>.Count)
+                {
+                    Butterflies(start, half, forward);
+                }
+                else
+                {
+                    for (int k = 0; k < half; k++)
+                    {
+                        Butterfly(start + k, half, _cos[half + k], _sin[half + k], forward);
+                    }
+                }
             }
+        }
     }
 
     [MethodImpl(Hot.Inline)]
     private void Butterfly(int a, int half, double c, double s, bool forward)
     {
         double ar = _re[a], ai = _im[a], br = _re[a + half], bi = _im[a + half];
-        if (!forward) (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));
+        if (!forward)
+        {
+            (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));
+        }
+
         (_re[a], _im[a], br, bi) = (ar + br, ai + bi, ar - br, ai - bi);
         (_re[a + half], _im[a + half]) = forward ? ((br * c) - (bi * s), (bi * c) + (br * s)) : (br, bi);
     }
@@ -84,7 +123,11 @@ internal sealed class FourierConvolution : LinearMap
         for (int k = 0; k < ar.Length; k++)
         {
             Vector<double> c = cos[k], s = sin[k], br = lr[k], bi = li[k];
-            if (!forward) (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));
+            if (!forward)
+            {
+                (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));
+            }
+
             (ar[k], ai[k], br, bi) = (ar[k] + br, ai[k] + bi, ar[k] - br, ai[k] - bi);
             (lr[k], li[k]) = forward ? ((br * c) - (bi * s), (bi * c) + (br * s)) : (br, bi);
         }

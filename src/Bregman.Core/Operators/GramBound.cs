@@ -42,7 +42,11 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// <summary>For a matrix N ≥ 0 and any v > 0, the spectral radius is at most max (N v)/v.</summary>
     private double ByMagnitudes()
     {
-        if (rest is not null || parts.Any(part => part.Map.Magnitude(1) is null)) return double.PositiveInfinity;
+        if (rest is not null || parts.Any(part => part.Map.Magnitude(1) is null))
+        {
+            return double.PositiveInfinity;
+        }
+
         (LinearMap, double[])[] sizes = Array.ConvertAll(parts, part => (part.Map.Magnitude(1)!, Array.ConvertAll(part.Weights, Math.Abs)));
         double[][] images = Array.ConvertAll(parts, part => new double[part.Map.Rows]);
         double[] v = Vec.Filled(n, 1), next = new double[n];
@@ -52,7 +56,11 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
             Array.Clear(next);
             Multiply(sizes, images, v, next);
             double top = Vec.MaxAbs(next), ratio = 0;
-            for (int j = 0; j < n; j++) (ratio, v[j]) = (Math.Max(ratio, next[j] / v[j]), (next[j] / top) + 1e-12);
+            for (int j = 0; j < n; j++)
+            {
+                (ratio, v[j]) = (Math.Max(ratio, next[j] / v[j]), (next[j] / top) + 1e-12);
+            }
+
             best = Math.Min(best, ratio);
         }
 
@@ -67,8 +75,15 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         for (int j = 0; j < n; j++)
         {
             unit[j] = 1;
-            if (rest is null) Array.Clear(column);
-            else rest(unit, column);
+            if (rest is null)
+            {
+                Array.Clear(column);
+            }
+            else
+            {
+                rest(unit, column);
+            }
+
             Multiply(parts, images, unit, column);
             column.CopyTo(entries, j * n);
             unit[j] = 0;
@@ -76,15 +91,31 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
 
         DenseMap matrix = new(DenseMatrix.Of(n, n, entries));
         double estimate = Lanczos.Largest(n, (v, result) => matrix.Apply(v, result), 150), size = Vec.Norm(entries);
-        if (size == 0) return RoundOff * (double.IsFinite(coarse) ? coarse : 0);
+        if (size == 0)
+        {
+            return RoundOff * (double.IsFinite(coarse) ? coarse : 0);
+        }
+
         for (double margin = 1e-12; margin < 10; margin *= 100)
         {
             double bound = estimate + (margin * size);
             Vec.Scale(-1, entries, factor);
-            for (int j = 0; j < n; j++) factor[(j * n) + j] += bound;
-            if (!Cholesky.Factor(factor, n)) continue;
+            for (int j = 0; j < n; j++)
+            {
+                factor[(j * n) + j] += bound;
+            }
+
+            if (!Cholesky.Factor(factor, n))
+            {
+                continue;
+            }
+
             bound += RoundOff * ((n * (Math.Abs(bound) + size)) + (double.IsFinite(coarse) ? coarse : 0));
-            if (bound < coarse) Method = "a Cholesky factorization";
+            if (bound < coarse)
+            {
+                Method = "a Cholesky factorization";
+            }
+
             return bound;
         }
 

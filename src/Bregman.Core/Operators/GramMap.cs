@@ -19,10 +19,18 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
         int n = q.Columns;
         _half.Values.Clear();
         fixed (double* weights = x[..Columns], target = result[..Rows])
+        {
             _product.Add(1, new View(p.Pointer, 1, p.Columns), weights, new View(q.Pointer, n, 1), new View(IsSymmetric ? _half.Pointer : target, n, 1), (p.Columns, Columns, n), IsSymmetric);
+        }
+
         double* half = _half.Pointer;
         for (int i = 0; i < n && IsSymmetric; i++)
-            for (int j = 0; j < n; j++) result[(i * n) + j] += j <= i ? half[(i * n) + j] : half[(j * n) + i];
+        {
+            for (int j = 0; j < n; j++)
+            {
+                result[(i * n) + j] += j <= i ? half[(i * n) + j] : half[(j * n) + i];
+            }
+        }
     }
 
     [MethodImpl(Hot.Loop)]
@@ -33,7 +41,10 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
             int count = Math.Min(Batch, Columns - top);
             _rows.Values.Clear();
             _product.Add(p.Values[(top * p.Columns)..], false, y, _rows.Values, count, p.Columns, q.Columns);
-            for (int i = 0; i < count; i++) result[top + i] += Vec.Dot(_rows.Row(i), q.Row(top + i));
+            for (int i = 0; i < count; i++)
+            {
+                result[top + i] += Vec.Dot(_rows.Row(i), q.Row(top + i));
+            }
         }
     }
 

@@ -11,14 +11,26 @@ internal sealed class ProductMap(DenseMatrix a, bool onLeft, int count)
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
-        if (onLeft) _product.Add(a.Values, false, x, result, a.Rows, a.Columns, count);
-        else _product.Add(x, false, a.Values, result, count, a.Rows, a.Columns);
+        if (onLeft)
+        {
+            _product.Add(a.Values, false, x, result, a.Rows, a.Columns, count);
+        }
+        else
+        {
+            _product.Add(x, false, a.Values, result, count, a.Rows, a.Columns);
+        }
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
-        if (onLeft) _product.Add(a.Values, true, y, result, a.Columns, a.Rows, count);
-        else _product.Add(y, false, (_transposed ??= a.Transposed().ToDense()).Values, result, count, a.Columns, a.Rows);
+        if (onLeft)
+        {
+            _product.Add(a.Values, true, y, result, a.Columns, a.Rows, count);
+        }
+        else
+        {
+            _product.Add(y, false, (_transposed ??= a.Transposed().ToDense()).Values, result, count, a.Columns, a.Rows);
+        }
     }
 
     public override LinearMap Magnitude(int power) => new ProductMap(Entries.Magnitudes(a, power), onLeft, count);

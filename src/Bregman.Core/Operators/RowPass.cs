@@ -15,7 +15,11 @@ internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParall
     public double RunAll()
     {
         int parts = Team.PartsFor(4L * Input.Length);
-        if (_sums.Length < parts) _sums = new double[parts];
+        if (_sums.Length < parts)
+        {
+            _sums = new double[parts];
+        }
+
         Team.Run(this, parts);
         return Vec.Sum(_sums.AsSpan(0, parts));
     }

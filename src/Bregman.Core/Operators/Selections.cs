@@ -28,13 +28,19 @@ internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.
     [MethodImpl(Hot.Loop)]
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
-        for (int i = 0; i < indices.Length; i++) result[i] += x[indices[i]];
+        for (int i = 0; i < indices.Length; i++)
+        {
+            result[i] += x[indices[i]];
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
-        for (int i = 0; i < indices.Length; i++) result[indices[i]] += y[i];
+        for (int i = 0; i < indices.Length; i++)
+        {
+            result[indices[i]] += y[i];
+        }
     }
 
     public override bool TryAddRow(int row, double scale, Span<double> result)
@@ -51,8 +57,14 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
 {
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
-        if (factors.Length == 1) Vec.Add(factors[0], x, result);
-        else Vec.AddProduct(factors.Values, x, result);
+        if (factors.Length == 1)
+        {
+            Vec.Add(factors[0], x, result);
+        }
+        else
+        {
+            Vec.AddProduct(factors.Values, x, result);
+        }
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Add(y, result);
@@ -73,7 +85,11 @@ internal static class Entries
     public static DenseMatrix Magnitudes(DenseMatrix matrix, int power)
     {
         DenseMatrix result = new(matrix.Rows, matrix.Columns);
-        for (int i = 0; i < result.Length; i++) result[i] = power == 1 ? Math.Abs(matrix[i]) : matrix[i] * matrix[i];
+        for (int i = 0; i < result.Length; i++)
+        {
+            result[i] = power == 1 ? Math.Abs(matrix[i]) : matrix[i] * matrix[i];
+        }
+
         return result;
     }
 }

@@ -52,7 +52,11 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
                         s3 += T.Of(values[k + 3]) * x[columns[k + 3]];
                     }
 
-                    for (; k < stop; k++) s0 += T.Of(values[k]) * x[columns[k]];
+                    for (; k < stop; k++)
+                    {
+                        s0 += T.Of(values[k]) * x[columns[k]];
+                    }
+
                     z[i] += s0 + s1 + (s2 + s3);
                 }
 
@@ -60,7 +64,10 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
                 for (int i = top; i < bottom && y != null; i++)
                 {
                     double weight = y[i];
-                    for (nint k = starts[i], stop = starts[i + 1]; k < stop; k++) g[columns[k]] += T.Of(values[k]) * weight;
+                    for (nint k = starts[i], stop = starts[i + 1]; k < stop; k++)
+                    {
+                        g[columns[k]] += T.Of(values[k]) * weight;
+                    }
                 }
             }
         }

@@ -33,11 +33,18 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
         for (int k = 0; k < _runs; k++)
         {
             int run = first + (_backwards ? _runs - 1 - k : k);
-            if (_y != null) new Span<double>(_partials[run].Pointer, Hot.Padded(Columns)).Clear();
+            if (_y != null)
+            {
+                new Span<double>(_partials[run].Pointer, Hot.Padded(Columns)).Clear();
+            }
+
             _sums[run] = SweepRows(_starts[run], _starts[run + 1], _x.Pointer, _z, _pass, _y, _partials[run].Pointer);
         }
 
-        for (int k = 1; k < _runs && _y != null; k++) Vec.Add(1, _partials[first + k].Values, _partials[first].Values);
+        for (int k = 1; k < _runs && _y != null; k++)
+        {
+            Vec.Add(1, _partials[first + k].Values, _partials[first].Values);
+        }
     }
 
     /// <summary>The row before which a share of the entries lies.</summary>
@@ -50,7 +57,11 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     private double Launch(ReadOnlySpan<double> x, Span<double> z, RowPass? pass, ReadOnlySpan<double> y, Span<double> result)
     {
         int parts = Team.PartsFor(Cost);
-        if (_parts != parts) Divide(parts);
+        if (_parts != parts)
+        {
+            Divide(parts);
+        }
+
         x.CopyTo(_x.Values);
         fixed (double* pz = z.IsEmpty ? z : z[..Rows], py = y.IsEmpty ? y : y[..Rows])
         {
@@ -60,7 +71,11 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
             Team.Run(this, parts);
         }
 
-        for (int part = 0; part < parts && !y.IsEmpty; part++) Vec.Add(1, _partials[part * _runs].Values, result);
+        for (int part = 0; part < parts && !y.IsEmpty; part++)
+        {
+            Vec.Add(1, _partials[part * _runs].Values, result);
+        }
+
         return Vec.Sum(_sums);
     }
 

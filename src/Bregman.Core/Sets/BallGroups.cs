@@ -11,8 +11,14 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
 
     public override void Project(Span<double> x)
     {
-        if (IsTame) Run(_project ??= new Sweeper(Groups, 4 * size, 0, Hot.Wide ? Project<WidePack> : Project<PortablePack>), x, x);
-        else base.Project(x);
+        if (IsTame)
+        {
+            Run(_project ??= new Sweeper(Groups, 4 * size, 0, Hot.Wide ? Project<WidePack> : Project<PortablePack>), x, x);
+        }
+        else
+        {
+            base.Project(x);
+        }
     }
 
     public override double Support(ReadOnlySpan<double> y, Span<double> point) =>
@@ -21,8 +27,14 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
 
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
-        if (IsTame) Run(_differentiate ??= new Sweeper(Groups, 8 * size, 0, Hot.Wide ? Differentiate<WidePack> : Differentiate<PortablePack>), point, v);
-        else base.Differentiate(point, projected, v);
+        if (IsTame)
+        {
+            Run(_differentiate ??= new Sweeper(Groups, 8 * size, 0, Hot.Wide ? Differentiate<WidePack> : Differentiate<PortablePack>), point, v);
+        }
+        else
+        {
+            base.Differentiate(point, projected, v);
+        }
     }
 
     private ReadOnlySpan<double> Run(Sweeper sweeper, ReadOnlySpan<double> x, ReadOnlySpan<double> v)
@@ -39,7 +51,11 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     private T Dot<T>(double* a, double* b, int count) where T : unmanaged, IPack<T>
     {
         T sum = default;
-        for (nint k = 0; k < Dimension; k += Groups) sum = T.Fma(PackMath<T>.Load(a + k, count), PackMath<T>.Load(b + k, count), sum);
+        for (nint k = 0; k < Dimension; k += Groups)
+        {
+            sum = T.Fma(PackMath<T>.Load(a + k, count), PackMath<T>.Load(b + k, count), sum);
+        }
+
         return sum;
     }
 
@@ -51,7 +67,10 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
         {
             double* x = _x + i;
             T shrink = limit / PackMath<T>.Above(T.Sqrt(Dot<T>(x, x, count)), limit);
-            for (nint k = 0; k < Dimension; k += Groups) PackMath<T>.Store(shrink * PackMath<T>.Load(x + k, count), x + k, count);
+            for (nint k = 0; k < Dimension; k += Groups)
+            {
+                PackMath<T>.Store(shrink * PackMath<T>.Load(x + k, count), x + k, count);
+            }
         }
     }
 
@@ -59,7 +78,11 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     private void Support<T>(int start, int end, Span<double> sums) where T : unmanaged, IPack<T>
     {
         T sum = default;
-        for (int i = start, count = end - start; count > 0; i += T.Width, count -= T.Width) sum = PackMath<T>.Accumulate(sum, T.Sqrt(Dot<T>(_x + i, _x + i, count)), count);
+        for (int i = start, count = end - start; count > 0; i += T.Width, count -= T.Width)
+        {
+            sum = PackMath<T>.Accumulate(sum, T.Sqrt(Dot<T>(_x + i, _x + i, count)), count);
+        }
+
         sums[0] = T.Sum(sum);
     }
 
@@ -72,7 +95,10 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
             double* x = _x + i, v = _v + i;
             T squares = Dot<T>(x, x, count), norm = T.Sqrt(squares), shrink = limit / PackMath<T>.Above(norm, limit);
             T radial = T.Select(T.Less(limit, norm), Dot<T>(x, v, count) / squares, default);
-            for (nint k = 0; k < Dimension; k += Groups) PackMath<T>.Store(shrink * (PackMath<T>.Load(v + k, count) - (radial * PackMath<T>.Load(x + k, count))), v + k, count);
+            for (nint k = 0; k < Dimension; k += Groups)
+            {
+                PackMath<T>.Store(shrink * (PackMath<T>.Load(v + k, count) - (radial * PackMath<T>.Load(x + k, count))), v + k, count);
+            }
         }
     }
 }

@@ -26,7 +26,10 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
     [MethodImpl(Hot.Loop)]
     public override void Project(Span<double> x)
     {
-        for (int i = 0; i < x.Length; i++) x[i] = Math.Min(Math.Max(x[i], Lower[i]), Upper[i]);
+        for (int i = 0; i < x.Length; i++)
+        {
+            x[i] = Math.Min(Math.Max(x[i], Lower[i]), Upper[i]);
+        }
     }
 
     [MethodImpl(Hot.Loop)]
@@ -37,7 +40,10 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
         {
             double end = y[i] > 0 ? Upper[i] : y[i] < 0 ? Lower[i] : Math.Clamp(0, Lower[i], Upper[i]);
             sum += y[i] * end;
-            if (!point.IsEmpty) point[i] = end;
+            if (!point.IsEmpty)
+            {
+                point[i] = end;
+            }
         }
 
         return sum;
@@ -46,7 +52,11 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
     public override double Excess(ReadOnlySpan<double> x)
     {
         double excess = double.NegativeInfinity;
-        for (int i = 0; i < x.Length; i++) excess = Math.Max(excess, Math.Max(Lower[i] - x[i], x[i] - Upper[i]));
+        for (int i = 0; i < x.Length; i++)
+        {
+            excess = Math.Max(excess, Math.Max(Lower[i] - x[i], x[i] - Upper[i]));
+        }
+
         return excess;
     }
 
@@ -54,12 +64,18 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
 
     public override void Center(Span<double> x)
     {
-        for (int i = 0; i < x.Length; i++) x[i] = Inside(Lower[i], Upper[i]);
+        for (int i = 0; i < x.Length; i++)
+        {
+            x[i] = Inside(Lower[i], Upper[i]);
+        }
     }
 
     [MethodImpl(Hot.Loop)]
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
-        for (int i = 0; i < v.Length; i++) v[i] = point[i] > Lower[i] && point[i] < Upper[i] ? v[i] : 0;
+        for (int i = 0; i < v.Length; i++)
+        {
+            v[i] = point[i] > Lower[i] && point[i] < Upper[i] ? v[i] : 0;
+        }
     }
 }

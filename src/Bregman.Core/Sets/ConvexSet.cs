@@ -55,7 +55,11 @@ internal abstract class ConvexSet(int dimension) : IConvexSet
     public virtual void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
         double step = 1e-7 * Vec.Norm(point) / Vec.Norm(v);
-        if (!(step > 0 && double.IsFinite(step))) return;
+        if (!(step > 0 && double.IsFinite(step)))
+        {
+            return;
+        }
+
         _probe ??= new double[Dimension];
         Vec.Combine(1, point, step, v, _probe);
         Project(_probe);

@@ -12,7 +12,11 @@ internal sealed class Epigraph(ConvexSet dual) : ConvexSet(dual.Dimension + 1)
     public override void Project(Span<double> x)
     {
         double excess = Excess(x);
-        if (!(excess > 0)) return;
+        if (!(excess > 0))
+        {
+            return;
+        }
+
         x.CopyTo(_given);
         double step = Roots.Between(static (self, step) => self.Room(step), this, 1e-17 * excess, excess);
         Room(step);

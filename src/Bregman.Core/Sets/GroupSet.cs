@@ -29,7 +29,10 @@ internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Di
         for (int i = 0; i < Groups; i++)
         {
             sum += Each.Support(Take(y, i, _a), point.IsEmpty ? default : _b);
-            if (!point.IsEmpty) Put(_b, i, point);
+            if (!point.IsEmpty)
+            {
+                Put(_b, i, point);
+            }
         }
 
         return sum;
@@ -38,14 +41,21 @@ internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Di
     public override double Excess(ReadOnlySpan<double> x)
     {
         double excess = double.NegativeInfinity;
-        for (int i = 0; i < Groups; i++) excess = Math.Max(excess, Each.Excess(Take(x, i, _a)));
+        for (int i = 0; i < Groups; i++)
+        {
+            excess = Math.Max(excess, Each.Excess(Take(x, i, _a)));
+        }
+
         return excess;
     }
 
     public override void Center(Span<double> x)
     {
         Each.Center(_a);
-        for (int i = 0; i < Groups; i++) Put(_a, i, x);
+        for (int i = 0; i < Groups; i++)
+        {
+            Put(_a, i, x);
+        }
     }
 
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
@@ -60,13 +70,20 @@ internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Di
     [MethodImpl(Hot.Loop)]
     private double[] Take(ReadOnlySpan<double> x, int group, double[] target)
     {
-        for (int k = 0; k < target.Length; k++) target[k] = x[(k * Groups) + group];
+        for (int k = 0; k < target.Length; k++)
+        {
+            target[k] = x[(k * Groups) + group];
+        }
+
         return target;
     }
 
     [MethodImpl(Hot.Loop)]
     private void Put(double[] source, int group, Span<double> x)
     {
-        for (int k = 0; k < source.Length; k++) x[(k * Groups) + group] = source[k];
+        for (int k = 0; k < source.Length; k++)
+        {
+            x[(k * Groups) + group] = source[k];
+        }
     }
 }

@@ -8,7 +8,11 @@ internal sealed class SecondOrderCone(int dimension) : ConvexSet(dimension)
     public override void Project(Span<double> x)
     {
         double norm = Vec.Norm(x[..^1]);
-        if (norm <= x[^1]) return;
+        if (norm <= x[^1])
+        {
+            return;
+        }
+
         x[^1] = Math.Max(0, (norm + x[^1]) / 2);
         Vec.Scale(norm > 0 ? x[^1] / norm : 0, x[..^1], x[..^1]);
     }
@@ -31,7 +35,11 @@ internal sealed class SecondOrderCone(int dimension) : ConvexSet(dimension)
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
         double norm = Vec.Norm(point[..^1]);
-        if (norm <= point[^1]) return;
+        if (norm <= point[^1])
+        {
+            return;
+        }
+
         if (norm <= -point[^1])
         {
             v.Clear();

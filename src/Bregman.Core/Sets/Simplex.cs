@@ -21,8 +21,14 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
             for (int i = 0; i < x.Length; i++)
             {
                 double weight = weights.IsEmpty ? 1 : weights[i];
-                if (weight > 0) top = Math.Max(top, x[i] / weight);
-                else room -= x[i];
+                if (weight > 0)
+                {
+                    top = Math.Max(top, x[i] / weight);
+                }
+                else
+                {
+                    room -= x[i];
+                }
             }
 
             while (true)
@@ -31,10 +37,17 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
                 for (int i = 0; i < x.Length; i++)
                 {
                     double weight = weights.IsEmpty ? 1 : weights[i];
-                    if (weight > 0 && x[i] > level * weight && (round == 0 || x[i] > 0)) (sum, mass) = (sum + x[i], mass + weight);
+                    if (weight > 0 && x[i] > level * weight && (round == 0 || x[i] > 0))
+                    {
+                        (sum, mass) = (sum + x[i], mass + weight);
+                    }
                 }
 
-                if (!(mass > 0 && sum / mass > level)) break;
+                if (!(mass > 0 && sum / mass > level))
+                {
+                    break;
+                }
+
                 level = sum / mass;
             }
 
@@ -43,7 +56,10 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
             for (int i = 0; i < x.Length && double.IsFinite(level); i++)
             {
                 double weight = weights.IsEmpty ? 1 : weights[i];
-                if (weight > 0 && (round == 0 || x[i] > 0)) x[i] = Math.Max(x[i] - (level * weight), 0);
+                if (weight > 0 && (round == 0 || x[i] > 0))
+                {
+                    x[i] = Math.Max(x[i] - (level * weight), 0);
+                }
             }
         }
     }
@@ -52,13 +68,21 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
     {
         if (Capped && PositivePart(x) <= Total)
         {
-            foreach (ref double entry in x) entry = Math.Max(entry, 0);
+            foreach (ref double entry in x)
+            {
+                entry = Math.Max(entry, 0);
+            }
+
             return;
         }
 
         // Shifting all entries alike leaves the projection as it is, and keeps huge ones from swamping the total.
         double largest = Vec.Range(x).Max;
-        foreach (ref double entry in x) entry -= largest > Total || largest < 0 ? largest : 0;
+        foreach (ref double entry in x)
+        {
+            entry -= largest > Total || largest < 0 ? largest : 0;
+        }
+
         Project(x, default, Total);
     }
 
@@ -87,15 +111,26 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
         double sum = 0, count = 0;
-        for (int i = 0; i < v.Length; i++) (sum, count) = projected[i] > 0 ? (sum + v[i], count + 1) : (sum, count);
+        for (int i = 0; i < v.Length; i++)
+        {
+            (sum, count) = projected[i] > 0 ? (sum + v[i], count + 1) : (sum, count);
+        }
+
         double mean = Capped && PositivePart(point) <= Total ? 0 : sum / count;
-        for (int i = 0; i < v.Length; i++) v[i] = projected[i] > 0 ? v[i] - mean : 0;
+        for (int i = 0; i < v.Length; i++)
+        {
+            v[i] = projected[i] > 0 ? v[i] - mean : 0;
+        }
     }
 
     private static double PositivePart(ReadOnlySpan<double> x)
     {
         double sum = 0;
-        foreach (double entry in x) sum += Math.Max(entry, 0);
+        foreach (double entry in x)
+        {
+            sum += Math.Max(entry, 0);
+        }
+
         return sum;
     }
 }

@@ -15,10 +15,17 @@ internal sealed class SparseVectors(int dimension, int count) : ConvexSet(dimens
     {
         double cut = Excess(x);
         int room = count;
-        foreach (double entry in x) room -= Math.Abs(entry) > cut ? 1 : 0;
+        foreach (double entry in x)
+        {
+            room -= Math.Abs(entry) > cut ? 1 : 0;
+        }
+
         foreach (ref double entry in x)
         {
-            if (Math.Abs(entry) < cut || (Math.Abs(entry) == cut && room-- <= 0)) entry = 0;
+            if (Math.Abs(entry) < cut || (Math.Abs(entry) == cut && room-- <= 0))
+            {
+                entry = 0;
+            }
         }
     }
 
@@ -32,7 +39,11 @@ internal sealed class SparseVectors(int dimension, int count) : ConvexSet(dimens
     /// <summary>The size of the largest entry that would have to go.</summary>
     public override double Excess(ReadOnlySpan<double> x)
     {
-        for (int i = 0; i < x.Length; i++) _sizes[i] = Math.Abs(x[i]);
+        for (int i = 0; i < x.Length; i++)
+        {
+            _sizes[i] = Math.Abs(x[i]);
+        }
+
         Array.Sort(_sizes);
         return count < Dimension ? _sizes[Dimension - count - 1] : 0;
     }

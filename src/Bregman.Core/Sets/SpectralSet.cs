@@ -33,7 +33,11 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
     {
         _spectrum.Decompose(y);
         double value = Values.Support(_spectrum.Values, _values);
-        if (!point.IsEmpty && double.IsFinite(value)) _spectrum.Compose(_values, point);
+        if (!point.IsEmpty && double.IsFinite(value))
+        {
+            _spectrum.Compose(_values, point);
+        }
+
         return value;
     }
 
@@ -48,6 +52,9 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
     {
         Values.Center(_values);
         x.Clear();
-        for (int i = 0; i < _values.Length; i++) x[(i * columns) + i] = _values[i];
+        for (int i = 0; i < _values.Length; i++)
+        {
+            x[(i * columns) + i] = _values[i];
+        }
     }
 }

@@ -39,10 +39,20 @@ internal sealed class SharedMatrix : Matrix
     /// <summary>Some of the columns, counted from 0.</summary>
     public SharedMatrix Pick(int[] columns)
     {
-        if (Local is SparseMatrix sparse) return With(Tables.Pick(sparse, [.. Enumerable.Range(0, Local.Rows)], columns));
+        if (Local is SparseMatrix sparse)
+        {
+            return With(Tables.Pick(sparse, [.. Enumerable.Range(0, Local.Rows)], columns));
+        }
+
         DenseMatrix source = Local.ToDense(), picked = new(Local.Rows, columns.Length);
         for (int i = 0; i < picked.Rows; i++)
-            for (int k = 0; k < columns.Length; k++) picked.Row(i)[k] = source.Row(i)[columns[k]];
+        {
+            for (int k = 0; k < columns.Length; k++)
+            {
+                picked.Row(i)[k] = source.Row(i)[columns[k]];
+            }
+        }
+
         return With(picked);
     }
 
@@ -50,7 +60,11 @@ internal sealed class SharedMatrix : Matrix
     public (int Row, int Column, double Value)? Find(Func<double, bool> test)
     {
         double[] found = new double[3 * Ranks.Count];
-        if (Tables.Find(Local, test) is var (row, column, value)) ((ReadOnlySpan<double>)[First + row + 1, column, value]).CopyTo(found.AsSpan(3 * Ranks.Rank));
+        if (Tables.Find(Local, test) is var (row, column, value))
+        {
+            ((ReadOnlySpan<double>)[First + row + 1, column, value]).CopyTo(found.AsSpan(3 * Ranks.Rank));
+        }
+
         Ranks.Sum(found);
         return found.Chunk(3).FirstOrDefault(entry => entry[0] > 0) is { } first ? ((int)first[0] - 1, (int)first[1], first[2]) : null;
     }
@@ -65,8 +79,16 @@ internal sealed class SharedMatrix : Matrix
 
     public override DenseMatrix ToDense()
     {
-        if (_whole is not null) return _whole;
-        if (IsLargest && Columns > 1) throw new NotShareableException();
+        if (_whole is not null)
+        {
+            return _whole;
+        }
+
+        if (IsLargest && Columns > 1)
+        {
+            throw new NotShareableException();
+        }
+
         _whole = new DenseMatrix(Rows, Columns);
         Local.ToDense().Values.CopyTo(_whole.Values[(First * Columns)..]);
         Ranks.Sum(_whole.Values);

@@ -33,7 +33,11 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
             Array.Clear(probe);
             Array.Clear(reached);
             probe.AsSpan(0, cut).Fill(1);
-            if (!f.Leaves.All(term => TryReach(term, probe, reached))) return n;
+            if (!f.Leaves.All(term => TryReach(term, probe, reached)))
+            {
+                return n;
+            }
+
             width = Math.Max(width, reached.AsSpan().LastIndexOfAnyExcept(0.0) + 1 - cut);
         }
 
@@ -48,11 +52,18 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     [MethodImpl(Hot.Loop)]
     public bool Factor(double[] steps, double[] damping)
     {
-        if (!_isKnown) Learn();
+        if (!_isKnown)
+        {
+            Learn();
+        }
+
         _steps = steps;
         for (double shift = 1e-15; shift < 1e-6; shift *= 100)
         {
-            if (TryFactor(damping, shift)) return true;
+            if (TryFactor(damping, shift))
+            {
+                return true;
+            }
         }
 
         return false;
@@ -79,11 +90,23 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     private static bool TryReach(SmoothTerm term, double[] probe, double[] reached)
     {
         int groups = term switch { SeparableTerm or Envelope { Outer.Set: Sets.Box } => ((ComposedTerm)term).Z.Length, Envelope { Outer.Set: Sets.GroupSet set } => set.Groups, _ => 0 };
-        if (groups == 0 || ((ComposedTerm)term).Mapping.Jacobian.Magnitude(1) is not { } sizes) return term is LinearTerm;
+        if (groups == 0 || ((ComposedTerm)term).Mapping.Jacobian.Magnitude(1) is not { } sizes)
+        {
+            return term is LinearTerm;
+        }
+
         double[] rows = new double[sizes.Rows];
         sizes.Apply(probe, rows);
-        for (int i = groups; i < rows.Length; i++) rows[i % groups] += rows[i];
-        for (int i = groups; i < rows.Length; i++) rows[i] = rows[i % groups];
+        for (int i = groups; i < rows.Length; i++)
+        {
+            rows[i % groups] += rows[i];
+        }
+
+        for (int i = groups; i < rows.Length; i++)
+        {
+            rows[i] = rows[i % groups];
+        }
+
         sizes.AddTranspose(rows, reached);
         return true;
     }
@@ -97,7 +120,11 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
         int period = (2 * width) + 1;
         for (int phase = 0; phase < Math.Min(period, n); phase++)
         {
-            for (int j = phase; j < n; j += period) _probe[j] = 1;
+            for (int j = phase; j < n; j += period)
+            {
+                _probe[j] = 1;
+            }
+
             f.Curvature(_probe, _product);
             for (int j = phase; j < n; j += period)
             {
@@ -118,9 +145,16 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
             int first = Math.Max(0, i - width);
             Span<double> row = _factor.AsSpan(Place(i, first), i - first);
             for (int j = first; j < i; j++)
+            {
                 row[j - first] = _steps[i] == 0 || _steps[j] == 0 ? 0 : (_entries[Place(i, j)] - Vec.Dot(row[..(j - first)], _factor.AsSpan(Place(j, first), j - first))) / _factor[Place(j, j)];
+            }
+
             double diagonal = _entries[Place(i, i)] + damping[i], pivot = _steps[i] == 0 ? 1 : diagonal + (shift * Math.Max(1 / _steps[i], diagonal)) - Vec.Dot(row, row);
-            if (!(pivot > 0 && double.IsFinite(pivot))) return false;
+            if (!(pivot > 0 && double.IsFinite(pivot)))
+            {
+                return false;
+            }
+
             _factor[Place(i, i)] = Math.Sqrt(pivot);
         }
 

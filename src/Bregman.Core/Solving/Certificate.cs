@@ -24,7 +24,11 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     public double Quick(double[] x)
     {
         double value = f.At(x), gap = _r.Gap(x, f.Gradient, problem.StrongConvexity, default);
-        if (double.IsFinite(gap) && Vec.MaxAbs(problem.StrongConvexity) == 0) return gap;
+        if (double.IsFinite(gap) && Vec.MaxAbs(problem.StrongConvexity) == 0)
+        {
+            return gap;
+        }
+
         f.Gradient.CopyTo(_g);
         if (++_calls > _nextAnchoring)
         {
@@ -42,7 +46,11 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         Metric.Measure(f, _r, x, _work, _steps);
         _r.Descend(x, f.Gradient, _steps, 1, _work);
         double sum = 0;
-        for (int j = 0; j < x.Length; j++) sum += (_work[j] - x[j]) / _steps[j] * (_work[j] - x[j]) / 2;
+        for (int j = 0; j < x.Length; j++)
+        {
+            sum += (_work[j] - x[j]) / _steps[j] * (_work[j] - x[j]) / 2;
+        }
+
         return sum;
     }
 
@@ -53,7 +61,10 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         foreach (Block block in _r.Blocks)
         {
             double typical = Vec.Norm(x.AsSpan(block.Range)) / Math.Sqrt(block.Length);
-            for (int j = block.Offset; j < block.Offset + block.Length; j++) sum += Math.Abs(_work[j] - x[j]) / _steps[j] * (Math.Abs(x[j]) + typical);
+            for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
+                sum += Math.Abs(_work[j] - x[j]) / _steps[j] * (Math.Abs(x[j]) + typical);
+            }
         }
 
         return sum;
@@ -70,7 +81,11 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         {
             // Entries with curvature of their own need no balancing, which often leaves only an intercept.
             double cheap = Balance(x, problem.StrongConvexity, true).Gap;
-            if (cheap <= goal) return (cheap, cheap);
+            if (cheap <= goal)
+            {
+                return (cheap, cheap);
+            }
+
             Residual(x);
         }
 
@@ -82,6 +97,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         // _g becomes minus the slope of r on the piece where the proximal step, now in _work, ended.
         Span<double> free = _solver.Steps;
         foreach (Block block in _r.Blocks)
+        {
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 double u = _work[j];
@@ -90,8 +106,13 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
                 _g[j] = u > _r.Center[j] ? -_r.Right[j] : -_r.Left[j];
                 _noise[j] = Math.Abs(_g[j]);
             }
+        }
 
-        if (dual) f.AddMagnitude(_noise);
+        if (dual)
+        {
+            f.AddMagnitude(_noise);
+        }
+
         Vec.Scale(NoiseUnits * ScalarMath.Epsilon, _noise, _noise);
         Array.Clear(_d);
         f.Gradient.CopyTo(_slope);
@@ -101,21 +122,42 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         {
             bool balanced = true;
             foreach (Block block in _r.Blocks)
-                for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
-                if (round > 0 && block.Whole is null && free[j] == 0 && (mu.IsEmpty || mu[j] == 0)) Release(j);
-                _work[j] = free[j] == 0 ? 0 : _g[j] - _slope[j];
-                balanced &= Math.Abs(_work[j]) <= _noise[j];
+                for (int j = block.Offset; j < block.Offset + block.Length; j++)
+                {
+                    if (round > 0 && block.Whole is null && free[j] == 0 && (mu.IsEmpty || mu[j] == 0))
+                    {
+                        Release(j);
+                    }
+
+                    _work[j] = free[j] == 0 ? 0 : _g[j] - _slope[j];
+                    balanced &= Math.Abs(_work[j]) <= _noise[j];
+                }
             }
 
-            if (balanced && round > 0) break;
+            if (balanced && round > 0)
+            {
+                break;
+            }
+
             bool positive = _solver.Solve(_work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, _slope);
-            if (round == 0) decrease = positive ? Vec.Dot(_work, _slope) / 2 : double.NaN;
-            if (!dual || !positive) return (double.PositiveInfinity, decrease);
+            if (round == 0)
+            {
+                decrease = positive ? Vec.Dot(_work, _slope) / 2 : double.NaN;
+            }
+
+            if (!dual || !positive)
+            {
+                return (double.PositiveInfinity, decrease);
+            }
+
             Vec.Add(1, _slope, _d);
             f.Gradient.CopyTo(_slope);
             f.AddCurvature(_d, _slope);
-            if (!_solver.Converged && !_solver.IsDirect) break;
+            if (!_solver.Converged && !_solver.IsDirect)
+            {
+                break;
+            }
         }
 
         return (Repaired(x, mu), decrease);
@@ -125,12 +167,32 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     private double Repaired(double[] x, ReadOnlySpan<double> mu)
     {
         double gap = _r.Gap(x, _slope, mu, _noise), slack = f.Slack(_d), theta = 0;
-        foreach (SmoothTerm term in f.Terms) theta = Math.Max(theta, (term as Envelope)?.Overshoot ?? 0);
-        if (double.IsFinite(gap) && theta == 0) return gap + slack;
-        if (!double.IsFinite(_floorIntercept) || !double.IsFinite(slack) || !f.Terms.All(term => term is not Envelope || double.IsFinite(term.Floor))) return double.PositiveInfinity;
-        for (int j = 0; j < x.Length; j++) _work[j] = _solver.Steps[j] != 0 && Math.Abs(_slope[j] - _g[j]) <= _noise[j] ? _g[j] : _slope[j];
+        foreach (SmoothTerm term in f.Terms)
+        {
+            theta = Math.Max(theta, (term as Envelope)?.Overshoot ?? 0);
+        }
+
+        if (double.IsFinite(gap) && theta == 0)
+        {
+            return gap + slack;
+        }
+
+        if (!double.IsFinite(_floorIntercept) || !double.IsFinite(slack) || !f.Terms.All(term => term is not Envelope || double.IsFinite(term.Floor)))
+        {
+            return double.PositiveInfinity;
+        }
+
+        for (int j = 0; j < x.Length; j++)
+        {
+            _work[j] = _solver.Steps[j] != 0 && Math.Abs(_slope[j] - _g[j]) <= _noise[j] ? _g[j] : _slope[j];
+        }
+
         theta = (Math.Max(theta, _r.Blend(_work, _floorSlope, mu.IsEmpty ? new double[x.Length] : mu)) * (1 + 1e-9)) + (64 * ScalarMath.Epsilon);
-        if (!(theta < 1)) return double.PositiveInfinity;
+        if (!(theta < 1))
+        {
+            return double.PositiveInfinity;
+        }
+
         Vec.Combine(1 - theta, _slope, theta, _floorSlope, _slope);
         Vec.Scale(1 - theta, mu, _work.AsSpan(0, mu.Length));
         double below = Math.Max(0, f.At(x) - _floorIntercept - Vec.Dot(_floorSlope, x));
@@ -142,13 +204,19 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     {
         bool up = double.IsInfinity(_r.Upper[j]) && _slope[j] + _r.Right[j] < -_noise[j];
         bool down = double.IsInfinity(_r.Lower[j]) && _slope[j] + _r.Left[j] > _noise[j];
-        if (up || down) (_solver.Steps[j], _g[j]) = (_steps[j], up ? -_r.Right[j] : -_r.Left[j]);
+        if (up || down)
+        {
+            (_solver.Steps[j], _g[j]) = (_steps[j], up ? -_r.Right[j] : -_r.Left[j]);
+        }
     }
 
     private double Blended(double[] x, double value, double[] anchor, double intercept)
     {
         double theta = double.IsFinite(intercept) ? _r.Blend(_g, anchor, problem.StrongConvexity) : 2;
-        if (!(theta <= 1)) return double.PositiveInfinity;
+        if (!(theta <= 1))
+        {
+            return double.PositiveInfinity;
+        }
 
         // The margin keeps round-off from leaving the blend just outside. The anchor alone is exact at an exact fit.
         double below = Math.Max(0, value - intercept - Vec.Dot(anchor, x));
@@ -166,8 +234,16 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     {
         Array.Clear(_floorSlope);
         double value = 0;
-        foreach (SmoothTerm term in problem.Smooth.Terms) value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
-        foreach (SmoothTerm term in f.Terms.AsSpan(f == problem.Smooth ? f.Terms.Length : 1)) value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
+        foreach (SmoothTerm term in problem.Smooth.Terms)
+        {
+            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
+        }
+
+        foreach (SmoothTerm term in f.Terms.AsSpan(f == problem.Smooth ? f.Terms.Length : 1))
+        {
+            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
+        }
+
         _floorIntercept = value - Vec.Dot(_floorSlope, x);
 
         x.CopyTo(_work, 0);
@@ -183,11 +259,18 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
 
             for (int j = block.Offset; j < block.Offset + block.Length && block.Whole is null; j++)
             {
-                if (double.IsFinite(_r.Lower[j]) != double.IsFinite(_r.Upper[j])) _work[j] += (double.IsFinite(_r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
+                if (double.IsFinite(_r.Lower[j]) != double.IsFinite(_r.Upper[j]))
+                {
+                    _work[j] += (double.IsFinite(_r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
+                }
             }
         }
 
-        if (Vec.Same(_work, x)) return;
+        if (Vec.Same(_work, x))
+        {
+            return;
+        }
+
         _farIntercept = f.At(_work) - Vec.Dot(f.Gradient, _work);
         f.Gradient.CopyTo(_farSlope);
     }

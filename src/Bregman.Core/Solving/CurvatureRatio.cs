@@ -12,7 +12,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     /// <summary>NaN unless the point is strictly inside and both curvatures can be trusted.</summary>
     public double At(double[] x, double[] d)
     {
-        if (!Enter(x)) return double.NaN;
+        if (!Enter(x))
+        {
+            return double.NaN;
+        }
+
         double bottom = Form(h, d, d), top = Form(f, d, d);
         return bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top) ? top / bottom : double.NaN;
     }
@@ -23,7 +27,10 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         Witness? best = null;
         foreach (double[] x in hints.Concat(Candidates().Take(points)))
         {
-            if (Climb(x, 8) is { } found && !(found.Ratio <= best?.Ratio)) best = found;
+            if (Climb(x, 8) is { } found && !(found.Ratio <= best?.Ratio))
+            {
+                best = found;
+            }
         }
 
         return best is not null && Climb(best.Point, 60) is { } finer && finer.Ratio > best.Ratio ? finer : best;
@@ -39,7 +46,10 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     {
         for (int j = 0; j < _n; j++)
         {
-            if (!(x[j] > sets.Lower[j] && x[j] < sets.Upper[j])) return false;
+            if (!(x[j] > sets.Lower[j] && x[j] < sets.Upper[j]))
+            {
+                return false;
+            }
         }
 
         bool IsIn(Block block) => block.Whole is not { IsIndicator: true, Set.IsConvex: true } whole || whole.Set.Excess(x.AsSpan(block.Range)) <= (block.IsSimplex ? 1e-12 : 0);
@@ -50,7 +60,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     {
         yield return center;
         double[] diagonal = new double[_n];
-        if (Enter(center)) f.TryAddDiagonal(diagonal);
+        if (Enter(center))
+        {
+            f.TryAddDiagonal(diagonal);
+        }
+
         int[] order = [.. Enumerable.Range(0, _n).OrderByDescending(j => diagonal[j])];
         for (int k = 0; ; k++)
         {
@@ -58,7 +72,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             {
                 double[] spread = new double[_n], spike = new double[_n];
                 Vec.Scatter(spread, k);
-                if (k == 0) Array.Fill(spread, 1);
+                if (k == 0)
+                {
+                    Array.Fill(spread, 1);
+                }
+
                 Array.Fill(spike, 1e-9);
                 spike[order[k % _n]] = 1;
                 yield return Place(spread, size);
@@ -68,7 +86,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             // Far out, a polynomial bends most along its own steepest direction.
             double[] far = new double[_n];
             Vec.Scatter(far, k);
-            for (int round = 0; round < 12 && Climb(Place(far, 1e4), 2) is { } found; round++) Vec.Scale(1 / Vec.MaxAbs(found.Direction), found.Direction, far);
+            for (int round = 0; round < 12 && Climb(Place(far, 1e4), 2) is { } found; round++)
+            {
+                Vec.Scale(1 / Vec.MaxAbs(found.Direction), found.Direction, far);
+            }
+
             yield return Place(far, 1e4);
         }
     }
@@ -87,8 +109,15 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         foreach (Block block in sets.Blocks.Where(block => block.Whole is { IsIndicator: true }))
         {
             Span<double> part = x.AsSpan(block.Range);
-            if (block.IsSimplex) Vec.Scale(1 / Vec.Sum(part), part, part);
-            else block.Whole!.Set.Project(part);
+            if (block.IsSimplex)
+            {
+                Vec.Scale(1 / Vec.Sum(part), part, part);
+            }
+            else
+            {
+                block.Whole!.Set.Project(part);
+            }
+
             Vec.Combine(1 - 1e-9, part, 1e-9, center.AsSpan(block.Range), part);
         }
 
@@ -101,15 +130,26 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         foreach (Block block in sets.Blocks)
         {
             Span<double> part = d.AsSpan(block.Range), weights = steps.AsSpan(block.Range);
-            if (block.IsSimplex) Vec.Add(-Vec.Sum(part) / Vec.Sum(weights), weights, part);
-            if (block.Whole?.Set is Sets.SpectralSet { Symmetric: true }) Cholesky.Symmetrize(part, (int)Math.Sqrt(block.Length), part);
+            if (block.IsSimplex)
+            {
+                Vec.Add(-Vec.Sum(part) / Vec.Sum(weights), weights, part);
+            }
+
+            if (block.Whole?.Set is Sets.SpectralSet { Symmetric: true })
+            {
+                Cholesky.Symmetrize(part, (int)Math.Sqrt(block.Length), part);
+            }
         }
     }
 
     /// <summary>Preconditioned ascent of the Rayleigh quotient, maximising it exactly over each plane.</summary>
     private Witness? Climb(double[] x, int rounds)
     {
-        if (!Enter(x)) return null;
+        if (!Enter(x))
+        {
+            return null;
+        }
+
         double[] steps = new double[_n], d = new double[_n], p = new double[_n], fd = new double[_n], hd = new double[_n];
         h.TryAddDiagonal(steps);
         Vec.Scatter(d, 3);
@@ -131,7 +171,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             Confine(p, steps);
             Vec.Add(-Vec.Dot(p, hd), d, p);
             double length = Math.Sqrt(Form(h, p, p));
-            if (!(length > 1e-9 * Math.Abs(ratio) && double.IsFinite(length))) break;
+            if (!(length > 1e-9 * Math.Abs(ratio) && double.IsFinite(length)))
+            {
+                break;
+            }
+
             double angle = Math.Atan2(2 * Vec.Dot(p, fd) / length, ratio - (Form(f, p, p) / length / length)) / 2;
             Vec.Combine(Math.Cos(angle), d, Math.Sin(angle) / length, p, d);
         }
@@ -144,7 +188,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         for (int probe = 0; probe < 3; probe++)
         {
             Vec.Scatter(p, probe);
-            for (int j = 0; j < _n; j++) p[j] = x[j] * (1 + (16 * ScalarMath.Epsilon * p[j]));
+            for (int j = 0; j < _n; j++)
+            {
+                p[j] = x[j] * (1 + (16 * ScalarMath.Epsilon * p[j]));
+            }
+
             noise = Math.Max(noise, Math.Abs(At(p, d) - found));
         }
 

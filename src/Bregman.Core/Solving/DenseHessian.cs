@@ -23,16 +23,31 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         int missing = _freeCount = 0;
         for (int j = 0; j < n; j++)
         {
-            if (steps[j] == 0) continue;
+            if (steps[j] == 0)
+            {
+                continue;
+            }
+
             _free[_freeCount++] = j;
             missing += IsKnown(j) ? 0 : 1;
         }
 
-        if (_knownCount + missing > capacity) Forget();
-        if (_grams.Length > 0 && missing > 4 + (_freeCount / 16)) LearnAll();
+        if (_knownCount + missing > capacity)
+        {
+            Forget();
+        }
+
+        if (_grams.Length > 0 && missing > 4 + (_freeCount / 16))
+        {
+            LearnAll();
+        }
+
         foreach (int j in _free.AsSpan(0, _freeCount))
         {
-            if (!IsKnown(j)) Learn(j);
+            if (!IsKnown(j))
+            {
+                Learn(j);
+            }
         }
 
         // The factor only preconditions, so a singular matrix may be shifted; conjugate gradients make up the difference.
@@ -42,11 +57,18 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
             for (int a = 0; a < size; a++)
             {
                 int i = _free[a];
-                for (int b = 0; b <= a; b++) _factor[(a * size) + b] = _entries[(_slotOf[i] * capacity) + _slotOf[_free[b]]];
+                for (int b = 0; b <= a; b++)
+                {
+                    _factor[(a * size) + b] = _entries[(_slotOf[i] * capacity) + _slotOf[_free[b]]];
+                }
+
                 _factor[(a * size) + a] += damping[i] + (shift * Math.Max(1 / steps[i], _factor[(a * size) + a]));
             }
 
-            if (Cholesky.Factor(_factor, size)) return true;
+            if (Cholesky.Factor(_factor, size))
+            {
+                return true;
+            }
         }
 
         return false;
@@ -54,10 +76,17 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
 
     public void Solve(ReadOnlySpan<double> r, Span<double> z)
     {
-        for (int a = 0; a < _freeCount; a++) _packed[a] = r[_free[a]];
+        for (int a = 0; a < _freeCount; a++)
+        {
+            _packed[a] = r[_free[a]];
+        }
+
         Cholesky.Solve(_factor, _freeCount, _packed);
         z.Clear();
-        for (int a = 0; a < _freeCount; a++) z[_free[a]] = _packed[a];
+        for (int a = 0; a < _freeCount; a++)
+        {
+            z[_free[a]] = _packed[a];
+        }
     }
 
     private bool IsKnown(int j) => _slotOf[j] < _knownCount && _known[_slotOf[j]] == j;
@@ -72,14 +101,30 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
             int j = _known[a] = _free[a];
             (_slotOf[j], _unit[j]) = (a, 1);
             Array.Clear(_column);
-            foreach (SmoothTerm term in _others) term.AddCurvature(_unit, _column);
+            foreach (SmoothTerm term in _others)
+            {
+                term.AddCurvature(_unit, _column);
+            }
+
             _unit[j] = 0;
-            for (int b = 0; b <= a; b++) _entries[(a * capacity) + b] = _column[_free[b]];
+            for (int b = 0; b <= a; b++)
+            {
+                _entries[(a * capacity) + b] = _column[_free[b]];
+            }
         }
 
-        foreach (ComposedTerm term in _grams) AddGram(term.Mapping.Jacobian, term.RowWeights());
+        foreach (ComposedTerm term in _grams)
+        {
+            AddGram(term.Mapping.Jacobian, term.RowWeights());
+        }
+
         for (int a = 0; a < size; a++)
-            for (int b = 0; b < a; b++) _entries[(b * capacity) + a] = _entries[(a * capacity) + b];
+        {
+            for (int b = 0; b < a; b++)
+            {
+                _entries[(b * capacity) + a] = _entries[(a * capacity) + b];
+            }
+        }
     }
 
     [MethodImpl(Hot.Loop)]
@@ -94,11 +139,19 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
                 {
                     Array.Clear(_column);
                     map.TryAddRow(i, 1, _column);
-                    for (int a = 0; a < size; a++) batch[(count * size) + a] = _column[_free[a]];
+                    for (int a = 0; a < size; a++)
+                    {
+                        batch[(count * size) + a] = _column[_free[a]];
+                    }
+
                     kept[count++] = weights[i];
                 }
 
-                if (count < Batch && i + 1 < weights.Length) continue;
+                if (count < Batch && i + 1 < weights.Length)
+                {
+                    continue;
+                }
+
                 _product.Add(1, new View(batch, 1, size), kept, new View(batch, size, 1), new View(entries, capacity, 1), (size, count, size), lower: true);
                 count = 0;
             }
@@ -113,6 +166,9 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         _unit[j] = 1;
         f.Curvature(_unit, _column);
         _unit[j] = 0;
-        for (int other = 0; other <= slot; other++) _entries[(slot * capacity) + other] = _entries[(other * capacity) + slot] = _column[_known[other]];
+        for (int other = 0; other <= slot; other++)
+        {
+            _entries[(slot * capacity) + other] = _entries[(other * capacity) + slot] = _column[_known[other]];
+        }
     }
 }

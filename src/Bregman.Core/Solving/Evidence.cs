@@ -18,18 +18,42 @@ internal sealed class Evidence(Problem problem, Budget budget)
     {
         if (found.Violation > 0 && _isFeasible is null && (stalled || iteration >= _due))
         {
-            if (stalled || found.Violation > _violation / 2) SeekFeasible();
+            if (stalled || found.Violation > _violation / 2)
+            {
+                SeekFeasible();
+            }
+
             (_violation, _due) = (found.Violation, 2 * iteration);
         }
 
-        if (_separation is not null) return (SolveStatus.Infeasible, _separation);
-        if (stalled && _isFeasible == true && SinksAtBounds(x)) return (SolveStatus.Unbounded, "The objective improves without limit towards the edge of its domain.");
-        if (iteration == 0) _anchorObjective = found.Objective;
-        if (double.IsFinite(found.Gap) || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled)) return null;
+        if (_separation is not null)
+        {
+            return (SolveStatus.Infeasible, _separation);
+        }
+
+        if (stalled && _isFeasible == true && SinksAtBounds(x))
+        {
+            return (SolveStatus.Unbounded, "The objective improves without limit towards the edge of its domain.");
+        }
+
+        if (iteration == 0)
+        {
+            _anchorObjective = found.Objective;
+        }
+
+        if (double.IsFinite(found.Gap) || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled))
+        {
+            return null;
+        }
+
         bool falls = found.Objective < _anchorObjective && (FallsAlongRay(x, 1e-6) || FallsAlongRay(x, 0));
         x.CopyTo(_anchor, 0);
         _anchorObjective = found.Objective;
-        if (falls && _isFeasible is null) SeekFeasible();
+        if (falls && _isFeasible is null)
+        {
+            SeekFeasible();
+        }
+
         return falls && _isFeasible == true
             ? (SolveStatus.Unbounded, "Along a ray that the iterates follow, the constraints hold and the objective improves at an undiminished rate as far as doubles go.")
             : null;
@@ -41,9 +65,17 @@ internal sealed class Evidence(Problem problem, Budget budget)
         Coupling[] constraints = Array.FindAll(problem.Couplings, coupling => coupling.Outer.IsIndicator);
         Problem plain = new(new SumTerm(problem.Dimension, []), problem.Penalty.SetsAlone(), constraints, problem.Start) { IsConvex = true };
         Envelope[] distances = Array.ConvertAll(constraints, coupling => new Envelope(coupling));
-        for (int k = 0; k < distances.Length; k++) PenaltyScale.Choose(plain, constraints[k], distances[k].Weights);
+        for (int k = 0; k < distances.Length; k++)
+        {
+            PenaltyScale.Choose(plain, constraints[k], distances[k].Weights);
+        }
+
         Subproblem nearest = new(new SumTerm(problem.Dimension, distances), plain.Penalty, problem.Start, problem.HasConvexConstraints, budget);
-        for (int round = 0; round < 4 && nearest.Solve(static inner => 1e-20 * inner.F.Size, nearest) && nearest.Effort == 1; round++) continue;
+        for (int round = 0; round < 4 && nearest.Solve(static inner => 1e-20 * inner.F.Size, nearest) && nearest.Effort == 1; round++)
+        {
+            continue;
+        }
+
         Lagrangian lagrangian = new(plain);
         for (int k = 0; k < distances.Length; k++)
         {
@@ -55,7 +87,11 @@ internal sealed class Evidence(Problem problem, Budget budget)
         double value = lagrangian.Sum.At(x);
         (double largest, double relative, _) = lagrangian.Violation(x);
         _isFeasible = relative <= 1e-9;
-        if (_isFeasible == true || !problem.HasConvexConstraints) return;
+        if (_isFeasible == true || !problem.HasConvexConstraints)
+        {
+            return;
+        }
+
         Certificate certificate = new(plain, lagrangian.Sum, budget);
         double gap = certificate.Quick(x), residual = certificate.Residual(x), imbalance = certificate.Imbalance(x);
         (double corrected, double decrease) = certificate.Corrected(x, 0);
@@ -63,7 +99,9 @@ internal sealed class Evidence(Problem problem, Budget budget)
         // A curved constraint has no conjugate here, so for it the slope must vanish to many digits instead.
         bool vanishes = !lagrangian.Sum.HasConjugate && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
         if (Math.Min(gap, corrected) < 0.75 * value || vanishes)
+        {
             _separation = FormattableString.Invariant($"A combination of the constraints is violated everywhere on the sets. The point that comes nearest to them all violates one by {largest:G4}.");
+        }
     }
 
     /// <summary>Whether f is -∞ once the entries that have all but reached an open bound are put on it.</summary>
@@ -71,7 +109,11 @@ internal sealed class Evidence(Problem problem, Budget budget)
     {
         Penalty r = problem.Penalty;
         double Edge(int j, double end) => r.Open[j] && Math.Abs(x[j] - end) <= 1e-9 * Math.Abs(problem.Start[j] - end) && double.IsFinite(end) ? end : double.NaN;
-        if (!r.Open.Contains(true) || problem.Couplings.Length > 0) return false;
+        if (!r.Open.Contains(true) || problem.Couplings.Length > 0)
+        {
+            return false;
+        }
+
         problem.Smooth.At([.. x.Select((entry, j) => double.MaxNumber(Edge(j, r.Lower[j]), Edge(j, r.Upper[j])) is var end && double.IsNaN(end) ? entry : end)]);
         return problem.Smooth.Value == double.NegativeInfinity;
     }
@@ -82,7 +124,10 @@ internal sealed class Evidence(Problem problem, Budget budget)
         double[] d = new double[x.Length], far = new double[x.Length], inside = new double[x.Length];
         Vec.Subtract(x, _anchor, d);
         double size = Vec.MaxAbs(d);
-        foreach (ref double entry in d.AsSpan()) entry = Math.Abs(entry) <= share * size ? 0 : entry;
+        foreach (ref double entry in d.AsSpan())
+        {
+            entry = Math.Abs(entry) <= share * size ? 0 : entry;
+        }
 
         // A term that does not change along the ray would, far out, show only the error in the direction.
         problem.Smooth.At(x);
@@ -97,9 +142,21 @@ internal sealed class Evidence(Problem problem, Budget budget)
             problem.Penalty.Prox(inside, 0);
             double value = along.Evaluate(inside).Objective;
             Vec.Subtract(inside, far, far);
-            if (!(Vec.MaxAbs(far) <= 1e-9 * t * size)) return false;
-            if (moving.Value == double.NegativeInfinity || (last < -1e150 && steps > 0)) return true;
-            if (!(last - value > 0.99 * fall) || !(along.Violation(inside).Relative <= 1e-8)) return false;
+            if (!(Vec.MaxAbs(far) <= 1e-9 * t * size))
+            {
+                return false;
+            }
+
+            if (moving.Value == double.NegativeInfinity || (last < -1e150 && steps > 0))
+            {
+                return true;
+            }
+
+            if (!(last - value > 0.99 * fall) || !(along.Violation(inside).Relative <= 1e-8))
+            {
+                return false;
+            }
+
             (last, fall) = (value, last - value);
         }
 

@@ -41,12 +41,20 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
         if (!_factored)
         {
             // By the time conjugate gradients have cost as much as a factor would, a factor is the better buy.
-            if (_width < 0) _width = BandHessian.WidthOf(f, _n);
+            if (_width < 0)
+            {
+                _width = BandHessian.WidthOf(f, _n);
+            }
+
             double bandCost = (2.0 * _width) + (_width * (double)_width / 60);
             bool banded = 4 * _width < _n && (double)_n * _width <= MaxFactor * MaxFactor && bandCost < Math.Min(free, maxProducts);
             bool affordable = banded || (free <= MaxFactor && maxProducts >= free);
             bool positive = Iterate(b, accuracy, affordable ? 10 + (banded ? (int)bandCost : _isGram ? free / 8 : free) : maxProducts, w);
-            if (Converged || !positive || !affordable || budget.IsSpent) return positive;
+            if (Converged || !positive || !affordable || budget.IsSpent)
+            {
+                return positive;
+            }
+
             _factor = banded ? new BandHessian(f, _n, _width) : new DenseHessian(f, _n, Math.Min(_n, MaxFactor));
             _factored = true;
         }
@@ -85,8 +93,14 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
 
     private void Invert(ReadOnlySpan<double> r, Span<double> z)
     {
-        if (_factored) _factor!.Solve(r, z);
-        else Vec.Multiply(Steps, r, z);
+        if (_factored)
+        {
+            _factor!.Solve(r, z);
+        }
+        else
+        {
+            Vec.Multiply(Steps, r, z);
+        }
     }
 
     /// <summary>z = M⁻¹r, within the directions that keep each simplex's sum; returns ⟨r, z⟩.</summary>
@@ -96,7 +110,10 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
         foreach (Block block in _simplices)
         {
             double mean = Vec.Dot(Steps.AsSpan(block.Range), _r.AsSpan(block.Range)) / Vec.Sum(Steps.AsSpan(block.Range));
-            foreach (ref double entry in _r.AsSpan(block.Range)) entry -= double.IsFinite(mean) ? mean : 0;
+            foreach (ref double entry in _r.AsSpan(block.Range))
+            {
+                entry -= double.IsFinite(mean) ? mean : 0;
+            }
         }
 
         Invert(_r, _z);
@@ -120,6 +137,9 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
 
     private void KeepSums(double[] z, int count)
     {
-        for (int k = 0; k < count; k++) Vec.Add(-Vec.Sum(z.AsSpan(_simplices[k].Range)), _normals[k], z);
+        for (int k = 0; k < count; k++)
+        {
+            Vec.Add(-Vec.Sum(z.AsSpan(_simplices[k].Range)), _normals[k], z);
+        }
     }
 }

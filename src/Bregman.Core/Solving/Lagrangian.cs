@@ -29,7 +29,11 @@ internal sealed class Lagrangian
         {
             Envelope envelope = Envelopes[k];
             Sum.Forget();
-            if (method.WriteMultipliers(k, envelope.Multipliers, envelope.Weights) || envelope.Outer.IsIndicator) continue;
+            if (method.WriteMultipliers(k, envelope.Multipliers, envelope.Weights) || envelope.Outer.IsIndicator)
+            {
+                continue;
+            }
+
             envelope.Mapping.Evaluate(method.Point, envelope.Z.Values);
             envelope.Outer.Set.Support(envelope.Z.Values, envelope.Multipliers);
         }
@@ -39,7 +43,11 @@ internal sealed class Lagrangian
     public (double Objective, double Slack) Evaluate(double[] x)
     {
         double lagrangian = Sum.At(x), smooth = _problem.Smooth.At(x), coupled = 0;
-        foreach (Envelope envelope in Envelopes) coupled += envelope.Outer.Value(envelope.Z.Values);
+        foreach (Envelope envelope in Envelopes)
+        {
+            coupled += envelope.Outer.Value(envelope.Z.Values);
+        }
+
         return (smooth + coupled + _problem.Penalty.Value(x), Envelopes.Length == 0 ? 0 : coupled - (lagrangian - smooth));
     }
 
@@ -54,7 +62,11 @@ internal sealed class Lagrangian
         foreach (Envelope envelope in Envelopes)
         {
             ReadOnlySpan<double> violations = envelope.Violations();
-            if (Vec.MaxAbs(violations) == 0) continue;
+            if (Vec.MaxAbs(violations) == 0)
+            {
+                continue;
+            }
+
             Span<double> sizes = RowSizes(envelope, x);
             for (int i = 0; i < violations.Length; i++)
             {
@@ -80,12 +92,23 @@ internal sealed class Lagrangian
         for (int probe = 0; probe < 3; probe++)
         {
             Vec.Scatter(_probe, probe);
-            for (int j = 0; j < x.Length; j++) _probe[j] = (probe == 0 ? 1 : _probe[j]) * (Math.Abs(x[j]) + (1e-3 * _largest));
+            for (int j = 0; j < x.Length; j++)
+            {
+                _probe[j] = (probe == 0 ? 1 : _probe[j]) * (Math.Abs(x[j]) + (1e-3 * _largest));
+            }
+
             envelope.Mapping.Jacobian.Apply(_probe, response);
-            for (int i = 0; i < sizes.Length; i++) sizes[i] = Math.Max(sizes[i], Math.Abs(response[i]));
+            for (int i = 0; i < sizes.Length; i++)
+            {
+                sizes[i] = Math.Max(sizes[i], Math.Abs(response[i]));
+            }
         }
 
-        if (envelope.Outer.Set is not Box) sizes.Fill(Vec.MaxAbs(sizes));
+        if (envelope.Outer.Set is not Box)
+        {
+            sizes.Fill(Vec.MaxAbs(sizes));
+        }
+
         return sizes;
     }
 }

@@ -11,12 +11,23 @@ internal static class Metric
         f.TryAddDiagonal(diagonal);
         ReadOnlySpan<double> g = f.Gradient;
         double size = Vec.MaxAbs(x), shortest = double.PositiveInfinity;
-        for (int j = 0; j < x.Length; j++) diagonal[j] = double.IsFinite(diagonal[j]) ? Math.Abs(diagonal[j]) : 0;
+        for (int j = 0; j < x.Length; j++)
+        {
+            diagonal[j] = double.IsFinite(diagonal[j]) ? Math.Abs(diagonal[j]) : 0;
+        }
+
         if (size * Vec.MaxAbs(g) <= 1e-9 * f.Size && size * size * Vec.MaxAbs(diagonal) <= 1e-9 * f.Size || size == 0)
         {
             // At or near the origin only Newton's step itself tells the scale.
-            for (int j = 0; j < x.Length; j++) size = Math.Max(size, diagonal[j] > 0 ? Math.Abs(g[j]) / diagonal[j] : 0);
-            if (!(size > 0 && size < 1e100)) size = Math.Max(1, Vec.MaxAbs(x));
+            for (int j = 0; j < x.Length; j++)
+            {
+                size = Math.Max(size, diagonal[j] > 0 ? Math.Abs(g[j]) / diagonal[j] : 0);
+            }
+
+            if (!(size > 0 && size < 1e100))
+            {
+                size = Math.Max(1, Vec.MaxAbs(x));
+            }
         }
 
         for (int j = 0; j < x.Length; j++)
@@ -27,7 +38,11 @@ internal static class Metric
         }
 
         // An entry with neither slope nor curvature can take any step.
-        foreach (ref double step in steps) step = step < 1e300 ? step : shortest < 1e300 ? shortest : 1;
+        foreach (ref double step in steps)
+        {
+            step = step < 1e300 ? step : shortest < 1e300 ? shortest : 1;
+        }
+
         penalty.Level(steps);
     }
 }

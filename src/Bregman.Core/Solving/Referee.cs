@@ -43,7 +43,10 @@ internal sealed class Referee
         _lagrangian.Adopt(method);
         (double objective, double slack) = _lagrangian.Evaluate(x);
         (double violation, double relativeViolation, double worth) = _lagrangian.Violation(x);
-        if (!double.IsFinite(objective)) return new(objective, double.PositiveInfinity, violation, stalled ? SolveStatus.NumericalError : null);
+        if (!double.IsFinite(objective))
+        {
+            return new(objective, double.PositiveInfinity, violation, stalled ? SolveStatus.NumericalError : null);
+        }
 
         double size = _lagrangian.Sum.Size + Math.Abs(objective), roundOff = 2 * ScalarMath.Epsilon * size;
         double goal = _tolerance * Math.Abs(objective);
@@ -53,7 +56,10 @@ internal sealed class Referee
 
         // The dearer tests wait until the objective has settled and the quick gap no longer falls fast.
         bool descends = !double.IsNaN(method.Decrease), closing = descends && double.IsFinite(gap) && iteration <= (1.25 * _halvedAt) + 32;
-        if (descends && gap <= _halvedGap / 2) (_halvedGap, _halvedAt, closing) = (gap, iteration, double.IsFinite(gap));
+        if (descends && gap <= _halvedGap / 2)
+        {
+            (_halvedGap, _halvedAt, closing) = (gap, iteration, double.IsFinite(gap));
+        }
 
         // A gap tends to go as the root of the error, and so does the residual of a stationary point.
         _sought = !_problem.IsConvex ? _tolerance * _tolerance : closing && gap > 0 ? Math.Min(_tolerance, 16 * method.Decrease / Math.Abs(objective) * (goal / gap) * (goal / gap)) : _tolerance;
@@ -73,7 +79,11 @@ internal sealed class Referee
                 gap = Math.Min(gap, Tighten(slack + corrected, objective, size, method.LowerBound) + worth);
             }
 
-            if (gap <= _halvedGap / 2) (_halvedGap, _halvedAt) = (gap, iteration);
+            if (gap <= _halvedGap / 2)
+            {
+                (_halvedGap, _halvedAt) = (gap, iteration);
+            }
+
             bool vanishes = gap <= roundOff && roundOff >= 1e-8 * Math.Abs(objective);
             bool hopeless = stalled || double.IsInfinity(gap) || iteration > (2 * _halvedAt) + 8;
             bool flat = residual <= negligible
@@ -88,7 +98,11 @@ internal sealed class Referee
     /// <summary>The better of a new gap and the one that the best lower bound so far gives.</summary>
     private double Tighten(double gap, double objective, double size, double ownBound)
     {
-        if (double.IsNaN(gap)) gap = double.PositiveInfinity;
+        if (double.IsNaN(gap))
+        {
+            gap = double.PositiveInfinity;
+        }
+
         _lowerBound = Math.Max(_lowerBound, Math.Max(ownBound, objective - gap - (1e-12 * (size + Math.Abs(gap)))));
         return Math.Max(0, Math.Min(gap, objective - _lowerBound));
     }
@@ -103,7 +117,11 @@ internal sealed class Referee
         for (int probe = 0; probe < 3; probe++)
         {
             Vec.Scatter(_nearby, probe);
-            for (int j = 0; j < x.Length; j++) _nearby[j] = x[j] * (1 + (Math.CopySign(2 << probe, _nearby[j]) * ScalarMath.Epsilon));
+            for (int j = 0; j < x.Length; j++)
+            {
+                _nearby[j] = x[j] * (1 + (Math.CopySign(2 << probe, _nearby[j]) * ScalarMath.Epsilon));
+            }
+
             double moved = Math.Abs(_lagrangian.Evaluate(_nearby).Objective - objective);
             change = double.IsFinite(moved) ? Math.Max(change, moved) : change;
         }

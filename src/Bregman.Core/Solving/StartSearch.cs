@@ -13,13 +13,20 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     /// <summary>Descends on f until a point passes the test; null if none does.</summary>
     public static double[]? Minimize(SumTerm f, Penalty r, double[] start, Budget budget, Func<double[], bool> passes)
     {
-        if (!double.IsFinite(f.At(start))) return null;
+        if (!double.IsFinite(f.At(start)))
+        {
+            return null;
+        }
+
         Method method = r.IsPolyhedral
             ? new ProjectedNewton(f, r, start, convex: false, budget)
             : new Fista(Composite.Euclidean(new Problem(f, r, [], start), f), null, restart: true);
         for (int k = 0; k < (r.IsPolyhedral ? 60 : 2000) && !budget.IsSpent && method.Step(); k++)
         {
-            if (f.At(method.Point) == 0) break;
+            if (f.At(method.Point) == 0)
+            {
+                break;
+            }
         }
 
         return passes(method.Point) ? method.Point : null;
@@ -31,7 +38,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         {
             double[] z = new double[coupling.Mapping.Rows];
             coupling.Mapping.Evaluate(x, z);
-            if (!Vec.IsFinite(z)) return false;
+            if (!Vec.IsFinite(z))
+            {
+                return false;
+            }
         }
 
         return admits(x) && double.IsFinite(problem.Smooth.At(x));
@@ -44,12 +54,20 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     public bool Place(Block[] free, (Block Block, int Order)[] squares, Action complete)
     {
         FindCenter();
-        foreach (Block block in free) _center.AsSpan(block.Range).CopyTo(_x.AsSpan(block.Range));
+        foreach (Block block in free)
+        {
+            _center.AsSpan(block.Range).CopyTo(_x.AsSpan(block.Range));
+        }
+
         double[] given = [.. _x];
         bool found = false;
         for (int guess = 0; guess < (free.Length > 0 ? 7 : 1) && !found; guess++)
         {
-            foreach (Block block in free) Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given.AsSpan(block.Range));
+            foreach (Block block in free)
+            {
+                Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given.AsSpan(block.Range));
+            }
+
             _r.Prox(given, 0);
             // A start on the boundary moves just inside, and one so far out that f overflows moves in as far as it must.
             foreach (double share in free.Length == _r.Blocks.Length && guess == 0 ? [0] : Shares)
@@ -57,12 +75,23 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
                 Vec.Combine(1 - share, given, share, _center, _x);
                 complete();
                 found = IsInside(_x);
-                if (found) break;
+                if (found)
+                {
+                    break;
+                }
             }
         }
 
-        if (found && free.Length > 0) Rescale(free, complete);
-        if (found) CloseFiniteBounds();
+        if (found && free.Length > 0)
+        {
+            Rescale(free, complete);
+        }
+
+        if (found)
+        {
+            CloseFiniteBounds();
+        }
+
         return found;
     }
 
@@ -70,8 +99,17 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     {
         foreach (Block block in _r.Blocks)
         {
-            if (block.Whole is { IsIndicator: true } whole) whole.Set.Center(_center.AsSpan(block.Range));
-            else for (int j = block.Offset; j < block.Offset + block.Length; j++) _center[j] = Box.Inside(_r.Lower[j], _r.Upper[j]);
+            if (block.Whole is { IsIndicator: true } whole)
+            {
+                whole.Set.Center(_center.AsSpan(block.Range));
+            }
+            else
+            {
+                for (int j = block.Offset; j < block.Offset + block.Length; j++)
+                {
+                    _center[j] = Box.Inside(_r.Lower[j], _r.Upper[j]);
+                }
+            }
         }
     }
 
@@ -93,7 +131,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
 
             // With large data, only points very near the origin may be free of overflow.
             double origin = Math.Min(Math.Max(0, _r.Lower[j]), _r.Upper[j]);
-            if (guess > 3 && block.Whole is not { IsIndicator: true }) x[i] = origin + (Math.Pow(1e-4, guess - 3) * (_center[j] - origin));
+            if (guess > 3 && block.Whole is not { IsIndicator: true })
+            {
+                x[i] = origin + (Math.Pow(1e-4, guess - 3) * (_center[j] - origin));
+            }
         }
     }
 
@@ -104,17 +145,33 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             ? Vec.MaxAbs(_r.Lower.AsSpan(block.Range)) == 0 && Vec.Range(_r.Upper.AsSpan(block.Range)).Min == double.PositiveInfinity
             : block.Whole is { IsIndicator: true, Set: { IsBounded: false, IsConvex: true } };
         Block[] cones = Array.FindAll(free, IsCone);
-        if (cones.Length == 0) return;
+        if (cones.Length == 0)
+        {
+            return;
+        }
+
         double best = problem.Smooth.At(_x) + _r.Value(_x), slope = 0;
-        foreach (Block block in cones) slope += Vec.Dot(problem.Smooth.Gradient[block.Range], _x.AsSpan(block.Range));
+        foreach (Block block in cones)
+        {
+            slope += Vec.Dot(problem.Smooth.Gradient[block.Range], _x.AsSpan(block.Range));
+        }
+
         for (double factor = slope > 0 ? 0.25 : 4, total = factor; total is > 1e-9 and < 1e12; total *= factor)
         {
             _x.CopyTo(_trial, 0);
-            foreach (Block block in cones) Vec.Scale(factor, _x.AsSpan(block.Range), _trial.AsSpan(block.Range));
+            foreach (Block block in cones)
+            {
+                Vec.Scale(factor, _x.AsSpan(block.Range), _trial.AsSpan(block.Range));
+            }
+
             double value = problem.Smooth.At(_trial) + _r.Value(_trial);
 
             // The couplings are not in the value, so beside them only a fall by orders of magnitude counts.
-            if (!(value < best - ((problem.Couplings.Length > 0 ? 100 : 1e-3) * problem.Smooth.Size) && IsInside(_trial))) break;
+            if (!(value < best - ((problem.Couplings.Length > 0 ? 100 : 1e-3) * problem.Smooth.Size) && IsInside(_trial)))
+            {
+                break;
+            }
+
             best = value;
             _trial.CopyTo(_x, 0);
         }
@@ -125,17 +182,33 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     /// <summary>An entry whose slope turns out finite on its bound, as that of a zero count is, may rest there.</summary>
     private void CloseFiniteBounds()
     {
-        if (!_r.Open.AsSpan().Contains(true)) return;
+        if (!_r.Open.AsSpan().Contains(true))
+        {
+            return;
+        }
+
         bool[] steep = new bool[_x.Length];
         foreach (double[] ends in (ReadOnlySpan<double[]>)[_r.Lower, _r.Upper])
         {
-            for (int j = 0; j < _x.Length; j++) _trial[j] = _r.Open[j] && double.IsFinite(ends[j]) ? ends[j] : _x[j];
+            for (int j = 0; j < _x.Length; j++)
+            {
+                _trial[j] = _r.Open[j] && double.IsFinite(ends[j]) ? ends[j] : _x[j];
+            }
+
             problem.Smooth.At(_trial);
-            for (int j = 0; j < _x.Length; j++) steep[j] |= !double.IsFinite(problem.Smooth.Gradient[j]);
+            for (int j = 0; j < _x.Length; j++)
+            {
+                steep[j] |= !double.IsFinite(problem.Smooth.Gradient[j]);
+            }
         }
 
         // A term that gives up as a whole, or a coupling, leaves no trace in the gradient.
         if (problem.Couplings.All(coupling => coupling.Mapping is AffineMapping) && problem.Smooth.Terms.All(term => term is SeparableTerm or LinearTerm or Sharing.SharedTerm))
-            for (int j = 0; j < _x.Length; j++) _r.Open[j] &= steep[j];
+        {
+            for (int j = 0; j < _x.Length; j++)
+            {
+                _r.Open[j] &= steep[j];
+            }
+        }
     }
 }

@@ -15,13 +15,28 @@ internal static class Image
     public static unsafe Matrix Read(Source source)
     {
         using MemoryStream content = new();
-        using (Stream stream = source.Open()) stream.CopyTo(content);
+        using (Stream stream = source.Open())
+        {
+            stream.CopyTo(content);
+        }
+
         byte[] bytes = content.ToArray();
         bool png = bytes.StartsWith(PngMagic);
-        if (png) Verify(source, bytes);
-        else if (IsCut(bytes)) throw new EndOfStreamException();
+        if (png)
+        {
+            Verify(source, bytes);
+        }
+        else if (IsCut(bytes))
+        {
+            throw new EndOfStreamException();
+        }
+
         ImageInfo info = Decode(source, () => ImageInfo.FromStream(new Rationed(bytes))) ?? throw source.Fail("it is not a sound image");
-        if ((double)info.Width * info.Height > Math.Min(Limits.Unpacked(source.StoredLength) / 8, 1 << 28)) throw source.TooPacked();
+        if ((double)info.Width * info.Height > Math.Min(Limits.Unpacked(source.StoredLength) / 8, 1 << 28))
+        {
+            throw source.TooPacked();
+        }
+
         DenseMatrix matrix = Limits.Allocate(source, info.Height, info.Width);
         StbImage.stbi__context context = new(new Rationed(bytes));
         (nint pixels, int width, int height) = Decode(source, () =>
@@ -29,7 +44,10 @@ internal static class Image
             int x, y, stored;
             return ((nint)StbImage.stbi__load_and_postprocess_16bit(context, &x, &y, &stored, 3), x, y);
         });
-        if (pixels == 0 || width != matrix.Columns || height != matrix.Rows) throw source.Fail("it is not a sound image");
+        if (pixels == 0 || width != matrix.Columns || height != matrix.Rows)
+        {
+            throw source.Fail("it is not a sound image");
+        }
 
         // The decoder stretches every depth to 16 bits.
         int depth = !png ? 8 : bytes[25] == 3 ? 8 : bytes[24];
@@ -67,13 +85,29 @@ internal static class Image
     /// <summary>The decoder does not look at the checksums of the chunks.</summary>
     private static void Verify(Source source, ReadOnlySpan<byte> bytes)
     {
-        if (bytes.Length < 33 || !bytes[12..].StartsWith("IHDR"u8) || bytes[24] is not (1 or 2 or 4 or 8 or 16)) throw source.Fail("it is not a sound image");
+        if (bytes.Length < 33 || !bytes[12..].StartsWith("IHDR"u8) || bytes[24] is not (1 or 2 or 4 or 8 or 16))
+        {
+            throw source.Fail("it is not a sound image");
+        }
+
         for (bytes = bytes[PngMagic.Length..]; ;)
         {
-            if (bytes.Length < 12 || BinaryPrimitives.ReadUInt32BigEndian(bytes) > bytes.Length - 12) throw new EndOfStreamException();
+            if (bytes.Length < 12 || BinaryPrimitives.ReadUInt32BigEndian(bytes) > bytes.Length - 12)
+            {
+                throw new EndOfStreamException();
+            }
+
             int length = BinaryPrimitives.ReadInt32BigEndian(bytes);
-            if (Crc32.HashToUInt32(bytes.Slice(4, length + 4)) != BinaryPrimitives.ReadUInt32BigEndian(bytes[(length + 8)..])) throw source.Fail("it is damaged: a checksum is wrong");
-            if (bytes[4..].StartsWith("IEND"u8)) return;
+            if (Crc32.HashToUInt32(bytes.Slice(4, length + 4)) != BinaryPrimitives.ReadUInt32BigEndian(bytes[(length + 8)..]))
+            {
+                throw source.Fail("it is damaged: a checksum is wrong");
+            }
+
+            if (bytes[4..].StartsWith("IEND"u8))
+            {
+                return;
+            }
+
             bytes = bytes[(length + 12)..];
         }
     }

@@ -7,20 +7,34 @@ internal static class JsonArrays
 {
     public static Matrix Read(Source source, LoadOptions options)
     {
-        if (source.MaxLength > Limits.PipedBytes && source.StoredLength > Limits.PipedBytes) throw source.Fail($"it is larger than the limit of {Limits.PipedBytes >> 20} MiB for JSON");
+        if (source.MaxLength > Limits.PipedBytes && source.StoredLength > Limits.PipedBytes)
+        {
+            throw source.Fail($"it is larger than the limit of {Limits.PipedBytes >> 20} MiB for JSON");
+        }
+
         using TextReader reader = source.OpenText();
         try
         {
             using JsonDocument document = JsonDocument.Parse(reader.ReadToEnd(), new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip, AllowDuplicateProperties = false });
             JsonElement value = document.RootElement;
-            if (value.ValueKind == JsonValueKind.Object) value = Member(source, value.TryGetProperty("variables", out JsonElement inner) && inner.ValueKind == JsonValueKind.Object ? inner : value, options.Name);
+            if (value.ValueKind == JsonValueKind.Object)
+            {
+                value = Member(source, value.TryGetProperty("variables", out JsonElement inner) && inner.ValueKind == JsonValueKind.Object ? inner : value, options.Name);
+            }
+
             JsonElement[] rows = Items(value);
             DenseMatrix matrix = Limits.Allocate(source, rows.Length, rows.Length > 0 && rows.Sum(Width) == (long)rows.Length * Width(rows[0]) ? Width(rows[0]) : rows.Length == 0 ? 0 : throw source.Fail("its rows differ in length"));
             for (int i = 0; i < rows.Length; i++)
             {
-                if (Width(rows[i]) != matrix.Columns) throw source.Fail("its rows differ in length");
+                if (Width(rows[i]) != matrix.Columns)
+                {
+                    throw source.Fail("its rows differ in length");
+                }
+
                 foreach ((int j, JsonElement entry) in Items(rows[i]).Index())
+                {
                     matrix.Row(i)[j] = entry.ValueKind == JsonValueKind.Number && double.IsFinite(entry.GetDouble()) ? entry.GetDouble() : throw source.Fail($"entry {j + 1} of row {i + 1} is not a number");
+                }
             }
 
             return matrix;

@@ -9,7 +9,11 @@ internal static partial class LibSvm
     /// <summary>Every one of the first lines is a label and pairs, and some pair could not be a time of day.</summary>
     public static bool Recognises(Source source)
     {
-        if (source.Extension is ".svm" or ".libsvm" or ".svmlight") return true;
+        if (source.Extension is ".svm" or ".libsvm" or ".svmlight")
+        {
+            return true;
+        }
+
         string[] lines = [.. source.Opening().Split('\r', '\n').Select(line => line.Split('#')[0].Trim()).Where(line => line.Length > 0).Take(20)];
         return lines.Length > 0 && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line)) && lines.Any(line => Pair().IsMatch(line));
     }
@@ -17,11 +21,18 @@ internal static partial class LibSvm
     public static Matrix Read(Source source, LoadOptions options)
     {
         if (options.NamedColumns.FirstOrDefault(name => !Tables.Table.SameName(name, "label")) is { } other)
+        {
             throw source.Fail($"there is no column '{other}'", "a LIBSVM file gives its features, or with columns = \"label\" its labels");
+        }
+
         List<double> labels = [];
         (int least, int most) = Scan(source, labels, null, 0);
         int first = Math.Min(least, 1);
-        if (labels.Count == 0 || (most < 0 && options.Columns is null)) throw source.Fail("it holds no numbers");
+        if (labels.Count == 0 || (most < 0 && options.Columns is null))
+        {
+            throw source.Fail("it holds no numbers");
+        }
+
         return options.Columns is not null ? DenseMatrix.Column([.. labels]) : SparseBuilder.Build(source, options.Ranks, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
     }
 
@@ -34,17 +45,33 @@ internal static partial class LibSvm
         for (int row = 0; lines.Read();)
         {
             Words words = new(source, lines.Number, lines.Line[..(lines.Line.IndexOfAny('#', '\u001A') is >= 0 and var end ? end : lines.Line.Length)]);
-            if (words.IsEmpty) continue;
+            if (words.IsEmpty)
+            {
+                continue;
+            }
+
             double label = words.Real(words.Next());
             labels?.Add(label);
             seen.Clear();
             for (ReadOnlySpan<char> pair = words.Next(); !pair.IsEmpty; pair = words.Next())
             {
                 int colon = pair.IndexOf(':');
-                if (colon < 0) throw source.Fail(lines.Number, $"expected index:value, but found '{Tables.Table.Shorten(pair.ToString())}'");
-                if (pair.StartsWith("qid:")) continue;
+                if (colon < 0)
+                {
+                    throw source.Fail(lines.Number, $"expected index:value, but found '{Tables.Table.Shorten(pair.ToString())}'");
+                }
+
+                if (pair.StartsWith("qid:"))
+                {
+                    continue;
+                }
+
                 int index = (int)words.Whole(pair[..colon], 0, Limits.SparseSide, "an index");
-                if (builder is null && !seen.Add(index)) throw source.Fail(lines.Number, $"the index {index} stands twice");
+                if (builder is null && !seen.Add(index))
+                {
+                    throw source.Fail(lines.Number, $"the index {index} stands twice");
+                }
+
                 (least, most) = (Math.Min(least, index), Math.Max(most, index));
                 builder?.Add(row, index - first, builder.IsCounting ? 0 : words.Real(pair[(colon + 1)..]));
             }

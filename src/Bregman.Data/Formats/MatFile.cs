@@ -10,9 +10,17 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
     public static Matrix Read(Source source, LoadOptions options)
     {
-        if (source.Head.Length < 128) throw new EndOfStreamException();
+        if (source.Head.Length < 128)
+        {
+            throw new EndOfStreamException();
+        }
+
         bool big = source.Head[126] == 'M';
-        if (source.Head[big ? 124 : 125] != 1) throw source.Fail("it is a MAT-file of version 7.3, which is HDF5", "save it with -v7");
+        if (source.Head[big ? 124 : 125] != 1)
+        {
+            throw source.Fail("it is a MAT-file of version 7.3, which is HDF5", "save it with -v7");
+        }
+
         MatFile file = new(source, big);
         List<Header> headers = [];
         file.Visit((header, _) =>
@@ -39,7 +47,11 @@ internal sealed class MatFile(Source source, bool bigEndian)
             source.Require(length, "an array");
             WindowStream element = new(stream, length);
             using Stream body = type == CompressedType ? source.Cap(new ZLibStream(element, CompressionMode.Decompress)) : element;
-            if (type == CompressedType) body.ReadExactly(tag);
+            if (type == CompressedType)
+            {
+                body.ReadExactly(tag);
+            }
+
             if (Word(tag.AsSpan(0, 4)) == MatrixType && Word(tag.AsSpan(4)) > 0 && visitor(ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body) is { } found)
             {
                 // Reading to the end is what checks the sum of compressed data.
@@ -63,12 +75,29 @@ internal sealed class MatFile(Source source, bool bigEndian)
         uint first = Word(tag.AsSpan(0, 4)), length = first >> 16 != 0 ? first >> 16 : Word(tag.AsSpan(4));
         (char kind, int size) = (first & 0xFFFF) switch
         {
-            1 => ('i', 1), 2 or 16 => ('u', 1), 3 => ('i', 2), 4 => ('u', 2), 5 => ('i', 4), 6 => ('u', 4), 7 => ('f', 4), 9 => ('f', 8), 12 => ('i', 8), 13 => ('u', 8),
+            1 => ('i', 1),
+            2 or 16 => ('u', 1),
+            3 => ('i', 2),
+            4 => ('u', 2),
+            5 => ('i', 4),
+            6 => ('u', 4),
+            7 => ('f', 4),
+            9 => ('f', 8),
+            12 => ('i', 8),
+            13 => ('u', 8),
             _ => throw Damaged(),
         };
-        if (length > room || length > Limits.Unpacked(source.StoredLength) || length % size != 0 || !Limits.Fits(length / size) || (first >> 16) > 4) throw Damaged();
+        if (length > room || length > Limits.Unpacked(source.StoredLength) || length % size != 0 || !Limits.Fits(length / size) || (first >> 16) > 4)
+        {
+            throw Damaged();
+        }
+
         T result = read(new Numbers(kind, size, bigEndian), (int)(length / size), first >> 16 != 0 ? new MemoryStream(tag, 4, 4) : body);
-        if (first >> 16 == 0) body.ReadAtLeast(tag.AsSpan(0, (int)(-length & 7)), (int)(-length & 7), throwOnEndOfStream: false);
+        if (first >> 16 == 0)
+        {
+            body.ReadAtLeast(tag.AsSpan(0, (int)(-length & 7)), (int)(-length & 7), throwOnEndOfStream: false);
+        }
+
         return result;
     }
 
@@ -92,10 +121,22 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
     private Matrix ReadArray(Header header, Stream body)
     {
-        if (!header.IsNumeric || (header.Flags & ComplexFlag) != 0) throw source.Fail($"'{header.Name}' is not an array of real numbers");
-        if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue]) throw header.Sizes.Length > 2 ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
+        if (!header.IsNumeric || (header.Flags & ComplexFlag) != 0)
+        {
+            throw source.Fail($"'{header.Name}' is not an array of real numbers");
+        }
+
+        if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue])
+        {
+            throw header.Sizes.Length > 2 ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
+        }
+
         (int rows, int columns) = ((int)header.Sizes[0], (int)header.Sizes[1]);
-        if ((header.Flags & 0xFF) == SparseClass) return ReadSparse(rows, columns, body, header.Length);
+        if ((header.Flags & 0xFF) == SparseClass)
+        {
+            return ReadSparse(rows, columns, body, header.Length);
+        }
+
         return Element(body, header.Length, (numbers, count, stream) =>
         {
             DenseMatrix matrix = count == (long)rows * columns ? Limits.Allocate(source, rows, columns) : throw Damaged();
@@ -107,7 +148,10 @@ internal sealed class MatFile(Source source, bool bigEndian)
     private Matrix ReadSparse(int rows, int columns, Stream body, long room)
     {
         double[] places = Values(body, room), starts = Values(body, room);
-        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length) || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second))) throw Damaged();
+        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length) || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second)))
+        {
+            throw Damaged();
+        }
 
         // MATLAB marks the bytes of a logical matrix as doubles.
         double[] values = Element(body, room, (numbers, count, stream) =>
@@ -121,7 +165,13 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return SparseBuilder.Build(source, null, builder =>
         {
             for (int j = 0; j < columns; j++)
-                for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++) builder.Add(places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(), j, values[k]);
+            {
+                for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++)
+                {
+                    builder.Add(places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(), j, values[k]);
+                }
+            }
+
             return (rows, columns);
         });
     }

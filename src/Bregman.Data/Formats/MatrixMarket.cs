@@ -16,17 +16,32 @@ internal sealed class MatrixMarket
     private MatrixMarket(Source source, LineReader lines)
     {
         (_source, _lines) = (source, lines);
-        while (lines.Read() && lines.Line.IsWhiteSpace()) continue;
+        while (lines.Read() && lines.Line.IsWhiteSpace())
+        {
+            continue;
+        }
+
         string[] banner = lines.Line.ToString().Trim('\uFEFF').ToLowerInvariant().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
         if (banner is not [_, "matrix", "coordinate" or "array", _, "general" or "symmetric" or "skew-symmetric" or "hermitian", ..])
+        {
             throw source.Fail(lines.Number, "expected '%%MatrixMarket matrix', then coordinate or array, a field and a symmetry");
+        }
+
         (_isSparse, _isPattern, _mirror) = (banner[2] == "coordinate", banner[3] == "pattern", banner[4] switch { "general" => 0, "skew-symmetric" => -1, _ => 1 });
-        if (!(banner[3] is "real" or "double" or "integer" or "unsigned-integer" || (_isPattern && _isSparse))) throw source.Fail(lines.Number, $"its entries are {Tables.Table.Shorten(banner[3])}, but must be real");
+        if (!(banner[3] is "real" or "double" or "integer" or "unsigned-integer" || (_isPattern && _isSparse)))
+        {
+            throw source.Fail(lines.Number, $"its entries are {Tables.Table.Shorten(banner[3])}, but must be real");
+        }
+
         Words size = Next() ? Line() : throw source.Fail("it has no line of sizes");
         (_rows, _columns) = (size.Whole(size.Next(), 1, int.MaxValue, "the number of rows"), size.Whole(size.Next(), 1, int.MaxValue, "the number of columns"));
         _count = _isSparse ? size.Whole(size.Next(), 0, long.MaxValue, "the number of entries") : _mirror == 0 ? _rows * _columns : _rows * (_rows + _mirror) / 2;
         size.End();
-        if (_mirror != 0 && _rows != _columns) throw source.Fail(lines.Number, $"a symmetric matrix must be square, but this is {_rows} x {_columns}");
+        if (_mirror != 0 && _rows != _columns)
+        {
+            throw source.Fail(lines.Number, $"a symmetric matrix must be square, but this is {_rows} x {_columns}");
+        }
+
         source.Require(2.0 * _count, $"{_count} entries");
     }
 
@@ -36,7 +51,10 @@ internal sealed class MatrixMarket
     {
         using (LineReader lines = new(source))
         {
-            if (new MatrixMarket(source, lines) is { _isSparse: false } file) return file.ReadArray(Share.Of(options.Ranks, file._rows, file._columns));
+            if (new MatrixMarket(source, lines) is { _isSparse: false } file)
+            {
+                return file.ReadArray(Share.Of(options.Ranks, file._rows, file._columns));
+            }
         }
 
         return SparseBuilder.Build(source, options.Ranks, builder =>
@@ -53,7 +71,10 @@ internal sealed class MatrixMarket
     {
         while (_lines.Read())
         {
-            if (_lines.Line.TrimStart() is [not ('%' or '\u001A'), ..]) return true;
+            if (_lines.Line.TrimStart() is [not ('%' or '\u001A'), ..])
+            {
+                return true;
+            }
         }
 
         return false;
@@ -63,7 +84,10 @@ internal sealed class MatrixMarket
 
     private void End()
     {
-        if (Next()) throw _source.Fail(_lines.Number, $"there are more than the {_count} entries that its header gives");
+        if (Next())
+        {
+            throw _source.Fail(_lines.Number, $"there are more than the {_count} entries that its header gives");
+        }
     }
 
     [MethodImpl(Hot.Loop)]
@@ -72,14 +96,23 @@ internal sealed class MatrixMarket
         DenseMatrix matrix = Limits.Allocate(_source, share.Count, _columns);
         long index = 0;
         for (int j = 0; j < _columns; j++)
+        {
             for (int i = _mirror == 0 ? 0 : _mirror > 0 ? j : j + 1; i < _rows; i++)
             {
                 Words words = Entry(index++);
                 double value = words.Real(words.Next());
                 words.End();
-                if (share.Holds(i)) matrix.Row(i - share.First)[j] = value;
-                if (_mirror != 0 && i != j && share.Holds(j)) matrix.Row(j - share.First)[i] = _mirror * value;
+                if (share.Holds(i))
+                {
+                    matrix.Row(i - share.First)[j] = value;
+                }
+
+                if (_mirror != 0 && i != j && share.Holds(j))
+                {
+                    matrix.Row(j - share.First)[i] = _mirror * value;
+                }
             }
+        }
 
         End();
         return share.Whole(matrix);
@@ -94,12 +127,23 @@ internal sealed class MatrixMarket
             Words words = Entry(k);
             int i = (int)words.Whole(words.Next(), 1, _rows, "the row") - 1, j = (int)words.Whole(words.Next(), 1, _columns, "the column") - 1;
             double value = _isPattern ? 1 : builder.IsCounting ? 0 : words.Real(words.Next());
-            if (!builder.IsCounting) words.End();
+            if (!builder.IsCounting)
+            {
+                words.End();
+            }
+
             builder.Add(i, j, value);
-            if (_mirror == 0 || i == j) continue;
+            if (_mirror == 0 || i == j)
+            {
+                continue;
+            }
 
             // Either triangle will do, but an entry that stood in both would count twice.
-            if (side * (i - j) < 0) throw _source.Fail(_lines.Number, "a symmetric matrix is stored by one triangle, but this has entries in both");
+            if (side * (i - j) < 0)
+            {
+                throw _source.Fail(_lines.Number, "a symmetric matrix is stored by one triangle, but this has entries in both");
+            }
+
             side = Math.Sign(i - j);
             builder.Add(j, i, _mirror * value);
         }

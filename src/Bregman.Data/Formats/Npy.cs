@@ -14,22 +14,45 @@ internal static partial class Npy
         using BinaryReader reader = new(stream);
         byte version = (byte)(reader.ReadUInt64() >> 48);
         long length = version == 1 ? reader.ReadUInt16() : reader.ReadUInt32();
-        if (version is < 1 or > 3 || length > 1 << 16) throw source.Fail("its header is not that of a NumPy array");
+        if (version is < 1 or > 3 || length > 1 << 16)
+        {
+            throw source.Fail("its header is not that of a NumPy array");
+        }
+
         byte[] header = new byte[length];
         stream.ReadExactly(header);
         string text = Encoding.UTF8.GetString(header);
         Match type = Type().Match(text), order = Order().Match(text), shape = Shape().Match(text);
-        if (!order.Success || !shape.Success) throw source.Fail("its header is not that of a NumPy array");
+        if (!order.Success || !shape.Success)
+        {
+            throw source.Fail("its header is not that of a NumPy array");
+        }
+
         Numbers numbers = type.Success ? new(type.Groups[2].Value[0], int.Parse(type.Groups[3].Value, CultureInfo.InvariantCulture), type.Groups[1].Value == ">") : default;
-        if (!numbers.IsKnown) throw source.Fail("its entries are not real numbers, integers or booleans", "save it with astype(float)");
+        if (!numbers.IsKnown)
+        {
+            throw source.Fail("its entries are not real numbers, integers or booleans", "save it with astype(float)");
+        }
+
         long[] sizes = [.. shape.Groups[1].Captures.Select(capture => long.Parse(capture.Value, CultureInfo.InvariantCulture))];
-        if (sizes.Length > 2) throw source.Fail($"it has {sizes.Length} dimensions, and an array here has at most 2");
+        if (sizes.Length > 2)
+        {
+            throw source.Fail($"it has {sizes.Length} dimensions, and an array here has at most 2");
+        }
+
         (long rows, long columns) = (sizes.Length > 0 ? sizes[0] : 1, sizes.Length > 1 ? sizes[1] : 1);
         source.Require((double)rows * columns * numbers.Size, $"{rows} x {columns} entries");
         Share share = Share.Of(options.Ranks, rows, columns);
         DenseMatrix matrix = Limits.Allocate(source, share.Count, columns);
-        if (order.Groups[1].Value == "True" && columns > 1) numbers.ReadColumns(stream, matrix, share.First, share.After);
-        else numbers.Read(stream, matrix.Values, share.First * columns, share.After * columns);
+        if (order.Groups[1].Value == "True" && columns > 1)
+        {
+            numbers.ReadColumns(stream, matrix, share.First, share.After);
+        }
+        else
+        {
+            numbers.Read(stream, matrix.Values, share.First * columns, share.After * columns);
+        }
+
         return stream.ReadByte() < 0 ? share.Whole(matrix) : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
     }
 

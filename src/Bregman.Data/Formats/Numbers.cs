@@ -20,8 +20,16 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
             Span<double> part = target[..Math.Min(target.Length, direct ? 1 << 20 : 1 << 13)];
             Span<byte> bytes = direct ? MemoryMarshal.AsBytes(part) : buffer.AsSpan(0, part.Length * Size);
             stream.ReadExactly(bytes);
-            if (BigEndian == BitConverter.IsLittleEndian) Swap(bytes);
-            if (!direct) Convert(bytes, part);
+            if (BigEndian == BitConverter.IsLittleEndian)
+            {
+                Swap(bytes);
+            }
+
+            if (!direct)
+            {
+                Convert(bytes, part);
+            }
+
             target = target[part.Length..];
         }
 
@@ -36,7 +44,11 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
         for (int j = 0; j < matrix.Columns; j += batch)
         {
             int count = Math.Min(batch, matrix.Columns - j);
-            for (int k = 0; k < count; k++) Read(stream, columns.AsSpan(k * rows, rows), above, below);
+            for (int k = 0; k < count; k++)
+            {
+                Read(stream, columns.AsSpan(k * rows, rows), above, below);
+            }
+
             Spread(columns, count, matrix, j);
         }
     }
@@ -47,7 +59,10 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
         for (int i = 0; i < matrix.Rows; i++)
         {
             Span<double> row = matrix.Row(i).Slice(first, count);
-            for (int k = 0; k < count; k++) row[k] = columns[(k * matrix.Rows) + i];
+            for (int k = 0; k < count; k++)
+            {
+                row[k] = columns[(k * matrix.Rows) + i];
+            }
         }
     }
 
@@ -55,14 +70,28 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
         where T : unmanaged, INumberBase<T>
     {
         ReadOnlySpan<T> values = MemoryMarshal.Cast<byte, T>(bytes);
-        for (int k = 0; k < values.Length; k++) target[k] = double.CreateTruncating(values[k]);
+        for (int k = 0; k < values.Length; k++)
+        {
+            target[k] = double.CreateTruncating(values[k]);
+        }
     }
 
     private void Swap(Span<byte> bytes)
     {
-        if (Size == 2) BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, short>(bytes), MemoryMarshal.Cast<byte, short>(bytes));
-        if (Size == 4) BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, int>(bytes), MemoryMarshal.Cast<byte, int>(bytes));
-        if (Size == 8) BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, long>(bytes), MemoryMarshal.Cast<byte, long>(bytes));
+        if (Size == 2)
+        {
+            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, short>(bytes), MemoryMarshal.Cast<byte, short>(bytes));
+        }
+
+        if (Size == 4)
+        {
+            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, int>(bytes), MemoryMarshal.Cast<byte, int>(bytes));
+        }
+
+        if (Size == 8)
+        {
+            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, long>(bytes), MemoryMarshal.Cast<byte, long>(bytes));
+        }
     }
 
     private void Convert(ReadOnlySpan<byte> bytes, Span<double> target)

@@ -29,14 +29,26 @@ internal sealed class SparseBuilder(Source source)
     {
         if (IsCounting)
         {
-            if (row + 2 > _starts.Length) Array.Resize(ref _starts, Math.Max(row + 2, (int)Math.Min(2L * _starts.Length, Limits.SparseSide + 1)));
+            if (row + 2 > _starts.Length)
+            {
+                Array.Resize(ref _starts, Math.Max(row + 2, (int)Math.Min(2L * _starts.Length, Limits.SparseSide + 1)));
+            }
+
             _starts[row + 1]++;
             return;
         }
 
-        if (row < _share.Rows && !_share.Holds(row)) return;
+        if (row < _share.Rows && !_share.Holds(row))
+        {
+            return;
+        }
+
         row -= _share.First;
-        if (row >= _next.Length || _next[row] == _starts[row + 1]) throw source.Changed();
+        if (row >= _next.Length || _next[row] == _starts[row + 1])
+        {
+            throw source.Changed();
+        }
+
         (_indices[_next[row]], _values[_next[row]++]) = (column, value);
         _count--;
     }
@@ -49,7 +61,11 @@ internal sealed class SparseBuilder(Source source)
         _starts[0] = 0;
         _count = _starts.Sum(entries => (long)entries);
         Limits.RequireSparse(source, rows, columns, _count);
-        for (int i = 0; i < rows; i++) _starts[i + 1] += _starts[i];
+        for (int i = 0; i < rows; i++)
+        {
+            _starts[i + 1] += _starts[i];
+        }
+
         (_next, _indices, _values) = (_starts[..rows], new int[_count], new double[_count]);
     }
 }

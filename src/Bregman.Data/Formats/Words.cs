@@ -14,9 +14,17 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
     public ReadOnlySpan<char> Next()
     {
         int start = 0;
-        while (start < _rest.Length && (char.IsWhiteSpace(_rest[start]) || _rest[start] == '\uFEFF')) start++;
+        while (start < _rest.Length && (char.IsWhiteSpace(_rest[start]) || _rest[start] == '\uFEFF'))
+        {
+            start++;
+        }
+
         int end = start;
-        while (end < _rest.Length && !char.IsWhiteSpace(_rest[end])) end++;
+        while (end < _rest.Length && !char.IsWhiteSpace(_rest[end]))
+        {
+            end++;
+        }
+
         ReadOnlySpan<char> word = _rest[start..end];
         _rest = _rest[end..];
         return word;
@@ -31,7 +39,10 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
 
     public void End()
     {
-        if (!IsEmpty) throw Fault("the end of the line", Next());
+        if (!IsEmpty)
+        {
+            throw Fault("the end of the line", Next());
+        }
     }
 
     private readonly DataFileException Fault(string wanted, ReadOnlySpan<char> word) =>

@@ -16,7 +16,10 @@ internal sealed class Workbook : IRows
     private Workbook(Source source, string? sheet, int skip)
     {
         (_source, _skip, _reader) = (source, skip, Guard(source, () => ExcelReaderFactory.CreateOpenXmlReader(source.Open())));
-        while (sheet is not null && _reader.Name != sheet && Guard(source, _reader.NextResult)) continue;
+        while (sheet is not null && _reader.Name != sheet && Guard(source, _reader.NextResult))
+        {
+            continue;
+        }
     }
 
     public long Line { get; private set; }
@@ -38,8 +41,16 @@ internal sealed class Workbook : IRows
         HashSet<long> errors;
         using (ZipArchive archive = Guard(source, () => new ZipArchive(source.Open())))
         {
-            if (!archive.Entries.Any(entry => entry.FullName.StartsWith("xl", StringComparison.OrdinalIgnoreCase))) throw source.Fail("it is a zip archive, but no .xlsx workbook", "unpack it, and load one of its files");
-            if (archive.Entries.Sum(entry => (double)entry.Length) > Limits.Unpacked(source.StoredLength)) throw source.TooPacked();
+            if (!archive.Entries.Any(entry => entry.FullName.StartsWith("xl", StringComparison.OrdinalIgnoreCase)))
+            {
+                throw source.Fail("it is a zip archive, but no .xlsx workbook", "unpack it, and load one of its files");
+            }
+
+            if (archive.Entries.Sum(entry => (double)entry.Length) > Limits.Unpacked(source.StoredLength))
+            {
+                throw source.TooPacked();
+            }
+
             errors = Guard(source, () => RowsWithErrors(source, archive));
         }
 
@@ -49,10 +60,21 @@ internal sealed class Workbook : IRows
             do
             {
                 int margin = int.MaxValue;
-                if ((double)book._reader.RowCount * book._reader.FieldCount > Math.Max(2e7, 100.0 * source.StoredLength)) throw source.Fail($"the sheet '{book._reader.Name}' spans {book._reader.RowCount} x {book._reader.FieldCount} cells, nearly all empty", "delete the stray cells");
+                if ((double)book._reader.RowCount * book._reader.FieldCount > Math.Max(2e7, 100.0 * source.StoredLength))
+                {
+                    throw source.Fail($"the sheet '{book._reader.Name}' spans {book._reader.RowCount} x {book._reader.FieldCount} cells, nearly all empty", "delete the stray cells");
+                }
+
                 book.Line = 0;
-                for (int k = 0; k < 1000 && book.Read(); k++) margin = Math.Min(margin, Array.FindIndex(book._cells, cell => cell.Length > 0));
-                if (margin < int.MaxValue) sheets.Add((book._reader.Name, margin));
+                for (int k = 0; k < 1000 && book.Read(); k++)
+                {
+                    margin = Math.Min(margin, Array.FindIndex(book._cells, cell => cell.Length > 0));
+                }
+
+                if (margin < int.MaxValue)
+                {
+                    sheets.Add((book._reader.Name, margin));
+                }
             }
             while (Guard(source, book._reader.NextResult));
         }
@@ -73,8 +95,16 @@ internal sealed class Workbook : IRows
         {
             _cells = Guard(_source, () => Enumerable.Range(0, _reader.FieldCount).Select(Text).ToArray());
             bool blank = Array.TrueForAll(_cells, cell => cell.Length == 0);
-            if (++Line > _skip && blank && Errors.Contains(Line)) throw _source.Fail(Line, "the row holds only an error value such as #DIV/0!", "fill it in or remove the row");
-            if (Line <= _skip || blank) continue;
+            if (++Line > _skip && blank && Errors.Contains(Line))
+            {
+                throw _source.Fail(Line, "the row holds only an error value such as #DIV/0!", "fill it in or remove the row");
+            }
+
+            if (Line <= _skip || blank)
+            {
+                continue;
+            }
+
             _cells = _cells.Take(Margin).All(cell => cell.Length == 0) ? _cells[Margin..] : throw _source.Fail(Line, "a cell stands to the left of the table");
             return true;
         }
@@ -93,8 +123,15 @@ internal sealed class Workbook : IRows
             using System.Xml.XmlReader xml = System.Xml.XmlReader.Create(source.Cap(sheet.Open()), new() { CloseInput = true });
             for (long row = 0; xml.Read();)
             {
-                if (xml is { NodeType: System.Xml.XmlNodeType.Element, LocalName: "row" }) row = long.TryParse(xml.GetAttribute("r"), CultureInfo.InvariantCulture, out long given) ? given : row + 1;
-                if (xml.LocalName == "c" && xml.GetAttribute("t") == "e") rows.Add(row);
+                if (xml is { NodeType: System.Xml.XmlNodeType.Element, LocalName: "row" })
+                {
+                    row = long.TryParse(xml.GetAttribute("r"), CultureInfo.InvariantCulture, out long given) ? given : row + 1;
+                }
+
+                if (xml.LocalName == "c" && xml.GetAttribute("t") == "e")
+                {
+                    rows.Add(row);
+                }
             }
         }
 

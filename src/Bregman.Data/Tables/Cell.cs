@@ -13,7 +13,10 @@ internal static partial class Cell
     {
         foreach (string mark in MissingMarks)
         {
-            if (cell.Equals(mark, StringComparison.OrdinalIgnoreCase)) return true;
+            if (cell.Equals(mark, StringComparison.OrdinalIgnoreCase))
+            {
+                return true;
+            }
         }
 
         return false;
@@ -33,7 +36,9 @@ internal static partial class Cell
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
     {
         if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0'] && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
+        {
             return double.IsFinite(value) || cell[^1] is 'y' or 'Y';
+        }
 
         value = 0;
         return cell.Length is > 0 and < 400 && TryParseUnusual(cell.ToString(), mark, out value);
@@ -50,13 +55,24 @@ internal static partial class Cell
             "-INF" or "-∞" => double.NegativeInfinity,
             _ => double.NaN,
         };
-        if (!double.IsNaN(value)) return true;
+        if (!double.IsNaN(value))
+        {
+            return true;
+        }
 
         // With the marks swapped, one pattern serves both conventions.
-        if (mark == ',') text = text.Replace('.', '_').Replace(',', '.').Replace('_', text.Contains('_', StringComparison.Ordinal) ? '_' : ',');
+        if (mark == ',')
+        {
+            text = text.Replace('.', '_').Replace(',', '.').Replace('_', text.Contains('_', StringComparison.Ordinal) ? '_' : ',');
+        }
+
         Match match = Written().Match(text);
         string group = match.Groups["group"].Value;
-        if (!match.Success) return false;
+        if (!match.Success)
+        {
+            return false;
+        }
+
         text = (group.Length > 0 ? text.Replace(group, "", StringComparison.Ordinal) : text).Replace('D', 'E');
         return double.TryParse(text, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value) && double.IsFinite(value);
     }

@@ -13,26 +13,46 @@ internal static class DelimitedText
     {
         using (LineReader lines = new(source))
         {
-            if (lines.Read() && lines.Line.Length == 5 && lines.Line.StartsWith("sep=", StringComparison.OrdinalIgnoreCase)) return lines.Line[4];
-            if (lines.Number > 0 && lines.Line.Contains('\0')) throw source.Fail("it is neither text nor a format that load reads");
+            if (lines.Read() && lines.Line.Length == 5 && lines.Line.StartsWith("sep=", StringComparison.OrdinalIgnoreCase))
+            {
+                return lines.Line[4];
+            }
+
+            if (lines.Number > 0 && lines.Line.Contains('\0'))
+            {
+                throw source.Fail("it is neither text nor a format that load reads");
+            }
         }
 
         // A tab, a semicolon or a bar is hardly ever part of a number, so one that splits the rows of numbers is the delimiter.
         foreach (char candidate in "\t;|")
         {
             SampleRow[] rows = Sample(source, candidate, options);
-            if (rows.Count(row => row.HasNumber && row.Cells.Length > 1) * 2 > rows.Count(row => row.HasNumber)) return IsAligned(rows, candidate) ? ' ' : candidate;
+            if (rows.Count(row => row.HasNumber && row.Cells.Length > 1) * 2 > rows.Count(row => row.HasNumber))
+            {
+                return IsAligned(rows, candidate) ? ' ' : candidate;
+            }
         }
 
         SampleRow[] commas = Sample(source, ',', options), blanks = Sample(source, ' ', options);
-        if (options.DecimalMark == ',' && !source.Head.Contains((byte)'"')) return ' ';
-        if (!commas.Any(row => row.HasNumber && row.Cells.Length > 1)) return blanks.Any(row => row.Cells.Length > 1 && row.HasNumber && row.Line > blanks[0].Line) || blanks.Length == 1 ? Spaced(source, commas) : ',';
+        if (options.DecimalMark == ',' && !source.Head.Contains((byte)'"'))
+        {
+            return ' ';
+        }
+
+        if (!commas.Any(row => row.HasNumber && row.Cells.Length > 1))
+        {
+            return blanks.Any(row => row.Cells.Length > 1 && row.HasNumber && row.Line > blanks[0].Line) || blanks.Length == 1 ? Spaced(source, commas) : ',';
+        }
 
         // In "1,5 2,5" the commas are decimal: splitting at them leaves "5 2".
         bool decimals = commas.Any(row => row.HasNumber && row.Cells.Any(cell => cell.Contains(' ', StringComparison.Ordinal)))
             && blanks.Where(row => row.HasNumber).ToArray() is [_, ..] numeric
             && numeric.Count(row => row.Cells.Length > 1 && row.Cells.All(cell => Cell.IsNumber(cell) && cell[0] != ',' && cell[^1] != ',')) * 2 > numeric.Length;
-        if (decimals) return ' ';
+        if (decimals)
+        {
+            return ' ';
+        }
 
         bool lonePair = options.DecimalMark is null && commas[0] is { HasNumber: false, Cells.Length: 1 }
             && commas.Skip(1).All(row => row.Cells.Length <= 2 && Cell.TryParse(string.Join(',', row.Cells), ',', out _));

@@ -13,12 +13,20 @@ internal static class Table
     public static Matrix Read(Source source, Func<IRows> open, LoadOptions options, char? likelyMark)
     {
         Layout layout;
-        using (IRows rows = open()) layout = Layout.Find(source, SampleRow.Take(rows), options);
+        using (IRows rows = open())
+        {
+            layout = Layout.Find(source, SampleRow.Take(rows), options);
+        }
+
         int[] selected = Select(source, layout.Names, layout.HasIndex ? 1 : 0, layout.Width, options);
         (long count, char mark) = Survey(source, open, layout, selected, options.DecimalMark, likelyMark);
         Share share = Share.Of(options.Ranks, count, selected.Length);
         DenseMatrix result = Limits.Allocate(source, share.Count, selected.Length);
-        using (IRows rows = open()) Fill(source, rows, layout, selected, mark, result, share.First);
+        using (IRows rows = open())
+        {
+            Fill(source, rows, layout, selected, mark, result, share.First);
+        }
+
         return share.Whole(result);
     }
 
@@ -27,7 +35,11 @@ internal static class Table
     {
         int Find(string name)
         {
-            if (names is null) throw source.Fail($"it has no header, so there is no column '{name}'", "pick columns by number, as in load(...)[:, 1]");
+            if (names is null)
+            {
+                throw source.Fail($"it has no header, so there is no column '{name}'", "pick columns by number, as in load(...)[:, 1]");
+            }
+
             int[] found = [.. Enumerable.Range(0, names.Length).Where(k => names[k] == name)];
             found = found.Length > 0 ? found : [.. Enumerable.Range(0, names.Length).Where(k => SameName(names[k], name))];
             return found switch
@@ -63,10 +75,18 @@ internal static class Table
         DataFileException? doubt = null;
         while (rows.Read())
         {
-            if (rows.Line < layout.FirstLine) continue;
+            if (rows.Line < layout.FirstLine)
+            {
+                continue;
+            }
+
             count++;
             int filled = rows.Count;
-            while (filled > layout.Width && rows[filled - 1].IsEmpty) filled--;
+            while (filled > layout.Width && rows[filled - 1].IsEmpty)
+            {
+                filled--;
+            }
+
             if (filled != layout.Width)
             {
                 throw source.Fail(
@@ -78,10 +98,16 @@ internal static class Table
             for (int k = 0; k < selected.Length && mark is null; k++)
             {
                 ReadOnlySpan<char> cell = rows[selected[k]];
-                if (!cell.ContainsAny('.', ',')) continue;
+                if (!cell.ContainsAny('.', ','))
+                {
+                    continue;
+                }
+
                 mark = Cell.MarkOf(cell);
                 if (mark is null && cell.Contains(',') && Cell.IsNumber(cell))
+                {
                     doubt ??= source.Fail(rows.Line, $"in '{cell}' the comma may mark decimals or thousands", "say which with decimal = \",\" or decimal = \".\"");
+                }
             }
         }
 
@@ -95,15 +121,25 @@ internal static class Table
         {
             do
             {
-                if (!rows.Read() || (rows.Line >= layout.FirstLine && rows.Count < layout.Width)) throw source.Changed();
+                if (!rows.Read() || (rows.Line >= layout.FirstLine && rows.Count < layout.Width))
+                {
+                    throw source.Changed();
+                }
             }
             while (rows.Line < layout.FirstLine);
 
-            if (i < 0) continue;
+            if (i < 0)
+            {
+                continue;
+            }
+
             Span<double> row = result.Row(i);
             for (int k = 0; k < selected.Length; k++)
             {
-                if (!Cell.TryParse(rows[selected[k]], mark, out row[k])) throw Fault(source, rows, layout, selected[k], mark);
+                if (!Cell.TryParse(rows[selected[k]], mark, out row[k]))
+                {
+                    throw Fault(source, rows, layout, selected[k], mark);
+                }
             }
         }
     }
@@ -111,8 +147,16 @@ internal static class Table
     private static DataFileException Fault(Source source, IRows rows, Layout layout, int column, char mark)
     {
         string cell = rows[column].ToString(), place = $"column {column + 1}{(layout.Names is { } names ? $" ('{Shorten(names[column])}')" : "")}";
-        if (Cell.IsMissing(cell)) return source.Fail(rows.Line, $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}", "fill it in or remove the row");
-        if (Cell.IsNumber(cell)) return source.Fail(rows.Line, $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do");
+        if (Cell.IsMissing(cell))
+        {
+            return source.Fail(rows.Line, $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}", "fill it in or remove the row");
+        }
+
+        if (Cell.IsNumber(cell))
+        {
+            return source.Fail(rows.Line, $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do");
+        }
+
         string? remedy = layout.Names is not null ? $"if the column is not needed, leave it out with except = \"{Shorten(layout.Names[column])}\""
             : rows.Line == layout.FirstLine ? "if this line is a header, say header = true" : null;
         return source.Fail(rows.Line, $"'{Shorten(cell)}' in {place} is not a number", remedy);

@@ -26,7 +26,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         {
             Line = _lines.Number;
             ReadOnlySpan<char> text = _lines.Line.TrimStart(" \uFEFF\u001A");
-            if (Line <= skip || text.IsWhiteSpace() || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase))) continue;
+            if (Line <= skip || text.IsWhiteSpace() || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase)))
+            {
+                continue;
+            }
+
             int first = _lines.Line.Length - text.Length;
             if (IsComment(text.TrimStart()))
             {
@@ -36,13 +40,23 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
 
             while (!Split(first))
             {
-                if (_lines.Number - Line >= MaxQuotedLines || !_lines.Extend()) throw source.Fail(Line, "a quote is never closed");
+                if (_lines.Number - Line >= MaxQuotedLines || !_lines.Extend())
+                {
+                    throw source.Fail(Line, "a quote is never closed");
+                }
             }
 
             // A lone pair of quotes is how a missing value is written in a single column.
             bool blank = Count > 1 || text[0] != '"';
-            for (int k = 0; k < Count && blank; k++) blank = this[k].IsEmpty;
-            if (!blank) return true;
+            for (int k = 0; k < Count && blank; k++)
+            {
+                blank = this[k].IsEmpty;
+            }
+
+            if (!blank)
+            {
+                return true;
+            }
         }
 
         return false;
@@ -67,15 +81,27 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         _cells.Clear();
         while (true)
         {
-            while (at < text.Length && (text[at] == ' ' || (blanks && text[at] == '\t'))) at++;
-            if (blanks && at == text.Length) return true;
+            while (at < text.Length && (text[at] == ' ' || (blanks && text[at] == '\t')))
+            {
+                at++;
+            }
+
+            if (blanks && at == text.Length)
+            {
+                return true;
+            }
+
             int start = at, close = -1;
             if (at < text.Length && text[at] == '"')
             {
                 do
                 {
                     int found = text[(at + 1)..].IndexOf('"');
-                    if (found < 0) return false;
+                    if (found < 0)
+                    {
+                        return false;
+                    }
+
                     at = (close = at + 1 + found) + 1;
                 }
                 while (at < text.Length && text[at] == '"');
@@ -83,7 +109,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
 
             int length = blanks ? text[at..].IndexOfAny(' ', '\t') : text[at..].IndexOf(delimiter), end = length < 0 ? text.Length : at + length;
             _cells.Add(close >= 0 && text[at..end].IsWhiteSpace() ? (start + 1)..close : start..end);
-            if (length < 0) return true;
+            if (length < 0)
+            {
+                return true;
+            }
+
             at = end + 1;
         }
     }

@@ -46,7 +46,10 @@ internal static class ArrayWriter
     private static void WriteText(Stream stream, IEnumerable<string> lines)
     {
         using StreamWriter writer = new(stream, leaveOpen: true) { NewLine = "\n" };
-        foreach (string line in lines) writer.WriteLine(line);
+        foreach (string line in lines)
+        {
+            writer.WriteLine(line);
+        }
     }
 
     private static void WriteNpy(Stream stream, Result result)
@@ -65,7 +68,10 @@ internal static class ArrayWriter
         using MemoryStream packed = new();
         using (ZLibStream zipped = new(packed, CompressionLevel.Optimal, leaveOpen: true))
         {
-            foreach (double[] row in result.Entries.Chunk(result.Columns)) zipped.Write([0, .. row.Select(value => byte.CreateSaturating(Math.Round(255 * (value - black) / (white - black))))]);
+            foreach (double[] row in result.Entries.Chunk(result.Columns))
+            {
+                zipped.Write([0, .. row.Select(value => byte.CreateSaturating(Math.Round(255 * (value - black) / (white - black))))]);
+            }
         }
 
         stream.Write(Image.PngMagic);

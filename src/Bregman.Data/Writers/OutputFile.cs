@@ -12,7 +12,11 @@ internal static class OutputFile
     /// <summary>Finds out, without touching it, whether the file could be written.</summary>
     public static void Probe(string path) => Attempt(path, target =>
     {
-        if (File.Exists(target)) File.Open(target, FileMode.Open, FileAccess.Write).Dispose();
+        if (File.Exists(target))
+        {
+            File.Open(target, FileMode.Open, FileAccess.Write).Dispose();
+        }
+
         File.Create(Beside(target), 1, FileOptions.DeleteOnClose).Dispose();
     });
 
@@ -27,7 +31,11 @@ internal static class OutputFile
                 stream.Flush(flushToDisk: true);
             }
 
-            if (File.Exists(target) && !OperatingSystem.IsWindows()) File.SetUnixFileMode(draft, File.GetUnixFileMode(target));
+            if (File.Exists(target) && !OperatingSystem.IsWindows())
+            {
+                File.SetUnixFileMode(draft, File.GetUnixFileMode(target));
+            }
+
             File.Move(draft, target, overwrite: true);
         }
         finally
@@ -43,8 +51,16 @@ internal static class OutputFile
         try
         {
             string target = Resolve(path);
-            if (Directory.Exists(target)) throw new DataFileException($"{path}: it is a folder, not a file");
-            if (!Directory.Exists(Path.GetDirectoryName(target))) throw new DataFileException($"{path}: it cannot be written, since its folder does not exist");
+            if (Directory.Exists(target))
+            {
+                throw new DataFileException($"{path}: it is a folder, not a file");
+            }
+
+            if (!Directory.Exists(Path.GetDirectoryName(target)))
+            {
+                throw new DataFileException($"{path}: it cannot be written, since its folder does not exist");
+            }
+
             work(target);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
@@ -55,7 +71,11 @@ internal static class OutputFile
 
     private static string Resolve(string path, int depth)
     {
-        if (Path.GetDirectoryName(path) is not { } parent) return path;
+        if (Path.GetDirectoryName(path) is not { } parent)
+        {
+            return path;
+        }
+
         string folder = Resolve(parent, depth);
         FileInfo? entry = folder.Length == 0 || depth > 40 ? null : new(Path.Join(folder, Path.GetFileName(path)));
         return entry is null ? "" : entry.LinkTarget is not { } link ? entry.FullName : Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(link, folder)), depth + 1);

@@ -70,7 +70,8 @@ let adjointOf (how: Rearrangement) : Rearrangement =
 
 let reshape (shape: Shape) (e: Expr) : Expr = linear Reshape shape e
 let diagonal (e: Expr) : Expr = linear (Adjoint DiagonalOf) (Grid(e.Shape.Rows, e.Shape.Rows)) e
-let sumAlong (dimension: int) (e: Expr) : Expr = linear (SumAlong dimension) (Vector(if dimension = 1 then e.Shape.Columns else e.Shape.Rows)) e
+let sumAlong (dimension: int) (e: Expr) : Expr =
+    linear (SumAlong dimension) (Vector(if dimension = 1 then e.Shape.Columns else e.Shape.Rows)) e
 let sumOfSquares (e: Expr) : Expr = total (square e)
 let norm (e: Expr) : Expr = root (sumOfSquares e)
 let whole (dim: Dim) : Selection = Stride(Size 1, 1, dim)
@@ -87,8 +88,10 @@ let index (rows: Selection) (columns: Selection) (e: Expr) : Expr =
         | Some n, None
         | None, Some n -> Vector n
         | Some m, Some n -> Grid(m, n)
-    if shape = e.Shape && rows = whole shape.Rows && (shape.IsVector || columns = whole shape.Columns) then e
-    else linear (Picked(rows, columns)) shape e
+    if shape = e.Shape && rows = whole shape.Rows && (shape.IsVector || columns = whole shape.Columns) then
+        e
+    else
+        linear (Picked(rows, columns)) shape e
 
 let difference (dimension: int) (padded: bool) (e: Expr) : Expr =
     let shape =
@@ -114,7 +117,8 @@ let private (|Multiplied|_|) (e: Expr) : (Expr * Expr) option =
 let dot (a: Expr) (b: Expr) : Expr =
     match a, b with
     | Multiplied(Rearranged Transpose matrix, (Multiplied(same, x) as image)), other
-    | other, Multiplied(Rearranged Transpose matrix, (Multiplied(same, x) as image)) when matrix = same && x = other -> sumOfSquares image
+    | other, Multiplied(Rearranged Transpose matrix, (Multiplied(same, x) as image)) when matrix = same && x = other ->
+        sumOfSquares image
     | _ -> total (mul a b)
 
 /// A product with a vector is taken from the right, so A*B*x never forms A*B, and a diagonal factor is never formed at all.
@@ -129,7 +133,8 @@ let rec matmul (left: Expr) (right: Expr) : Expr =
     | Rearranged (Adjoint DiagonalOf) entries, _ when b.Shape.IsVector -> mul entries b
     | Multiplied(p, q), _ when b.Shape.IsVector -> if q.Shape.IsRow then mul p (matmul q b) else matmul p (matmul q b)
     | Multiplied(p, Rearranged (Adjoint DiagonalOf) w), q
-    | p, Multiplied(Rearranged (Adjoint DiagonalOf) w, q) when p.IsConstant && q.IsConstant && shape.IsGrid -> operation Gram [ transpose p; w; q ] shape
+    | p, Multiplied(Rearranged (Adjoint DiagonalOf) w, q) when p.IsConstant && q.IsConstant && shape.IsGrid ->
+        operation Gram [ transpose p; w; q ] shape
     | _ -> operation MatMul [ a; b ] shape
     |> scale (c *. d)
 
@@ -140,7 +145,8 @@ let trace (e: Expr) : Expr =
         | _ -> total (linear DiagonalOf (Vector inner.Shape.Rows) inner)
     homogeneous Scalar build e
 
-let convolve (kernel: Expr) (e: Expr) : Expr = homogeneous e.Shape (fun inner -> operation Convolve [ kernel; inner ] e.Shape) e
+let convolve (kernel: Expr) (e: Expr) : Expr =
+    homogeneous e.Shape (fun inner -> operation Convolve [ kernel; inner ] e.Shape) e
 
 let private taller (height: Dim) (part: Expr) : Dim =
     match height, part.Shape.Rows with
@@ -150,7 +156,11 @@ let private taller (height: Dim) (part: Expr) : Dim =
 
 let join (parts: Expr list) : Expr =
     let height = List.fold taller (Size 0) parts
-    let shape = if parts.Head.Shape.IsRow || parts.Head.Shape.IsGrid then Grid(height, parts.Head.Shape.Columns) else Vector height
+    let shape =
+        if parts.Head.Shape.IsRow || parts.Head.Shape.IsGrid then
+            Grid(height, parts.Head.Shape.Columns)
+        else
+            Vector height
     match parts with
     | [ only ] when only.Shape = shape -> only
     | _ when List.forall isZero parts -> broadcast shape zero
@@ -169,7 +179,11 @@ let flatten (parts: Expr list) : Expr = join [ for part in parts -> reshape (Vec
 
 /// The same operation on other children.
 let rebuild (e: Expr) (children: Expr list) : Expr =
-    let sized = if isElementwise e then children else List.map2 (fun (old: Expr) child -> broadcast old.Shape child) e.Children children
+    let sized =
+        if isElementwise e then
+            children
+        else
+            List.map2 (fun (old: Expr) child -> broadcast old.Shape child) e.Children children
     match e.Node, sized with
     | _ when List.forall2 LanguagePrimitives.PhysicalEquality e.Children children -> e
     | Sum(constant, terms), _ -> ofTerms constant (List.zip (List.map fst terms) sized)
@@ -185,11 +199,16 @@ let rebuild (e: Expr) (children: Expr list) : Expr =
 
 /// Replaces the outermost subexpressions for which a replacement is offered.
 let replace (replacement: Expr -> Expr option) (e: Expr) : Expr =
-    let visit = memoized (fun visit e -> replacement e |> Option.defaultWith (fun () -> rebuild e (List.map visit e.Children)))
+    let visit =
+        memoized (fun visit e -> replacement e |> Option.defaultWith (fun () -> rebuild e (List.map visit e.Children)))
     visit e
 
 let substitute (target: Expr) (value: Expr) (e: Expr) : Expr = replace (fun part -> if part = target then Some value else None) e
 
 /// The value of an expression where every variable is zero.
 let atOrigin (e: Expr) : Expr =
-    e |> replace (fun part -> if part.IsConstant then Some part elif part.Node.IsSymbol then Some(broadcast part.Shape zero) else None)
+    e
+    |> replace (fun part ->
+        if part.IsConstant then Some part
+        elif part.Node.IsSymbol then Some(broadcast part.Shape zero)
+        else None)

@@ -38,7 +38,10 @@ let isZero (e: Expr) : bool =
     | _ -> false
 
 let private shapeOf (operands: Expr seq) : Shape =
-    operands |> Seq.tryFind (fun e -> e.Shape <> Scalar) |> Option.map (fun e -> e.Shape) |> Option.defaultValue Scalar
+    operands
+    |> Seq.tryFind (fun e -> e.Shape <> Scalar)
+    |> Option.map (fun e -> e.Shape)
+    |> Option.defaultValue Scalar
 
 /// e as a constant plus multiples of terms, none of them a sum.
 let rec termsOf (e: Expr) : Rational * (Rational * Expr) list =
@@ -110,7 +113,8 @@ let add (a: Expr) (b: Expr) : Expr = sum [ a; b ]
 let neg (e: Expr) : Expr = scale minusOne e
 let sub (a: Expr) (b: Expr) : Expr = add a (neg b)
 
-let ofTerms (constant: Rational) (terms: (Rational * Expr) list) : Expr = sum ([ for c, term in terms -> scale c term ] @ [ number constant ])
+let ofTerms (constant: Rational) (terms: (Rational * Expr) list) : Expr =
+    sum ([ for c, term in terms -> scale c term ] @ [ number constant ])
 
 let private call (fn: Fn) (arguments: Expr list) : Expr = Expr(Apply(fn, arguments), shapeOf arguments)
 
@@ -142,7 +146,8 @@ let (|OnePlusExp|_|) (e: Expr) : Expr option =
 let rec private productWith (loose: bool) (operands: (Expr * Rational) list) : Expr =
     let coefficient, flat = ref Rational.One, ResizeArray<Expr * Rational>()
     let rec take (e: Expr) (p: Rational) =
-        let distributes (factor, q: Rational) = loose || demands factor (p *. q) = either (demands factor q) (p.Sign < 0, false)
+        let distributes (factor, q: Rational) =
+            loose || demands factor (p *. q) = either (demands factor q) (p.Sign < 0, false)
         match e.Node with
         | _ when p.IsZero && (loose || not e.IsPartial) -> ()
         | Number value ->
@@ -152,7 +157,9 @@ let rec private productWith (loose: bool) (operands: (Expr * Rational) list) : E
         | Sum(constant, [ c, rest ]) when constant.IsZero && (p.IsInteger || c.Sign > 0 || c <> minusOne) && not c.IsZero ->
             take (number (if p.IsInteger then c else c.Abs)) p
             take (if p.IsInteger || c.Sign > 0 then rest else neg rest) p
-        | Product factors when p.IsInteger && List.forall distributes factors -> for factor, q in factors do take factor (p *. q)
+        | Product factors when p.IsInteger && List.forall distributes factors ->
+            for factor, q in factors do
+                take factor (p *. q)
         | Product [ factor, q ] when q.IsEven && distributes (call Abs [ factor ], q) ->
             take (if isNonnegative factor then factor else call Abs [ factor ]) (p *. q)
         | Product [ factor, q ] when (not q.IsInteger || isNonnegative factor) && distributes (factor, q) -> take factor (p *. q)
@@ -165,10 +172,15 @@ let rec private productWith (loose: bool) (operands: (Expr * Rational) list) : E
         match factor.Node with
         | Apply(Abs, [ inner ]) when p.IsEven -> inner, p
         | _ -> factor, p
-    let combine factor (p: Rational) q = loose || (demands factor (p +. q) = either (demands factor p) (demands factor q))
-    let merged = flat |> merge combine |> List.filter (fun (factor, p) -> not p.IsZero || (factor.IsPartial && not loose))
+    let combine factor (p: Rational) q =
+        loose || (demands factor (p +. q) = either (demands factor p) (demands factor q))
+    let merged =
+        flat |> merge combine |> List.filter (fun (factor, p) -> not p.IsZero || (factor.IsPartial && not loose))
     let folds (factor: Expr, p: Rational) =
-        even (factor, p) <> (factor, p) || (match factor.Node with Number value -> (Rational.tryPower value p).IsSome | _ -> false)
+        even (factor, p) <> (factor, p)
+        || (match factor.Node with
+            | Number value -> (Rational.tryPower value p).IsSome
+            | _ -> false)
     match merged with
     | _ when List.exists folds merged -> productWith loose (List.map even merged)
     | [] -> one
@@ -213,7 +225,8 @@ let private logarithm (apply: Fn -> Expr list -> Expr) (u: Expr) : Expr =
     | Unary Sigmoid inner, _ -> neg (call Softplus [ neg inner ])
     | Unary Cosh inner, _ -> call LogCosh [ inner ]
     | _, Operation(Linear Total, [ Unary Exp inner ]) -> Expr(Operation(LogSumExp, [ inner ]), Scalar)
-    | _, Sum(constant, [ (c, Unary Exp a); (d, Unary Exp b) ]) when constant.IsZero && c.IsOne && d.IsOne -> add a (apply Softplus [ sub b a ])
+    | _, Sum(constant, [ (c, Unary Exp a); (d, Unary Exp b) ]) when constant.IsZero && c.IsOne && d.IsOne ->
+        add a (apply Softplus [ sub b a ])
     | _, Sum(constant, terms) when constant.IsOne -> call Log1p [ ofTerms Rational.Zero terms ]
     | _ -> call Log [ u ]
 
@@ -229,9 +242,11 @@ let rec apply (fn: Fn) (operands: Expr list) : Expr =
     | Pos, [ Constant value ] -> number (max value Rational.Zero)
     | (Abs | Pos), [ u ] when isNonnegative u -> u
     | Abs, [ u ] when not (fst (multipleOf u)).IsOne -> scale (fst (multipleOf u)).Abs (apply Abs [ snd (multipleOf u) ])
-    | Sign, [ u ] when not (fst (multipleOf u)).IsOne -> scale (Rational.Of (fst (multipleOf u)).Sign) (apply Sign [ snd (multipleOf u) ])
+    | Sign, [ u ] when not (fst (multipleOf u)).IsOne ->
+        scale (Rational.Of (fst (multipleOf u)).Sign) (apply Sign [ snd (multipleOf u) ])
     | Max, [ Constant a; Constant b ] -> number (max a b)
-    | Max, [ u; bound ] | Max, [ bound; u ] when isZero bound -> apply Pos [ u ]
+    | Max, [ u; bound ]
+    | Max, [ bound; u ] when isZero bound -> apply Pos [ u ]
     | Max, [ a; b ] when a = b -> a
     | Pow, [ u; Constant p ] -> power u p
     | Pow, [ Constant c as u; p ] when c.Sign > 0 -> apply Exp [ mul (apply Log [ u ]) p ]

@@ -11,7 +11,10 @@ let private partials (e: Expr) : Expr list =
     | Sum(_, terms) -> [ for c, _ in terms -> number c ]
     | Product factors ->
         let partial k (factor: Expr, p) =
-            if factor.IsConstant then zero else scale p (loosePowers (List.updateAt k (factor, p -. Rational.One) factors))
+            if factor.IsConstant then
+                zero
+            else
+                scale p (loosePowers (List.updateAt k (factor, p -. Rational.One) factors))
         List.mapi partial factors
     | Apply(fn, arguments) -> (Functions.facts fn).Partials arguments
     | _ -> []
@@ -52,7 +55,8 @@ let along (direction: Expr -> Expr) (root: Expr) : Expr =
         let sized (child: Expr) = broadcast child.Shape (visit child)
         let varyEach () =
             [ for k, child in List.indexed e.Children do
-                  if not (isZero (visit child)) then rebuild e (List.updateAt k (sized child) e.Children) ]
+                  if not (isZero (visit child)) then
+                      rebuild e (List.updateAt k (sized child) e.Children) ]
         match e.Node with
         | _ when e.IsConstant -> zero
         | Symbol _ -> direction e
@@ -61,7 +65,8 @@ let along (direction: Expr -> Expr) (root: Expr) : Expr =
         | Operation((MatMul | Gram | Convolve), _) -> looseSum (varyEach ())
         | Operation(Inverse, [ inner ]) -> neg (matmul e (matmul (sized inner) e))
         | Operation(Subgradient _, _) -> zero
-        | Operation(op, children) -> total (times (slopeOf op e children.Head) (sized children.Head) |> broadcast children.Head.Shape)
+        | Operation(op, children) ->
+            total (times (slopeOf op e children.Head) (sized children.Head) |> broadcast children.Head.Shape)
         | _ -> looseSum (List.map2 (fun partial child -> times partial (visit child)) (partials e) e.Children)
     broadcast root.Shape (memoized step root)
 
@@ -79,7 +84,8 @@ let pullBack (e: Expr) (weight: Expr) : Expr list =
     match e.Node with
     | Operation(Linear how, [ inner ]) -> [ linear (adjointOf how) inner.Shape weight ]
     | Operation(Join, parts) -> unjoin parts weight
-    | Operation(MatMul, [ a; b ]) -> [ ifVarying a (lazy (matmul weight (transpose b))); ifVarying b (lazy (matmul (transpose a) weight)) ]
+    | Operation(MatMul, [ a; b ]) ->
+        [ ifVarying a (lazy (matmul weight (transpose b))); ifVarying b (lazy (matmul (transpose a) weight)) ]
     | Operation(Gram, [ p; _; q ]) -> [ zero; sumAlong 2 (mul (matmul p weight) q); zero ]
     | Operation(Convolve, [ kernel; _ ]) -> [ zero; convolve (flipped kernel) weight ]
     | Operation(Inverse, _) -> [ neg (matmul (transpose e) (matmul weight (transpose e))) ]

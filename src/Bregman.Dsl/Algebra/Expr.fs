@@ -100,7 +100,8 @@ type internal Node =
 /// An immutable expression over arrays. Equality is structural and ignores the order of terms and factors.
 and [<Sealed>] internal Expr(node: Node, shape: Shape) =
     static let mutable made = 0L
-    static let mix (seed: int) (value: int) = (let x = (seed ^^^ value) * -1640531535 in (x ^^^ int (uint x >>> 15)) * 1597334677 + seed)
+    static let mix (seed: int) (value: int) =
+        (let x = (seed ^^^ value) * -1640531535 in (x ^^^ int (uint x >>> 15)) * 1597334677 + seed)
     static let ofText (text: string) = Seq.fold (fun seed c -> mix seed (int c)) 7 text
 
     let children =
@@ -117,9 +118,18 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         let ordered seed = children |> List.fold (fun seed child -> mix seed (child.GetHashCode())) seed
         match node with
         | Number value -> mix 1 (value.GetHashCode())
-        | Symbol(name, _, definition) -> mix (ofText name) (match definition with Some value -> value.GetHashCode() | None -> 0)
-        | Sum(constant, terms) -> mix (constant.GetHashCode()) (terms |> List.fold (fun all (c, term) -> all + mix (c.GetHashCode()) (term.GetHashCode())) 0)
-        | Product factors -> mix 3 (factors |> List.fold (fun all (factor, p) -> all + mix (factor.GetHashCode()) (p.GetHashCode())) 0)
+        | Symbol(name, _, definition) ->
+            mix
+                (ofText name)
+                (match definition with
+                 | Some value -> value.GetHashCode()
+                 | None -> 0)
+        | Sum(constant, terms) ->
+            mix
+                (constant.GetHashCode())
+                (terms |> List.fold (fun all (c, term) -> all + mix (c.GetHashCode()) (term.GetHashCode())) 0)
+        | Product factors ->
+            mix 3 (factors |> List.fold (fun all (factor, p) -> all + mix (factor.GetHashCode()) (p.GetHashCode())) 0)
         | Apply(fn, _) -> ordered (hash fn + 100)
         | Operation(Given stored, _) -> ofText stored.Text
         | Operation(op, _) -> ordered (if shape.TrySizes.IsSome then hash op + 200 else 200)
@@ -127,7 +137,9 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
     let variables =
         match node with
         | Symbol(name, Variable, _) -> Set.singleton name
-        | _ -> children |> List.fold (fun all child -> if child.IsConstant then all else Set.union all child.Variables) Set.empty
+        | _ ->
+            children
+            |> List.fold (fun all child -> if child.IsConstant then all else Set.union all child.Variables) Set.empty
 
     let degree =
         let raised (factor: Expr, p: Rational) =
@@ -210,8 +222,10 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         | :? Expr as b when hashed = b.GetHashCode() ->
             let mine, theirs = this.Oldest, b.Oldest
             let same = Object.ReferenceEquals(mine, theirs) || (shape = b.Shape && sameNode b)
-            if same && mine.Serial < theirs.Serial then theirs.Twin <- Some mine
-            if same && mine.Serial > theirs.Serial then mine.Twin <- Some theirs
+            if same && mine.Serial < theirs.Serial then
+                theirs.Twin <- Some mine
+            if same && mine.Serial > theirs.Serial then
+                mine.Twin <- Some theirs
             same
         | _ -> false
 

@@ -14,15 +14,17 @@ type Code =
 
 [<NoComparison; NoEquality>]
 type Facts =
-    { Name: string
-      Value: float list -> float
-      /// Holds the values over the part of the arguments that lies in the domain.
-      Range: Interval list -> Interval
-      /// One for each argument. At a kink it is a subgradient.
-      Partials: Expr list -> Expr list
-      /// Expressions that are positive inside the domain.
-      Domain: Expr list -> Expr list
-      Code: Code }
+    {
+        Name: string
+        Value: float list -> float
+        /// Holds the values over the part of the arguments that lies in the domain.
+        Range: Interval list -> Interval
+        /// One for each argument. At a kink it is a subgradient.
+        Partials: Expr list -> Expr list
+        /// Expressions that are positive inside the domain.
+        Domain: Expr list -> Expr list
+        Code: Code
+    }
 
 let private unit: Interval = Interval.make -1.0 1.0
 let private reciprocal (e: Expr) : Expr = loosePowers [ e, minusOne ]
@@ -36,11 +38,20 @@ let private ofOne (name: string) (code: Code) (f: float -> float) (range: Interv
       Code = code }
 
 /// An increasing function with the given domain and range.
-let private rising (name: string) (code: Code) (f: float -> float) (domain: Interval, range: Interval) (slope: Expr -> Expr) : Facts =
+let private rising
+    (name: string)
+    (code: Code)
+    (f: float -> float)
+    (domain: Interval, range: Interval)
+    (slope: Expr -> Expr)
+    : Facts =
     let bounds (arguments: Expr list) =
-        [ if Double.IsFinite domain.Lo then sub arguments.Head (ofFloat domain.Lo)
-          if Double.IsFinite domain.Hi then sub (ofFloat domain.Hi) arguments.Head ]
-    { ofOne name code f (Interval.within domain >> Interval.increasing f >> Interval.within range) slope with Domain = bounds }
+        [ if Double.IsFinite domain.Lo then
+              sub arguments.Head (ofFloat domain.Lo)
+          if Double.IsFinite domain.Hi then
+              sub (ofFloat domain.Hi) arguments.Head ]
+    { ofOne name code f (Interval.within domain >> Interval.increasing f >> Interval.within range) slope with
+        Domain = bounds }
 
 /// Whether an interval may hold offset + k·period for a whole k.
 let private meets (offset: float) (period: float) (a: Interval) : bool =
@@ -48,11 +59,18 @@ let private meets (offset: float) (period: float) (a: Interval) : bool =
     not (a.Size < 1e12) || floor ((a.Hi + slack - offset) / period) >= ceil ((a.Lo - slack - offset) / period)
 
 let private wave (f: float -> float) (crest: float) (a: Interval) : Interval =
-    let ends = Interval.hull (Interval.increasing f (Interval.point a.Lo)) (Interval.increasing f (Interval.point a.Hi))
+    let ends =
+        Interval.hull (Interval.increasing f (Interval.point a.Lo)) (Interval.increasing f (Interval.point a.Hi))
     let lo = if meets (crest + Math.PI) Math.Tau a then -1.0 else ends.Lo
     Interval.within unit (Interval.make lo (if meets crest Math.Tau a then 1.0 else ends.Hi))
 
-let private ofTwo (name: string) (code: string) (f: float -> float -> float) (range: Interval -> Interval -> Interval) (partials: Expr -> Expr -> Expr list) : Facts =
+let private ofTwo
+    (name: string)
+    (code: string)
+    (f: float -> float -> float)
+    (range: Interval -> Interval -> Interval)
+    (partials: Expr -> Expr -> Expr list)
+    : Facts =
     { Name = name
       Value = fun arguments -> f arguments[0] arguments[1]
       Range = fun arguments -> range arguments[0] arguments[1]
@@ -66,11 +84,17 @@ let private huberRange (t: Interval) (d: Interval) : Interval =
         let inner = Interval.point (min size knee)
         Interval.mul inner (Interval.sub (Interval.point size) (Interval.mul (Interval.point 0.5) inner))
     let size = Interval.abs t
-    if d.Lo >= 0.0 then Interval.make (max 0.0 (at size.Lo d.Lo).Lo) (at size.Hi d.Hi).Hi else Interval.everything
+    if d.Lo >= 0.0 then
+        Interval.make (max 0.0 (at size.Lo d.Lo).Lo) (at size.Hi d.Hi).Hi
+    else
+        Interval.everything
 
 let private powRange (u: Interval) (p: Interval) : Interval =
     let exponent = Interval.mul p (Interval.increasing log (Interval.within Interval.nonnegative u))
-    if u.Lo >= 0.0 then Interval.within Interval.nonnegative (Interval.increasing exp exponent) else Interval.everything
+    if u.Lo >= 0.0 then
+        Interval.within Interval.nonnegative (Interval.increasing exp exponent)
+    else
+        Interval.everything
 
 let private describe (fn: Fn) : Facts =
     let all, math, scalar = Interval.everything, typeof<Math>, typeof<ScalarMath>
@@ -91,15 +115,18 @@ let private describe (fn: Fn) : Facts =
     | Cos -> ofOne "cos" (ByLane(math, "Cos")) cos (wave cos 0.0) (unary Sin >> neg)
     | Tan ->
         let range a = if meets (Math.PI / 2.0) Math.PI a then all else Interval.increasing tan a
-        { ofOne "tan" (ByLane(math, "Tan")) tan range (fun u -> power (unary Cos u) two.Negated) with Domain = List.map (unary Cos >> square) }
+        { ofOne "tan" (ByLane(math, "Tan")) tan range (fun u -> power (unary Cos u) two.Negated) with
+            Domain = List.map (unary Cos >> square) }
     | Atan -> rising "atan" (ByLane(math, "Atan")) atan (all, all) (square >> add one >> reciprocal)
     | Sinh -> rising "sinh" (ByLane(math, "Sinh")) sinh (all, all) (unary Cosh)
     | Cosh -> ofOne "cosh" (ByLane(math, "Cosh")) cosh (even cosh 1.0) (unary Sinh)
     | Tanh -> rising "tanh" (ByLane(math, "Tanh")) tanh (all, unit) (fun u -> power (unary Cosh u) two.Negated)
-    | Asinh -> rising "asinh" (ByLane(math, "Asinh")) Math.Asinh (all, all) (fun u -> power (add one (square u)) Rational.Half.Negated)
+    | Asinh ->
+        rising "asinh" (ByLane(math, "Asinh")) Math.Asinh (all, all) (fun u -> power (add one (square u)) Rational.Half.Negated)
     | Atanh -> rising "atanh" (ByLane(math, "Atanh")) Math.Atanh (unit, all) (square >> sub one >> reciprocal)
     | Sigmoid ->
-        rising "sigmoid" (Vectorised "Sigmoid") ScalarMath.Sigmoid (all, Interval.make 0.0 1.0) (fun u -> mul (unary Sigmoid u) (unary Sigmoid (neg u)))
+        rising "sigmoid" (Vectorised "Sigmoid") ScalarMath.Sigmoid (all, Interval.make 0.0 1.0) (fun u ->
+            mul (unary Sigmoid u) (unary Sigmoid (neg u)))
     | Softplus -> rising "softplus" (Vectorised "Softplus") ScalarMath.Softplus (all, from 0.0) (unary Sigmoid)
     | LogCosh -> ofOne "logcosh" (ByLane(scalar, "LogCosh")) ScalarMath.LogCosh (even ScalarMath.LogCosh 0.0) (unary Tanh)
     | LambertW ->
@@ -107,23 +134,45 @@ let private describe (fn: Fn) : Facts =
         let range (a: Interval) =
             let found = Interval.increasing ScalarMath.LambertW (Interval.within (from -0.2) a)
             if a.Lo < -0.2 then Interval.make -1.0 found.Hi else found
-        let slope u = mul (unary Exp (neg (unary LambertW u))) (reciprocal (add one (unary LambertW u)))
-        { ofOne "lambertw" (ByLane(scalar, "LambertW")) ScalarMath.LambertW range slope with Domain = List.map (add (unary Exp (neg one))) }
+        let slope u =
+            mul (unary Exp (neg (unary LambertW u))) (reciprocal (add one (unary LambertW u)))
+        { ofOne "lambertw" (ByLane(scalar, "LambertW")) ScalarMath.LambertW range slope with
+            Domain = List.map (add (unary Exp (neg one))) }
     | Huber ->
         let partials t d = [ maximum (neg d) (minimum t d); unary Pos (sub (unary Abs t) d) ]
-        { ofTwo "huber" "Huber" (fun t d -> ScalarMath.Huber(t, d)) huberRange partials with Domain = List.tail }
+        { ofTwo "huber" "Huber" (fun t d -> ScalarMath.Huber(t, d)) huberRange partials with
+            Domain = List.tail }
     | Pow ->
         let partials u p = [ mul p (apply Pow [ u; sub p one ]); mul (apply Pow [ u; p ]) (unary Log u) ]
         { ofTwo "pow" "Pow" (fun u p -> Math.Pow(u, p)) powRange partials with Domain = List.take 1 }
 
-let private table: Collections.Concurrent.ConcurrentDictionary<Fn, Facts> = Collections.Concurrent.ConcurrentDictionary()
+let private table: Collections.Concurrent.ConcurrentDictionary<Fn, Facts> =
+    Collections.Concurrent.ConcurrentDictionary()
 
 let facts (fn: Fn) : Facts = table.GetOrAdd(fn, describe)
 
 /// The functions of one argument that a script calls by name.
 let named: (string * Fn) list =
-    [ for fn in [ Exp; Expm1; Log; Log1p; Abs; Sign; Pos; Sin; Cos; Tan; Atan; Sinh; Cosh; Tanh; Asinh; Atanh; Sigmoid; Softplus; LambertW ] ->
-          (facts fn).Name, fn ]
+    [ for fn in
+          [ Exp
+            Expm1
+            Log
+            Log1p
+            Abs
+            Sign
+            Pos
+            Sin
+            Cos
+            Tan
+            Atan
+            Sinh
+            Cosh
+            Tanh
+            Asinh
+            Atanh
+            Sigmoid
+            Softplus
+            LambertW ] -> (facts fn).Name, fn ]
 
 /// The value of an elementwise node, given those of its children.
 let valueOf (child: Expr -> float) (e: Expr) : float =
@@ -133,8 +182,10 @@ let valueOf (child: Expr -> float) (e: Expr) : float =
     | Product factors ->
         let hasLog (factor: Expr, _) = ((|LogOf|_|) factor).IsSome
         let vanishes (factor: Expr, p: Rational) = p.Sign > 0 && child factor = 0.0
-        if List.exists hasLog factors && List.exists vanishes factors then 0.0
-        else factors |> List.fold (fun total (factor, p) -> total * Math.Pow(child factor, p.Value)) 1.0
+        if List.exists hasLog factors && List.exists vanishes factors then
+            0.0
+        else
+            factors |> List.fold (fun total (factor, p) -> total * Math.Pow(child factor, p.Value)) 1.0
     | Apply(fn, arguments) -> (facts fn).Value(List.map child arguments)
     | Operation(Pi, _) -> Math.PI
     | Operation(Infinity, _) -> infinity
@@ -145,8 +196,13 @@ let rangeOf (child: Expr -> Interval) (e: Expr) : Interval =
     match e.Node with
     | Number value -> Interval.ofRational value
     | Sum(constant, terms) ->
-        terms |> List.fold (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) (child term))) (Interval.ofRational constant)
-    | Product factors -> factors |> List.fold (fun total (factor, p) -> Interval.mul total (Interval.power (child factor) p)) (Interval.point 1.0)
+        terms
+        |> List.fold
+            (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) (child term)))
+            (Interval.ofRational constant)
+    | Product factors ->
+        factors
+        |> List.fold (fun total (factor, p) -> Interval.mul total (Interval.power (child factor) p)) (Interval.point 1.0)
     | Apply(fn, arguments) -> (facts fn).Range(List.map child arguments)
     | Operation(Pi, _) -> Interval.around Math.PI
     | _ -> Interval.everything

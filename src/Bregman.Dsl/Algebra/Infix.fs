@@ -7,9 +7,21 @@ open Bregman.Dsl.Build
 
 /// The functions that only MathNet.Symbolics has. Its log of two arguments has the base first.
 let definitions: string list =
-    [ "ln(u) = log(u)"; "lg(u) = log(u)/log(10)"; "log_base(b, u) = log(u)/log(b)"; "pow(u, p) = u^p"; "cot(u) = cos(u)/sin(u)"; "sec(u) = 1/cos(u)"
-      "csc(u) = 1/sin(u)"; "coth(u) = 1/tanh(u)"; "sech(u) = 1/cosh(u)"; "csch(u) = 1/sinh(u)"; "asin(u) = 2*atan(u/(1 + sqrt(1 - u^2)))"
-      "acos(u) = pi/2 - asin(u)"; "acot(u) = atan(1/u)"; "acosh(u) = log(u + sqrt(u^2 - 1))"; "acoth(u) = atanh(1/u)" ]
+    [ "ln(u) = log(u)"
+      "lg(u) = log(u)/log(10)"
+      "log_base(b, u) = log(u)/log(b)"
+      "pow(u, p) = u^p"
+      "cot(u) = cos(u)/sin(u)"
+      "sec(u) = 1/cos(u)"
+      "csc(u) = 1/sin(u)"
+      "coth(u) = 1/tanh(u)"
+      "sech(u) = 1/cosh(u)"
+      "csch(u) = 1/sinh(u)"
+      "asin(u) = 2*atan(u/(1 + sqrt(1 - u^2)))"
+      "acos(u) = pi/2 - asin(u)"
+      "acot(u) = atan(1/u)"
+      "acosh(u) = log(u + sqrt(u^2 - 1))"
+      "acoth(u) = atanh(1/u)" ]
 
 /// The text with the language's tokens. Precedence is the ordinary one, as MathNet's printer means it.
 let retokenise (source: SourceText) : string =
@@ -21,8 +33,11 @@ let retokenise (source: SourceText) : string =
             | "|" -> if afterOperand then ")" else "abs("
             | "e" -> "exp(1)"
             | "π" -> "pi"
-            | "oo" | "∞" | "inf" -> "inf"
-            | "j" | "⧝" -> Errors.fail { Source = source; Offset = token.Index } $"'{token.Value}' is not a real number"
+            | "oo"
+            | "∞"
+            | "inf" -> "inf"
+            | "j"
+            | "⧝" -> Errors.fail { Source = source; Offset = token.Index } $"'{token.Value}' is not a real number"
             | "log" -> "log_base"
             | text -> if token.Groups[1].Success then text.Substring(0, text.Length - 2) else text
         afterOperand <- Char.IsLetterOrDigit rewritten[rewritten.Length - 1] || rewritten.EndsWith ')' || rewritten.EndsWith '.'
@@ -51,20 +66,38 @@ let write (at: Position) (root: Expr) : string =
         match elementary e, e.Node with
         | Some other, _ -> text other
         | _, Number value -> if value.Sign < 0 then $"-({fraction value.Abs})" else fraction value
-        | _, Symbol(name, _, _) when List.contains name [ "e"; "j"; "oo" ] || name.StartsWith("inf", StringComparison.Ordinal) -> Errors.fail at $"MathNet.Symbolics reserves the name {name}"
+        | _, Symbol(name, _, _) when List.contains name [ "e"; "j"; "oo" ] || name.StartsWith("inf", StringComparison.Ordinal) ->
+            Errors.fail at $"MathNet.Symbolics reserves the name {name}"
         | _, Symbol(name, _, _) -> name
         | _, Operation(Pi, _) -> "pi"
         | _, Operation(Infinity, _) -> "oo"
         | _, Sum(constant, terms) ->
             let piece k (c: Rational, term: Expr) =
-                let body = if term = one then fraction c.Abs elif c.Abs.IsOne then factor term else $"{fraction c.Abs}*{factor term}"
-                if k = 0 then (if c.Sign < 0 then $"-({body})" else body) elif c.Sign < 0 then " - " + body else " + " + body
-            terms @ [ if not constant.IsZero then constant, one ] |> List.mapi piece |> String.concat ""
-        | _, Product factors -> factors |> List.map (fun (part, p) -> if p.IsOne then atom part else $"{atom part}^{atom (number p)}") |> String.concat "*"
+                let body =
+                    if term = one then fraction c.Abs
+                    elif c.Abs.IsOne then factor term
+                    else $"{fraction c.Abs}*{factor term}"
+                if k = 0 then (if c.Sign < 0 then $"-({body})" else body)
+                elif c.Sign < 0 then " - " + body
+                else " + " + body
+            terms
+            @ [ if not constant.IsZero then
+                    constant, one ]
+            |> List.mapi piece
+            |> String.concat ""
+        | _, Product factors ->
+            factors
+            |> List.map (fun (part, p) -> if p.IsOne then atom part else $"{atom part}^{atom (number p)}")
+            |> String.concat "*"
         | _, Apply(Pow, [ u; p ]) -> $"{atom u}^{atom p}"
         | _, Apply(Log, [ u ]) -> $"ln({text u})"
         | _, Apply(fn, [ u ]) when fn <> LambertW -> $"{(Functions.facts fn).Name}({text u})"
         | _ -> Errors.fail at $"MathNet.Symbolics has no notation for {Printer.brief e}"
     and factor (e: Expr) : string = if e.Node.IsProduct then text e else atom e
-    and atom (e: Expr) : string = (let written = text e in if Regex.IsMatch(written, @"^\w+$") || (e.Node.IsApply && (elementary e).IsNone && not (written.Contains '^')) then written else $"({written})")
+    and atom (e: Expr) : string =
+        (let written = text e in
+         if Regex.IsMatch(written, @"^\w+$") || (e.Node.IsApply && (elementary e).IsNone && not (written.Contains '^')) then
+             written
+         else
+             $"({written})")
     if root.Size > 1e5 then Errors.fail at "the formula is too long to write out" else text root

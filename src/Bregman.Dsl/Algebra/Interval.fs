@@ -43,14 +43,21 @@ module internal Interval =
     let private plus (a: float) (b: float) : Interval =
         let sum = a + b
         let part = sum - a
-        if Double.IsInfinity a || Double.IsInfinity b then point sum else directed sum ((a - (sum - part)) + (b - part))
+        if Double.IsInfinity a || Double.IsInfinity b then
+            point sum
+        else
+            directed sum ((a - (sum - part)) + (b - part))
 
     let private times (a: float) (b: float) : Interval =
         let product = a * b
-        if a = 0.0 || b = 0.0 then point 0.0
-        elif Double.IsInfinity a || Double.IsInfinity b then point product
-        elif abs product < 1e-290 then directed product nan |> within (if (a > 0.0) = (b > 0.0) then nonnegative else make -infinity 0.0)
-        else directed product (Math.FusedMultiplyAdd(a, b, -product))
+        if a = 0.0 || b = 0.0 then
+            point 0.0
+        elif Double.IsInfinity a || Double.IsInfinity b then
+            point product
+        elif abs product < 1e-290 then
+            directed product nan |> within (if (a > 0.0) = (b > 0.0) then nonnegative else make -infinity 0.0)
+        else
+            directed product (Math.FusedMultiplyAdd(a, b, -product))
 
     let neg (a: Interval) : Interval = make (0.0 - a.Hi) (0.0 - a.Lo)
     let add (a: Interval) (b: Interval) : Interval = make (plus a.Lo b.Lo).Lo (plus a.Hi b.Hi).Hi
@@ -62,9 +69,12 @@ module internal Interval =
     /// Over the nonzero part of a.
     let rec reciprocal (a: Interval) : Interval =
         let one (x: float) =
-            if x = 0.0 then point infinity
-            elif Double.IsInfinity x then point 0.0
-            else directed (1.0 / x) (if x > 1e290 || x < 1e-290 then nan else -Math.FusedMultiplyAdd(1.0 / x, x, -1.0))
+            if x = 0.0 then
+                point infinity
+            elif Double.IsInfinity x then
+                point 0.0
+            else
+                directed (1.0 / x) (if x > 1e290 || x < 1e-290 then nan else -Math.FusedMultiplyAdd(1.0 / x, x, -1.0))
         if a.Lo >= 0.0 && a.Hi > 0.0 then make (max 0.0 (one a.Hi).Lo) (one a.Lo).Hi
         elif a.Hi <= 0.0 && a.Lo < 0.0 then neg (reciprocal (neg a))
         else everything

@@ -19,14 +19,19 @@ type private Level =
 
 /// A positive number as a short decimal if it is one, else as a numerator and a denominator.
 let private digits (value: Rational) : string * string option =
-    let places = [ 0 .. (if value.Den.GetBitLength() > 8L then 330 else 0) ] |> List.tryFind (fun k -> (10I ** k % value.Den).IsZero)
+    let places =
+        [ 0 .. (if value.Den.GetBitLength() > 8L then 330 else 0) ]
+        |> List.tryFind (fun k -> (10I ** k % value.Den).IsZero)
     let decimal (k: int) =
         let all = (value.Num * 10I ** k / value.Den).ToString CultureInfo.InvariantCulture
         let kept = all.TrimEnd '0'
         let exponent = all.Length - 1 - k
-        if value.IsZero then "0"
-        elif exponent < -4 || (exponent > 8 && kept.Length < all.Length - 4) then $"""{kept.Insert(1, ".").TrimEnd '.'}e{exponent}"""
-        else (let padded = all.PadLeft(k + 1, '0') in if k = 0 then all else padded.Insert(padded.Length - k, "."))
+        if value.IsZero then
+            "0"
+        elif exponent < -4 || (exponent > 8 && kept.Length < all.Length - 4) then
+            $"""{kept.Insert(1, ".").TrimEnd '.'}e{exponent}"""
+        else
+            (let padded = all.PadLeft(k + 1, '0') in if k = 0 then all else padded.Insert(padded.Length - k, "."))
     match places with
     | Some k when k = 0 || not value.Num.IsOne || k > 3 -> decimal k, None
     | _ -> string value.Num, Some(string value.Den)
@@ -46,20 +51,27 @@ let private selectionText (dim: Dim) (selection: Selection) : string =
         if step = 1 then $"{first}:{last}" else $"{first}:{step}:{last}"
 
 let private greek: string list =
-    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".Split ' ' |> List.ofArray
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".Split ' '
+    |> List.ofArray
 
 /// An equal expression that uses only operations which the language has words for.
 let private spelledOut (e: Expr) : Expr option =
     let eye dim = diagonal (broadcast (Vector dim) one)
-    let picker selection dim = Expr(Operation(Linear(Picked(selection, whole dim)), [ eye dim ]), (index selection (whole dim) (eye dim)).Shape)
-    let column selection dim = if (picker selection dim).Shape.IsVector then picker selection dim else transpose (picker selection dim)
+    let picker selection dim =
+        Expr(Operation(Linear(Picked(selection, whole dim)), [ eye dim ]), (index selection (whole dim) (eye dim)).Shape)
+    let column selection dim =
+        if (picker selection dim).Shape.IsVector then
+            picker selection dim
+        else
+            transpose (picker selection dim)
     let raw a (b: Expr) = operation MatMul [ a; b ] e.Shape
     let shift padded dim =
         let forward = difference 1 false (eye dim)
         if padded then join [ forward; broadcast (Row dim) zero ] else forward
     match e.Node with
     | Operation(Linear(Adjoint(SumAlong 1)), [ v ]) -> Some(raw (broadcast (Vector e.Shape.Rows) one) (transpose v))
-    | Operation(Linear(Adjoint(SumAlong _)), [ v ]) -> Some(raw v (operation (Linear Transpose) [ broadcast (Vector e.Shape.Columns) one ] (Row e.Shape.Columns)))
+    | Operation(Linear(Adjoint(SumAlong _)), [ v ]) ->
+        Some(raw v (operation (Linear Transpose) [ broadcast (Vector e.Shape.Columns) one ] (Row e.Shape.Columns)))
     | Operation(Linear(Adjoint(Picked(rows, _))), [ v ]) when e.Shape.IsVector -> Some(raw (column rows e.Shape.Rows) v)
     | Operation(Linear(Adjoint(Picked(rows, columns))), [ v ]) ->
         let middle = if rows.IsSingle && v.Shape.IsVector then transpose v else v
@@ -74,7 +86,8 @@ let private spelledOut (e: Expr) : Expr option =
     | _ -> None
 
 /// The isotropic total variation of a matrix, as the algebra holds it.
-let totalVariation (e: Expr) : Expr = total (root (add (square (difference 1 true e)) (square (difference 2 true e))))
+let totalVariation (e: Expr) : Expr =
+    total (root (add (square (difference 1 true e)) (square (difference 2 true e))))
 
 /// The builtin that an expression is the definition of.
 let private abbreviation (e: Expr) : (string * Expr list) option =
@@ -87,7 +100,10 @@ let private abbreviation (e: Expr) : (string * Expr list) option =
         | Apply(Max, parts)
         | Operation(Support Largest, parts) -> parts |> List.forall (fun part -> (fst (multipleOf part)).Sign < 0)
         | _ -> false
-    let image = lazy (subexpressionsWhere (fun part -> part.Depth >= e.Depth - 4) [ e ] |> List.tryPick ((|Rearranged|_|) (Difference(1, true))))
+    let image =
+        lazy
+            (subexpressionsWhere (fun part -> part.Depth >= e.Depth - 4) [ e ]
+             |> List.tryPick ((|Rearranged|_|) (Difference(1, true))))
     match e, e.Node with
     | Rearranged Total (Squared u), _ -> Some("sumsq", [ u ])
     | Rearranged Total (Unary Abs u), _ -> Some("norm1", [ u ])
@@ -96,25 +112,38 @@ let private abbreviation (e: Expr) : (string * Expr list) option =
     | _, Product [ Rearranged Total (Squared u), p ] when p = Rational.Half -> Some("norm2", [ u ])
     | _, Product [ u, p ] when p = Rational.Half -> Some("sqrt", [ u ])
     | _, Operation(Support Largest, [ Unary Abs u ]) -> Some("norminf", [ u ])
-    | _, Sum(constant, [ c, inner ]) when constant.IsZero && c = minusOne && isOfNegatives inner -> Some("min", List.map neg inner.Children)
+    | _, Sum(constant, [ c, inner ]) when constant.IsZero && c = minusOne && isOfNegatives inner ->
+        Some("min", List.map neg inner.Children)
     | Rearranged (Adjoint DiagonalOf) (Constant c), _ when c.IsOne -> Some("eye", [ ofDim e.Shape.Rows ])
     | _ -> None
 
 /// The name and arguments of an operation that is written as a call.
 let private callOf (e: Expr) : string * Expr list =
-    let sizes = [ ofDim e.Shape.Rows; if e.Shape.IsGrid then ofDim e.Shape.Columns ]
-    let gauge g = match g with Largest -> "max" | Nuclear -> "nuclear" | OpNorm -> "opnorm"
+    let sizes =
+        [ ofDim e.Shape.Rows
+          if e.Shape.IsGrid then
+              ofDim e.Shape.Columns ]
+    let gauge g =
+        match g with
+        | Largest -> "max"
+        | Nuclear -> "nuclear"
+        | OpNorm -> "opnorm"
     match e.Node with
     | Apply(fn, arguments) -> (Functions.facts fn).Name, arguments
     | Operation(Linear Broadcast, [ value ]) -> (if isZero value then "zeros" else "ones"), sizes
     | Operation(Linear Total, arguments) -> "sum", arguments
     | Operation(Linear(SumAlong d), arguments) -> "sum", arguments @ [ integer d ]
-    | Operation(Linear(Difference(d, _)), arguments) -> "diff", arguments @ [ if e.Shape.IsGrid then integer d ]
+    | Operation(Linear(Difference(d, _)), arguments) ->
+        "diff",
+        arguments
+        @ [ if e.Shape.IsGrid then
+                integer d ]
     | Operation(Linear _, arguments) -> "diag", arguments
     | Operation(Support g, arguments) -> gauge g, arguments
     | Operation(Subgradient g, arguments) -> "subgradient_" + gauge g, arguments
     | Operation(Linspace, arguments) -> "linspace", arguments @ sizes
-    | Operation(Drawn(normal, seed), _) -> (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
+    | Operation(Drawn(normal, seed), _) ->
+        (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
     | Operation(Convolve, arguments) -> "conv", arguments
     | Operation(LogSumExp, arguments) -> "logsumexp", arguments
     | Operation(LogDet, arguments) -> "logdet", arguments
@@ -122,7 +151,12 @@ let private callOf (e: Expr) : string * Expr list =
     | _ -> "standardize", e.Children
 
 let private escaped (text: string) : string =
-    text |> String.collect (fun c -> if c = '\\' then "/" elif "_{}#$%&".Contains c then $"\\{c}" elif c = '^' || c = '~' then " " else string c)
+    text
+    |> String.collect (fun c ->
+        if c = '\\' then "/"
+        elif "_{}#$%&".Contains c then $"\\{c}"
+        elif c = '^' || c = '~' then " "
+        else string c)
 
 /// Plain words within LaTeX.
 let words (text: string) : string = $"\\text{{{escaped text}}}"
@@ -131,7 +165,8 @@ type private Writer(style: Style) =
     let latex = style = Latex
     let choose plain typeset = if latex then typeset else plain
 
-    let wrap (level: Level) (text: string, actual: Level) = if actual >= level then text else choose $"({text})" $"\\left({text}\\right)"
+    let wrap (level: Level) (text: string, actual: Level) =
+        if actual >= level then text else choose $"({text})" $"\\left({text}\\right)"
 
     let nameOf (name: string) =
         if not latex || name.Length = 1 then name
@@ -149,11 +184,21 @@ type private Writer(style: Style) =
         match name with
         | _ when not latex -> $"{name}({inside})", Level.OfAtom
         | "sum" when arguments.Length = 1 -> $"\\sum {wrap Level.OfAtom (w.Write arguments.Head)}", Level.OfProduct
-        | "log" | "exp" | "sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "max" | "min" -> $"\\{name}\\left({inside}\\right)", Level.OfAtom
+        | "log"
+        | "exp"
+        | "sin"
+        | "cos"
+        | "tan"
+        | "sinh"
+        | "cosh"
+        | "tanh"
+        | "max"
+        | "min" -> $"\\{name}\\left({inside}\\right)", Level.OfAtom
         | "sqrt" -> $"\\sqrt{{{inside}}}", Level.OfAtom
         | "abs" -> bars "|" "", Level.OfAtom
         | "norm1" -> bars "\\|" "_1", Level.OfAtom
-        | "norm2" | "opnorm" -> bars "\\|" "_2", Level.OfAtom
+        | "norm2"
+        | "opnorm" -> bars "\\|" "_2", Level.OfAtom
         | "norminf" -> bars "\\|" "_\\infty ", Level.OfAtom
         | "nuclear" -> bars "\\|" "_*", Level.OfAtom
         | "sumsq" -> bars "\\|" "_2^2", Level.OfPower
@@ -163,7 +208,9 @@ type private Writer(style: Style) =
         match exponent with
         | Constant p when p.IsOne -> w.Write e
         | Constant p when p = Rational.Half -> w.Call((abbreviation (Expr(Product [ e, p ], e.Shape))).Value)
-        | _ when latex -> $"{{{wrap Level.OfAtom (w.Write e)}}}^{{{fst (Writer(if exponent.Node.IsNumber then Plain else Latex).Write exponent)}}}", Level.OfPower
+        | _ when latex ->
+            $"{{{wrap Level.OfAtom (w.Write e)}}}^{{{fst (Writer(if exponent.Node.IsNumber then Plain else Latex).Write exponent)}}}",
+            Level.OfPower
         | _ ->
             let sign = if e.Shape = Scalar && exponent.Shape = Scalar then "^" else ".^"
             wrap Level.OfAtom (w.Write e) + sign + wrap Level.OfAtom (w.Write exponent), Level.OfPower
@@ -173,30 +220,48 @@ type private Writer(style: Style) =
         let top, bottom = digits c
         let side sign =
             [ for factor, p in List.sortBy (fun (factor: Expr, _) -> factor.Shape <> Scalar, not factor.IsConstant) factors do
-                  if (p.Sign < 0) = (sign < 0) then w.Raised(factor, number p.Abs), factor.Shape <> Scalar ]
+                  if (p.Sign < 0) = (sign < 0) then
+                      w.Raised(factor, number p.Abs), factor.Shape <> Scalar ]
         let joined (pieces: ((string * Level) * bool) list) =
             let next (text, sawArray) (piece, isArray) =
                 let sign = if sawArray && isArray then choose " .* " " \\odot " else choose "*" " \\, "
                 let level = if sawArray && isArray || (not isArray && text <> "") then Level.OfPower else Level.OfProduct
-                (if text = "" then wrap (if isArray then Level.OfPower else Level.OfProduct) piece else text + sign + wrap level piece), sawArray || isArray
+                (if text = "" then
+                     wrap (if isArray then Level.OfPower else Level.OfProduct) piece
+                 else
+                     text + sign + wrap level piece),
+                sawArray || isArray
             match pieces with
             | [ piece, _ ] -> piece
             | _ -> fst (List.fold next ("", false) pieces), Level.OfProduct
-        let above = [ if top <> "1" || (side 1).IsEmpty then numeral top, false ] @ side 1
+        let above =
+            [ if top <> "1" || (side 1).IsEmpty then
+                  numeral top, false ]
+            @ side 1
         let below = [ for text in Option.toList bottom -> numeral text, false ] @ side -1
         match below with
         | [] -> joined above
         | _ when latex -> $"\\frac{{{fst (joined above)}}}{{{fst (joined below)}}}", Level.OfPower
-        | _ -> wrap Level.OfProduct (joined above) + (if List.exists snd below then " ./ " else "/") + wrap Level.OfPower (joined below), Level.OfProduct
+        | _ ->
+            wrap Level.OfProduct (joined above)
+            + (if List.exists snd below then " ./ " else "/")
+            + wrap Level.OfPower (joined below),
+            Level.OfProduct
 
     member w.Terms(constant: Rational, terms: (Rational * Expr) list) : string * Level =
-        let all = [ for c, term in terms -> c, snd (factorsOf term) ] @ [ if not constant.IsZero || terms.IsEmpty then constant, [] ]
+        let all =
+            [ for c, term in terms -> c, snd (factorsOf term) ]
+            @ [ if not constant.IsZero || terms.IsEmpty then
+                    constant, [] ]
         let ordered =
             match List.tryFindIndex (fun (c: Rational, _) -> c.Sign >= 0) all with
             | Some k when all.Length <= 3 -> all[k] :: List.removeAt k all
             | _ -> all
         let piece k (c: Rational, factors) =
-            let sign = if c.Sign < 0 then (if k = 0 then "-" else " - ") elif k = 0 then "" else " + "
+            let sign =
+                if c.Sign < 0 then (if k = 0 then "-" else " - ")
+                elif k = 0 then ""
+                else " + "
             sign + wrap Level.OfProduct (w.Monomial(c.Abs, factors))
         match ordered with
         | [ c, factors ] when c.Sign >= 0 -> w.Monomial(c, factors)
@@ -214,22 +279,35 @@ type private Writer(style: Style) =
         | _, _, Operation(Pi, _) -> choose "pi" "\\pi ", Level.OfAtom
         | _, _, Operation(Infinity, _) -> choose "inf" "\\infty ", Level.OfAtom
         | _, _, Operation(Given stored, _) -> choose stored.Text (words stored.Text), Level.OfAtom
-        | _, _, Operation(Linear Broadcast, [ value ]) when e.Shape.IsRow -> w.Write(operation (Linear Transpose) [ broadcast e.Shape.Transposed value ] e.Shape)
+        | _, _, Operation(Linear Broadcast, [ value ]) when e.Shape.IsRow ->
+            w.Write(operation (Linear Transpose) [ broadcast e.Shape.Transposed value ] e.Shape)
         | _, _, Operation(Linear Broadcast, [ value ]) when value <> zero && value <> one ->
             wrap Level.OfProduct (w.Write value) + choose "*" " \\, " + fst (w.Write(broadcast e.Shape one)), Level.OfProduct
-        | _, _, Operation(Linear Transpose, [ inner ]) -> (let text = wrap Level.OfAtom (w.Write inner) in choose $"{text}'" $"{{{text}}}^\\top "), Level.OfAtom
+        | _, _, Operation(Linear Transpose, [ inner ]) ->
+            (let text = wrap Level.OfAtom (w.Write inner) in choose $"{text}'" $"{{{text}}}^\\top "), Level.OfAtom
         | _, _, Operation(Linear(Picked(rows, columns)), [ inner ]) ->
-            let places = selectionText inner.Shape.Rows rows + (if inner.Shape.IsVector then "" else ", " + selectionText inner.Shape.Columns columns)
+            let places =
+                selectionText inner.Shape.Rows rows
+                + (if inner.Shape.IsVector then "" else ", " + selectionText inner.Shape.Columns columns)
             let target = wrap Level.OfAtom (w.Write inner)
             choose $"{target}[{places}]" $"{{{target}}}_{{{escaped places}}}", Level.OfAtom
-        | _, _, Operation(MatMul, [ a; b ]) -> wrap Level.OfProduct (w.Write a) + choose "*" " " + wrap Level.OfPower (w.Write b), Level.OfProduct
+        | _, _, Operation(MatMul, [ a; b ]) ->
+            wrap Level.OfProduct (w.Write a) + choose "*" " " + wrap Level.OfPower (w.Write b), Level.OfProduct
         | _, _, Operation(Join, parts) ->
             let row (part: Expr) =
                 match part with
-                | Rearranged Transpose inner when inner.Children |> List.forall (fun entry -> entry.Shape = Scalar) && (match inner.Node with Operation(Join, _) -> true | _ -> false) ->
+                | Rearranged Transpose inner when
+                    inner.Children |> List.forall (fun entry -> entry.Shape = Scalar)
+                    && (match inner.Node with
+                        | Operation(Join, _) -> true
+                        | _ -> false)
+                    ->
                     String.Join(", ", inner.Children |> List.map (w.Write >> fst))
                 | _ -> fst (w.Write part)
-            "[" + String.Join((if parts |> List.forall (fun part -> part.Shape = Scalar) then ", " else "; "), List.map row parts) + "]", Level.OfAtom
+            "["
+            + String.Join((if parts |> List.forall (fun part -> part.Shape = Scalar) then ", " else "; "), List.map row parts)
+            + "]",
+            Level.OfAtom
         | _ -> w.Call(callOf e)
 
 /// Past this size a formula is of no use to a reader, and its shared parts would take exponentially long to write.

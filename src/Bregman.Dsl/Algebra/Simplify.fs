@@ -21,13 +21,16 @@ let private plus (a: Map<'K, Rational>) (b: Map<'K, Rational>) : Map<'K, Rationa
         if sum.IsZero then total.Remove key else total.Add(key, sum)
     Map.fold insert a b
 
-let private scaled (by: Rational) (a: Map<'K, Rational>) : Map<'K, Rational> = if by.IsZero then Map.empty else Map.map (fun _ c -> c *. by) a
+let private scaled (by: Rational) (a: Map<'K, Rational>) : Map<'K, Rational> =
+    if by.IsZero then Map.empty else Map.map (fun _ c -> c *. by) a
 let private single (c: Rational) (m: Monomial) : Poly = scaled c (Map [ m, Rational.One ])
 let private unit: Poly = single Rational.One Map.empty
 
 let private times (a: Poly) (b: Poly) : Poly =
-    if a.Count * b.Count > 8 * maxTerms then raise TooLong
-    a |> Map.fold (fun total m c -> plus total (Map [ for entry in b -> plus m entry.Key, c *. entry.Value ])) Map.empty
+    if a.Count * b.Count > 8 * maxTerms then
+        raise TooLong
+    a
+    |> Map.fold (fun total m c -> plus total (Map [ for entry in b -> plus m entry.Key, c *. entry.Value ])) Map.empty
 
 /// Exact division, by the lexicographic order of exponents.
 let private tryDivide (p: Poly) (by: Poly) : Poly option =
@@ -42,8 +45,10 @@ let private tryDivide (p: Poly) (by: Poly) : Poly option =
             let top, lead = leading rest, leading by
             let m = plus top.Key (scaled minusOne lead.Key)
             let piece = single (top.Value /. lead.Value) m
-            if steps > maxTerms || m |> Map.exists (fun _ q -> q.Sign < 0) then None
-            else reduce (steps + 1) (plus quotient piece) (plus rest (scaled minusOne (times piece by)))
+            if steps > maxTerms || m |> Map.exists (fun _ q -> q.Sign < 0) then
+                None
+            else
+                reduce (steps + 1) (plus quotient piece) (plus rest (scaled minusOne (times piece by)))
     reduce 0 Map.empty p
 
 /// Its atoms are expressions that are not arithmetic, and sums under a negative or fractional power.
@@ -52,14 +57,26 @@ type private Ring(isNonnegative: Expr -> bool) =
     let known = Dictionary<Expr, Poly>()
 
     let atom (e: Expr) =
-        if numbers.TryAdd(e, atoms.Count) then atoms.Add e
+        if numbers.TryAdd(e, atoms.Count) then
+            atoms.Add e
         numbers[e]
 
     let powerOf (e: Expr) (p: Rational) = single Rational.One (Map [ atom e, p ])
 
     let ofMonomial (m: Monomial) =
-        let exponent = looseSum [ for entry in m do match atoms[entry.Key] with Unary Exp u -> scale entry.Value u | _ -> () ]
-        loosePowers ((unary Exp exponent, Rational.One) :: [ for entry in m do match atoms[entry.Key] with Unary Exp _ -> () | e -> e, entry.Value ])
+        let exponent =
+            looseSum
+                [ for entry in m do
+                      match atoms[entry.Key] with
+                      | Unary Exp u -> scale entry.Value u
+                      | _ -> () ]
+        loosePowers (
+            (unary Exp exponent, Rational.One)
+            :: [ for entry in m do
+                     match atoms[entry.Key] with
+                     | Unary Exp _ -> ()
+                     | e -> e, entry.Value ]
+        )
 
     member _.Write(p: Poly) : Expr = looseSum [ for entry in p -> scale entry.Value (ofMonomial entry.Key) ]
 
@@ -72,7 +89,8 @@ type private Ring(isNonnegative: Expr -> bool) =
     member ring.Flatten(p: Poly) : Poly =
         let spread (total: Poly) (index: int) (q: Rational) =
             let whole = if sums.ContainsKey index && q >= Rational.One then int (min (q.Num / q.Den) 41I) else 0
-            if whole > 40 then raise TooLong
+            if whole > 40 then
+                raise TooLong
             let rest = single Rational.One (plus Map.empty (Map [ index, q -. Rational.Of whole ]))
             List.fold (fun product _ -> times product sums[index]) (times total rest) [ 1..whole ]
         let flat = p |> Map.fold (fun total m c -> plus total (Map.fold spread (single c Map.empty) m)) Map.empty
@@ -81,10 +99,19 @@ type private Ring(isNonnegative: Expr -> bool) =
     /// A number, a monomial, and what is left, which has no common factor and no denominator.
     member ring.Factor(p: Poly) : Rational * Monomial * Poly =
         let rec pull rounds (outside: Monomial) (inside: Poly) =
-            let least index = inside.Keys |> Seq.map (fun m -> defaultArg (m.TryFind index) Rational.Zero) |> Seq.min
-            let common = plus Map.empty (Map [ for m in inside.Keys do for index in m.Keys -> index, least index ])
+            let least index =
+                inside.Keys |> Seq.map (fun m -> defaultArg (m.TryFind index) Rational.Zero) |> Seq.min
+            let common =
+                plus
+                    Map.empty
+                    (Map
+                        [ for m in inside.Keys do
+                              for index in m.Keys -> index, least index ])
             let rest = ring.Flatten(times inside (single Rational.One (scaled minusOne common)))
-            if rest = inside || rounds > 3 then outside, inside else pull (rounds + 1) (plus outside common) rest
+            if rest = inside || rounds > 3 then
+                outside, inside
+            else
+                pull (rounds + 1) (plus outside common) rest
         let rec cancel (outside: Monomial, inside: Poly) (index: int) =
             match (if inside.Count > 1 && sums[index].Count > 1 then tryDivide inside sums[index] else None) with
             | Some quotient -> cancel (plus outside (Map [ index, Rational.One ]), quotient) index
@@ -104,8 +131,10 @@ type private Ring(isNonnegative: Expr -> bool) =
             let c, outside, inside = ring.Factor p
             let m = if inside = unit then outside else plus outside (Map [ ring.SumAtom inside, Rational.One ])
             let isPositive index (own: Rational) = not own.IsInteger || isNonnegative atoms[index]
-            if q.IsInteger || (c.Sign > 0 && Map.forall isPositive m) then distribute c m
-            else single Rational.One (Map [ ring.SumAtom p, q ])
+            if q.IsInteger || (c.Sign > 0 && Map.forall isPositive m) then
+                distribute c m
+            else
+                single Rational.One (Map [ ring.SumAtom p, q ])
 
     member ring.Exponential(u: Expr) : Poly =
         let factor (total: Poly) (m: Monomial) (c: Rational) =
@@ -119,13 +148,16 @@ type private Ring(isNonnegative: Expr -> bool) =
 
     member ring.Read(whole: Expr) : Poly =
         let e = unbroadcast whole
-        let halves sign u = scaled Rational.Half (plus (ring.Exponential u) (scaled sign (ring.Exponential(neg u))))
+        let halves sign u =
+            scaled Rational.Half (plus (ring.Exponential u) (scaled sign (ring.Exponential(neg u))))
         if not (known.ContainsKey e) then
             known[e] <-
                 match e.Node with
                 | Number value -> single value Map.empty
-                | Sum(constant, terms) -> terms |> List.fold (fun total (c, term) -> plus total (scaled c (ring.Read term))) (single constant Map.empty)
-                | Product factors -> factors |> List.fold (fun total (factor, p) -> times total (ring.Raise(ring.Read factor, p))) unit
+                | Sum(constant, terms) ->
+                    terms |> List.fold (fun total (c, term) -> plus total (scaled c (ring.Read term))) (single constant Map.empty)
+                | Product factors ->
+                    factors |> List.fold (fun total (factor, p) -> times total (ring.Raise(ring.Read factor, p))) unit
                 | Apply(Exp, [ u ]) -> ring.Exponential u
                 | Apply(Expm1, [ u ]) -> plus (ring.Exponential u) (scaled minusOne unit)
                 | Apply(Sigmoid, [ u ]) -> ring.Raise(plus unit (ring.Exponential(neg u)), minusOne)
@@ -139,11 +171,19 @@ type private Ring(isNonnegative: Expr -> bool) =
 let private fuseSigmoids (e: Expr) : Expr =
     let c, factors = factorsOf e
     let fuse (all: (Expr * Rational) list) (factor: Expr, p: Rational) =
-        match factor, all |> List.tryPick (fun (other, q) -> match other with Unary Exp u when q.IsOne -> Some(other, u) | _ -> None) with
+        match
+            factor,
+            all
+            |> List.tryPick (fun (other, q) ->
+                match other with
+                | Unary Exp u when q.IsOne -> Some(other, u)
+                | _ -> None)
+        with
         | Unary Sigmoid v, Some(exponential, u) when snd (multipleOf u) = snd (multipleOf v) ->
             let k = min p (fst (multipleOf u) /. fst (multipleOf v)).Negated
             if k.IsInteger && k.Sign > 0 then
-                List.except [ exponential, Rational.One ] all @ [ unary Exp (add u (scale k v)), Rational.One; factor, k.Negated; unary Sigmoid (neg v), k ]
+                List.except [ exponential, Rational.One ] all
+                @ [ unary Exp (add u (scale k v)), Rational.One; factor, k.Negated; unary Sigmoid (neg v), k ]
             else
                 all
         | _ -> all

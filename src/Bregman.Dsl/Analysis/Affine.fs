@@ -11,7 +11,8 @@ type Stripped = { Scale: Expr; Core: Expr; Offset: Expr }
 /// Takes the constant factors and terms off an expression. Multiples of one sum get the same core.
 let rec strip (whole: Expr) : Stripped =
     let e = unbroadcast whole
-    let around (by: Expr) (offset: Expr) (inner: Stripped) = { inner with Scale = mul by inner.Scale; Offset = add (mul by inner.Offset) offset }
+    let around (by: Expr) (offset: Expr) (inner: Stripped) =
+        { inner with Scale = mul by inner.Scale; Offset = add (mul by inner.Offset) offset }
     let bare core = { Scale = one; Core = core; Offset = zero }
     match e.Node, splitOffset e, splitConstant e with
     | Sum _, (offset, [ c, term ]), _ -> around (number c) offset (strip term)
@@ -26,7 +27,9 @@ let rec strip (whole: Expr) : Stripped =
 let leaves (root: Expr) : Expr list =
     let isInner (e: Expr) = e.Degree > 1 && (isElementwise e || e <> unbroadcast e)
     let inner = subexpressionsWhere isInner [ root ]
-    (if inner.IsEmpty then [ root ] else inner |> List.collect (fun e -> e.Children)) |> List.filter (fun e -> not (e.IsConstant || isInner e)) |> List.distinct
+    (if inner.IsEmpty then [ root ] else inner |> List.collect (fun e -> e.Children))
+    |> List.filter (fun e -> not (e.IsConstant || isInner e))
+    |> List.distinct
 
 /// The unknown that stands for a core in a template.
 let placeholder (shape: Shape) : Expr = variable "z" shape

@@ -20,15 +20,22 @@ let private nameOf (e: Expr) : string = if e.Node.IsSymbol then Printer.text e e
 let private offender (values: Values) (e: Expr) (allowed: float -> bool) : (int * int * float) option =
     match values.Range e with
     | Some range when allowed range.Lo && allowed range.Hi -> None
-    | _ -> Tables.Find(values.Get e, fun value -> not (allowed value)) |> Option.ofNullable |> Option.map (fun found -> found.ToTuple())
+    | _ ->
+        Tables.Find(values.Get e, fun value -> not (allowed value))
+        |> Option.ofNullable
+        |> Option.map (fun found -> found.ToTuple())
 
 /// The engine's set for one that is not a box.
 let wholeSet (values: Values) (declared: Declared) : ConvexSet option =
     let rows, columns = declared.Symbol.Shape.Sizes
     let size (e: Expr) =
         let value = values.Scalar e
-        if value >= 0.0 then value else Errors.fail declared.At $"the set {declared.SetText} is empty: its argument is {Errors.number value}"
-    let bounded (radius: Expr) (make: float -> ConvexSet) = if Double.IsInfinity(size radius) then None else Some(make (size radius))
+        if value >= 0.0 then
+            value
+        else
+            Errors.fail declared.At $"the set {declared.SetText} is empty: its argument is {Errors.number value}"
+    let bounded (radius: Expr) (make: float -> ConvexSet) =
+        if Double.IsInfinity(size radius) then None else Some(make (size radius))
     match declared.Set with
     | UnitSimplex -> Some(Simplex(rows * columns))
     | EuclideanBall radius -> bounded radius (fun r -> Ball(rows * columns, r))
@@ -37,16 +44,20 @@ let wholeSet (values: Values) (declared: Declared) : ConvexSet option =
     | LorentzCone -> Some(SecondOrderCone(rows * columns))
     | Semidefinite -> Some(SpectralSet.Semidefinite rows)
     | Spectrahedron -> Some(SpectralSet.Spectrahedron rows)
-    | AtMostNonzero count when size count <> floor (size count) -> Errors.fail declared.At $"sparse needs a whole number, not {Errors.number (size count)}"
+    | AtMostNonzero count when size count <> floor (size count) ->
+        Errors.fail declared.At $"sparse needs a whole number, not {Errors.number (size count)}"
     | AtMostNonzero count -> Some(SparseVectors(rows * columns, int (min (size count) (float (rows * columns)))))
     | _ -> None
 
 /// How a value lies outside a declared set, if it does by more than the relative slack.
 let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) : string option =
-    let describe (row, column, _) = $"{entryName declared.Name value.Shape row column} is {Errors.number ((values.Dense value)[row * snd value.Shape.Sizes + column])}"
+    let describe (row, column, _) =
+        $"{entryName declared.Name value.Shape row column} is {Errors.number ((values.Dense value)[row * snd value.Shape.Sizes + column])}"
     let found (row, column, entry) = $"{entryName declared.Name value.Shape row column} is {Errors.number entry}"
     let room = lazy (slack * (defaultArg (values.Range value) Interval.everything).Size)
-    let beyond (excess: Expr) = offender values (broadcast value.Shape excess) (fun over -> over <= (if slack > 0.0 then room.Value else 0.0)) |> Option.map describe
+    let beyond (excess: Expr) =
+        offender values (broadcast value.Shape excess) (fun over -> over <= (if slack > 0.0 then room.Value else 0.0))
+        |> Option.map describe
     match declared.Set with
     | Anything -> None
     | Positive when slack = 0.0 -> offender values value (fun entry -> entry > 0.0) |> Option.map found
@@ -60,16 +71,34 @@ let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) :
             let nearest = Array.copy given
             set.Project(Span nearest)
             let distance = sqrt (Vec.SquaredDistance(given, nearest))
-            if distance <= max slack 1e-12 * Vec.Norm(ReadOnlySpan given) then None else Some $"it lies at a distance of {Errors.number distance} from that set")
+            if distance <= max slack 1e-12 * Vec.Norm(ReadOnlySpan given) then
+                None
+            else
+                Some $"it lies at a distance of {Errors.number distance} from that set")
 
 let private requireNumbers (values: Values) (at: Position) (e: Expr) (allowInfinite: bool) : unit =
-    for row, column, value in Option.toList (offender values e (fun value -> Double.IsFinite value || (allowInfinite && Double.IsInfinity value))) do
-        let remedy = match e.Node with Symbol(_, _, Some definition) when (match definition.Node with Operation(Standardize, _) -> true | _ -> false) -> Some "a constant column cannot be standardized" | _ -> None
-        Errors.report at $"""{entryName (nameOf e) e.Shape row column} is {if Double.IsNaN value then "undefined (NaN)" else Errors.number value}, but must be a finite number""" remedy
+    for row, column, value in
+        Option.toList (offender values e (fun value -> Double.IsFinite value || (allowInfinite && Double.IsInfinity value))) do
+        let remedy =
+            match e.Node with
+            | Symbol(_, _, Some definition) when
+                (match definition.Node with
+                 | Operation(Standardize, _) -> true
+                 | _ -> false)
+                ->
+                Some "a constant column cannot be standardized"
+            | _ -> None
+        Errors.report
+            at
+            $"""{entryName (nameOf e) e.Shape row column} is {if Double.IsNaN value then "undefined (NaN)" else Errors.number value}, but must be a finite number"""
+            remedy
 
 /// The largest constant parts of expressions, leaving aside transposes, which are never formed.
 let private constantsIn (roots: Expr list) : Expr list =
-    let rec plain (e: Expr) = match e with Arrays.Rearranged Transpose inner -> plain inner | _ -> unbroadcast e
+    let rec plain (e: Expr) =
+        match e with
+        | Arrays.Rearranged Transpose inner -> plain inner
+        | _ -> unbroadcast e
     roots @ (subexpressionsWhere (fun e -> not e.IsConstant) roots |> List.collect (fun e -> e.Children))
     |> List.filter (fun e -> e.IsConstant && not e.Node.IsNumber)
     |> List.map plain
@@ -79,15 +108,23 @@ let private constantsIn (roots: Expr list) : Expr list =
 let isDecided (set: SetSpec) : bool =
     match set with
     | Between(lower, upper) -> lower.IsKnown && upper.IsKnown
-    | EuclideanBall size | OneNormBall size | NuclearBall size | AtMostNonzero size -> size.IsKnown
+    | EuclideanBall size
+    | OneNormBall size
+    | NuclearBall size
+    | AtMostNonzero size -> size.IsKnown
     | _ -> true
 
 /// Constants that have no value are passed over.
 let verify (values: Values) (model: TypedModel) : unit =
     let isValued (e: Expr) = e.IsKnown && not (Maps.isOpaque e)
-    let placeOf (e: Expr) = model.Constants |> List.tryFind (fun declared -> declared.Symbol = e) |> Option.map (fun declared -> declared.At) |> Option.defaultWith (fun () -> model.PlaceOf e)
+    let placeOf (e: Expr) =
+        model.Constants
+        |> List.tryFind (fun declared -> declared.Symbol = e)
+        |> Option.map (fun declared -> declared.At)
+        |> Option.defaultWith (fun () -> model.PlaceOf e)
     let constant (declared: Declared) =
-        if not declared.Set.IsAnything then requireNumbers values declared.At declared.Symbol true
+        if not declared.Set.IsAnything then
+            requireNumbers values declared.At declared.Symbol true
         for fault in Option.toList (outside values declared declared.Symbol 0.0) do
             Errors.fail declared.At $"{declared.Name} is declared {declared.SetText}, but {fault}"
     let nonnegative (e: Expr, what: string, at: Position) =
@@ -98,12 +135,26 @@ let verify (values: Values) (model: TypedModel) : unit =
         | Between(lower, upper) ->
             List.iter (fun bound -> requireNumbers values declared.At bound true) [ lower; upper ]
             let lo, hi = values.Spread(declared.Symbol.Shape, lower), values.Spread(declared.Symbol.Shape, upper)
-            for k in Option.toList (Seq.tryFind (fun k -> lo[k] > hi[k] || lo[k] = infinity || hi[k] = -infinity) (seq { 0 .. lo.Length - 1 })) do
-                Errors.fail declared.At $"the box of {entryName declared.Name declared.Symbol.Shape (k / snd declared.Symbol.Shape.Sizes) (k % snd declared.Symbol.Shape.Sizes)} is empty: it runs from {Errors.number lo[k]} to {Errors.number hi[k]}"
+            for k in
+                Option.toList (
+                    Seq.tryFind (fun k -> lo[k] > hi[k] || lo[k] = infinity || hi[k] = -infinity) (seq { 0 .. lo.Length - 1 })
+                ) do
+                Errors.fail
+                    declared.At
+                    $"the box of {entryName declared.Name declared.Symbol.Shape (k / snd declared.Symbol.Shape.Sizes) (k % snd declared.Symbol.Shape.Sizes)} is empty: it runs from {Errors.number lo[k]} to {Errors.number hi[k]}"
         | _ -> ()
-    model.Constants |> List.filter (fun declared -> isValued declared.Symbol && isDecided declared.Set) |> Errors.collect constant
-    model.Variables |> List.filter (fun declared -> declared.Symbol.IsKnown && isDecided declared.Set) |> Errors.collect bounds
+    model.Constants
+    |> List.filter (fun declared -> isValued declared.Symbol && isDecided declared.Set)
+    |> Errors.collect constant
+    model.Variables
+    |> List.filter (fun declared -> declared.Symbol.IsKnown && isDecided declared.Set)
+    |> Errors.collect bounds
     model.Nonnegatives |> List.filter (fun (e, _, _) -> isValued e) |> Errors.collect nonnegative
     // An infinite bound in an inequality is no bound.
-    let sides = [ for c in model.Constraints do if not c.IsEquality then yield! List.map snd (snd (termsOf c.Gap)) ]
-    constantsIn model.Expressions |> List.filter isValued |> Errors.collect (fun e -> requireNumbers values (placeOf e) e (List.contains e sides))
+    let sides =
+        [ for c in model.Constraints do
+              if not c.IsEquality then
+                  yield! List.map snd (snd (termsOf c.Gap)) ]
+    constantsIn model.Expressions
+    |> List.filter isValued
+    |> Errors.collect (fun e -> requireNumbers values (placeOf e) e (List.contains e sides))

@@ -15,7 +15,10 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
 
     /// Of a constant array times an expression.
     member private c.Weighted(up: bool, weight: Expr, e: Expr) : bool =
-        e.Degree <= 1 || (ranges.IsNonnegative weight && c.Bends(up, e)) || (ranges.IsNonpositive weight && c.Bends(not up, e)) || (ranges.Of weight).Size = 0.0
+        e.Degree <= 1
+        || (ranges.IsNonnegative weight && c.Bends(up, e))
+        || (ranges.IsNonpositive weight && c.Bends(not up, e))
+        || (ranges.Of weight).Size = 0.0
 
     /// Whether |e| is convex.
     member c.HasConvexSize(e: Expr) : bool =
@@ -45,9 +48,16 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             | Operation(Linear(Total | SumAlong _), [ inner ]), _ -> isSum inner
             | Product _, (weight, [ factor, q ]) when q.IsOne -> ranges.IsNonnegative weight && isSum factor
             | Product _, (weight, [ factor, q ]) when q = p && ranges.IsNonnegative weight ->
-                if up then c.HasConvexSize factor && (p.IsEven || ranges.IsNonnegative factor) else c.IsConcave factor
+                if up then
+                    c.HasConvexSize factor && (p.IsEven || ranges.IsNonnegative factor)
+                else
+                    c.IsConcave factor
             | _ -> false
-        let isForm = exponent = Rational.Half && inside.Degree = 2 && Affine.formOf inside |> Option.exists (fun (_, m) -> m.IsConstant) && isZero (atOrigin (fst (Affine.formOf inside).Value))
+        let isForm =
+            exponent = Rational.Half
+            && inside.Degree = 2
+            && Affine.formOf inside |> Option.exists (fun (_, m) -> m.IsConstant)
+            && isZero (atOrigin (fst (Affine.formOf inside).Value))
         p.Sign > 0 && (p > Rational.One) = up && (isSum inside || (up && isForm && isConvexQuadratic inside))
 
     member private c.OfPowers(up: bool, factors: (Expr * Rational) list) : bool =
@@ -56,7 +66,9 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let degree = factors |> List.fold (fun total (_, p) -> total +. p) Rational.Zero
         let isPerspective (u: Expr) (ratio: Expr) (sign: Rational) =
             let weight, parts = splitConstant ratio
-            u.Degree = 1 && ranges.IsNonnegative u && ranges.IsNonnegative weight
+            u.Degree = 1
+            && ranges.IsNonnegative u
+            && ranges.IsNonnegative weight
             && match parts |> List.partition (fun part -> part = (u, sign)) with
                | [ _ ], [ v, q ] -> q = sign.Negated && isPositiveConcave v
                | _ -> false
@@ -68,7 +80,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | [ u, p ], []
         | [], [ u, p ] -> if p.IsOne then c.Bends(up, u) else c.Composed(up, u, power (Affine.placeholder u.Shape) p)
         | [ (u, p); (LogOf ratio, q) ], []
-        | [ (LogOf ratio, q); (u, p) ], [] when p.IsOne && q.IsOne -> isPerspective u ratio (if up then Rational.One else minusOne)
+        | [ (LogOf ratio, q); (u, p) ], [] when p.IsOne && q.IsOne ->
+            isPerspective u ratio (if up then Rational.One else minusOne)
         | _ when below |> List.exists (fun (factor, _) -> not (isPositiveConcave factor)) -> false
         | [], _ -> up
         | _, [] -> not up && degree <= Rational.One && List.forall (fst >> isPositiveConcave) above
@@ -88,7 +101,11 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             match arguments |> List.filter (fun argument -> not argument.IsConstant) with
             | [ u ] ->
                 let shape = (apply fn arguments).Shape
-                c.Composed(up, u, apply fn [ for argument in arguments -> if argument = u then Affine.placeholder shape else argument ])
+                c.Composed(
+                    up,
+                    u,
+                    apply fn [ for argument in arguments -> if argument = u then Affine.placeholder shape else argument ]
+                )
             | _ -> false
 
     /// Sums and products of exponentials of convex functions.
@@ -106,19 +123,24 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let rec holds (part: Expr) =
             match part.Node, splitConstant part with
             | Sum(constant, terms), _ -> constant.IsZero && terms |> List.forall (fun (d, term) -> d.Sign > 0 && holds term)
-            | Product _, (weight, [ factor, p ]) -> p.IsOne && weight.Shape = Scalar && ranges.IsNonnegative weight && holds factor
+            | Product _, (weight, [ factor, p ]) ->
+                p.IsOne && weight.Shape = Scalar && ranges.IsNonnegative weight && holds factor
             | Operation(Gram, [ p; w; q ]), _ -> p = q && ranges.IsNonnegative w
             | Operation(Linear(Adjoint DiagonalOf), [ w ]), _ -> ranges.IsNonnegative w
             | _ -> (ranges.SetOf part).IsSemidefinite || (ranges.SetOf part).IsSpectrahedron
         e.Degree = 1 && holds e
 
     member private c.ByComposition(up: bool, e: Expr) : bool =
-        let isInverse (m: Expr) = match m.Node with Operation(Inverse, [ inner ]) -> up && c.IsSemidefinite inner | _ -> false
+        let isInverse (m: Expr) =
+            match m.Node with
+            | Operation(Inverse, [ inner ]) -> up && c.IsSemidefinite inner
+            | _ -> false
         match e.Node with
         | Sum(_, terms) -> terms |> List.forall (fun (d, term) -> c.Bends((d.Sign >= 0) = up, term))
         | Product _ ->
             let weight, moving = splitConstant e
-            [ true; false ] |> List.exists (fun sign -> ranges.IsNonnegative(oriented sign weight) && c.OfPowers((sign = up), moving))
+            [ true; false ]
+            |> List.exists (fun sign -> ranges.IsNonnegative(oriented sign weight) && c.OfPowers((sign = up), moving))
             || (ranges.Of weight).Size = 0.0
         | Apply(fn, arguments) -> c.OfFunction(up, fn, arguments)
         | Operation(Linear DiagonalOf, [ inner ]) when isInverse inner -> true
@@ -148,7 +170,15 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let e, range = condition.Of, ranges.Of condition.Of
         let isDefinite (sign: bool) = ranges.IsNonnegative(oriented sign e) && c.Bends(not sign, e)
         match condition.Need with
-        | Domain.Nonnegative -> outside.IsPositive e || c.IsConcave e || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
-        | Domain.Nonzero when (match condition.Node.Node with Operation(Inverse, _) -> true | _ -> false) -> c.IsSemidefinite e
+        | Domain.Nonnegative ->
+            outside.IsPositive e
+            || c.IsConcave e
+            || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
+        | Domain.Nonzero when
+            (match condition.Node.Node with
+             | Operation(Inverse, _) -> true
+             | _ -> false)
+            ->
+            c.IsSemidefinite e
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite -> e.Degree = 1

@@ -17,10 +17,16 @@ type Condition = { Of: Expr; Need: Need; Node: Expr }
 let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
     let weight, moving = splitConstant e
     // The values of b ./ c say nothing where both are zero, but the signs of b and c do.
-    let isProductOfNonnegatives = (fst (factorsOf weight)).Sign > 0 && snd (factorsOf weight) |> List.forall (fst >> ranges.IsNonnegative)
-    let sign = if ranges.IsNonnegative weight || isProductOfNonnegatives then 1 elif ranges.IsNonpositive weight then -1 else 0
-    let signed, others = moving |> List.partition (fun (factor, p) -> p.IsInteger && not p.IsEven && not (ranges.IsNonnegative factor))
-    let sizes = [ for factor, p in others -> if p.IsEven && not (ranges.IsNonnegative factor) then square factor else factor ]
+    let isProductOfNonnegatives =
+        (fst (factorsOf weight)).Sign > 0 && snd (factorsOf weight) |> List.forall (fst >> ranges.IsNonnegative)
+    let sign =
+        if ranges.IsNonnegative weight || isProductOfNonnegatives then 1
+        elif ranges.IsNonpositive weight then -1
+        else 0
+    let signed, others =
+        moving |> List.partition (fun (factor, p) -> p.IsInteger && not p.IsEven && not (ranges.IsNonnegative factor))
+    let sizes =
+        [ for factor, p in others -> if p.IsEven && not (ranges.IsNonnegative factor) then square factor else factor ]
     match signed with
     | _ when sign = 0 || moving = [ e, Rational.One ] -> [ e ]
     | [] when sign > 0 -> sizes
@@ -30,15 +36,19 @@ let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
 
 let conditions (ranges: Ranges) (roots: Expr list) : Condition list =
     [ for e in subexpressionsWhere (fun e -> not e.IsConstant && e.IsPartial) roots do
-          let positive (u: Expr) = [ for part in (if u.IsConstant then [] else reduce ranges u) -> { Of = part; Need = Nonnegative; Node = e } ]
+          let positive (u: Expr) =
+              [ for part in (if u.IsConstant then [] else reduce ranges u) -> { Of = part; Need = Nonnegative; Node = e } ]
           match e.Node with
           | Apply(Tan, [ u ]) -> yield { Of = unary Cos u; Need = Nonzero; Node = e }
           | Apply(fn, arguments) -> yield! List.collect positive ((Functions.facts fn).Domain arguments)
           | Product factors ->
               for factor, p in factors do
-                  if not p.IsInteger then yield! positive factor
-                  if p.Sign < 0 && not factor.IsConstant then yield { Of = factor; Need = Nonzero; Node = e }
-          | Operation((LogDet | Inverse), [ matrix ]) -> yield { Of = matrix; Need = (if e.Shape = Scalar then Definite else Nonzero); Node = e }
+                  if not p.IsInteger then
+                      yield! positive factor
+                  if p.Sign < 0 && not factor.IsConstant then
+                      yield { Of = factor; Need = Nonzero; Node = e }
+          | Operation((LogDet | Inverse), [ matrix ]) ->
+              yield { Of = matrix; Need = (if e.Shape = Scalar then Definite else Nonzero); Node = e }
           | _ -> () ]
 
 /// The ranges inside the domain.
@@ -49,19 +59,28 @@ let inside (ranges: Ranges) (conditions: Condition list) : Ranges =
                   yield condition.Of, Interval.nonnegative
                   let part = Affine.strip condition.Of
                   let by = ranges.Of part.Scale
-                  if not by.HasZero then yield part.Core, Interval.div (Interval.sub Interval.nonnegative (ranges.Of part.Offset)) by ]
+                  if not by.HasZero then
+                      yield part.Core, Interval.div (Interval.sub Interval.nonnegative (ranges.Of part.Offset)) by ]
 
 /// Squares that add up to an expression, with the weight of each: (weight, part, whether its entries are added up).
 let rec squaresIn (e: Expr) : (Expr * Expr * Rearrangement option) list option =
     let weighted (by: Expr) = Option.map (List.map (fun (weight, part, how) -> mul by weight, part, how))
-    let all (parts: _ option list) = if List.forall Option.isSome parts then Some(List.collect Option.get parts) else None
+    let all (parts: _ option list) =
+        if List.forall Option.isSome parts then Some(List.collect Option.get parts) else None
     match e.Node, splitConstant e with
     | _ when e.IsConstant -> Some [ e, broadcast e.Shape one, None ]
-    | Sum(constant, terms), _ -> all [ for c, term in terms @ [ if not constant.IsZero then constant, broadcast e.Shape one ] -> weighted (number c) (squaresIn term) ]
+    | Sum(constant, terms), _ ->
+        all
+            [ for c, term in
+                  terms
+                  @ [ if not constant.IsZero then
+                          constant, broadcast e.Shape one ] -> weighted (number c) (squaresIn term) ]
     | Product _, (by, [ factor, p ]) when p = two -> Some [ by, factor, None ]
     | Product _, (by, [ factor, p ]) when p.IsOne && by.Shape = Scalar -> weighted by (squaresIn factor)
     | Operation(Linear((Total | SumAlong _) as how), [ inner ]), _ ->
-        squaresIn inner |> Option.filter (List.forall (fun (_, _, own) -> own.IsNone)) |> Option.map (List.map (fun (weight, part, _) -> weight, broadcast inner.Shape part, Some how))
+        squaresIn inner
+        |> Option.filter (List.forall (fun (_, _, own) -> own.IsNone))
+        |> Option.map (List.map (fun (weight, part, _) -> weight, broadcast inner.Shape part, Some how))
     | _ -> None
 
 /// Whether a function of |u| has no slope in it at 0, as |u| - log(1 + |u|) has none.
@@ -79,7 +98,11 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
         match factor with
         | Unary Abs u
         | Unary Pos u -> Some(Rational.One, u)
-        | _ when squaresIn factor |> Option.exists (List.forall (fun (weight, _, _) -> ranges.IsNonnegative weight)) && not (ranges.IsPositive factor) -> Some(Rational.Half, factor)
+        | _ when
+            squaresIn factor |> Option.exists (List.forall (fun (weight, _, _) -> ranges.IsNonnegative weight))
+            && not (ranges.IsPositive factor)
+            ->
+            Some(Rational.Half, factor)
         | _ -> None
     let visit =
         memoized (fun visit (e: Expr) ->
@@ -89,8 +112,13 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
                 [ for factor, p in factors do
                       match vanishing factor with
                       | Some(least, u) when not factor.IsConstant ->
-                          let order = factors |> List.fold (fun order (other, q) -> if other = u && u <> factor then order +. q else order) p
-                          yield! (if order > least then visit u elif u = factor && p.Sign > 0 then e :: visit u else visit factor)
+                          let order =
+                              factors
+                              |> List.fold (fun order (other, q) -> if other = u && u <> factor then order +. q else order) p
+                          yield!
+                              (if order > least then visit u
+                               elif u = factor && p.Sign > 0 then e :: visit u
+                               else visit factor)
                       | _ -> yield! visit factor ]
             | Sum _ ->
                 match e.Children |> List.collect visit |> List.distinct with

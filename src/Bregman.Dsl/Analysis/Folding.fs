@@ -8,12 +8,14 @@ open Bregman.Dsl.Typed
 /// Scale .* entries + Offset ≤ 0, for entries of one variable and a scale of one sign.
 [<NoComparison>]
 type Bound =
-    { Variable: Expr
-      Part: Affine.Stripped
-      /// Whether the objective may be infinite, or have an infinite slope, on the bound.
-      IsOpen: bool
-      Owner: int option
-      At: Position }
+    {
+        Variable: Expr
+        Part: Affine.Stripped
+        /// Whether the objective may be infinite, or have an infinite slope, on the bound.
+        IsOpen: bool
+        Owner: int option
+        At: Position
+    }
 
 /// The variable whose entries, or some of them, an expression is.
 let rec variableIn (core: Expr) : Expr option =
@@ -28,21 +30,41 @@ let asBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
     let part = Affine.strip gap
     variableIn part.Core
     |> Option.filter (fun variable -> isBoxed (ranges.SetOf variable) && not (ranges.Of part.Scale).HasZero)
-    |> Option.map (fun variable -> { Variable = variable; Part = { part with Core = broadcast gap.Shape part.Core }; IsOpen = false; Owner = None; At = at })
+    |> Option.map (fun variable ->
+        { Variable = variable
+          Part = { part with Core = broadcast gap.Shape part.Core }
+          IsOpen = false
+          Owner = None
+          At = at })
 
 /// What a bound says of the range of its entries.
 let assumption (ranges: Ranges) (bound: Bound) : Expr * Interval =
-    unbroadcast bound.Part.Core, Interval.div (Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))) (ranges.Of bound.Part.Scale)
+    unbroadcast bound.Part.Core,
+    Interval.div (Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))) (ranges.Of bound.Part.Scale)
 
 /// The set that a constraint gives a variable which has no other: sum(x) == 1 beside x >= 0, or a ball.
 let asSet (ranges: Ranges) (isFree: Expr -> bool) (isCone: Expr -> bool) (condition: Constraint) : (Expr * SetSpec) option =
     let part = Affine.strip condition.Gap
     let size = neg (div part.Offset part.Scale)
     let ball (x: Expr) (make: Expr -> SetSpec) =
-        if x.Node.IsSymbol && isFree x && not condition.IsEquality && (ranges.Of part.Scale).Lo > 0.0 && (ranges.Of size).Lo > 0.0 then Some(x, make size) else None
+        if
+            x.Node.IsSymbol
+            && isFree x
+            && not condition.IsEquality
+            && (ranges.Of part.Scale).Lo > 0.0
+            && (ranges.Of size).Lo > 0.0
+        then
+            Some(x, make size)
+        else
+            None
     match part.Core, part.Core.Node with
     | _ when condition.Gap.Shape <> Scalar || condition.Gap.IsConstant -> None
-    | Rearranged Total x, _ when x.Node.IsSymbol && condition.IsEquality && isCone x && ranges.Of size = Interval.point 1.0 -> Some(x, UnitSimplex)
+    | Rearranged Total x, _ when x.Node.IsSymbol && condition.IsEquality && isCone x && ranges.Of size = Interval.point 1.0 ->
+        Some(x, UnitSimplex)
     | Rearranged Total (Unary Abs x), _ -> ball x OneNormBall
     | _, Operation(Support Nuclear, [ x ]) -> ball x NuclearBall
-    | core, _ -> varying core |> List.tryHead |> Option.filter (fun x -> core = norm x) |> Option.bind (fun x -> ball x EuclideanBall)
+    | core, _ ->
+        varying core
+        |> List.tryHead
+        |> Option.filter (fun x -> core = norm x)
+        |> Option.bind (fun x -> ball x EuclideanBall)

@@ -26,8 +26,10 @@ let rec alternatives (e: Expr) : Expr list =
 
 /// A weight that differs by group is moved into the parts.
 let private grouped (kind: Shape -> Kind) (weight: Expr) (shape: Shape) (parts: Expr list) : Support =
-    if weight.Shape = Scalar then { Kind = kind shape; Weight = weight; Parts = parts }
-    else { Kind = kind shape; Weight = one; Parts = [ for part in parts -> mul weight part ] }
+    if weight.Shape = Scalar then
+        { Kind = kind shape; Weight = weight; Parts = parts }
+    else
+        { Kind = kind shape; Weight = one; Parts = [ for part in parts -> mul weight part ] }
 
 let private norms (ranges: Ranges) (weight: Expr) (inside: Expr) : Support option =
     let part (by: Expr, u: Expr, how: Rearrangement option) =
@@ -43,7 +45,8 @@ let private norms (ranges: Ranges) (weight: Expr) (inside: Expr) : Support optio
 
 /// The sum over all entries of weight .* e, for a nonnegative weight, as a support function plus what is left over.
 let recognise (ranges: Ranges) (weight: Expr) (e: Expr) : (Support * Expr) option =
-    let whole kind parts = if weight.Shape = Scalar then Some({ Kind = kind; Weight = weight; Parts = parts }, zero) else None
+    let whole kind parts =
+        if weight.Shape = Scalar then Some({ Kind = kind; Weight = weight; Parts = parts }, zero) else None
     let shape = (mul weight e).Shape
     let slopes left u = { Kind = Slopes(left, weight); Weight = one; Parts = [ broadcast shape u ] }
     match e.Node, alternatives e with
@@ -51,7 +54,8 @@ let recognise (ranges: Ranges) (weight: Expr) (e: Expr) : (Support * Expr) optio
     | Apply(Pos, [ u ]), _ -> Some(slopes zero u, zero)
     | Apply(Max, _), [ a; b ] when a.Degree <= 1 && b.Degree <= 1 -> Some(slopes zero (sub a b), broadcast shape (mul weight b))
     | Apply(Max, _), all -> Some(grouped Maxima weight shape (List.map (broadcast shape) all), zero)
-    | Product [ inside, p ], _ when p = Rational.Half && shape = e.Shape -> norms ranges weight inside |> Option.map (fun found -> found, zero)
+    | Product [ inside, p ], _ when p = Rational.Half && shape = e.Shape ->
+        norms ranges weight inside |> Option.map (fun found -> found, zero)
     | Operation(Support Largest, [ Unary Abs u ]), _ -> whole MaxNorm [ u ]
     | Operation(Support Largest, [ u ]), _ -> whole (Maxima Scalar) (alternatives u)
     | Operation(Support gauge, parts), _ -> whole (Spectral gauge) parts

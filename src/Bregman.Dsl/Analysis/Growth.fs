@@ -16,7 +16,8 @@ let private combine (a: Order) (by: Rational) (b: Order) : Order =
     { Rate = a.Rate +. by *. b.Rate; Power = a.Power +. by *. b.Power; Logs = a.Logs +. by *. b.Logs }
 
 let private level (factor: Interval) : Enclosure = { Order = flat; Factor = factor }
-let private times (a: Enclosure) (b: Enclosure) : Enclosure = { Order = combine a.Order Rational.One b.Order; Factor = Interval.mul a.Factor b.Factor }
+let private times (a: Enclosure) (b: Enclosure) : Enclosure =
+    { Order = combine a.Order Rational.One b.Order; Factor = Interval.mul a.Factor b.Factor }
 
 /// The values of an order for s from a start of at least 3.
 let rec private spanOf (start: float) (order: Order) : Interval =
@@ -24,8 +25,10 @@ let rec private spanOf (start: float) (order: Order) : Interval =
     let logs = Interval.increasing log s
     let positive (value: Rational) = max 0.0 value.Value * 1.001
     let falls =
-        if order.Rate.IsZero then order.Power.Value + positive order.Logs / logs.Lo <= 0.0
-        else order.Rate.Value + (positive order.Power + positive order.Logs) / start <= 0.0
+        if order.Rate.IsZero then
+            order.Power.Value + positive order.Logs / logs.Lo <= 0.0
+        else
+            order.Rate.Value + (positive order.Power + positive order.Logs) / start <= 0.0
     let logarithm =
         [ order.Rate, s; order.Power, logs; order.Logs, Interval.increasing log logs ]
         |> List.fold (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) term)) (Interval.point 0.0)
@@ -41,27 +44,48 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
     let range = rangeOf start
     let relative (order: Order) (a: Enclosure) = range { a with Order = combine a.Order minusOne order }
     let plus (a: Enclosure) (b: Enclosure) =
-        let order = if a.Factor.Size = 0.0 then b.Order elif b.Factor.Size = 0.0 then a.Order else max a.Order b.Order
+        let order =
+            if a.Factor.Size = 0.0 then b.Order
+            elif b.Factor.Size = 0.0 then a.Order
+            else max a.Order b.Order
         { Order = order; Factor = Interval.add (relative order a) (relative order b) }
     let exponential visit (u: Expr) =
         let rate = snd (termsOf u) |> List.tryFind (snd >> (=) s) |> Option.map fst |> Option.defaultValue Rational.Zero
         let rest, slope = visit (looseSum [ u; scale rate.Negated s ]), relative linear (visit u)
         let bounded (c: float) factor = { Order = { flat with Rate = Rational.ofFloat c }; Factor = factor }
-        if rest.Order <= flat then { Order = { flat with Rate = rate }; Factor = (Functions.facts Exp).Range [ range rest ] }
-        elif slope.Hi < 0.0 then bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
-        elif slope.Lo > 0.0 then bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
-        else level ((Functions.facts Exp).Range [ range (visit u) ])
+        if rest.Order <= flat then
+            { Order = { flat with Rate = rate }; Factor = (Functions.facts Exp).Range [ range rest ] }
+        elif slope.Hi < 0.0 then
+            bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
+        elif slope.Lo > 0.0 then
+            bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
+        else
+            level ((Functions.facts Exp).Range [ range (visit u) ])
     let logarithm (a: Enclosure) =
         let part (c: Rational) order = { Order = order; Factor = Interval.ofRational c }
-        let doubleLog = { Order = { flat with Logs = Rational.Half }; Factor = Interval.mul (Interval.ofRational a.Order.Logs) (Interval.make 0.0 1.0) }
-        List.reduce plus [ part a.Order.Rate linear; part a.Order.Power { flat with Logs = Rational.One }; doubleLog; level ((Functions.facts Log).Range [ a.Factor ]) ]
+        let doubleLog =
+            { Order = { flat with Logs = Rational.Half }
+              Factor = Interval.mul (Interval.ofRational a.Order.Logs) (Interval.make 0.0 1.0) }
+        List.reduce
+            plus
+            [ part a.Order.Rate linear
+              part a.Order.Power { flat with Logs = Rational.One }
+              doubleLog
+              level ((Functions.facts Log).Range [ a.Factor ]) ]
     let step visit (e: Expr) =
         match e.Node with
         | _ when e.IsConstant -> level (constant e)
         | Symbol _ -> { Order = linear; Factor = Interval.point 1.0 }
-        | Sum(c, terms) -> terms |> List.fold (fun total (d, term) -> plus total (times (level (Interval.ofRational d)) (visit term))) (level (Interval.ofRational c))
+        | Sum(c, terms) ->
+            terms
+            |> List.fold
+                (fun total (d, term) -> plus total (times (level (Interval.ofRational d)) (visit term)))
+                (level (Interval.ofRational c))
         | Product factors ->
-            factors |> List.map (fun (factor, p) -> { Order = combine flat p (visit factor).Order; Factor = Interval.power (visit factor).Factor p }) |> List.reduce times
+            factors
+            |> List.map (fun (factor, p) ->
+                { Order = combine flat p (visit factor).Order; Factor = Interval.power (visit factor).Factor p })
+            |> List.reduce times
         | Apply(Exp, [ u ]) -> exponential visit u
         | Apply(Log, [ u ]) -> logarithm (visit u)
         | Apply((Abs | Pos) as fn, [ u ]) -> { visit u with Factor = (Functions.facts fn).Range [ (visit u).Factor ] }
@@ -70,12 +94,18 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
             let near = Interval.hull (Interval.point 0.0) (range (visit u))
             let slope = memoized (fun inner part -> if part = s then near else Functions.rangeOf inner part)
             times (visit u) (level (slope ((Functions.facts fn).Partials [ s ]).Head))
-        | Apply(Sigmoid, [ u ]) when (visit u).Order > flat -> (let sum = visit (add one (unary Exp (neg u))) in { Order = combine flat minusOne sum.Order; Factor = Interval.reciprocal sum.Factor })
+        | Apply(Sigmoid, [ u ]) when (visit u).Order > flat ->
+            (let sum = visit (add one (unary Exp (neg u))) in
+             { Order = combine flat minusOne sum.Order; Factor = Interval.reciprocal sum.Factor })
         | Apply((Cosh | Sinh) as fn, [ u ]) when (visit u).Order > flat ->
-            visit (scale Rational.Half (add (unary Exp u) (scale (if fn = Cosh then Rational.One else minusOne) (unary Exp (neg u)))))
+            visit (
+                scale Rational.Half (add (unary Exp u) (scale (if fn = Cosh then Rational.One else minusOne) (unary Exp (neg u))))
+            )
         | Apply(Expm1, [ u ]) -> visit (sub (unary Exp u) one)
         | Apply(Asinh, [ u ]) when (visit u).Order > flat && not (visit u).Factor.HasZero ->
-            times (level ((Functions.facts Sign).Range [ (visit u).Factor ])) (visit (unary Log (add (unary Abs u) (root (add one (square u))))))
+            times
+                (level ((Functions.facts Sign).Range [ (visit u).Factor ]))
+                (visit (unary Log (add (unary Abs u) (root (add one (square u))))))
         | Apply(Log1p, [ u ]) -> logarithm (visit (add one u))
         | Apply(Softplus, [ u ]) when (range (visit u)).Hi < 0.0 -> times (exponential visit u) (level (Interval.make 0.5 1.0))
         | Apply(Softplus, [ u ]) when (visit u).Order > flat -> plus (visit (unary Pos u)) (level (Interval.make 0.0 0.7))

@@ -16,11 +16,13 @@ type internal Cone =
 
 [<NoComparison>]
 type internal Restriction =
-    { Cone: Cone
-      Parts: Expr list
-      /// The number of the model's constraint that this is, from 0.
-      Owner: int option
-      At: Position }
+    {
+        Cone: Cone
+        Parts: Expr list
+        /// The number of the model's constraint that this is, from 0.
+        Owner: int option
+        At: Position
+    }
 
 /// Moves norms, hinges and maxima out of the expressions that increase with them: each becomes a new variable that is
 /// restricted to lie above it. The least value stays the same, and what is left is differentiable.
@@ -34,7 +36,9 @@ type internal Lifting(ranges: Ranges, at: Position) =
         let reach = if sign > 0 then Interval.make range.Lo infinity else Interval.make -infinity range.Hi
         let assumed = ranges.Assuming [ weight, Interval.nonnegative; free, reach ]
         let slope = (Derivative.gradients weight (substitute child free e) [ free ]).Head
-        if assumed.IsNonnegative slope then 1 elif assumed.IsNonpositive slope then -1 else 0
+        if assumed.IsNonnegative slope then 1
+        elif assumed.IsNonpositive slope then -1
+        else 0
 
     /// The new variables, each with the expression that it stands for.
     member _.Variables: (Declared * Expr) list = List.ofSeq variables
@@ -57,7 +61,8 @@ type internal Lifting(ranges: Ranges, at: Position) =
 
     member private l.Confine(e: Expr, cone: Cone, parts: Expr list) : Expr =
         let t = l.Fresh e
-        let inner = [ for part in parts -> if ranges.IsNonnegative part && cone.IsSecondOrder then l.Lift(part, 1) else part ]
+        let inner =
+            [ for part in parts -> if ranges.IsNonnegative part && cone.IsSecondOrder then l.Lift(part, 1) else part ]
         restrictions.Add { Cone = cone; Parts = inner @ [ t ]; Owner = None; At = at }
         t
 
@@ -75,7 +80,12 @@ type internal Lifting(ranges: Ranges, at: Position) =
         | _, Some({ Kind = Gauges.Norms groups; Parts = parts }, _) -> l.Confine(e, SecondOrder groups, parts)
         | _, Some({ Kind = Gauges.Spectral gauge; Parts = parts }, _) -> l.Confine(e, Above gauge, parts)
         | Sum(_, terms), _ -> rebuild e [ for c, term in terms -> l.Lift(term, sign * c.Sign) ]
-        | Product factors, _ when factors.Length > 1 && factors |> List.exists (fun (factor, p) -> not p.IsOne && List.contains (power factor p) (Domain.kinks ranges (power factor p))) ->
+        | Product factors, _ when
+            factors.Length > 1
+            && factors
+               |> List.exists (fun (factor, p) ->
+                   not p.IsOne && List.contains (power factor p) (Domain.kinks ranges (power factor p)))
+            ->
             let parts = [ for factor, p in factors -> power factor p, Rational.One ]
             l.Lift(Expr(Product parts, e.Shape), sign)
         | _ ->

@@ -6,21 +6,30 @@ open Bregman.Dsl.Build
 /// Elementwise expressions in one unknown t, which ranges over the inside of an interval.
 [<NoComparison; NoEquality>]
 type internal Line =
-    { T: Expr
-      Range: Interval
-      /// Encloses the constants that are not plain numbers.
-      Constant: Expr -> Interval }
+    {
+        T: Expr
+        Range: Interval
+        /// Encloses the constants that are not plain numbers.
+        Constant: Expr -> Interval
+    }
 
 module internal Line =
     let private ofConstant (line: Line) : Expr -> Interval =
         memoized (fun visit e ->
-            if isElementwise e || e.Node.IsNumber || e = pi then Functions.rangeOf visit e |> Interval.meet (line.Constant e) else line.Constant e)
+            if isElementwise e || e.Node.IsNumber || e = pi then
+                Functions.rangeOf visit e |> Interval.meet (line.Constant e)
+            else
+                line.Constant e)
 
     /// An enclosure of the expression for any interval of t, prepared for many calls.
     let evaluator (line: Line) (root: Expr) : Interval -> Interval =
         let constant, nodes = ofConstant line, Array.ofList (varying root)
         let results, places = Array.create nodes.Length Interval.everything, dict (Seq.mapi (fun k e -> e, k) nodes)
-        let reader (e: Expr) = if e.IsConstant then (let value = constant e in fun () -> value) else (let k = places[e] in fun () -> results[k])
+        let reader (e: Expr) =
+            if e.IsConstant then
+                (let value = constant e in fun () -> value)
+            else
+                (let k = places[e] in fun () -> results[k])
         let prepare (e: Expr) : Interval -> Interval =
             let children = List.map reader e.Children
             match e.Node with
@@ -29,7 +38,12 @@ module internal Line =
                 let first, parts = Interval.ofRational c, List.zip [ for d, _ in terms -> Interval.ofRational d ] children
                 fun _ -> parts |> List.fold (fun total (d, child) -> Interval.add total (Interval.mul d (child ()))) first
             | Product factors ->
-                fun _ -> List.fold2 (fun total (_, p) child -> Interval.mul total (Interval.power (child ()) p)) (Interval.point 1.0) factors children
+                fun _ ->
+                    List.fold2
+                        (fun total (_, p) child -> Interval.mul total (Interval.power (child ()) p))
+                        (Interval.point 1.0)
+                        factors
+                        children
             | Apply(fn, _) -> fun _ -> (Functions.facts fn).Range [ for child in children -> child () ]
             | _ -> fun _ -> if e = unbroadcast e then Interval.everything else children.Head()
         let steps, result = Array.map prepare nodes, reader root
@@ -57,7 +71,10 @@ module internal Line =
         | Apply(Max, [ a; b ]) -> [ sub a b ]
         | Apply(Huber, [ u; d ]) -> [ sub u d; add u d ]
         | Apply(fn, arguments) -> (Functions.facts fn).Domain arguments
-        | Product factors -> [ for factor, p in factors do if p.Sign < 0 || not p.IsInteger then factor ]
+        | Product factors ->
+            [ for factor, p in factors do
+                  if p.Sign < 0 || not p.IsInteger then
+                      factor ]
         | _ -> []
 
     /// Replaces each kink by the side that holds on all of the line, where that is known.
@@ -66,7 +83,9 @@ module internal Line =
             let range = enclose line u
             // Of an expression that is no line, only a strict sign rules out a stretch on which it is zero.
             let slack = if (zeroOf line u).IsSome then 0.0 else Double.Epsilon
-            if range.Lo >= slack then 1 elif range.Hi <= -slack then -1 else 0
+            if range.Lo >= slack then 1
+            elif range.Hi <= -slack then -1
+            else 0
         let step visit (original: Expr) =
             let e = if original.IsConstant then original else Arrays.rebuild original (List.map visit original.Children)
             match e.Node with
@@ -81,7 +100,12 @@ module internal Line =
     /// The line cut at zero and at each switch that is a double, with the expression's form on each piece.
     let pieces (line: Line) (e: Expr) : (Line * Expr) list =
         let zeros = varying e |> List.collect switches |> List.choose (zeroOf line) |> List.map Interval.ofRational
-        let cuts = 0.0 :: [ for zero in List.truncate 16 zeros do if zero.IsPoint then zero.Lo ] |> List.filter (fun cut -> cut > line.Range.Lo && cut < line.Range.Hi)
+        let cuts =
+            0.0
+            :: [ for zero in List.truncate 16 zeros do
+                     if zero.IsPoint then
+                         zero.Lo ]
+            |> List.filter (fun cut -> cut > line.Range.Lo && cut < line.Range.Hi)
         [ for lo, hi in List.pairwise (line.Range.Lo :: List.sort (List.distinct cuts) @ [ line.Range.Hi ]) do
               let piece = { line with Range = Interval.make lo hi }
               piece, resolve piece e ]
@@ -95,9 +119,13 @@ module internal Line =
         let forms = List.distinct [ moved; together { line with T = s; Range = Interval.make 3.0 infinity } moved ]
         fun (point: float) ->
             let start =
-                if Double.IsFinite edge then (Interval.reciprocal (Interval.abs (Interval.sub (Interval.point point) (Interval.point edge)))).Lo
-                else side.Value * point
-            [ for form in forms do if start >= 3.0 && start < 1e300 then start, Growth.enclose (ofConstant line) s start form ]
+                if Double.IsFinite edge then
+                    (Interval.reciprocal (Interval.abs (Interval.sub (Interval.point point) (Interval.point edge)))).Lo
+                else
+                    side.Value * point
+            [ for form in forms do
+                  if start >= 3.0 && start < 1e300 then
+                      start, Growth.enclose (ofConstant line) s start form ]
 
     /// Encloses the limit at one end: a point at infinity if the expression is proved to diverge.
     let limit (line: Line) (upper: bool) (e: Expr) : Interval =
@@ -105,7 +133,10 @@ module internal Line =
         let edge, sign = (if upper then piece.Range.Hi else piece.Range.Lo), (if upper then 1.0 else -1.0)
         let near = if Double.IsFinite edge then edge - sign * max 1e-250 (abs edge * 1e-15) else sign * 1e250
         let ofEnclosure (start, found: Growth.Enclosure) =
-            if found.Order > Growth.flat && not found.Factor.HasZero then Interval.point (float (Math.Sign found.Factor.Lo) * infinity)
-            elif found.Order < Growth.flat && found.Factor.IsBounded then Interval.point 0.0
-            else Growth.rangeOf start found
+            if found.Order > Growth.flat && not found.Factor.HasZero then
+                Interval.point (float (Math.Sign found.Factor.Lo) * infinity)
+            elif found.Order < Growth.flat && found.Factor.IsBounded then
+                Interval.point 0.0
+            else
+                Growth.rangeOf start found
         tail piece upper form near |> List.map ofEnclosure |> List.fold Interval.meet Interval.everything

@@ -35,14 +35,22 @@ let rec private summands (ranges: Ranges) (weight: Expr) (e: Expr) : (Expr * Exp
     let shape = (mul weight e).Shape
     match e.Node, splitConstant e with
     | _ when e.Degree <= 1 -> [ weight, e ]
-    | Sum _, _ when e.Size < 100.0 && Domain.isSmooth ranges e && not (List.forall (Domain.isSmooth ranges) e.Children) -> [ weight, e ]
+    | Sum _, _ when e.Size < 100.0 && Domain.isSmooth ranges e && not (List.forall (Domain.isSmooth ranges) e.Children) ->
+        [ weight, e ]
     | Sum(constant, terms), _ ->
-        [ for c, term in terms @ [ if not constant.IsZero then constant, one ] do
-              if c.IsZero then yield weight, broadcast shape (scale c term) else yield! summands ranges (scale c weight) (broadcast shape term) ]
+        [ for c, term in
+              terms
+              @ [ if not constant.IsZero then
+                      constant, one ] do
+              if c.IsZero then
+                  yield weight, broadcast shape (scale c term)
+              else
+                  yield! summands ranges (scale c weight) (broadcast shape term) ]
     | Operation(Linear Broadcast, [ inner ]), _ -> summands ranges (total (broadcast shape weight)) inner
     | Product _, (by, [ factor, p ]) when p.IsOne -> summands ranges (unbroadcast (mul weight by)) (broadcast shape factor)
     | Product _, (by, moving) -> [ unbroadcast (mul weight by), broadcast shape (powers moving) ]
-    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape), [ inner ]), _ when weight.Shape = Scalar -> summands ranges weight inner
+    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape), [ inner ]), _ when weight.Shape = Scalar ->
+        summands ranges weight inner
     | Operation(Linear Transpose, [ inner ]), _ -> summands ranges (transpose weight) inner
     | Operation(Join, parts), _ when weight.Shape = Scalar -> List.collect (summands ranges weight) parts
     | _ -> [ weight, e ]
@@ -62,7 +70,8 @@ let private classify (ranges: Ranges) (weight: Expr, e: Expr) : Choice<Term, Exp
         | _ -> term Rough
     | Operation(LogSumExp, [ inner ]) when (ranges.Of weight).Lo >= 0.0 -> term (SoftMax(weight, inner))
     | Operation(LogDet, [ inner ]) when (ranges.Of weight).Hi <= 0.0 -> term (Determinant(neg weight, inner))
-    | _ when e.Size < 150.0 && (Affine.template entries |> Option.exists (fun (core, _) -> core.Degree = 1)) -> [ Choice2Of2 entries ]
+    | _ when e.Size < 150.0 && (Affine.template entries |> Option.exists (fun (core, _) -> core.Degree = 1)) ->
+        [ Choice2Of2 entries ]
     | _ -> term General
 
 /// Arrays with one core go into one body. Affine ones join the first body that has their core, and constant ones the
@@ -70,31 +79,52 @@ let private classify (ranges: Ranges) (weight: Expr, e: Expr) : Choice<Term, Exp
 let private merge (arrays: Expr list) : Term list =
     let coreOf (e: Expr) = if e.IsConstant then None else Affine.template e |> Option.map fst
     let curved, flat = arrays |> List.filter (isZero >> not) |> List.partition (fun e -> e.Degree > 1)
-    let groups = curved |> List.groupBy coreOf |> List.collect (fun (core, all) -> [ for chunk in List.chunkBySize maxMerged all -> core.Value, ResizeArray chunk ])
+    let groups =
+        curved
+        |> List.groupBy coreOf
+        |> List.collect (fun (core, all) -> [ for chunk in List.chunkBySize maxMerged all -> core.Value, ResizeArray chunk ])
     let joins (e: Expr) =
         let core = coreOf e
-        let fits (own: Expr, members: ResizeArray<Expr>) = members.Count < maxMerged && (core = Some own || (e.IsConstant && e.Shape = own.Shape && e.Shape <> Scalar))
+        let fits (own: Expr, members: ResizeArray<Expr>) =
+            members.Count < maxMerged && (core = Some own || (e.IsConstant && e.Shape = own.Shape && e.Shape <> Scalar))
         groups |> List.tryFind fits |> Option.map (fun (_, members) -> members.Add e) |> Option.isSome
-    let linear = sum [ for e in flat do if not (joins e) then total e ]
+    let linear =
+        sum
+            [ for e in flat do
+                  if not (joins e) then
+                      total e ]
     [ for core, members in groups do
           let entries = sum (List.ofSeq members)
           match (if entries.Degree > 1 then Affine.template entries else None) with
           | Some(_, body) -> { Value = total entries; Form = Entrywise(core, body) }
           | None -> { Value = total entries; Form = Flat }
-      if not (isZero linear) then { Value = linear; Form = Flat } ]
+      if not (isZero linear) then
+          { Value = linear; Form = Flat } ]
 
 let terms (ranges: Ranges) (objective: Expr) : Term list =
     let pieces = summands ranges one objective |> List.collect (classify ranges)
-    let others = pieces |> List.choose (function Choice1Of2 term -> Some term | Choice2Of2 _ -> None)
+    let others =
+        pieces
+        |> List.choose (function
+            | Choice1Of2 term -> Some term
+            | Choice2Of2 _ -> None)
     let general, structured = others |> List.partition (fun term -> term.Form.IsGeneral)
-    merge (pieces |> List.choose (function Choice2Of2 entries -> Some entries | Choice1Of2 _ -> None))
+    merge (
+        pieces
+        |> List.choose (function
+            | Choice2Of2 entries -> Some entries
+            | Choice1Of2 _ -> None)
+    )
     @ structured
-    @ [ for _, all in general |> List.groupBy (fun term -> term.Value.Degree = 2) -> { Value = sum [ for term in all -> term.Value ]; Form = General } ]
+    @ [ for _, all in general |> List.groupBy (fun term -> term.Value.Degree = 2) ->
+            { Value = sum [ for term in all -> term.Value ]; Form = General } ]
 
 /// The summands of a term that are not affine, each as a term of its own.
 let apart (term: Term) : Term list =
     match term.Form with
     | Entrywise(core, body) ->
         [ for c, part in snd (termsOf body) do
-              if part.Degree > 1 then { Value = total (substitute (Affine.placeholder core.Shape) core (scale c part)); Form = Entrywise(core, scale c part) } ]
+              if part.Degree > 1 then
+                  { Value = total (substitute (Affine.placeholder core.Shape) core (scale c part))
+                    Form = Entrywise(core, scale c part) } ]
     | _ -> [ term ]

@@ -7,19 +7,25 @@ open Bregman.Dsl.Typed
 
 [<NoComparison>]
 type Chosen =
-    { Variable: Declared
-      /// The preset's name, or the formula as text.
-      Name: string
-      /// Nothing for von_neumann, which the language has no formula for.
-      Formula: Expr option
-      At: Position }
+    {
+        Variable: Declared
+        /// The preset's name, or the formula as text.
+        Name: string
+        /// Nothing for von_neumann, which the language has no formula for.
+        Formula: Expr option
+        At: Position
+    }
 
 let private formulaOf (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Expr option =
     let x, half = declared.Symbol, Rational.Half
-    let needs (what: string) = Errors.fail at $"""the kernel {name} is for {what}, but {declared.Name} is {if declared.SetText = "" then $"{x.Shape} with no set" else declared.SetText}"""
+    let needs (what: string) =
+        Errors.fail
+            at
+            $"""the kernel {name} is for {what}, but {declared.Name} is {if declared.SetText = "" then $"{x.Shape} with no set" else declared.SetText}"""
     let ends () =
         match declared.Set with
-        | Between(lower, upper) when not (lower.IsPartial || upper.IsPartial) || hasData (add lower upper) -> sub x lower, sub upper x
+        | Between(lower, upper) when not (lower.IsPartial || upper.IsPartial) || hasData (add lower upper) ->
+            sub x lower, sub upper x
         | UnitSimplex -> x, sub one x
         | _ -> needs "a variable in a bounded box"
     match name, declared.Set with
@@ -54,14 +60,18 @@ let private share (spec: KernelSpec) (formula: Expr) (declared: Declared) : Chos
     if own |> List.exists (fun (_, term) -> term.Variables.Count > 1) then
         Errors.advise spec.At "a kernel cannot tie two variables together" "write it as a sum with one part for each variable"
     let part = ofTerms Rational.Zero own
-    if own.IsEmpty then None else Some { Variable = declared; Name = Printer.text part; Formula = Some part; At = spec.At }
+    if own.IsEmpty then
+        None
+    else
+        Some { Variable = declared; Name = Printer.text part; Formula = Some part; At = spec.At }
 
 /// The kernel of each variable that is given one. One named for a variable comes before a general one.
 let chosen (model: TypedModel) : Chosen list =
     for spec in model.Kernels do
         match spec.Choice, spec.For with
         | Formula formula, _ when formula.IsConstant -> Errors.fail spec.At "the kernel does not depend on a variable"
-        | Formula formula, Some name when formula.Variables <> Set.singleton name -> Errors.fail spec.At $"the kernel for {name} must be a formula in {name} alone"
+        | Formula formula, Some name when formula.Variables <> Set.singleton name ->
+            Errors.fail spec.At $"the kernel for {name} must be a formula in {name} alone"
         | _ -> ()
     let ofVariable (declared: Declared) =
         model.Kernels

@@ -34,6 +34,7 @@ let isConvex (values: Values) (variables: Expr list) (e: Expr) : bool =
     values.Timed(fun () ->
         match Affine.formOf rest with
         | Some(u, m) when u.Degree = 1 && m.IsConstant && not (Maps.isOpaque m) ->
-            isDominant values (scale c m) || (u.Shape.Count <= maxOrder && byFactor ((values.Dense(scale c m)).ToArray(), u.Shape.Count))
+            isDominant values (scale c m)
+            || (u.Shape.Count <= maxOrder && byFactor ((values.Dense(scale c m)).ToArray(), u.Shape.Count))
             || (not u.Node.IsSymbol && size <= maxOrder && byFactor (hessian values variables e))
         | _ -> size <= maxOrder && byFactor (hessian values variables e))

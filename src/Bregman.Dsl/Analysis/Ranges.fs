@@ -9,11 +9,19 @@ open Bregman.Dsl.Typed
 type internal Ranges(declared: Declared list, values: Values option, assumed: (Expr * Interval) list) =
     let known = ConcurrentDictionary<Expr, Interval>()
     let sets = dict [ for item in declared -> item.Symbol, item.Set ]
-    let assumptions = assumed |> List.groupBy fst |> List.map (fun (e, all) -> e, all |> List.map snd |> List.reduce Interval.meet) |> dict
+    let assumptions =
+        assumed
+        |> List.groupBy fst
+        |> List.map (fun (e, all) -> e, all |> List.map snd |> List.reduce Interval.meet)
+        |> dict
     let origin = Interval.point 0.0
 
     let countOf (dims: Dim list) =
-        dims |> List.map (function Size n -> Interval.point (float n) | Named _ -> Interval.make 1.0 infinity) |> List.reduce Interval.mul
+        dims
+        |> List.map (function
+            | Size n -> Interval.point (float n)
+            | Named _ -> Interval.make 1.0 infinity)
+        |> List.reduce Interval.mul
 
     /// A x for bounded entries of x, from the sums of each row of A and of |A|.
     let rowByRow (a: Expr) (entries: Interval) =
@@ -22,8 +30,10 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
             let ones, sums, sizes = Array.create map.Columns 1.0, Array.zeroCreate map.Rows, Array.zeroCreate map.Rows
             map.Apply(System.ReadOnlySpan ones, System.Span sums)
             (nonNull (map.Magnitude 1)).Apply(System.ReadOnlySpan ones, System.Span sizes)
-            let middle, reach = (entries.Lo + entries.Hi) / 2.0, (entries.Hi - entries.Lo) / 2.0 + 1e-15 * float (map.Columns + 8) * entries.Size
-            Array.map2 (fun sum size -> Interval.make (middle * sum - reach * size) (middle * sum + reach * size)) sums sizes |> Array.reduce Interval.hull)
+            let middle, reach =
+                (entries.Lo + entries.Hi) / 2.0, (entries.Hi - entries.Lo) / 2.0 + 1e-15 * float (map.Columns + 8) * entries.Size
+            Array.map2 (fun sum size -> Interval.make (middle * sum - reach * size) (middle * sum + reach * size)) sums sizes
+            |> Array.reduce Interval.hull)
 
     member _.Assuming(more: (Expr * Interval) list) : Ranges = Ranges(declared, values, assumed @ more)
 
@@ -42,7 +52,10 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         match e.Node with
         | _ when (r.Of e).Lo > 0.0 -> true
         | Product factors -> e.IsConstant && factors |> List.forall (fst >> r.IsPositive)
-        | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && r.IsNonnegative term) && terms |> List.exists (snd >> r.IsPositive)
+        | Sum(constant, terms) ->
+            constant.Sign >= 0
+            && terms |> List.forall (fun (c, term) -> c.Sign > 0 && r.IsNonnegative term)
+            && terms |> List.exists (snd >> r.IsPositive)
         | _ -> false
 
     /// Functions of an unknown that stands for the given expression.
@@ -67,7 +80,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Total -> Interval.mul (countOf [ inner.Shape.Rows; inner.Shape.Columns ]) (r.Of inner)
         | SumAlong d -> Interval.mul (countOf [ (if d = 1 then inner.Shape.Rows else inner.Shape.Columns) ]) (r.Of inner)
         | Difference _ -> Interval.sub (r.Of inner) (r.Of inner)
-        | DiagonalOf when (r.SetOf inner).IsSemidefinite || (r.SetOf inner).IsSpectrahedron -> Interval.within Interval.nonnegative (r.Of inner)
+        | DiagonalOf when (r.SetOf inner).IsSemidefinite || (r.SetOf inner).IsSpectrahedron ->
+            Interval.within Interval.nonnegative (r.Of inner)
         | Adjoint(Difference _ | Picked _) -> Interval.everything
         | Adjoint _ -> Interval.hull origin (r.Of inner)
         | _ -> r.Of inner
@@ -79,11 +93,22 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Symbol _ -> r.OfSet(r.SetOf e)
         | Operation(Linear how, [ inner ]) -> r.OfLinear(how, inner)
         | Operation(MatMul, [ a; b ]) when (r.SetOf b).IsUnitSimplex && b.Shape.IsVector -> r.Of a
-        | Operation(MatMul, [ a; b ]) when values.IsSome && a.IsConstant && a.IsKnown && a.Shape.IsGrid && b.Shape.IsVector && not b.IsConstant && (r.Of b).IsBounded && not (Maps.isOpaque a) ->
+        | Operation(MatMul, [ a; b ]) when
+            values.IsSome
+            && a.IsConstant
+            && a.IsKnown
+            && a.Shape.IsGrid
+            && b.Shape.IsVector
+            && not b.IsConstant
+            && (r.Of b).IsBounded
+            && not (Maps.isOpaque a)
+            ->
             Interval.meet (Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))) (rowByRow a (r.Of b))
         | Operation(MatMul, [ a; b ]) -> Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))
         | Operation(Convolve, [ kernel; inner ]) ->
-            Interval.mul (countOf [ kernel.Shape.Rows; kernel.Shape.Columns ]) (Interval.mul (r.Of kernel) (Interval.hull origin (r.Of inner)))
+            Interval.mul
+                (countOf [ kernel.Shape.Rows; kernel.Shape.Columns ])
+                (Interval.mul (r.Of kernel) (Interval.hull origin (r.Of inner)))
         | Operation(Join, parts) -> parts |> List.map r.Of |> List.reduce Interval.hull
         | Operation(Support Largest, [ inner ]) -> r.Of inner
         | Operation(Support _, _) -> Interval.nonnegative
@@ -96,6 +121,7 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | _ ->
             let found =
                 match values with
-                | Some values when e.IsConstant && e.IsKnown && hasData e && not (Maps.isOpaque e) -> defaultArg (values.Range e) Interval.everything
+                | Some values when e.IsConstant && e.IsKnown && hasData e && not (Maps.isOpaque e) ->
+                    defaultArg (values.Range e) Interval.everything
                 | _ -> r.Derive e
             known.GetOrAdd(e, (if assumptions.ContainsKey e then Interval.meet assumptions[e] found else found))

@@ -7,11 +7,13 @@ open Bregman.Core.LinearAlgebra
 open Bregman.Dsl.Build
 
 type Found =
-    { /// Proved; infinite if no bound is known.
-      Upper: float
-      /// The largest value seen, and where.
-      Seen: float
-      At: float }
+    {
+        /// Proved; infinite if no bound is known.
+        Upper: float
+        /// The largest value seen, and where.
+        Seen: float
+        At: float
+    }
 
 let private tolerance: float = 1e-9
 let private maxBoxes: int = 3000
@@ -31,28 +33,39 @@ let private examiner (piece: Line) (e: Expr) : float -> Interval -> float -> flo
     let evaluators = List.map (Line.evaluator piece) forms
     let simplest = forms |> List.minBy (fun form -> form.Size)
     let jumps = varying simplest |> List.exists (fun part -> ((|Unary|_|) Sign part).IsSome)
-    let slope = lazy (if jumps then (fun _ -> Interval.everything) else Line.evaluator piece (Line.slope piece simplest))
+    let slope =
+        lazy (if jumps then (fun _ -> Interval.everything) else Line.evaluator piece (Line.slope piece simplest))
     let tails = [ for upper in [ false; true ] -> lazy (Line.tail piece upper e) ]
-    let over box = evaluators |> List.fold (fun known evaluate -> Interval.meet known (evaluate box)) Interval.everything
+    let over box =
+        evaluators |> List.fold (fun known evaluate -> Interval.meet known (evaluate box)) Interval.everything
     fun enough box middle ->
         let there = over (Interval.point middle)
         let centred () =
             let change = slope.Value box
-            let edge = if change.Lo >= 0.0 then box.Hi elif change.Hi <= 0.0 then box.Lo else nan
+            let edge =
+                if change.Lo >= 0.0 then box.Hi
+                elif change.Hi <= 0.0 then box.Lo
+                else nan
             if not (box.IsBounded && change.IsBounded) then infinity
             elif Double.IsFinite edge then (over (Interval.point edge)).Hi
             else (Interval.add there (Interval.mul change (Interval.sub box (Interval.point middle)))).Hi
         let asymptotic () =
-            [ if box.Lo = piece.Range.Lo then yield! tails[0].Value box.Hi
-              if box.Hi = piece.Range.Hi then yield! tails[1].Value box.Lo ]
+            [ if box.Lo = piece.Range.Lo then
+                  yield! tails[0].Value box.Hi
+              if box.Hi = piece.Range.Hi then
+                  yield! tails[1].Value box.Lo ]
             |> List.fold (fun least (start, found) -> min least (Growth.rangeOf start found).Hi) infinity
-        [ centred; asymptotic ] |> List.fold (fun upper refine -> if upper <= enough then upper else min upper (refine ())) (over box).Hi, there
+        [ centred; asymptotic ]
+        |> List.fold (fun upper refine -> if upper <= enough then upper else min upper (refine ())) (over box).Hi,
+        there
 
 /// Stops early once the supremum is proved to be at most the goal or, if asked, seen to be above it.
 let private search (line: Line) (e: Expr) (goal: float) (decideOnly: bool) : Found =
-    let queue = PriorityQueue<(float -> Interval -> float -> float * Interval) * Interval * Interval * int, struct (float * int)>()
+    let queue =
+        PriorityQueue<(float -> Interval -> float -> float * Interval) * Interval * Interval * int, struct (float * int)>()
     let mutable seen, at, settled = -infinity, nan, -infinity
-    let mutable pending = [ for piece, form in Line.pieces line e -> examiner piece form, piece.Range, piece.Range, 0 ]
+    let mutable pending =
+        [ for piece, form in Line.pieces line e -> examiner piece form, piece.Range, piece.Range, 0 ]
     let mutable boxes = 0
     let withData = hasData e
     while not pending.IsEmpty do
@@ -64,17 +77,24 @@ let private search (line: Line) (e: Expr) (goal: float) (decideOnly: bool) : Fou
             if reached > seen && Double.IsFinite middle && Double.IsFinite there.Lo then
                 seen <- reached
                 at <- middle
-            if middle > box.Lo && middle < box.Hi then queue.Enqueue((examine, ends, box, depth), struct (-upper, depth))
-            else settled <- max settled upper
+            if middle > box.Lo && middle < box.Hi then
+                queue.Enqueue((examine, ends, box, depth), struct (-upper, depth))
+            else
+                settled <- max settled upper
             boxes <- boxes + 1
         pending <- []
         match queue.TryDequeue() with
         | true, (examine, ends, box, depth), struct (priority, _) ->
             let upper, middle = -priority, cut ends box depth
-            if upper <= max settled (max goal (seen + tolerance * abs seen)) || boxes > maxBoxes || (decideOnly && seen > goal + 1e-300) then
+            if
+                upper <= max settled (max goal (seen + tolerance * abs seen))
+                || boxes > maxBoxes
+                || (decideOnly && seen > goal + 1e-300)
+            then
                 settled <- max settled upper
             else
-                pending <- [ for half in [ Interval.make box.Lo middle; Interval.make middle box.Hi ] -> examine, ends, half, depth + 1 ]
+                pending <-
+                    [ for half in [ Interval.make box.Lo middle; Interval.make middle box.Hi ] -> examine, ends, half, depth + 1 ]
         | _ -> ()
     { Upper = settled; Seen = seen; At = at }
 
@@ -94,8 +114,14 @@ let private asPolynomial (line: Line) (e: Expr) : (Expr * Rational list * Interv
         let root = powers |> List.fold (fun root (_, _, p) -> root *. Rational.Of(int (p *. root).Den)) Rational.One
         let degrees = Map [ for c, _, p in powers -> int (min (p *. root).Num 99I), c ] |> Map.add 0 constant
         let range = Line.enclose line factor
-        if Seq.max degrees.Keys > 24 || not (root.IsOne || range.Lo >= 0.0) then None
-        else Some(factor, [ for k in Seq.max degrees.Keys .. -1 .. 0 -> defaultArg (degrees.TryFind k) Rational.Zero ], (if root.IsOne then range else Interval.power range (Rational.One /. root)))
+        if Seq.max degrees.Keys > 24 || not (root.IsOne || range.Lo >= 0.0) then
+            None
+        else
+            Some(
+                factor,
+                [ for k in Seq.max degrees.Keys .. -1 .. 0 -> defaultArg (degrees.TryFind k) Rational.Zero ],
+                (if root.IsOne then range else Interval.power range (Rational.One /. root))
+            )
     | _ -> None
 
 /// The sign that an expression keeps on one piece, or 0 if none is proved. If strict, it is nowhere zero.
@@ -103,25 +129,37 @@ let rec private signOn (strict: bool) (piece: Line) (e: Expr) : int =
     let range = Line.enclose piece e
     let margin = if strict && (Line.zeroOf piece e).IsNone then Double.Epsilon else 0.0
     let ofFactor (factor: Expr, p: Rational) =
-        if p.IsEven || not p.IsInteger then (if strict then abs (signOn true piece factor) else 1) else signOn strict piece factor
+        if p.IsEven || not p.IsInteger then
+            (if strict then abs (signOn true piece factor) else 1)
+        else
+            signOn strict piece factor
     let searched sign = (search piece (scale (Rational.Of -sign) e) -margin true).Upper <= -margin
     // Only t itself is sure to stay strictly inside its enclosure.
     let exactly =
-        lazy (match asPolynomial piece e with
-              | Some(factor, coefficients, values) when not values.IsPoint && (factor = piece.T || not strict) -> Polynomial.signOn strict coefficients values
-              | _ -> 0)
+        lazy
+            (match asPolynomial piece e with
+             | Some(factor, coefficients, values) when not values.IsPoint && (factor = piece.T || not strict) ->
+                 Polynomial.signOn strict coefficients values
+             | _ -> 0)
     match factorsOf e with
     | _ when range.Lo >= margin -> 1
     | _ when range.Hi <= -margin -> -1
     | _ when e.IsConstant -> 0
-    | c, factors when factors <> [ e, Rational.One ] -> factors |> List.fold (fun sign factor -> if sign = 0 then 0 else sign * ofFactor factor) c.Sign
+    | c, factors when factors <> [ e, Rational.One ] ->
+        factors |> List.fold (fun sign factor -> if sign = 0 then 0 else sign * ofFactor factor) c.Sign
     | _ when [ Exp; Sigmoid; Softplus ] |> List.exists (fun fn -> ((|Unary|_|) fn e).IsSome) -> 1
     | _ when exactly.Value <> 0 -> exactly.Value
-    | _ -> if searched 1 then 1 elif searched -1 then -1 else 0
+    | _ ->
+        if searched 1 then 1
+        elif searched -1 then -1
+        else 0
 
 let private holds (strict: bool) (line: Line) (e: Expr) : bool =
-    let onPiece (piece: Line, form: Expr) = signOn strict piece (Line.together piece form) = 1 || (Line.enclose piece form).Lo >= (if strict then Double.Epsilon else 0.0)
-    (Line.enclose line e).Lo >= (if strict then Double.Epsilon else 0.0) || List.forall onPiece (Line.pieces line e)
+    let onPiece (piece: Line, form: Expr) =
+        signOn strict piece (Line.together piece form) = 1
+        || (Line.enclose piece form).Lo >= (if strict then Double.Epsilon else 0.0)
+    (Line.enclose line e).Lo >= (if strict then Double.Epsilon else 0.0)
+    || List.forall onPiece (Line.pieces line e)
 
 /// Proved to be at least zero wherever it is defined.
 let isNonnegative (line: Line) (e: Expr) : bool = holds false line e
@@ -137,7 +175,10 @@ let simpleNear (value: float) (distance: float) : Rational option =
         if num.Bits + den.Bits > 34L then None
         elif abs ((num /. den).Value - value) <= distance * abs value then Some(num /. den)
         else next (1.0 / (x - floor x)) (num, den) (p, q)
-    if abs value < 1e-9 then Some Rational.Zero else next value (Rational.One, Rational.Zero) (Rational.Zero, Rational.One)
+    if abs value < 1e-9 then
+        Some Rational.Zero
+    else
+        next value (Rational.One, Rational.Zero) (Rational.Zero, Rational.One)
 
 /// A decimal of seven digits that is at least the number.
 let roundUp (value: float) : Rational =
@@ -150,13 +191,19 @@ let roundUp (value: float) : Rational =
 let bound (line: Line) (e: Expr) : Rational option =
     match Line.together line e with
     | Constant value -> Some(max value Rational.Zero)
-    | _ when Line.pieces line e |> List.exists (fun (piece, form) -> [ false; true ] |> List.exists (fun upper -> (Line.limit piece upper form).Lo = infinity)) -> None
+    | _ when
+        Line.pieces line e
+        |> List.exists (fun (piece, form) ->
+            [ false; true ] |> List.exists (fun upper -> (Line.limit piece upper form).Lo = infinity))
+        ->
+        None
     | _ when isNonnegative line (neg e) -> Some Rational.Zero
     | _ ->
         let found = search line e 0.0 false
         let isExact (c: Rational) = c.Value < found.Upper * (1.0 + 1e-12) && isNonnegative line (sub (number c) e)
         if Double.IsFinite found.Upper then
-            [ for value in List.filter Double.IsFinite [ found.Seen; found.Upper ] do yield! List.choose (simpleNear value) [ 1e-4; 1e-8 ] ]
+            [ for value in List.filter Double.IsFinite [ found.Seen; found.Upper ] do
+                  yield! List.choose (simpleNear value) [ 1e-4; 1e-8 ] ]
             |> List.distinct
             |> List.filter (fun c -> c.Value >= found.Seen * (1.0 - 1e-12) && c.Bits < 24L)
             |> List.tryFind isExact

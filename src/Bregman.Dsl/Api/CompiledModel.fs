@@ -19,10 +19,17 @@ type internal Parsed =
     member source.Text: SourceText = source.Inputs.Script.Source
 
     member source.Bind(name: string, binding: Binding) : Parsed =
-        let constants = [ for _, statement in source.Inputs.Script.Statements do match statement with Ast.Declare d when d.Kind <> Ast.VarKind -> d.Name | _ -> () ]
+        let constants =
+            [ for _, statement in source.Inputs.Script.Statements do
+                  match statement with
+                  | Ast.Declare d when d.Kind <> Ast.VarKind -> d.Name
+                  | _ -> () ]
         if not (List.contains name constants) then
             let listed = if constants.IsEmpty then "it declares none" else "it declares " + String.Join(", ", constants)
-            Errors.advise { Source = source.Text; Offset = -1 } $"the model has no data or param named '{name}'" (defaultArg (Errors.suggestion name constants) listed)
+            Errors.advise
+                { Source = source.Text; Offset = -1 }
+                $"the model has no data or param named '{name}'"
+                (defaultArg (Errors.suggestion name constants) listed)
         { source with Inputs = { source.Inputs with Bindings = source.Inputs.Bindings.Add(name, binding) } }
 
     member source.Bind(name: string, content: obj) : Parsed = source.Bind(name, Content { Text = name; Content = content })
@@ -49,7 +56,8 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             let kinks = Methods.kinks typed
             Assumptions.verify values typed
             let structure = Structure.analyse values kinks typed
-            if not (isNull Sharing.Ranks.Current) then Shares.require structure
+            if not (isNull Sharing.Ranks.Current) then
+                Shares.require structure
             structure.Doubt.Force() |> ignore
             for term in structure.Terms do
                 match term.Form with
@@ -58,10 +66,16 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             structure
         let structure = Guarded.deep source.Text analyse
         let load = source.Inputs.Files.Seconds - loaded
-        CompiledModel(source, values, structure, (load, Stopwatch.GetElapsedTime(began).TotalSeconds - load - values.Seconds, values.Seconds))
+        CompiledModel(
+            source,
+            values,
+            structure,
+            (load, Stopwatch.GetElapsedTime(began).TotalSeconds - load - values.Seconds, values.Seconds)
+        )
 
     /// The time spent on reading files, on symbolic work, and on the data.
-    member internal _.Seconds: struct (float * float * float) = (let load, symbolic, data = seconds in struct (load, symbolic, data))
+    member internal _.Seconds: struct (float * float * float) =
+        (let load, symbolic, data = seconds in struct (load, symbolic, data))
 
     member internal _.Structure: Structure = structure
 
@@ -89,38 +103,58 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
         MathNetExchange.objective (if structure.Model.Maximize then -1.0 else 1.0) model.Value model.Gradient model.HessianProduct
 
     /// <summary>The same model with another value for a scalar param or datum. Generated code and other data are reused.</summary>
-    member _.With(name: string, value: float) : CompiledModel = CompiledModel.Rebound(source, values, name, DenseMatrix.Scalar value)
+    member _.With(name: string, value: float) : CompiledModel =
+        CompiledModel.Rebound(source, values, name, DenseMatrix.Scalar value)
 
     /// <summary>The same model with another value for a vector param or datum.</summary>
     member _.With(name: string, entries: ReadOnlySpan<float>) : CompiledModel =
         CompiledModel.Rebound(source, values, name, DenseMatrix.Of(entries.Length, 1, entries))
 
     static member private Rebound(source: Parsed, values: Values, name: string, content: Matrix) : CompiledModel =
-        let mentions = memoized (fun visit (e: Expr) ->
-            match e.Node with
-            | Symbol(own, _, definition) -> own = name || Option.exists visit definition
-            | Operation(Given stored, _) -> stored.Text = name
-            | _ -> List.exists visit e.Children)
-        CompiledModel.Of(source.Bind(name, box content |> nonNull), Guarded.deep source.Text (fun () -> values.Keeping(fun e -> hasData e && not (mentions e))), 1)
+        let mentions =
+            memoized (fun visit (e: Expr) ->
+                match e.Node with
+                | Symbol(own, _, definition) -> own = name || Option.exists visit definition
+                | Operation(Given stored, _) -> stored.Text = name
+                | _ -> List.exists visit e.Children)
+        CompiledModel.Of(
+            source.Bind(name, box content |> nonNull),
+            Guarded.deep source.Text (fun () -> values.Keeping(fun e -> hasData e && not (mentions e))),
+            1
+        )
 
     /// <summary>Solves the model. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
     /// <exception cref="ModelException">The method does not fit the model, or no start can be found.</exception>
-    member _.Solve([<Optional; DefaultParameterValue(null: SolveOptions | null)>] options: SolveOptions | null, [<Optional>] cancellationToken: CancellationToken) : Solution =
-        let options = match options with null -> SolveOptions() | given -> given
-        if not (options.Tolerance > 0.0 && options.Tolerance < 1.0) then invalidArg (nameof options) "The tolerance must lie between 0 and 1."
+    member _.Solve
+        (
+            [<Optional; DefaultParameterValue(null: SolveOptions | null)>] options: SolveOptions | null,
+            [<Optional>] cancellationToken: CancellationToken
+        ) : Solution =
+        let options =
+            match options with
+            | null -> SolveOptions()
+            | given -> given
+        if not (options.Tolerance > 0.0 && options.Tolerance < 1.0) then
+            invalidArg (nameof options) "The tolerance must lie between 0 and 1."
         if options.MaxIterations < 0 || options.Threads < 1 || options.TimeLimit < TimeSpan.Zero then
             invalidArg (nameof options) "The limits must not be negative, and there must be a thread."
         let warm, history = options.WarmStart |> Option.ofObj |> Option.map warmPoint, ResizeArray<SolveProgress>()
         let observe (state: SolveProgress) =
             let shown = if structure.Model.Maximize then state.Negated() else state
-            if options.KeepHistory then history.Add shown
+            if options.KeepHistory then
+                history.Add shown
             match options.Progress with
             | null -> ()
             | progress -> progress.Report shown
         let run () =
             use _ = Team.Enter options.Threads
-            let budget, before = Budget(options.Tolerance, options.MaxIterations, options.TimeLimit.TotalSeconds, cancellationToken), Codegen.Spent.Seconds
+            let budget, before =
+                Budget(options.Tolerance, options.MaxIterations, options.TimeLimit.TotalSeconds, cancellationToken),
+                Codegen.Spent.Seconds
             let answer = Pipeline.solve values structure budget warm (Action<_> observe)
             let generating = Codegen.Spent.Seconds - before
             Solution(answer, history.ToArray(), budget.Elapsed - generating, generating)
-        if structure.Model.Expressions |> List.exists (fun e -> e.Depth > 40 || e.Size > 2000.0) then Guarded.deep source.Text run else Guarded.here source.Text run
+        if structure.Model.Expressions |> List.exists (fun e -> e.Depth > 40 || e.Size > 2000.0) then
+            Guarded.deep source.Text run
+        else
+            Guarded.here source.Text run

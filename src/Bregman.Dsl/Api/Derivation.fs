@@ -19,10 +19,13 @@ type Derivation private (f: Expr, r: Expr, sets: string list, derivatives: (stri
         let direction (x: Expr) = variable (fresh ("d" + x.Variables.MinimumElement)) x.Shape
         let variables = [ for declared in model.Variables -> declared.Symbol ]
         let gradients = Derivative.gradients one (sumOf smooth) variables
-        let derivatives = [ for x, gradient in List.zip variables gradients -> x.Variables.MinimumElement, gradient, Derivative.along direction gradient ]
+        let derivatives =
+            [ for x, gradient in List.zip variables gradients ->
+                  x.Variables.MinimumElement, gradient, Derivative.along direction gradient ]
         let sets =
             [ for declared in model.Variables do
-                  if declared.SetText <> "" then $"{declared.Name}: {declared.SetText}"
+                  if declared.SetText <> "" then
+                      $"{declared.Name}: {declared.SetText}"
               for c in model.Constraints do
                   $"""{Printer.text c.Gap} {if c.IsEquality then "==" else "<="} 0""" ]
         Derivation(sumOf smooth, sumOf others, sets, derivatives, Printer.Plain)

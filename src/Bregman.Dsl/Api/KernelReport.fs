@@ -14,7 +14,9 @@ type KernelReport private (kernel: ScalarKernel, style: Printer.Style) =
 
     /// <summary>Examines a formula in t, on its natural domain or within a set such as <c>"positive"</c> or <c>"box(0, 1)"</c>.</summary>
     /// <exception cref="ModelException">The formula or the set has a mistake.</exception>
-    static member Of(formula: string, [<Optional; DefaultParameterValue(null: string | null)>] domain: string | null) : KernelReport =
+    static member Of
+        (formula: string, [<Optional; DefaultParameterValue(null: string | null)>] domain: string | null)
+        : KernelReport =
         let source = Parser.source "formula" formula
         Guarded.deep source (fun () ->
             let h, declared = Loose.typed source [ "t" ] (Option.ofObj domain |> Option.map (Parser.source "domain")) []
@@ -22,15 +24,22 @@ type KernelReport private (kernel: ScalarKernel, style: Printer.Style) =
             let span =
                 match declared.Set with
                 | Anything -> Span.everything
-                | Nonneg | Positive -> { Lower = Some zero; Upper = None }
-                | Between(lower, upper) when Span.valueAt nan lower < Span.valueAt nan upper -> { Lower = edge lower; Upper = edge upper }
-                | EuclideanBall r | OneNormBall r when Span.valueAt nan r > 0.0 -> { Lower = edge (neg r); Upper = edge r }
+                | Nonneg
+                | Positive -> { Lower = Some zero; Upper = None }
+                | Between(lower, upper) when Span.valueAt nan lower < Span.valueAt nan upper ->
+                    { Lower = edge lower; Upper = edge upper }
+                | EuclideanBall r
+                | OneNormBall r when Span.valueAt nan r > 0.0 -> { Lower = edge (neg r); Upper = edge r }
                 | _ -> Errors.fail { Source = source; Offset = -1 } $"the domain must be an interval, but is {declared.SetText}"
-            if h.Size > 500.0 then Errors.fail { Source = source; Offset = -1 } "the formula has more than 500 operations, which is the limit for a kernel"
+            if h.Size > 500.0 then
+                Errors.fail
+                    { Source = source; Offset = -1 }
+                    "the formula has more than 500 operations, which is the limit for a kernel"
             KernelReport(ScalarKernel.examine span h, Printer.Plain))
 
     /// <summary>Whether h is proved differentiable, strictly convex and steep at the ends of its domain; null if undecided.</summary>
-    member _.IsLegendre: Nullable<bool> = if kernel.Legendre.IsUndecided then Nullable() else Nullable kernel.Legendre.IsHolds
+    member _.IsLegendre: Nullable<bool> =
+        if kernel.Legendre.IsUndecided then Nullable() else Nullable kernel.Legendre.IsHolds
 
     /// <summary>Why it is not, or why that is undecided.</summary>
     member _.Reason: string | null =

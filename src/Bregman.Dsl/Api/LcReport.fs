@@ -18,12 +18,19 @@ type LcWitness internal (found: Bregman.Core.Solving.Witness) =
 /// <summary>The result of checking for an L that makes L·h - f convex, f being the differentiable terms of the objective.</summary>
 [<Sealed>]
 type LcReport internal (result: Checked, style: Printer.Style) =
-    let formula (proved: Proved option) : string | null = proved |> Option.bind _.Formula |> Option.map (Printer.write style) |> Option.toObj
+    let formula (proved: Proved option) : string | null =
+        proved |> Option.bind _.Formula |> Option.map (Printer.write style) |> Option.toObj
     let sentences (steps: Step list) : IReadOnlyList<string> = Array.AsReadOnly [| for step in steps -> Prose.render style step |]
     let proof, consequences, constant = sentences result.Steps, sentences result.Consequences, formula result.Proved
 
     let twoSided =
-        Option.map2 (fun (a: Proved) (b: Proved) -> { a with Formula = Option.map2 (fun x y -> if Build.isZero y then x else Build.maximum x y) a.Formula b.Formula; Value = Option.map2 max a.Value b.Value }) result.Proved result.LowerSide
+        Option.map2
+            (fun (a: Proved) (b: Proved) ->
+                { a with
+                    Formula = Option.map2 (fun x y -> if Build.isZero y then x else Build.maximum x y) a.Formula b.Formula
+                    Value = Option.map2 max a.Value b.Value })
+            result.Proved
+            result.LowerSide
 
     /// <summary>Of the claim if one was made, and otherwise of "some L exists".</summary>
     member _.Verdict: LcVerdict = result.Verdict
@@ -53,7 +60,8 @@ type LcReport internal (result: Checked, style: Printer.Style) =
     member _.IsConvex: bool = result.IsConvex
 
     /// <summary>A proved constant that makes both L·h - f and L·h + f convex.</summary>
-    member _.TwoSidedL: Nullable<float> = twoSided |> Option.bind _.Value |> Option.map Numbers.tidyUp |> Option.toNullable
+    member _.TwoSidedL: Nullable<float> =
+        twoSided |> Option.bind _.Value |> Option.map Numbers.tidyUp |> Option.toNullable
 
     /// <summary>Such a constant as a formula in the data.</summary>
     member _.TwoSidedFormula: string | null = formula twoSided

@@ -11,8 +11,15 @@ let stored (matrix: Matrix<float>) : Bregman.Core.LinearAlgebra.Matrix =
     if matrix.Storage.IsDense then
         Bregman.Core.LinearAlgebra.DenseMatrix.Of(matrix.RowCount, matrix.ColumnCount, ReadOnlySpan(matrix.ToRowMajorArray()))
     else
-        let rows, columns, entries = matrix.EnumerateIndexed Zeros.AllowSkip |> Seq.map _.ToTuple() |> Array.ofSeq |> Array.unzip3
-        Bregman.Core.LinearAlgebra.SparseMatrix.FromEntries(matrix.RowCount, matrix.ColumnCount, ReadOnlySpan rows, ReadOnlySpan columns, ReadOnlySpan entries)
+        let rows, columns, entries =
+            matrix.EnumerateIndexed Zeros.AllowSkip |> Seq.map _.ToTuple() |> Array.ofSeq |> Array.unzip3
+        Bregman.Core.LinearAlgebra.SparseMatrix.FromEntries(
+            matrix.RowCount,
+            matrix.ColumnCount,
+            ReadOnlySpan rows,
+            ReadOnlySpan columns,
+            ReadOnlySpan entries
+        )
 
 /// A multiple of a function. Its gradient and its Hessian, column by column, are computed only when they are asked for.
 let objective (sign: float) (value: ValueFunction) (gradient: GradientFunction) (hessian: HessianFunction) : IObjectiveFunction =
@@ -27,4 +34,8 @@ let objective (sign: float) (value: ValueFunction) (gradient: GradientFunction) 
             hessian.Invoke(ReadOnlySpan point, ReadOnlySpan unit, Span(result, j * x.Count, x.Count))
             unit[j] <- 0.0
         Matrix<float>.Build.Dense(x.Count, x.Count, result)
-    ObjectiveFunction.GradientHessian((fun (x: Vector<float>) -> sign * value.Invoke(ReadOnlySpan(x.ToArray()))), slope, curvature)
+    ObjectiveFunction.GradientHessian(
+        (fun (x: Vector<float>) -> sign * value.Invoke(ReadOnlySpan(x.ToArray()))),
+        slope,
+        curvature
+    )

@@ -16,21 +16,30 @@ type Model private (source: Parsed) =
         let script = Parser.source name text
         Guarded.deep script (fun () ->
             let parsed = Parser.script script
-            Model { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = [] }; Scope = Names.check parsed })
+            Model
+                { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = [] }
+                  Scope = Names.check parsed })
 
     let bound (name: string) (content: Matrix) =
-        if content.Rows = 0 || content.Columns = 0 then invalidArg (nameof name) $"The array for '{name}' is empty."
+        if content.Rows = 0 || content.Columns = 0 then
+            invalidArg (nameof name) $"The array for '{name}' is empty."
         Model(source.Bind(name, box content |> nonNull))
 
     let overriding (origin: string) (text: string) (parse: SourceText -> Ast.Statement) =
         let piece = Parser.source origin text
         let at = { Source = piece; Offset = 0 }
-        let statement = Guarded.deep piece (fun () -> (let parsed = parse piece in Names.checkStatement source.Scope at parsed; parsed))
+        let statement =
+            Guarded.deep piece (fun () ->
+                (let parsed = parse piece in
+                 Names.checkStatement source.Scope at parsed
+                 parsed))
         let differs (_, earlier: Ast.Statement) =
             match earlier, statement with
             | Ast.KernelIs(_, old), Ast.KernelIs(_, fresh) -> fresh.IsSome && Option.map snd old <> Option.map snd fresh
             | _ -> earlier.IsMethodIs <> statement.IsMethodIs
-        Model { source with Inputs = { source.Inputs with Overrides = List.filter differs source.Inputs.Overrides @ [ at, statement ] } }
+        Model
+            { source with
+                Inputs = { source.Inputs with Overrides = List.filter differs source.Inputs.Overrides @ [ at, statement ] } }
 
     let examined (work: Values -> Typed.TypedModel -> 'T) : 'T =
         Guarded.deep source.Text (fun () ->
@@ -51,9 +60,16 @@ type Model private (source: Parsed) =
 
     /// <summary>Parses a script, in which <c>load</c> is off, and returns its mistakes instead of throwing them.</summary>
     static member TryParse
-        (text: string, [<Out; Diagnostics.CodeAnalysis.NotNullWhen(true)>] model: byref<Model | null>, [<Out>] diagnostics: byref<IReadOnlyList<Diagnostic>>)
-        : bool =
-        let parsed, found = try Some(Model.Parse text), [||] :> IReadOnlyList<_> with :? ModelException as error -> None, error.Diagnostics
+        (
+            text: string,
+            [<Out; Diagnostics.CodeAnalysis.NotNullWhen(true)>] model: byref<Model | null>,
+            [<Out>] diagnostics: byref<IReadOnlyList<Diagnostic>>
+        ) : bool =
+        let parsed, found =
+            try
+                Some(Model.Parse text), [||] :> IReadOnlyList<_>
+            with :? ModelException as error ->
+                None, error.Diagnostics
         model <- Option.toObj parsed
         diagnostics <- found
         parsed.IsSome
@@ -65,7 +81,10 @@ type Model private (source: Parsed) =
             try
                 DataFile.LoadText(path, path)
             with :? DataFileException as error ->
-                Errors.report { Source = { Name = path; Text = "" }; Offset = -1 } (error.Message.Replace(path + ": ", "")) (Option.ofObj error.Remedy)
+                Errors.report
+                    { Source = { Name = path; Text = "" }; Offset = -1 }
+                    (error.Message.Replace(path + ": ", ""))
+                    (Option.ofObj error.Remedy)
         ofText path text (Anywhere(nonNull (Path.GetDirectoryName(Path.GetFullPath path))))
 
     /// <summary>Gives a scalar datum or param its value.</summary>
@@ -82,18 +101,22 @@ type Model private (source: Parsed) =
 
     /// <summary>Gives a matrix its entries, row by row.</summary>
     member _.Bind(name: string, entries: ReadOnlySpan<float>, rows: int, columns: int) : Model =
-        if rows < 0 || int64 rows * int64 columns <> int64 entries.Length then invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
+        if rows < 0 || int64 rows * int64 columns <> int64 entries.Length then
+            invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
         bound name (DenseMatrix.Of(rows, columns, entries))
 
     /// <summary>Gives a vector the entries of a Math.NET one.</summary>
-    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Vector<float>) : Model = bound name (DenseMatrix.Column(entries.ToArray()))
+    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Vector<float>) : Model =
+        bound name (DenseMatrix.Column(entries.ToArray()))
 
     /// <summary>Gives a matrix the entries of a Math.NET one. A sparse one stays sparse.</summary>
-    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Matrix<float>) : Model = bound name (MathNetExchange.stored entries)
+    member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Matrix<float>) : Model =
+        bound name (MathNetExchange.stored entries)
 
     /// <summary>Stands an operator in for a matrix. It is not copied, and concurrent solves call it concurrently.</summary>
     member _.Bind(name: string, matrix: ILinearOperator) : Model =
-        if matrix.Rows < 1 || matrix.Columns < 1 then invalidArg (nameof matrix) $"The operator for '{name}' has no rows or no columns."
+        if matrix.Rows < 1 || matrix.Columns < 1 then
+            invalidArg (nameof matrix) $"The operator for '{name}' has no rows or no columns."
         Model(source.Bind(name, box matrix |> nonNull))
 
     /// <summary>Replaces the script's method, as in <c>"fista(restart = true)"</c>.</summary>
@@ -108,12 +131,14 @@ type Model private (source: Parsed) =
 
     /// <summary>Proves or refutes that some L makes L·h - f convex, finding a kernel h if none is given. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
-    member _.CheckLc() : LcReport = examined (fun values typed -> LcReport(Check.run values typed None, Printer.Plain))
+    member _.CheckLc() : LcReport =
+        examined (fun values typed -> LcReport(Check.run values typed None, Printer.Plain))
 
     /// <summary>Proves or refutes that the given L makes L·h - f convex.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
     member _.CheckLc(claim: float) : LcReport =
-        if not (claim >= 0.0 && claim < infinity) then invalidArg (nameof claim) "The claim must be a finite number that is not negative."
+        if not (claim >= 0.0 && claim < infinity) then
+            invalidArg (nameof claim) "The claim must be a finite number that is not negative."
         examined (fun values typed -> LcReport(Check.run values typed (Some claim), Printer.Plain))
 
     /// <summary>Splits the objective into f and r, and differentiates f. It needs no data.</summary>
@@ -127,7 +152,10 @@ type Model private (source: Parsed) =
     member internal _.Typeset() : (string * string) list =
         examined (fun _ typed ->
             let write = Printer.write Printer.Latex
-            [ if typed.Maximize then "maximize", write (Build.neg typed.Objective) else "minimize", write typed.Objective
+            [ if typed.Maximize then
+                  "maximize", write (Build.neg typed.Objective)
+              else
+                  "minimize", write typed.Objective
               for c in typed.Constraints do
                   "subject to", write c.Gap + (if c.IsEquality then " = 0" else " \\le 0")
               for declared in typed.Variables do
@@ -140,4 +168,14 @@ type Model private (source: Parsed) =
     /// Gives a constant the value of an expression in plain numbers.
     member internal _.Set(name: string, text: string) : Model =
         let piece = Parser.source $"--set {name}" text
-        Model(source.Bind(name, Written(Guarded.deep piece (fun () -> (let value = Parser.expressionIn piece in Names.checkValueOf source.Inputs.Script name value; value)))))
+        Model(
+            source.Bind(
+                name,
+                Written(
+                    Guarded.deep piece (fun () ->
+                        (let value = Parser.expressionIn piece in
+                         Names.checkValueOf source.Inputs.Script name value
+                         value))
+                )
+            )
+        )

@@ -16,7 +16,8 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 
     let notes =
         [| yield! answer.Plan.Reasons
-           if not (isNull outcome.Successor) then yield $"Those steps did not suffice here, so the method {outcome.Successor} went on from their point."
+           if not (isNull outcome.Successor) then
+               yield $"The steps of {answer.Plan.Name} did not suffice here, so {outcome.Successor} went on from their point."
            for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
            yield! Option.toList (Option.ofObj outcome.Evidence) |]
 
@@ -24,7 +25,10 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
         [| for declared in model.Variables do
                let shape = declared.Symbol.Shape
                { Name = declared.Name
-                 Rank = (if shape.IsScalar then 0 elif shape.IsGrid then 2 else 1)
+                 Rank =
+                   (if shape.IsScalar then 0
+                    elif shape.IsGrid then 2
+                    else 1)
                  Rows = fst shape.Sizes
                  Columns = snd shape.Sizes
                  Entries = Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
@@ -34,7 +38,10 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     let find (name: string) =
         variables
         |> Array.tryFind (fun found -> found.Name = name)
-        |> Option.defaultWith (fun () -> invalidArg (nameof name) $"""There is no variable '{name}'. The variables are {String.Join(", ", variables |> Array.map _.Name)}.""")
+        |> Option.defaultWith (fun () ->
+            invalidArg
+                (nameof name)
+                $"""There is no variable '{name}'. The variables are {String.Join(", ", variables |> Array.map _.Name)}.""")
 
     /// <summary>Why the solve stopped.</summary>
     member _.Status: SolveStatus = outcome.Status
@@ -68,7 +75,10 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 
     /// <summary>The value of a scalar variable.</summary>
     member _.Scalar(name: string) : float =
-        if (find name).Entries.Length = 1 then (find name).Entries[0] else invalidArg (nameof name) $"'{name}' is not a scalar."
+        if (find name).Entries.Length = 1 then
+            (find name).Entries[0]
+        else
+            invalidArg (nameof name) $"'{name}' is not a scalar."
 
     /// <summary>A copy of the entries of a variable; those of a matrix row by row.</summary>
     member _.Vector(name: string) : float array = Array.copy (find name).Entries

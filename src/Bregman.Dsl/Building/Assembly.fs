@@ -34,15 +34,21 @@ let smoothTerm (values: Values) : Maps.Layout -> Ranges -> Term -> SmoothTerm = 
 
 /// The objective as it is written, for a host to evaluate. At a kink its gradient is a subgradient.
 let evaluator (values: Values) (structure: Structure) : Evaluator =
-    let layout, ranges = Maps.layoutOf [ for declared in structure.Model.Variables -> declared.Symbol ], structure.Ranges.Unassuming
-    let create () = SumTerm(layout.Count, [| for term in terms ranges structure.Model.Objective -> smoothTerm values layout ranges term |])
+    let layout, ranges =
+        Maps.layoutOf [ for declared in structure.Model.Variables -> declared.Symbol ], structure.Ranges.Unassuming
+    let create () =
+        SumTerm(layout.Count, [| for term in terms ranges structure.Model.Objective -> smoothTerm values layout ranges term |])
     Evaluator(layout.Count, (if structure.Model.Maximize then -1.0 else 1.0), Func<_> create)
 
 let private joined (parts: Expr list) : Expr = if parts.Length = 1 then parts.Head else flatten parts
 
 let gaugeCoupling (values: Values) (layout: Maps.Layout) (term: Term) : Coupling =
     match term.Form with
-    | Gauge gauge -> Coupling(Compiler.mapping values layout (joined gauge.Parts), Nonsmooth(Penalties.dualSet values gauge (values.Scalar gauge.Weight), false))
+    | Gauge gauge ->
+        Coupling(
+            Compiler.mapping values layout (joined gauge.Parts),
+            Nonsmooth(Penalties.dualSet values gauge (values.Scalar gauge.Weight), false)
+        )
     | _ -> invalidArg (nameof term) "not a gauge"
 
 /// The constant part of an inequality goes into its box, where it may be infinite.
@@ -53,8 +59,17 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Res
     let offset, moving = splitOffset z
     match restriction.Cone with
     | Zero -> within (Box(n, 0.0, 0.0)) z
-    | AtMostZero -> within (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset))) (broadcast z.Shape (ofTerms Rational.Zero moving))
-    | SecondOrder groups -> within (if groups.Count = 1 then SecondOrderCone n :> ConvexSet else GroupSet(groups.Count, SecondOrderCone(n / groups.Count))) z
+    | AtMostZero ->
+        within
+            (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset)))
+            (broadcast z.Shape (ofTerms Rational.Zero moving))
+    | SecondOrder groups ->
+        within
+            (if groups.Count = 1 then
+                 SecondOrderCone n :> ConvexSet
+             else
+                 GroupSet(groups.Count, SecondOrderCone(n / groups.Count)))
+            z
     | Above gauge -> within (Epigraph(Steps.dualSet gauge restriction.Parts.Head.Shape 1.0)) z
 
 /// For each unknown, a proved lower bound on the curvature of the terms that take it by itself.
@@ -66,7 +81,11 @@ let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure
             | Entrywise(core, body) when (Folding.variableIn core).IsSome && body.Degree < Expr.Transcendental ->
                 let line = structure.Ranges.Line(Affine.placeholder core.Shape, core)
                 let second = Line.slope line (Line.slope line body)
-                let least = if second.IsConstant then second else ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
+                let least =
+                    if second.IsConstant then
+                        second
+                    else
+                        ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
                 Vec.AddAt(Penalties.placesOf layout core, values.Spread(core.Shape, least), moduli)
             | _ -> ()
     moduli

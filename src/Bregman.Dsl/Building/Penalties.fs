@@ -21,8 +21,16 @@ let dualSet (values: Values) (gauge: Gauges.Support) (weight: float) : ConvexSet
     let length = gauge.Parts |> List.sumBy (fun part -> part.Shape.Count)
     match gauge.Kind with
     | Gauges.Slopes(left, right) -> Box(values.Spread(gauge.Parts.Head.Shape, left), values.Spread(gauge.Parts.Head.Shape, right))
-    | Gauges.Norms groups -> if groups.Count = 1 then Ball(length, weight) else BallGroups(groups.Count, length / groups.Count, weight)
-    | Gauges.Maxima groups -> if groups.Count = 1 then Simplex(length, weight) else GroupSet(groups.Count, Simplex(length / groups.Count, weight))
+    | Gauges.Norms groups ->
+        if groups.Count = 1 then
+            Ball(length, weight)
+        else
+            BallGroups(groups.Count, length / groups.Count, weight)
+    | Gauges.Maxima groups ->
+        if groups.Count = 1 then
+            Simplex(length, weight)
+        else
+            GroupSet(groups.Count, Simplex(length / groups.Count, weight))
     | Gauges.MaxNorm -> L1Ball(length, weight)
     | Gauges.Spectral kind -> Steps.dualSet kind gauge.Parts.Head.Shape weight
 
@@ -31,8 +39,16 @@ let private wholeNorm (values: Values) (structure: Structure) (gauge: Gauges.Sup
     match gauge.Parts with
     | [ only ] when not (gauge.Kind.IsSlopes || gauge.Kind.IsMaxima) ->
         let part = Affine.strip only
-        let isFree = (structure.Ranges.SetOf part.Core).IsAnything && structure.Bounds |> List.forall (fun bound -> bound.Variable <> part.Core)
-        if part.Core.Node.IsSymbol && isFree && part.Core.Shape = only.Shape && part.Scale.Shape = Scalar && isZero part.Offset then
+        let isFree =
+            (structure.Ranges.SetOf part.Core).IsAnything
+            && structure.Bounds |> List.forall (fun bound -> bound.Variable <> part.Core)
+        if
+            part.Core.Node.IsSymbol
+            && isFree
+            && part.Core.Shape = only.Shape
+            && part.Scale.Shape = Scalar
+            && isZero part.Offset
+        then
             Some(part.Core, Nonsmooth(dualSet values gauge (values.Scalar gauge.Weight * abs (values.Scalar part.Scale)), false))
         else
             None
@@ -52,13 +68,26 @@ let private tryKinks (values: Values) (layout: Maps.Layout) (r: Penalty) (gauge:
 
 let private tighten (values: Values) (layout: Maps.Layout) (r: Penalty) (bound: Folding.Bound) : unit =
     let shape = bound.Part.Core.Shape
-    r.AddBounds(placesOf layout bound.Part.Core, values.Spread(shape, bound.Part.Scale), values.Spread(shape, bound.Part.Offset), bound.IsOpen)
+    r.AddBounds(
+        placesOf layout bound.Part.Core,
+        values.Spread(shape, bound.Part.Scale),
+        values.Spread(shape, bound.Part.Offset),
+        bound.IsOpen
+    )
 
 /// Returns r, and the gauges that it could not take.
 let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalty * NormalForm.Term list =
-    let gauges = [ for term in structure.Terms do match term.Form with NormalForm.Gauge gauge -> term, gauge | _ -> () ]
+    let gauges =
+        [ for term in structure.Terms do
+              match term.Form with
+              | NormalForm.Gauge gauge -> term, gauge
+              | _ -> () ]
     let takes = structure.Kinks <> Bregman.Core.Catalog.Kinks.Coupled
-    let norms = gauges |> List.filter (fun _ -> takes) |> List.choose (fun (term, gauge) -> wholeNorm values structure gauge |> Option.map (fun found -> term, found)) |> List.distinctBy (snd >> fst)
+    let norms =
+        gauges
+        |> List.filter (fun _ -> takes)
+        |> List.choose (fun (term, gauge) -> wholeNorm values structure gauge |> Option.map (fun found -> term, found))
+        |> List.distinctBy (snd >> fst)
     let blockOf (declared: Declared) =
         let whole =
             match Assumptions.wholeSet values declared with
@@ -73,7 +102,17 @@ let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalt
         | Between(lower, upper) ->
             values.Spread(declared.Symbol.Shape, lower).CopyTo(r.Lower, block.Offset)
             values.Spread(declared.Symbol.Shape, upper).CopyTo(r.Upper, block.Offset)
-        | UnitSimplex -> Array.Fill(r.Open, structure.Conditions |> List.exists (fun c -> Folding.variableIn (Affine.strip c.Of).Core = Some declared.Symbol), block.Offset, block.Length)
+        | UnitSimplex ->
+            Array.Fill(
+                r.Open,
+                structure.Conditions
+                |> List.exists (fun c -> Folding.variableIn (Affine.strip c.Of).Core = Some declared.Symbol),
+                block.Offset,
+                block.Length
+            )
         | _ -> ()
     List.iter (tighten values layout r) structure.Bounds
-    r, [ for term, gauge in gauges do if not (List.exists (fst >> (=) term) norms || takes && tryKinks values layout r gauge) then term ]
+    r,
+    [ for term, gauge in gauges do
+          if not (List.exists (fst >> (=) term) norms || takes && tryKinks values layout r gauge) then
+              term ]

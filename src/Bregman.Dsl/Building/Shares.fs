@@ -10,7 +10,13 @@ open Bregman.Dsl.Arrays
 open Bregman.Dsl.NormalForm
 
 let private isShared (e: Expr) : bool =
-    e.IsConstant && Maps.restsOn (fun content -> match content with :? SharedMatrix as matrix -> matrix.IsLargest | _ -> false) e
+    e.IsConstant
+    && Maps.restsOn
+        (fun content ->
+            match content with
+            | :? SharedMatrix as matrix -> matrix.IsLargest
+            | _ -> false)
+        e
 
 /// The shared matrices that act on the variables in an expression.
 let private actingIn (e: Expr) : Expr list = varying e |> List.collect _.Children |> List.filter isShared
@@ -22,9 +28,16 @@ let require (structure: Structure) : unit =
         match term.Form, actingIn term.Value with
         | (Flat | Entrywise _ | Gauge { Kind = Gauges.Slopes _ }), _
         | _, [] -> ()
-        | _, matrix :: _ -> Errors.advise (structure.Model.PlaceOf term.Value) $"--mpi needs sums over the rows of {Printer.brief matrix}, but {Printer.brief term.Value} is not one" remedy
+        | _, matrix :: _ ->
+            Errors.advise
+                (structure.Model.PlaceOf term.Value)
+                $"--mpi needs sums over the rows of {Printer.brief matrix}, but {Printer.brief term.Value} is not one"
+                remedy
     if List.isEmpty (List.collect actingIn structure.Model.Expressions) then
-        Errors.advise structure.Model.ObjectiveAt "--mpi has no rows to share out: no matrix from a .npy, Matrix Market, LIBSVM or table file multiplies a variable" remedy
+        Errors.advise
+            structure.Model.ObjectiveAt
+            "--mpi has no rows to share out: no matrix from a .npy, Matrix Market, LIBSVM or table file multiplies a variable"
+            remedy
 
 /// The local rows of K, for an expression K x + c, if they need only the local rows of the data.
 let rec private ownRows (values: Values) (layout: Maps.Layout) (matrix: SharedMatrix) (e: Expr) : LinearMap option =
@@ -34,11 +47,20 @@ let rec private ownRows (values: Values) (layout: Maps.Layout) (matrix: SharedMa
         let scaling = Maps.scaling (if factors.Length = 1 then factors else matrix.Beside(factors).ToDense()) count
         ownRows values layout matrix (broadcast e.Shape inner) |> Option.map (Maps.chain scaling)
     match e.Node with
-    | _ when List.isEmpty (actingIn e) -> Some(Maps.chain (SliceMap(matrix.First, count, matrix.Rows)) (Maps.linearPart values.Get layout e))
+    | _ when List.isEmpty (actingIn e) ->
+        Some(Maps.chain (SliceMap(matrix.First, count, matrix.Rows)) (Maps.linearPart values.Get layout e))
     | Sum(_, terms) ->
-        match [ for c, term in terms do if not term.IsConstant then scaled (number c) term ] with
+        match
+            [ for c, term in terms do
+                  if not term.IsConstant then
+                      scaled (number c) term ]
+        with
         | [ only ] -> only
-        | maps -> if List.forall Option.isSome maps then Some(SumMap(maps |> List.choose id |> Array.ofList)) else None
+        | maps ->
+            if List.forall Option.isSome maps then
+                Some(SumMap(maps |> List.choose id |> Array.ofList))
+            else
+                None
     | Product _ -> scaled (fst (splitConstant e)) (powers (snd (splitConstant e)))
     | Operation(MatMul, [ a; b ]) when isShared a && List.isEmpty (actingIn b) ->
         match values.Get a with
@@ -52,11 +74,17 @@ let tryTerm (values: Values) (layout: Maps.Layout) (floor: float) (core: Expr) (
     let acting = if isNull Ranks.Current || not core.Shape.IsVector then [] else actingIn core
     match (if List.forall isStored acting then List.map values.Get acting else []) with
     | :? SharedMatrix as matrix :: _ when matrix.Rows = core.Shape.Count ->
-        let own (e: Expr) = if e.Shape = Scalar then values.Dense e else matrix.Beside(values.Dense e).ToDense()
+        let own (e: Expr) =
+            if e.Shape = Scalar then values.Dense e else matrix.Beside(values.Dense e).ToDense()
         let offset = atOrigin core
         ownRows values layout matrix core
         |> Option.map (fun map ->
             let mapping = AffineMapping(map, (if isZero offset then null else own (broadcast core.Shape offset)))
-            let local = SeparableTerm(mapping, Compiler.entryFunctionOn own (Affine.placeholder core.Shape) body, IsQuadratic = (body.Degree = 2))
+            let local =
+                SeparableTerm(
+                    mapping,
+                    Compiler.entryFunctionOn own (Affine.placeholder core.Shape) body,
+                    IsQuadratic = (body.Degree = 2)
+                )
             SharedTerm(local, matrix, layout.Count, Floor = floor) :> SmoothTerm)
     | _ -> None

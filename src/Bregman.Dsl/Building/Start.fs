@@ -21,46 +21,97 @@ let private stated (values: Values) (structure: Structure) (r: Penalty) (x: floa
           | None -> yield block ]
 
 /// Names an entry of a term that is infinite whatever the variables are.
-let rec private refuseDeadRows (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (values: Values) (layout: Maps.Layout) : unit =
+let rec private refuseDeadRows
+    (structure: Structure)
+    (terms: (NormalForm.Term * SmoothTerm) list)
+    (values: Values)
+    (layout: Maps.Layout)
+    : unit =
     for term, built in terms do
         match term.Form, built with
         | NormalForm.Entrywise(core, body), (:? SeparableTerm as separable) when body.IsPartial ->
             separable.IgnoreDeadRows()
             if seq { 0 .. core.Shape.Count - 1 } |> Seq.exists separable.IsDead then
-                let atZero = values.Dense(Arrays.substitute (Affine.placeholder core.Shape) (Arrays.operation (Given { Text = "0"; Content = Steps.allocate core.Shape }) [] core.Shape) body)
-                for k in seq { 0 .. atZero.Length - 1 } |> Seq.filter (fun k -> separable.IsDead k && not (Double.IsFinite atZero[k])) |> Seq.truncate 1 do
-                    let entry = Assumptions.entryName $"({Printer.brief core})" core.Shape (k / atZero.Columns) (k % atZero.Columns)
-                    Errors.advise (structure.Model.PlaceOf term.Value) $"{Printer.brief term.Value} is infinite for every value of the variables, since {entry} is always 0" "drop that entry from the data, or add a background term"
+                let atZero =
+                    values.Dense(
+                        Arrays.substitute
+                            (Affine.placeholder core.Shape)
+                            (Arrays.operation (Given { Text = "0"; Content = Steps.allocate core.Shape }) [] core.Shape)
+                            body
+                    )
+                for k in
+                    seq { 0 .. atZero.Length - 1 }
+                    |> Seq.filter (fun k -> separable.IsDead k && not (Double.IsFinite atZero[k]))
+                    |> Seq.truncate 1 do
+                    let entry =
+                        Assumptions.entryName $"({Printer.brief core})" core.Shape (k / atZero.Columns) (k % atZero.Columns)
+                    Errors.advise
+                        (structure.Model.PlaceOf term.Value)
+                        $"{Printer.brief term.Value} is infinite for every value of the variables, since {entry} is always 0"
+                        "drop that entry from the data, or add a background term"
         | NormalForm.Entrywise(_, body), (:? Bregman.Core.Sharing.SharedTerm as shared) when body.IsPartial ->
             shared.Local.IgnoreDeadRows()
             refuseDeadRows structure [ term, Assembly.smoothTerm values layout structure.Ranges term ] values layout
         | _ -> ()
 
 /// Moves the point towards where every condition of the domain holds with a margin.
-let private seekDomain (values: Values) (layout: Maps.Layout) (structure: Structure) (r: Penalty) (budget: Budget) (isInside: float array -> bool) (x: float array) : float array option =
-    let positives = [ for c in structure.Conditions do if c.Need <> Domain.Definite && c.Of.Shape.Count > 0 then c.Of ] |> List.distinct
+let private seekDomain
+    (values: Values)
+    (layout: Maps.Layout)
+    (structure: Structure)
+    (r: Penalty)
+    (budget: Budget)
+    (isInside: float array -> bool)
+    (x: float array)
+    : float array option =
+    let positives =
+        [ for c in structure.Conditions do
+              if c.Need <> Domain.Definite && c.Of.Shape.Count > 0 then
+                  c.Of ]
+        |> List.distinct
     let attempt (margin: float) =
         let shortfall = sum [ for e in positives -> Arrays.sumOfSquares (unary Pos (sub (ofFloat margin) e)) ]
-        let terms = [| for term in NormalForm.terms structure.Ranges.Unassuming shortfall -> Assembly.smoothTerm values layout structure.Ranges.Unassuming term |]
-        StartSearch.Minimize(SumTerm(layout.Count, terms), r.SetsAlone(), x, budget, Func<_, _> isInside) |> Option.ofObj
+        let terms =
+            [| for term in NormalForm.terms structure.Ranges.Unassuming shortfall ->
+                   Assembly.smoothTerm values layout structure.Ranges.Unassuming term |]
+        StartSearch.Minimize(SumTerm(layout.Count, terms), r.SetsAlone(), x, budget, Func<_, _> isInside)
+        |> Option.ofObj
     if positives.IsEmpty then None else [ 1.0; 1e-3; 1e-6; 1e-10 ] |> List.tryPick attempt
 
 let private refuse (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (x: float array) : 'T =
     let isFinite (_, built: SmoothTerm) = Double.IsFinite(SumTerm(x.Length, [| built |]).At(ReadOnlySpan x))
     let culprit = terms |> List.tryFind (isFinite >> not) |> Option.map (fun (term, _) -> term.Value)
     let what = culprit |> Option.fold (fun _ e -> Printer.brief e) "a constraint or a norm's argument"
-    Errors.advise (culprit |> Option.fold (fun _ e -> structure.Model.PlaceOf e) structure.Model.ObjectiveAt) $"no point was found at which {what} is finite" "if there is one, give it with 'start'"
+    Errors.advise
+        (culprit |> Option.fold (fun _ e -> structure.Model.PlaceOf e) structure.Model.ObjectiveAt)
+        $"no point was found at which {what} is finite"
+        "if there is one, give it with 'start'"
 
 /// The warm start holds the model's own variables, end to end. A kernel may ask for a point strictly inside the sets.
-let find (values: Values) (layout: Maps.Layout) (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (problem: Problem) (budget: Budget) (warm: float array option) (admits: float array -> bool) : unit =
+let find
+    (values: Values)
+    (layout: Maps.Layout)
+    (structure: Structure)
+    (terms: (NormalForm.Term * SmoothTerm) list)
+    (problem: Problem)
+    (budget: Budget)
+    (warm: float array option)
+    (admits: float array -> bool)
+    : unit =
     let r, x = problem.Penalty, problem.Start
     let search = StartSearch(problem, Func<_, _> admits)
     warm |> Option.iter (fun point -> point.CopyTo(x, 0))
     let free = if warm.IsSome then [] else stated values structure r x
-    let identities = [| for declared, block in Seq.zip structure.Variables r.Blocks do if declared.Symbol.Shape.IsGrid && not (structure.Conditions |> List.forall (fun c -> c.Need <> Domain.Definite)) then struct (block, snd declared.Symbol.Shape.Sizes) |]
+    let identities =
+        [| for declared, block in Seq.zip structure.Variables r.Blocks do
+               if
+                   declared.Symbol.Shape.IsGrid && not (structure.Conditions |> List.forall (fun c -> c.Need <> Domain.Definite))
+               then
+                   struct (block, snd declared.Symbol.Shape.Sizes) |]
     let lift () =
         for symbol, e in structure.Lifted do
-            Maps.spread (Compiler.valueAt values layout x) symbol.Shape e |> _.Values.CopyTo(Span(x, layout.OffsetOf symbol, symbol.Shape.Count))
+            Maps.spread (Compiler.valueAt values layout x) symbol.Shape e
+            |> _.Values.CopyTo(Span(x, layout.OffsetOf symbol, symbol.Shape.Count))
     lift ()
     let given = Array.copy x
     let attempt () = search.Place(Array.ofList free, identities, Action lift)

@@ -36,7 +36,8 @@ let private find (name: string) : MethodInfo =
     | found -> found
 
 let private emit (program: Program) : VectorLoop =
-    let loop = DynamicMethod("loop", typeof<float>, [| typeof<nativeint>; typeof<int>; typeof<int> |], pack.Module, true)
+    let loop =
+        DynamicMethod("loop", typeof<float>, [| typeof<nativeint>; typeof<int>; typeof<int> |], pack.Module, true)
     let il = loop.GetILGenerator()
     let instructions = List.indexed program.Instructions
     let values = Array.init instructions.Length (fun _ -> il.DeclareLocal pack)
@@ -46,7 +47,9 @@ let private emit (program: Program) : VectorLoop =
     let load (local: LocalBuilder) = il.Emit(OpCodes.Ldloc, local)
     let store (local: LocalBuilder) = il.Emit(OpCodes.Stloc, local)
     let call name = il.Emit(OpCodes.Call, find name)
-    let run (codes: OpCode list) = for code in codes do il.Emit code
+    let run (codes: OpCode list) =
+        for code in codes do
+            il.Emit code
     let place operand =
         load pointers[operand]
         load offset
@@ -86,7 +89,10 @@ let private emit (program: Program) : VectorLoop =
             match code with
             | Vectorised name -> call name
             | ByLane(owner, name) ->
-                il.Emit(OpCodes.Ldc_I8, int64 ((nonNull (owner.GetMethod(name, [| typeof<float> |]))).MethodHandle.GetFunctionPointer()))
+                il.Emit(
+                    OpCodes.Ldc_I8,
+                    int64 ((nonNull (owner.GetMethod(name, [| typeof<float> |]))).MethodHandle.GetFunctionPointer())
+                )
                 il.Emit OpCodes.Conv_I
                 call "Each"
         store values[k]
@@ -119,7 +125,8 @@ let private maxCached: int = 4096
 let private cache: ConcurrentDictionary<Program, VectorLoop> = ConcurrentDictionary()
 
 /// The same by reference, which spares each solve of a model the hashing of its programs.
-let private seen: Runtime.CompilerServices.ConditionalWeakTable<Program, VectorLoop> = Runtime.CompilerServices.ConditionalWeakTable()
+let private seen: Runtime.CompilerServices.ConditionalWeakTable<Program, VectorLoop> =
+    Runtime.CompilerServices.ConditionalWeakTable()
 
 let compile (program: Program) : VectorLoop =
     let generate (program: Program) =
@@ -127,7 +134,8 @@ let compile (program: Program) : VectorLoop =
         let loop = emit program
         Spent.Record began
         loop
-    if cache.Count > maxCached then cache.Clear()
+    if cache.Count > maxCached then
+        cache.Clear()
     seen.GetValue(program, fun _ -> cache.GetOrAdd(program, generate))
 
 /// A program with its arrays. The input only names what the pass reads; the program takes it among the operands.

@@ -21,7 +21,8 @@ type private Loops(z: Expr, body: Expr) =
     member val Slopes = Lowering.valueAndSlope body slope
     member val Curvatures = lower (Derivative.entrywise z slope)
 
-let private derived: Runtime.CompilerServices.ConditionalWeakTable<Expr, Loops> = Runtime.CompilerServices.ConditionalWeakTable()
+let private derived: Runtime.CompilerServices.ConditionalWeakTable<Expr, Loops> =
+    Runtime.CompilerServices.ConditionalWeakTable()
 let private loopsOf (z: Expr) (body: Expr) : Loops = derived.GetValue(body, fun _ -> Loops(z, body))
 
 /// Derives and generates the loops of entryFunction ahead of the solves, so that none of them compiles anything.
@@ -51,14 +52,22 @@ let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
 let private narrowed (root: Expr) : Expr =
     let rec group constant (terms: (Rational * Expr) list) =
         let shape = terms |> List.fold (fun shape (_, term) -> if term.Shape = Scalar then shape else term.Shape) Scalar
-        if terms.Length <= 16 then Expr(Sum(constant, terms), shape)
-        else group constant [ for chunk in List.chunkBySize 16 terms -> Rational.One, group Rational.Zero chunk ]
+        if terms.Length <= 16 then
+            Expr(Sum(constant, terms), shape)
+        else
+            group constant [ for chunk in List.chunkBySize 16 terms -> Rational.One, group Rational.Zero chunk ]
     match root.Node with
     | Sum(constant, terms) when terms.Length > 16 -> group constant terms
     | _ -> root
 
 /// Compiles one expression, given the arrays that are already computed when it runs; adds its own to them.
-let private tape (values: Values) (sources: Map<string, DenseMatrix * Bregman.Core.Operators.LinearMap>) (arrays: Dictionary<Expr, DenseMatrix>) (seeds: Set<string>) (root: Expr) : Tape =
+let private tape
+    (values: Values)
+    (sources: Map<string, DenseMatrix * Bregman.Core.Operators.LinearMap>)
+    (arrays: Dictionary<Expr, DenseMatrix>)
+    (seeds: Set<string>)
+    (root: Expr)
+    : Tape =
     let atPoint, atSeed, uses = ResizeArray<Action>(), ResizeArray<Action>(), Dictionary<Expr, int>()
     let isSeeded (e: Expr) = e.Variables |> Set.exists seeds.Contains
     for e in varying root do
@@ -66,7 +75,8 @@ let private tape (values: Values) (sources: Map<string, DenseMatrix * Bregman.Co
             uses[child] <- uses.GetValueOrDefault(child, 0) + 1
 
     let rec arrayOf (e: Expr) : DenseMatrix =
-        if e.IsConstant then values.Dense e
+        if e.IsConstant then
+            values.Dense e
         else
             if not (arrays.ContainsKey e) then
                 let output = Steps.allocate e.Shape
@@ -83,8 +93,12 @@ let private tape (values: Values) (sources: Map<string, DenseMatrix * Bregman.Co
             let room = ref maxFused
             let fuses (part: Expr) =
                 room.Value <- room.Value - part.Children.Length
-                room.Value > 0 && not part.IsConstant && part.Shape = e.Shape && isSeeded part = isSeeded e
-                && uses.GetValueOrDefault(part, 1) = 1 && not (arrays.ContainsKey part)
+                room.Value > 0
+                && not part.IsConstant
+                && part.Shape = e.Shape
+                && isSeeded part = isSeeded e
+                && uses.GetValueOrDefault(part, 1) = 1
+                && not (arrays.ContainsKey part)
             let program, operands = Lowering.single (fuses >> not) (narrowed e)
             TapeSteps.Loop(Codegen.bind program output (List.map arrayOf operands) output)
 
@@ -94,18 +108,34 @@ let private tape (values: Values) (sources: Map<string, DenseMatrix * Bregman.Co
 let private general (values: Values) (layout: Layout) (e: Expr) : Mapping =
     let x, v, y = DenseMatrix(layout.Count, 1), DenseMatrix(layout.Count, 1), DenseMatrix(e.Shape.Count, 1)
     let nameOf (symbol: Expr) = symbol.Variables.MinimumElement
-    let direction (symbol: Expr) = if layout.Offsets.ContainsKey(nameOf symbol) then variable ("d " + nameOf symbol) symbol.Shape else zero
+    let direction (symbol: Expr) =
+        if layout.Offsets.ContainsKey(nameOf symbol) then
+            variable ("d " + nameOf symbol) symbol.Shape
+        else
+            zero
     let weight = variable "the weight" e.Shape
-    let seeds = [ for symbol in layout.Variables -> nameOf (direction symbol), (v, layout.Slice symbol) ] @ [ nameOf weight, (y, identity y.Length) ]
+    let seeds =
+        [ for symbol in layout.Variables -> nameOf (direction symbol), (v, layout.Slice symbol) ]
+        @ [ nameOf weight, (y, identity y.Length) ]
     let sources = Map([ for symbol in layout.Variables -> nameOf symbol, (x, layout.Slice symbol) ] @ seeds)
     let computed = Dictionary<Expr, DenseMatrix>()
     let value = tape values sources computed Set.empty e
-    let derived (root: Lazy<Expr>) = lazy (tape values sources (Dictionary computed) (set (List.map fst seeds)) root.Value)
+    let derived (root: Lazy<Expr>) =
+        lazy (tape values sources (Dictionary computed) (set (List.map fst seeds)) root.Value)
     let gradient = lazy (flatten (Derivative.gradients weight e layout.Variables))
-    TapeMapping(x, v, y, value, derived (lazy (Derivative.along direction e)), derived gradient, derived (lazy (Derivative.along direction gradient.Value)))
+    TapeMapping(
+        x,
+        v,
+        y,
+        value,
+        derived (lazy (Derivative.along direction e)),
+        derived gradient,
+        derived (lazy (Derivative.along direction gradient.Value))
+    )
 
 /// Any expression as a map from the unknowns, with its derivatives.
-let mapping (values: Values) (layout: Layout) (e: Expr) : Mapping = if e.Degree <= 1 then affine values layout e else general values layout e
+let mapping (values: Values) (layout: Layout) (e: Expr) : Mapping =
+    if e.Degree <= 1 then affine values layout e else general values layout e
 
 /// The value of an expression at a point, by the plain evaluation of constants.
 let valueAt (values: Values) (layout: Layout) (x: float array) : Expr -> Matrix =
@@ -114,4 +144,8 @@ let valueAt (values: Values) (layout: Layout) (x: float array) : Expr -> Matrix 
         let content = DenseMatrix.Of(rows, columns, ReadOnlySpan(x, layout.OffsetOf symbol, rows * columns))
         symbol, operation (Given { Text = Printer.text symbol; Content = content }) [] symbol.Shape
     let point, scratch = dict (List.map given layout.Variables), values.Keeping(fun _ -> true)
-    replace (fun e -> if e.IsConstant then Some e elif e.Node.IsSymbol then Some point[e] else None) >> scratch.Get
+    replace (fun e ->
+        if e.IsConstant then Some e
+        elif e.Node.IsSymbol then Some point[e]
+        else None)
+    >> scratch.Get

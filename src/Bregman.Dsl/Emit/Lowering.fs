@@ -14,18 +14,21 @@ type Instruction =
     | Invoke of Code * arguments: int list
 
 type Program =
-    { Instructions: Instruction list
-      /// The instruction whose values are written to the last operand.
-      Stored: int
-      /// The instruction whose values are added up.
-      Summed: int option }
+    {
+        Instructions: Instruction list
+        /// The instruction whose values are written to the last operand.
+        Stored: int
+        /// The instruction whose values are added up.
+        Summed: int option
+    }
 
 type private Builder(isOperand: Expr -> bool) =
     let instructions, known = ResizeArray<Instruction>(), Dictionary<Instruction, int>()
     let operands, results = ResizeArray<Expr>(), Dictionary<Expr, int>()
 
     let emit (instruction: Instruction) =
-        if known.TryAdd(instruction, instructions.Count) then instructions.Add instruction
+        if known.TryAdd(instruction, instructions.Count) then
+            instructions.Add instruction
         known[instruction]
 
     let call name arguments = emit (Invoke(Vectorised name, arguments))
@@ -45,31 +48,56 @@ type private Builder(isOperand: Expr -> bool) =
         match p.AsInt, (p *. two).AsInt with
         | Some 1, _ -> x
         | Some k, _ when k > 1 && k <= 64 ->
-            if k % 2 = 0 then b.Raise(times x x, Rational.Of(k / 2)) else times x (b.Raise(x, Rational.Of(k - 1)))
+            if k % 2 = 0 then
+                b.Raise(times x x, Rational.Of(k / 2))
+            else
+                times x (b.Raise(x, Rational.Of(k - 1)))
         | None, Some k when k <= 64 -> b.Raise(call "Sqrt" [ x ], Rational.Of k)
         | _ -> call "Pow" [ x; b.Lower(number p) ]
 
     member b.LowerSum(e: Expr, constant: Rational, terms: (Rational * Expr) list) : int =
         let fixedTerms, moving = terms |> List.partition (fun (_, term) -> term.IsConstant && not e.IsConstant)
         let parts =
-            if fixedTerms.Length + abs constant.Sign > 1 then moving @ [ Rational.One, ofTerms constant fixedTerms ]
-            else terms @ [ if not constant.IsZero then Rational.One, number constant ]
+            if fixedTerms.Length + abs constant.Sign > 1 then
+                moving @ [ Rational.One, ofTerms constant fixedTerms ]
+            else
+                terms
+                @ [ if not constant.IsZero then
+                        Rational.One, number constant ]
         let scaled (c: Rational) term = if c.IsOne then b.Lower term else times (b.Lower(number c)) (b.Lower term)
-        let next total (c: Rational, term) = call (if c.Sign < 0 then "op_Subtraction" else "op_Addition") [ total; scaled c.Abs term ]
+        let next total (c: Rational, term) =
+            call (if c.Sign < 0 then "op_Subtraction" else "op_Addition") [ total; scaled c.Abs term ]
         List.fold next (parts.Head ||> scaled) parts.Tail
 
     /// A zero weight makes the product zero wherever the rest is infinite, and so does a zero beside a logarithm.
     member b.LowerProduct(e: Expr, factors: (Expr * Rational) list) : int =
         let weights, moving = factors |> List.partition (fun (factor, _) -> factor.IsConstant && not e.IsConstant)
-        let parts = [ if not weights.IsEmpty then unbroadcast (powers weights), Rational.One ] @ moving
-        let side (below: bool) = [ for factor, p in parts do if (p.Sign < 0) = below && not p.IsZero then b.Raise(b.Lower factor, p.Abs) ]
-        let undefined = [ for factor, p in parts do if p.IsZero then b.Guard(b.Lower one, b.Lower factor) ]
-        let above = match side false @ undefined with [] -> b.Lower one | items -> List.reduce times items
-        let value = match side true with [] -> above | items -> call "op_Division" [ above; List.reduce times items ]
+        let parts =
+            [ if not weights.IsEmpty then
+                  unbroadcast (powers weights), Rational.One ]
+            @ moving
+        let side (below: bool) =
+            [ for factor, p in parts do
+                  if (p.Sign < 0) = below && not p.IsZero then
+                      b.Raise(b.Lower factor, p.Abs) ]
+        let undefined =
+            [ for factor, p in parts do
+                  if p.IsZero then
+                      b.Guard(b.Lower one, b.Lower factor) ]
+        let above =
+            match side false @ undefined with
+            | [] -> b.Lower one
+            | items -> List.reduce times items
+        let value =
+            match side true with
+            | [] -> above
+            | items -> call "op_Division" [ above; List.reduce times items ]
         let isLog (factor: Expr, _) = ((|LogOf|_|) factor).IsSome
         let singular = moving |> List.exists (fun (factor, p) -> factor.IsPartial || p.Sign < 0 || not p.IsInteger)
         let gates (factor: Expr, p: Rational) =
-            p.Sign > 0 && not (isLog (factor, p)) && (List.exists isLog moving || (singular && factor.IsConstant && not e.IsConstant))
+            p.Sign > 0
+            && not (isLog (factor, p))
+            && (List.exists isLog moving || (singular && factor.IsConstant && not e.IsConstant))
         parts |> List.filter gates |> List.fold (fun gated (factor, _) -> call "Gate" [ b.Lower factor; gated ]) value
 
     member b.Expand(e: Expr) : int =
@@ -81,7 +109,8 @@ type private Builder(isOperand: Expr -> bool) =
 
     member b.Lower(whole: Expr) : int =
         let e = unbroadcast whole
-        if not (results.ContainsKey e) then results[e] <- if isOperand e then operand e else b.Expand e
+        if not (results.ContainsKey e) then
+            results[e] <- if isOperand e then operand e else b.Expand e
         results[e]
 
 /// A program for one expression, which is expanded even if it counts as an operand, and the operands in order from 1.

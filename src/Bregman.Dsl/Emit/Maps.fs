@@ -48,12 +48,15 @@ let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : Lin
     | Transpose -> gather (fun k -> k % rows * columns + k / rows)
     | Broadcast -> gather (fun _ -> 0)
     | DiagonalOf -> gather (fun k -> k * columns + k)
-    | Adjoint(SumAlong dimension) -> (let width = snd target.Sizes in gather (fun k -> if dimension = 1 then k % width else k / width))
+    | Adjoint(SumAlong dimension) ->
+        (let width = snd target.Sizes in gather (fun k -> if dimension = 1 then k % width else k / width))
     | Difference(dimension, padded) -> DifferenceMap(rows, columns, (dimension = 1), padded)
     | Picked(picked, across) ->
         let entries = entriesOf picked across source
-        if Array.forall (fun (a, b) -> b = a + 1) (Array.pairwise entries) then SliceMap(entries[0], entries.Length, source.Count)
-        else GatherMap(entries, source.Count)
+        if Array.forall (fun (a, b) -> b = a + 1) (Array.pairwise entries) then
+            SliceMap(entries[0], entries.Length, source.Count)
+        else
+            GatherMap(entries, source.Count)
     | Total
     | SumAlong _
     | Adjoint _ -> (rearrangement (adjointOf how) target source).Transpose()
@@ -71,17 +74,26 @@ let isOpaque (e: Expr) : bool = restsOn (fun content -> content :? ILinearOperat
 /// The blocks of [A, B], which the algebra holds as the transpose of their transposes, one above another.
 let sideBySide (e: Expr) : Expr list option =
     match e with
-    | Rearranged Transpose inner when e.Shape.IsGrid && (match inner.Node with Operation(Join, _) -> true | _ -> false) -> Some(List.map transpose inner.Children)
+    | Rearranged Transpose inner when
+        e.Shape.IsGrid
+        && (match inner.Node with
+            | Operation(Join, _) -> true
+            | _ -> false)
+        ->
+        Some(List.map transpose inner.Children)
     | _ -> None
 
 /// A constant matrix as a map.
 let rec operator (evaluate: Evaluate) (e: Expr) : LinearMap =
-    let scaled (by: Expr) (inner: Expr) = chain (operator evaluate inner) (scaling (spread evaluate Scalar by) (snd e.Shape.Sizes))
+    let scaled (by: Expr) (inner: Expr) =
+        chain (operator evaluate inner) (scaling (spread evaluate Scalar by) (snd e.Shape.Sizes))
     match e.Node with
     | Operation(Given { Content = :? ILinearOperator as host }, _) -> HostMap host
     | Symbol(_, _, Some definition) when isOpaque definition -> operator evaluate definition
-    | Operation(Linear Transpose, [ inner ]) when inner.Shape.IsGrid && (isOpaque e || (sideBySide e).IsNone) -> (operator evaluate inner).Transpose()
-    | Operation(MatMul, [ a; b ]) when restsOn (fun content -> not (content :? DenseMatrix)) e -> chain (operator evaluate a) (operator evaluate b)
+    | Operation(Linear Transpose, [ inner ]) when inner.Shape.IsGrid && (isOpaque e || (sideBySide e).IsNone) ->
+        (operator evaluate inner).Transpose()
+    | Operation(MatMul, [ a; b ]) when restsOn (fun content -> not (content :? DenseMatrix)) e ->
+        chain (operator evaluate a) (operator evaluate b)
     | Sum(constant, terms) when isOpaque e && constant.IsZero && terms |> List.forall (fun (_, term) -> term.Shape = e.Shape) ->
         SumMap [| for c, term in terms -> scaled (number c) term |]
     | Product factors when isOpaque e ->
@@ -91,8 +103,10 @@ let rec operator (evaluate: Evaluate) (e: Expr) : LinearMap =
     | _ -> LinearMap.Of(evaluate e)
 
 let private onRight (evaluate: Evaluate) (b: Expr) (count: int) : LinearMap =
-    if isOpaque b || not (evaluate b :? DenseMatrix) then RowwiseMap((operator evaluate b).Transpose(), count)
-    else ProductMap((evaluate b).ToDense(), false, count)
+    if isOpaque b || not (evaluate b :? DenseMatrix) then
+        RowwiseMap((operator evaluate b).Transpose(), count)
+    else
+        ProductMap((evaluate b).ToDense(), false, count)
 
 let private onLeft (evaluate: Evaluate) (a: Expr) (source: Shape) (target: Shape) : LinearMap =
     match snd source.Sizes with
@@ -111,7 +125,8 @@ let tryStep (evaluate: Evaluate) (e: Expr) : (Expr * LinearMap) option =
     | Operation(Gram, [ p; w; q ]) -> Some(w, GramMap((evaluate p).ToDense(), (evaluate q).ToDense()))
     | Operation(Convolve, [ kernel; inner ]) when inner.Shape.IsVector ->
         Some(inner, ConvolutionMap.Create((evaluate kernel).Transposed().ToDense(), 1, inner.Shape.Count))
-    | Operation(Convolve, [ kernel; inner ]) -> Some(inner, ConvolutionMap.Create((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
+    | Operation(Convolve, [ kernel; inner ]) ->
+        Some(inner, ConvolutionMap.Create((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
     | _ -> None
 
 /// Where the variables lie among all the unknowns.
@@ -125,7 +140,9 @@ type Layout =
     member layout.Slice(variable: Expr) : LinearMap = SliceMap(layout.OffsetOf variable, variable.Shape.Count, layout.Count)
 
 let layoutOf (variables: Expr list) : Layout =
-    let offsets, count = variables |> List.mapFold (fun offset (v: Expr) -> (v.Variables.MinimumElement, offset), offset + v.Shape.Count) 0
+    let offsets, count =
+        variables
+        |> List.mapFold (fun offset (v: Expr) -> (v.Variables.MinimumElement, offset), offset + v.Shape.Count) 0
     { Offsets = Map offsets; Variables = variables; Count = count }
 
 /// K, for an expression that equals K x + c.
@@ -134,12 +151,19 @@ let rec linearPart (evaluate: Evaluate) (layout: Layout) (e: Expr) : LinearMap =
         let map = linearPart evaluate layout (broadcast e.Shape inner)
         let factors = (evaluate (unbroadcast by)).ToDense()
         // A scalar goes on the shorter side, which leaves a tall matrix its one-pass sweep.
-        if factors.Length = 1 && map.Columns <= map.Rows then chain map (scaling factors map.Columns) else chain (scaling factors map.Rows) map
+        if factors.Length = 1 && map.Columns <= map.Rows then
+            chain map (scaling factors map.Columns)
+        else
+            chain (scaling factors map.Rows) map
     match e.Node with
     | _ when e.IsConstant -> ZeroMap(e.Shape.Count, layout.Count)
     | Symbol _ -> layout.Slice e
     | Sum(_, terms) ->
-        match [| for c, term in terms do if not term.IsConstant then scaled (number c) term |] with
+        match
+            [| for c, term in terms do
+                   if not term.IsConstant then
+                       scaled (number c) term |]
+        with
         | [| only |] -> only
         | maps -> SumMap maps
     | Product _ -> scaled (fst (splitConstant e)) (powers (snd (splitConstant e)))

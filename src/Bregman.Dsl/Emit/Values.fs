@@ -60,7 +60,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     new() = Values(ConcurrentDictionary())
 
     /// A copy that holds only the values that pass a test.
-    member _.Keeping(test: Expr -> bool) : Values = Values(ConcurrentDictionary(known |> Seq.filter (fun entry -> test entry.Key)))
+    member _.Keeping(test: Expr -> bool) : Values =
+        Values(ConcurrentDictionary(known |> Seq.filter (fun entry -> test entry.Key)))
 
     /// The time spent on the data, without that of generating code.
     member _.Seconds: float = float ticks / float Diagnostics.Stopwatch.Frequency
@@ -75,7 +76,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
                 work ()
             finally
                 Working.Now <- false
-                Threading.Interlocked.Add(&ticks, Diagnostics.Stopwatch.GetTimestamp() - Codegen.Spent.Ticks - began) |> ignore
+                Threading.Interlocked.Add(&ticks, Diagnostics.Stopwatch.GetTimestamp() - Codegen.Spent.Ticks - began)
+                |> ignore
 
     member v.Get(e: Expr) : Matrix =
         match known.TryGetValue e with
@@ -103,14 +105,27 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     member private v.Elementwise(e: Expr) : Matrix =
         let program, operands = Lowering.single (fun part -> part.Shape = Scalar || part.Size > 200.0) e
         let arrays = operands |> List.filter (fun operand -> operand.Shape <> Scalar)
-        let shared = arrays |> List.tryPick (fun operand -> match v.Get operand with :? SharedMatrix as matrix -> Some matrix | _ -> None)
-        let held = dict [ for operand in arrays -> operand, shared |> Option.fold (fun whole matrix -> matrix.Beside whole) (v.Get operand) ]
+        let shared =
+            arrays
+            |> List.tryPick (fun operand ->
+                match v.Get operand with
+                | :? SharedMatrix as matrix -> Some matrix
+                | _ -> None)
+        let held =
+            dict
+                [ for operand in arrays ->
+                      operand, shared |> Option.fold (fun whole matrix -> matrix.Beside whole) (v.Get operand) ]
         let whole (local: Matrix) : Matrix = shared |> Option.fold (fun _ matrix -> matrix.With local) local
         let run (arrayOf: Expr -> DenseMatrix) (output: DenseMatrix) =
             let inputs = [ for operand in operands -> if operand.Shape = Scalar then v.Dense operand else arrayOf operand ]
             (Codegen.bind program output inputs output).RunAll() |> ignore
             output
-        let sparse = arrays |> List.choose (fun operand -> match held[operand] with :? SparseMatrix as matrix -> Some matrix | _ -> None)
+        let sparse =
+            arrays
+            |> List.choose (fun operand ->
+                match held[operand] with
+                | :? SparseMatrix as matrix -> Some matrix
+                | _ -> None)
         if sparse.Length = arrays.Length && (run (fun _ -> DenseMatrix(1, 1)) (DenseMatrix(1, 1)))[0] = 0.0 then
             let aligned = Tables.Align(Array.ofList sparse)
             let entries operand = DenseMatrix.Column aligned[List.findIndex ((=) operand) arrays].Values
@@ -121,16 +136,28 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
 
     /// The operations on a sparse or shared array that need not make it dense.
     member private v.Sparsely(e: Expr) : Matrix option =
-        let isSparse (part: Expr) = part.Shape.IsGrid && not (Maps.isOpaque part) && not (v.Get part :? DenseMatrix)
+        let isSparse (part: Expr) =
+            part.Shape.IsGrid && not (Maps.isOpaque part) && not (v.Get part :? DenseMatrix)
         let ones dim = broadcast (Vector dim) one
         match e.Node with
         | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> Some(SparseMatrix.Diagonal((v.Dense entries).ToArray()))
         | Operation(Linear Total, [ inner ]) when isSparse inner -> Some(v.Get(total (matmul inner (ones inner.Shape.Columns))))
-        | Operation(Linear(SumAlong 1), [ inner ]) when isSparse inner -> Some(v.Get(matmul (transpose inner) (ones inner.Shape.Rows)))
+        | Operation(Linear(SumAlong 1), [ inner ]) when isSparse inner ->
+            Some(v.Get(matmul (transpose inner) (ones inner.Shape.Rows)))
         | Operation(Linear(SumAlong _), [ inner ]) when isSparse inner -> Some(v.Get(matmul inner (ones inner.Shape.Columns)))
-        | Operation(Support Largest, [ inner ]) -> Some(DenseMatrix.Scalar(match v.Range inner with Some range -> range.Hi | None -> nan))
+        | Operation(Support Largest, [ inner ]) ->
+            Some(
+                DenseMatrix.Scalar(
+                    match v.Range inner with
+                    | Some range -> range.Hi
+                    | None -> nan
+                )
+            )
         | Operation(Linear(Picked(rows, columns)), [ inner ]) when isSparse inner ->
-            let shaped (picked: Matrix) : Matrix = if e.Shape.IsGrid then picked elif rows.IsSingle then picked.Transposed().ToDense() else picked.ToDense()
+            let shaped (picked: Matrix) : Matrix =
+                if e.Shape.IsGrid then picked
+                elif rows.IsSingle then picked.Transposed().ToDense()
+                else picked.ToDense()
             match v.Get inner with
             | :? SparseMatrix as matrix -> Some(shaped (Tables.Pick(matrix, Maps.placesOf rows, Maps.placesOf columns)))
             | :? SharedMatrix as matrix when rows = whole inner.Shape.Rows -> Some(shaped (matrix.Pick(Maps.placesOf columns)))
@@ -147,7 +174,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             result
         match e.Node with
         | Symbol(_, _, Some definition) -> v.Get definition
-        | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows -> if e.Shape.IsGrid then matrix else matrix.ToDense()
+        | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows ->
+            if e.Shape.IsGrid then matrix else matrix.ToDense()
         | Operation(Given { Content = :? Matrix as matrix }, _) -> matrix.Transposed().ToDense()
         | Operation(Given stored, _) -> raise (EntriesNeeded stored.Text)
         | Operation(Linear Transpose, _) when (Maps.sideBySide e).IsSome ->

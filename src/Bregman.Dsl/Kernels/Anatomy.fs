@@ -7,12 +7,14 @@ open Bregman.Dsl.Typed
 /// A kernel taken apart: Σ η(x_j) + ψ(‖x‖) + the rest.
 [<NoComparison>]
 type internal Anatomy =
-    { Chosen: Presets.Chosen
-      /// η, in the placeholder; zero if there is none.
-      Separable: Expr
-      /// ψ, in Anatomy.radius; zero if there is none.
-      Radial: Expr
-      Rest: NormalForm.Term list }
+    {
+        Chosen: Presets.Chosen
+        /// η, in the placeholder; zero if there is none.
+        Separable: Expr
+        /// ψ, in Anatomy.radius; zero if there is none.
+        Radial: Expr
+        Rest: NormalForm.Term list
+    }
 
     member kernel.X: Expr = kernel.Chosen.Variable.Symbol
     member kernel.Z: Expr = Affine.placeholder kernel.X.Shape
@@ -23,7 +25,8 @@ module internal Anatomy =
     /// An expression that depends on the variables only through the norm of u, as a function of that norm.
     let radially (u: Expr) (e: Expr) : Expr option =
         let profile = substitute (sumOfSquares u) (square radius) e
-        let settled = Line.resolve { T = radius; Range = Interval.nonnegative; Constant = fun _ -> Interval.everything } profile
+        let settled =
+            Line.resolve { T = radius; Range = Interval.nonnegative; Constant = fun _ -> Interval.everything } profile
         if profile.Variables = Set.singleton "ρ" then Some settled else None
 
     let ofChosen (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
@@ -34,10 +37,19 @@ module internal Anatomy =
             | _ when x.Shape = Scalar -> entrywise term
             | weight, [ Rearranged Total inner, p ] when p.IsOne -> entrywise inner |> Option.map (mul weight)
             | _ -> None
-        let terms = chosen.Formula |> Option.fold (fun _ h -> [ for c, term in snd (splitOffset h) do if term.Degree > 1 then scale c term ]) []
+        let terms =
+            chosen.Formula
+            |> Option.fold
+                (fun _ h ->
+                    [ for c, term in snd (splitOffset h) do
+                          if term.Degree > 1 then
+                              scale c term ])
+                []
         let isRadial (term: Expr) = x.Shape <> Scalar && (radially x term).IsSome
         // The squared norm is both; it goes with the radial part only where there is no other separable one.
-        let isPlain = terms |> List.exists (fun term -> (separable term).IsSome && not (isRadial term)) || terms |> List.forall (separable >> Option.isSome)
+        let isPlain =
+            terms |> List.exists (fun term -> (separable term).IsSome && not (isRadial term))
+            || terms |> List.forall (separable >> Option.isSome)
         let own, others = terms |> List.partition (fun term -> isPlain && (separable term).IsSome)
         let radial, rest = List.partition isRadial others
         { Chosen = chosen
@@ -50,7 +62,8 @@ module internal Anatomy =
         let isFinite (e: Expr) = (ranges.Of e).IsBounded || (not e.IsKnown && not e.IsPartial)
         let stated =
             match ranges.SetOf x with
-            | Between(lower, upper) -> { Lower = Some lower |> Option.filter isFinite; Upper = Some upper |> Option.filter isFinite }
+            | Between(lower, upper) ->
+                { Lower = Some lower |> Option.filter isFinite; Upper = Some upper |> Option.filter isFinite }
             | _ ->
                 let range = ranges.Unassuming.Of x
                 let edge (value: float) = if System.Double.IsFinite value then Some(ofFloat value) else None
@@ -58,7 +71,8 @@ module internal Anatomy =
         let tighten (span: Span) (condition: Domain.Condition) =
             let part = Affine.strip condition.Of
             let edge, by = neg (looseDiv part.Offset part.Scale), ranges.Of part.Scale
-            let beats (other: Expr option) sign = other |> Option.forall (fun old -> ranges.IsNonnegative(scale sign (sub edge old)))
+            let beats (other: Expr option) sign =
+                other |> Option.forall (fun old -> ranges.IsNonnegative(scale sign (sub edge old)))
             if part.Core <> x || condition.Need <> Domain.Nonnegative then span
             elif by.Lo > 0.0 && beats span.Lower Rational.One then { span with Lower = Some edge }
             elif by.Hi < 0.0 && beats span.Upper minusOne then { span with Upper = Some edge }
@@ -67,10 +81,20 @@ module internal Anatomy =
 
     /// The span of a kernel's variable inside the domain of its separable part.
     let spanOf (ranges: Ranges) (kernel: Anatomy) (conditions: Domain.Condition list) : Span =
-        let factors = conditions |> List.collect (fun c -> c :: [ for factor, _ in snd (factorsOf c.Of) do if kernel.Chosen.Name = "hellinger" then { c with Of = factor } ])
+        let factors =
+            conditions
+            |> List.collect (fun c ->
+                c
+                :: [ for factor, _ in snd (factorsOf c.Of) do
+                         if kernel.Chosen.Name = "hellinger" then
+                             { c with Of = factor } ])
         let stated = span ranges kernel.X factors
-        if hasData kernel.Separable || Option.exists hasData stated.Lower || Option.exists hasData stated.Upper then stated
-        else match Span.ofFormula stated kernel.Separable with [ only ] -> only | _ -> stated
+        if hasData kernel.Separable || Option.exists hasData stated.Lower || Option.exists hasData stated.Upper then
+            stated
+        else
+            match Span.ofFormula stated kernel.Separable with
+            | [ only ] -> only
+            | _ -> stated
 
     /// The norms that the variable can have inside its set and the domain of the radial part.
     let radii (ranges: Ranges) (kernel: Anatomy) : Span =
@@ -84,19 +108,31 @@ module internal Anatomy =
             | _ when (ranges.Of kernel.X).IsBounded -> Some(mul (root (count kernel.X.Shape)) (ofFloat (ranges.Of kernel.X).Size))
             | _ -> None
         let stated = { Lower = Some zero; Upper = largest }
-        if hasData kernel.Radial || Option.exists hasData largest then stated else Span.ofFormula stated kernel.Radial |> List.tryHead |> Option.defaultValue stated
+        if hasData kernel.Radial || Option.exists hasData largest then
+            stated
+        else
+            Span.ofFormula stated kernel.Radial |> List.tryHead |> Option.defaultValue stated
 
     /// Whether the parts that a step solves for are differentiable and strictly convex on the variable's set.
     let examine (ranges: Ranges) (kernel: Anatomy) : Legendre.Finding =
         let decide (t: Expr) (span: Span) (name: string) (h: Expr) =
             let line, along = Span.straighten ranges.Of t span
-            let place (u: float) = if hasData (along t) then "a point" else $"{name} = {Errors.number (Span.valueAt u (along t))}"
+            let place (u: float) =
+                if hasData (along t) then "a point" else $"{name} = {Errors.number (Span.valueAt u (along t))}"
             Legendre.isStrictlyConvex line place (along h)
         let conditions = Domain.conditions ranges.Unassuming (Option.toList kernel.Chosen.Formula)
         let apex () =
-            let slope = Line.limit { T = radius; Range = Interval.nonnegative; Constant = ranges.Of } false (Derivative.entrywise radius kernel.Radial)
+            let slope =
+                Line.limit
+                    { T = radius; Range = Interval.nonnegative; Constant = ranges.Of }
+                    false
+                    (Derivative.entrywise radius kernel.Radial)
             if slope.HasZero then Legendre.Holds else Legendre.Fails "it is not differentiable at the origin"
-        [ if not (isZero kernel.Separable) then decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
-          if not (isZero kernel.Radial) then yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]
-          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty && kernel.Chosen.Formula.IsSome then Legendre.Fails "it is linear" ]
-        |> List.tryFind ((<>) Legendre.Holds) |> Option.defaultValue Legendre.Holds
+        [ if not (isZero kernel.Separable) then
+              decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
+          if not (isZero kernel.Radial) then
+              yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]
+          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty && kernel.Chosen.Formula.IsSome then
+              Legendre.Fails "it is linear" ]
+        |> List.tryFind ((<>) Legendre.Holds)
+        |> Option.defaultValue Legendre.Holds

@@ -40,8 +40,15 @@ let private collected (e: Expr) : Expr * (Expr * Expr) list =
     let offset, terms = splitOffset e
     let split (c, term) =
         let weight, moving = splitConstant (scale c term)
-        let shifts = [ for factor, p in moving do match factor with Unary Exp u -> scale p (fst (splitOffset u)) | _ -> () ]
-        let bare factor = match factor with Unary Exp u -> unary Exp (ofTerms Rational.Zero (snd (splitOffset u))) | _ -> factor
+        let shifts =
+            [ for factor, p in moving do
+                  match factor with
+                  | Unary Exp u -> scale p (fst (splitOffset u))
+                  | _ -> () ]
+        let bare factor =
+            match factor with
+            | Unary Exp u -> unary Exp (ofTerms Rational.Zero (snd (splitOffset u)))
+            | _ -> factor
         powers [ for factor, p in moving -> bare factor, p ], mul weight (unary Exp (sum shifts))
     offset, terms |> List.map split |> List.groupBy fst |> List.map (fun (moving, all) -> moving, sum (List.map snd all))
 
@@ -53,13 +60,22 @@ let private polynomial (offset: Expr) (terms: (Expr * Expr) list) : (Expr * Map<
         | _, [ factor, p ] -> factor, p, weight
         | _ -> moving, Rational.One, weight
     let parts = List.map split terms
-    let all = [ for _, p, weight in parts -> p, weight ] @ [ if not (isZero offset) then Rational.Zero, offset ]
+    let all =
+        [ for _, p, weight in parts -> p, weight ]
+        @ [ if not (isZero offset) then
+                Rational.Zero, offset ]
     let least = List.min (List.map fst all)
-    let gcd (a: Rational) (b: Rational) = Rational.Of(System.Numerics.BigInteger.GreatestCommonDivisor(a.Num * b.Den, b.Num * a.Den), a.Den * b.Den)
+    let gcd (a: Rational) (b: Rational) =
+        Rational.Of(System.Numerics.BigInteger.GreatestCommonDivisor(a.Num * b.Den, b.Num * a.Den), a.Den * b.Den)
     let unit = all |> List.fold (fun common (p, _) -> gcd common (p -. least)) Rational.Zero
     match List.distinct [ for factor, _, _ in parts -> factor ] with
     | [ factor ] when not unit.IsZero && all |> List.forall (fun (p, _) -> (p -. least) /. unit <= Rational.Of 3) ->
-        Some((match factor with Unary Exp u -> unary Exp (scale unit u) | _ -> power factor unit), Map [ for p, weight in all -> ((p -. least) /. unit).AsInt.Value, weight ])
+        Some(
+            (match factor with
+             | Unary Exp u -> unary Exp (scale unit u)
+             | _ -> power factor unit),
+            Map [ for p, weight in all -> ((p -. least) /. unit).AsInt.Value, weight ]
+        )
     | _ -> None
 
 let private roots (coefficients: Map<int, Expr>) : Expr list =
@@ -73,7 +89,14 @@ let private roots (coefficients: Map<int, Expr>) : Expr list =
         @ [ for side in [ spread; neg spread ] -> looseDiv (scale two (c 0)) (sub side (c 1)) ]
     | _ when isZero (c 2) ->
         let third = root (div (c 1) (scale (Rational.Of 3) (c 3)))
-        [ product [ integer 2; third; unary Sinh (scale (inverse (Rational.Of 3)) (unary Asinh (div (neg (c 0)) (product [ integer 2; c 3; power third (Rational.Of 3) ])))) ] ]
+        [ product
+              [ integer 2
+                third
+                unary
+                    Sinh
+                    (scale
+                        (inverse (Rational.Of 3))
+                        (unary Asinh (div (neg (c 0)) (product [ integer 2; c 3; power third (Rational.Of 3) ])))) ] ]
     | _ -> []
 
 /// For a sum that must vanish: a simpler equation, as a left side and its possible values.
@@ -86,8 +109,15 @@ let private reduce (e: Expr) : (Expr * Expr list) option =
             let k, shift = number (fst (multipleOf u)), neg (div offset a)
             Some(v, [ sub shift (div (unary LambertW (product [ div b a; k; unary Exp (mul k shift) ])) k) ])
         | _ -> None
-    let logs = terms |> List.choose (fun (moving, weight) -> match moving, looseDiv weight (snd terms.Head) with LogOf u, Constant p -> Some(u, p) | _ -> None)
-    let isRooted (moving: Expr, _) = snd (factorsOf moving) |> List.exists (fun (factor, p) -> factor.Node.IsSum && (p *. two).IsInteger && not p.IsInteger)
+    let logs =
+        terms
+        |> List.choose (fun (moving, weight) ->
+            match moving, looseDiv weight (snd terms.Head) with
+            | LogOf u, Constant p -> Some(u, p)
+            | _ -> None)
+    let isRooted (moving: Expr, _) =
+        snd (factorsOf moving)
+        |> List.exists (fun (factor, p) -> factor.Node.IsSum && (p *. two).IsInteger && not p.IsInteger)
     let side parts = sum [ for moving, weight in parts -> mul weight moving ]
     match terms, (if terms.IsEmpty then None else polynomial offset terms) with
     | [], _ -> None
@@ -102,20 +132,41 @@ let private reduce (e: Expr) : (Expr * Expr list) option =
 let rec private solve (depth: int) (e: Expr) (y: Expr) : Expr list =
     let onward (inner: Expr) (values: Expr list) = values |> List.truncate 8 |> List.collect (solve (depth + 1) inner)
     let cleared () =
-        let numerator = snd (factorsOf (together (sub e y))) |> List.filter (fun (factor, p) -> p.Sign > 0 && factor.Node.IsSum && not factor.IsConstant)
-        sub e y :: List.map fst numerator |> List.map expand |> List.distinct |> List.choose reduce |> List.filter (fst >> (<>) e) |> List.collect (fun (left, values) -> onward left values)
+        let numerator =
+            snd (factorsOf (together (sub e y)))
+            |> List.filter (fun (factor, p) -> p.Sign > 0 && factor.Node.IsSum && not factor.IsConstant)
+        sub e y :: List.map fst numerator
+        |> List.map expand
+        |> List.distinct
+        |> List.choose reduce
+        |> List.filter (fst >> (<>) e)
+        |> List.collect (fun (left, values) -> onward left values)
     match e.Node, splitOffset e, splitConstant e with
     | _ when depth > 7 || e.IsConstant || y.Size > 400.0 -> []
     | Symbol _, _, _ -> [ y ]
     | Sum _, (offset, [ c, term ]), _ -> solve depth term (scale (inverse c) (sub y offset))
     | Product _, _, (weight, [ u, p ]) ->
         let value = div y weight
-        solve depth u (if p.IsInteger && not p.IsEven && p <> minusOne then signed value (inverse p) else power value (inverse p))
-        @ (if p = two then onward u [ rootOf value; neg (rootOf value) ] else onward u [ power value (inverse p); neg (power value (inverse p)); neg (power (neg value) (inverse p)) ])
-    | Product _, _, (weight, ([ (Unary Abs u, p); (other, q) ] | [ (other, q); (Unary Abs u, p) ])) when other = u || other = unary Sign u ->
+        solve
+            depth
+            u
+            (if p.IsInteger && not p.IsEven && p <> minusOne then
+                 signed value (inverse p)
+             else
+                 power value (inverse p))
+        @ (if p = two then
+               onward u [ rootOf value; neg (rootOf value) ]
+           else
+               onward u [ power value (inverse p); neg (power value (inverse p)); neg (power (neg value) (inverse p)) ])
+    | Product _, _, (weight, ([ (Unary Abs u, p); (other, q) ] | [ (other, q); (Unary Abs u, p) ])) when
+        other = u || other = unary Sign u
+        ->
         onward u [ signed (div y weight) (inverse (if other = u then p +. q else p)) ]
-    | Product _, _, (weight, ([ (Unary Sign u, _); (other, q) ] | [ (other, q); (Unary Sign u, _) ])) when other = u -> onward u [ signed (div y weight) (inverse q) ]
-    | Product _, _, (weight, ([ (Unary Exp u, p); (other, q) ] | [ (other, q); (Unary Exp u, p) ])) when p.IsOne && q.IsOne && (looseSum [ other; neg u ]).IsConstant ->
+    | Product _, _, (weight, ([ (Unary Sign u, _); (other, q) ] | [ (other, q); (Unary Sign u, _) ])) when other = u ->
+        onward u [ signed (div y weight) (inverse q) ]
+    | Product _, _, (weight, ([ (Unary Exp u, p); (other, q) ] | [ (other, q); (Unary Exp u, p) ])) when
+        p.IsOne && q.IsOne && (looseSum [ other; neg u ]).IsConstant
+        ->
         onward other [ unary LambertW (mul (div y weight) (unary Exp (looseSum [ other; neg u ]))) ]
     | Apply(fn, [ u ]), _, _ -> undo fn y |> List.collect (solve depth u)
     | _ -> cleared ()

@@ -11,7 +11,9 @@ type Finding =
 
 let private first (findings: Finding seq) : Finding =
     let all = Seq.cache findings
-    Seq.tryFind (fun (finding: Finding) -> finding.IsFails) all |> Option.orElseWith (fun () -> Seq.tryFind ((<>) Holds) all) |> Option.defaultValue Holds
+    Seq.tryFind (fun (finding: Finding) -> finding.IsFails) all
+    |> Option.orElseWith (fun () -> Seq.tryFind ((<>) Holds) all)
+    |> Option.defaultValue Holds
 
 /// Whether two limits are equal, as far as their enclosures tell.
 let private agree (a: Interval) (b: Interval) : bool option =
@@ -23,11 +25,20 @@ let private agree (a: Interval) (b: Interval) : bool option =
 /// Differentiable and strictly convex on a line. The place of a point is how a message should name it.
 let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
     let pieces = Line.pieces line h
-    let isOpen (e: Expr) = match e.Node with Apply((Abs | Pos | Sign | Max), _) -> true | _ -> false
+    let isOpen (e: Expr) =
+        match e.Node with
+        | Apply((Abs | Pos | Sign | Max), _) -> true
+        | _ -> false
     let joint ((left: Line, below: Expr), (right: Line, above: Expr)) =
         let at = place left.Range.Hi
-        let compare derive = agree (Line.limit left true (derive left below)) (Line.limit right false (derive right above))
-        match (if below = above && not below.IsPartial then Some true, Some true else compare (fun _ -> id), compare Line.slope) with
+        let compare derive =
+            agree (Line.limit left true (derive left below)) (Line.limit right false (derive right above))
+        match
+            (if below = above && not below.IsPartial then
+                 Some true, Some true
+             else
+                 compare (fun _ -> id), compare Line.slope)
+        with
         | Some true, Some true -> Holds
         | Some false, _ -> Fails $"it is not continuous at {at}"
         | _, Some false -> Fails $"it is not differentiable at {at}"
@@ -35,23 +46,51 @@ let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
     let bends (piece: Line, form: Expr) =
         let second = Line.resolve piece (Line.slope piece (Line.resolve piece (Line.slope piece form)))
         let inside = Bregman.Core.Sets.Box.Inside(piece.Range.Lo, piece.Range.Hi)
-        let isCurved share = (Line.evaluator piece second (Interval.point (inside + share * min 1.0 (piece.Range.Hi - inside)))).Lo > 0.0
+        let isCurved share =
+            (Line.evaluator piece second (Interval.point (inside + share * min 1.0 (piece.Range.Hi - inside)))).Lo > 0.0
         let stretch = $"between {place piece.Range.Lo} and {place piece.Range.Hi}"
-        let singular = varying form |> List.filter (fun e -> not (isOpen e)) |> List.collect (fun e -> if e.IsPartial then Line.switches e else []) |> List.filter (fun u -> not u.IsConstant)
-        if isZero (Line.together piece second) then Fails $"it is linear {stretch}, and so not strictly convex"
+        let singular =
+            varying form
+            |> List.filter (fun e -> not (isOpen e))
+            |> List.collect (fun e -> if e.IsPartial then Line.switches e else [])
+            |> List.filter (fun u -> not u.IsConstant)
+        if isZero (Line.together piece second) then
+            Fails $"it is linear {stretch}, and so not strictly convex"
         elif not (Supremum.isNonnegative piece second) then
-            let isConcaveAt (t: float) = t > piece.Range.Lo && t < piece.Range.Hi && (Line.evaluator piece second (Interval.point t)).Hi < 0.0
-            match seq { inside; inside / 4.0; (Supremum.find piece (neg second)).At } |> Seq.tryFind isConcaveAt with
+            let isConcaveAt (t: float) =
+                t > piece.Range.Lo && t < piece.Range.Hi && (Line.evaluator piece second (Interval.point t)).Hi < 0.0
+            match
+                seq {
+                    inside
+                    inside / 4.0
+                    (Supremum.find piece (neg second)).At
+                }
+                |> Seq.tryFind isConcaveAt
+            with
             | Some t -> Fails $"it is not convex: its second derivative is negative at {place t}"
             | None -> Undecided $"its second derivative could not be shown to be nonnegative {stretch}"
-        elif not (singular |> List.forall (fun u -> Supremum.isPositiveBetweenCuts piece u || Supremum.isPositiveBetweenCuts piece (neg u))) then
+        elif
+            not (
+                singular
+                |> List.forall (fun u -> Supremum.isPositiveBetweenCuts piece u || Supremum.isPositiveBetweenCuts piece (neg u))
+            )
+        then
             Undecided $"it could not be shown to be smooth {stretch}"
         // An analytic function that is not linear has a second derivative with isolated zeros.
-        elif List.exists isOpen (varying second) then (if Supremum.isPositiveBetweenCuts piece second then Holds else Undecided $"it could not be shown to be strictly convex {stretch}")
-        elif List.exists isCurved [ 0.0; 0.37; 0.81 ] || Supremum.isPositiveBetweenCuts piece second then Holds
-        else Undecided $"it could not be shown to be strictly convex {stretch}"
+        elif List.exists isOpen (varying second) then
+            (if Supremum.isPositiveBetweenCuts piece second then
+                 Holds
+             else
+                 Undecided $"it could not be shown to be strictly convex {stretch}")
+        elif List.exists isCurved [ 0.0; 0.37; 0.81 ] || Supremum.isPositiveBetweenCuts piece second then
+            Holds
+        else
+            Undecided $"it could not be shown to be strictly convex {stretch}"
     let hidden (piece: Line, form: Expr) =
-        if (Domain.kinks (Ranges([], None, [ piece.T, piece.Range ])) form).IsEmpty then Holds else Undecided "it has a kink whose place is not known exactly"
+        if (Domain.kinks (Ranges([], None, [ piece.T, piece.Range ])) form).IsEmpty then
+            Holds
+        else
+            Undecided "it has a kink whose place is not known exactly"
     first (Seq.concat [ Seq.map joint (List.pairwise pieces); Seq.map bends pieces; Seq.map hidden pieces ])
 
 /// The slope runs to infinity at each finite end.
@@ -64,4 +103,10 @@ let isSteep (line: Line) (place: float -> string) (h: Expr) : Finding =
                   elif limit.IsBounded then Fails $"its slope stays finite at {place edge}, where its domain ends"
                   else Undecided $"its slope could not be shown to be infinite at {place edge}" ]
 
-let decide (line: Line) (place: float -> string) (h: Expr) : Finding = first (seq { isStrictlyConvex line place h; isSteep line place h })
+let decide (line: Line) (place: float -> string) (h: Expr) : Finding =
+    first (
+        seq {
+            isStrictlyConvex line place h
+            isSteep line place h
+        }
+    )

@@ -30,15 +30,24 @@ module internal ScalarKernel =
     let private settling (line: Line) (upper: bool) (e: Expr) : Interval =
         let limit, sign = Line.limit line upper e, (if upper then 1.0 else -1.0)
         let near, far = Span.valueAt (sign * 1e5) e, Span.valueAt (sign * 1e7) e
-        if limit.IsPoint || limit.Hi - limit.Lo < 1e-9 || Double.IsFinite(if upper then line.Range.Hi else line.Range.Lo) then limit
-        elif abs (far - near) < 1e-3 then Interval.point (Math.Round(far, 5))
-        else limit
+        if limit.IsPoint || limit.Hi - limit.Lo < 1e-9 || Double.IsFinite(if upper then line.Range.Hi else line.Range.Lo) then
+            limit
+        elif abs (far - near) < 1e-3 then
+            Interval.point (Math.Round(far, 5))
+        else
+            limit
 
     /// A limit as an exact number where it is a simple one, or a multiple of π.
     let private named (limit: Interval) : Expr option =
         let middle = limit.Lo / 2.0 + limit.Hi / 2.0
-        let simple unit (value: float) = Supremum.simpleNear value 1e-13 |> Option.filter (fun c -> c.Bits < 16L) |> Option.map (fun c -> scale c unit)
-        if limit.IsBounded then simple one middle |> Option.orElse (simple pi (middle / Math.PI)) |> Option.orElse (Some(number (Supremum.roundUp middle))) else None
+        let simple unit (value: float) =
+            Supremum.simpleNear value 1e-13 |> Option.filter (fun c -> c.Bits < 16L) |> Option.map (fun c -> scale c unit)
+        if limit.IsBounded then
+            simple one middle
+            |> Option.orElse (simple pi (middle / Math.PI))
+            |> Option.orElse (Some(number (Supremum.roundUp middle)))
+        else
+            None
 
     /// Only a Legendre function has its conjugate everywhere as y t - h(t).
     let private dualOf (span: Span) (line: Line) (on: Expr -> Expr) (h: Expr) : Dual =
@@ -85,7 +94,12 @@ module internal ScalarKernel =
         let limit upper =
             let line, along = Span.straighten (fun _ -> Interval.everything) t kernel.Span
             let found = settling line upper (along (looseSum [ mul (ofFloat value) t; neg kernel.Formula ]))
-            if found.IsBounded then found.Lo / 2.0 + found.Hi / 2.0 elif found.Lo = infinity then infinity else -infinity
-        if not (Double.IsFinite value) then nan, nan
-        elif Double.IsNaN point then (let best = max (limit false) (limit true) in if best = -infinity then infinity else best), nan
-        else value * point - Span.valueAt point kernel.Formula, point
+            if found.IsBounded then found.Lo / 2.0 + found.Hi / 2.0
+            elif found.Lo = infinity then infinity
+            else -infinity
+        if not (Double.IsFinite value) then
+            nan, nan
+        elif Double.IsNaN point then
+            (let best = max (limit false) (limit true) in if best = -infinity then infinity else best), nan
+        else
+            value * point - Span.valueAt point kernel.Formula, point

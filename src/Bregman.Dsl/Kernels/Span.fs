@@ -33,7 +33,12 @@ module internal Span =
             let width = Expr(Symbol($"({Printer.text (sub b a)})", Data, Some(sub b a)), (sub b a).Shape)
             let ends = if hasData b then Arrays.substitute b (add a width) else Arrays.substitute a (sub b width)
             let range = Interval.within (Interval.make Double.Epsilon infinity) (constant (sub b a))
-            { over 0.0 1.0 with Constant = fun e -> if e = width then range else constant e }, at (add a (mul width t)) >> Arrays.replace (fun e -> if e = width then Some e elif e = a || e = b then Some(ends e) else None)
+            { over 0.0 1.0 with Constant = fun e -> if e = width then range else constant e },
+            at (add a (mul width t))
+            >> Arrays.replace (fun e ->
+                if e = width then Some e
+                elif e = a || e = b then Some(ends e)
+                else None)
         | _, _, Some a, Some b -> over 0.0 1.0, at (add a (mul (sub b a) t))
         | _, _, Some a, None -> over 0.0 infinity, at (add a t)
         | _, _, _, b -> over -infinity 0.0, at (add b.Value t)
@@ -52,21 +57,44 @@ module internal Span =
         let lo, hi = ends within
         let zerosOf (u: Expr) =
             let factors = u :: List.map fst (snd (factorsOf u))
-            let known = match u with Unary Cos v -> [ for side in [ pi; neg pi ] do yield! Invert.candidates v (scale Rational.Half side) ] | _ -> []
-            known @ List.collect (fun factor -> Invert.candidates factor zero |> List.filter (fun t -> abs (valueAt (valueAt nan t) factor) < 1e-9)) factors
+            let known =
+                match u with
+                | Unary Cos v ->
+                    [ for side in [ pi; neg pi ] do
+                          yield! Invert.candidates v (scale Rational.Half side) ]
+                | _ -> []
+            known
+            @ List.collect
+                (fun factor ->
+                    Invert.candidates factor zero |> List.filter (fun t -> abs (valueAt (valueAt nan t) factor) < 1e-9))
+                factors
         let cuts =
-            varying h |> List.collect Line.switches |> List.collect (fun u -> match u.Node with Product [ inner, p ] when p = two -> [ inner ] | _ -> [ u ])
-            |> List.collect zerosOf |> List.filter (fun t -> valueAt nan t > lo && valueAt nan t < hi)
-            |> List.sortBy (fun t -> valueAt nan t, t.Size) |> List.distinctBy (fun t -> float32 (valueAt nan t))
+            varying h
+            |> List.collect Line.switches
+            |> List.collect (fun u ->
+                match u.Node with
+                | Product [ inner, p ] when p = two -> [ inner ]
+                | _ -> [ u ])
+            |> List.collect zerosOf
+            |> List.filter (fun t -> valueAt nan t > lo && valueAt nan t < hi)
+            |> List.sortBy (fun t -> valueAt nan t, t.Size)
+            |> List.distinctBy (fun t -> float32 (valueAt nan t))
         let isDefined (span: Span) = samples span |> List.exists (fun t -> Double.IsFinite(valueAt t h))
-        let isTame (t: float) = [ -1e-9; 1e-9 ] |> List.forall (fun step -> abs (valueAt (t + step) h - valueAt t h) < 0.1 * (1.0 + abs (valueAt (t + step) h)) && abs (valueAt t h) < 1e14)
+        let isTame (t: float) =
+            [ -1e-9; 1e-9 ]
+            |> List.forall (fun step ->
+                abs (valueAt (t + step) h - valueAt t h) < 0.1 * (1.0 + abs (valueAt (t + step) h))
+                && abs (valueAt t h) < 1e14)
         let join (spans: Span list) (next: Span) =
             match spans, next.Lower with
-            | last :: rest, Some cut when last.Upper = next.Lower && isTame (valueAt nan cut) -> { last with Upper = next.Upper } :: rest
+            | last :: rest, Some cut when last.Upper = next.Lower && isTame (valueAt nan cut) ->
+                { last with Upper = next.Upper } :: rest
             | _ -> next :: spans
         List.pairwise (within.Lower :: List.map Some cuts @ [ within.Upper ])
         |> List.map (fun (lower, upper) -> { Lower = lower; Upper = upper })
-        |> List.filter isDefined |> List.fold join [] |> List.rev
+        |> List.filter isDefined
+        |> List.fold join []
+        |> List.rev
 
     let text (span: Span) (closedBelow: bool) (closedAbove: bool) : string =
         let edge (e: Expr option) (far: string) = e |> Option.fold (fun _ -> Printer.text) far

@@ -9,13 +9,31 @@ let private search (h: Expr) (slope: Expr) : float =
     let sample (u: float) = (let t = 1e-6 * sinh u in t, Span.valueAt t h, Span.valueAt t slope)
     let ratio (x, hx, gx) (y, hy, gy) =
         let forward, backward = hx - hy - gy * (x - y), hy - hx - gx * (y - x)
-        if min forward backward > 1e-7 * (abs hx + abs hy) && forward + backward < infinity then forward / backward else infinity
+        if min forward backward > 1e-7 * (abs hx + abs hy) && forward + backward < infinity then
+            forward / backward
+        else
+            infinity
     let grid = [| for k in -120 .. 120 -> 0.35 * float k, sample (0.35 * float k) |]
     let rec refine (best: float, u: float, v: float) (step: float) (rounds: int) =
-        let next = List.min [ for du in -1.0 .. 1.0 do for dv in -1.0 .. 1.0 -> (let a, b = u + step * du, v + step * dv in ratio (sample a) (sample b), a, b) ]
+        let next =
+            List.min
+                [ for du in -1.0 .. 1.0 do
+                      for dv in -1.0 .. 1.0 -> (let a, b = u + step * du, v + step * dv in ratio (sample a) (sample b), a, b) ]
         let found, _, _ = next
-        if step < 1e-5 || rounds > 200 then best elif found < best * (1.0 - 1e-12) then refine next step (rounds + 1) else refine (best, u, v) (step / 3.0) (rounds + 1)
-    min 1.0 (refine (Seq.min (seq { for u, a in grid do for v, b in grid -> ratio a b, u, v })) 0.2 0)
+        if step < 1e-5 || rounds > 200 then best
+        elif found < best * (1.0 - 1e-12) then refine next step (rounds + 1)
+        else refine (best, u, v) (step / 3.0) (rounds + 1)
+    min
+        1.0
+        (refine
+            (Seq.min (
+                seq {
+                    for u, a in grid do
+                        for v, b in grid -> ratio a b, u, v
+                }
+            ))
+            0.2
+            0)
 
 /// The coefficient, and whether it is exact rather than searched for. It is 0 if the domain of h or of h* has an end,
 /// and if h grows faster than every power or no faster than any above the first.
@@ -24,8 +42,14 @@ let coefficient (line: Line) (h: Expr) : float * bool =
     let isLopsided upper =
         let far = if upper then 1e150 else -1e150
         let degree = Line.limit line upper (looseDiv (mul line.T slope) h)
-        (Line.limit line upper slope).IsBounded || degree.Lo = infinity || not (hasData h) && abs (far * Span.valueAt far slope / Span.valueAt far h - 1.0) < 0.01
-    if (Line.together line (Line.slope line slope)).IsConstant then 1.0, true
-    elif Double.IsFinite line.Range.Lo || Double.IsFinite line.Range.Hi || isLopsided true || isLopsided false then 0.0, true
-    elif hasData h then 0.0, false
-    else search h slope, false
+        (Line.limit line upper slope).IsBounded
+        || degree.Lo = infinity
+        || not (hasData h) && abs (far * Span.valueAt far slope / Span.valueAt far h - 1.0) < 0.01
+    if (Line.together line (Line.slope line slope)).IsConstant then
+        1.0, true
+    elif Double.IsFinite line.Range.Lo || Double.IsFinite line.Range.Hi || isLopsided true || isLopsided false then
+        0.0, true
+    elif hasData h then
+        0.0, false
+    else
+        search h slope, false

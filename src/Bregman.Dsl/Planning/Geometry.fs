@@ -22,15 +22,41 @@ let private compiled (instance: Instance) (chosen: Presets.Chosen) (block: Block
     match (if Presets.isConvexByName chosen then Legendre.Holds else Anatomy.examine ranges.Unassuming parts) with
     | Legendre.Fails why -> Errors.fail chosen.At $"{chosen.Name} is not a kernel: {why}"
     | _ when not parts.Rest.IsEmpty ->
-        Errors.advise chosen.At $"there is no step for the part {Printer.brief parts.Rest.Head.Value} of the kernel" "a kernel for a solve is a sum over the entries, a function of the norm, or both"
+        Errors.advise
+            chosen.At
+            $"there is no step for the part {Printer.brief parts.Rest.Head.Value} of the kernel"
+            "a kernel for a solve is a sum over the entries, a function of the norm, or both"
     | _ -> ()
     let separable () =
-        let scalar = if hasData parts.Separable then None else Some(Arrays.replace (fun e -> if e = parts.Z then Some ScalarKernel.t elif e.IsConstant then Some(unbroadcast e) else None) parts.Separable)
+        let scalar =
+            if hasData parts.Separable then
+                None
+            else
+                Some(
+                    Arrays.replace
+                        (fun e ->
+                            if e = parts.Z then Some ScalarKernel.t
+                            elif e.IsConstant then Some(unbroadcast e)
+                            else None)
+                        parts.Separable
+                )
         let span = Anatomy.spanOf ranges parts (Domain.conditions ranges.Unassuming (Option.toList chosen.Formula))
-        let inverse = scalar |> Option.filter (fun _ -> not (Option.exists hasData span.Lower || Option.exists hasData span.Upper)) |> Option.bind (fun h -> Conjugate.closedForms span ScalarKernel.t h ScalarKernel.y)
-        FormulaKernel(r, block, entries parts.Z parts.Separable, inverse |> Option.map (fun (e, _) -> entries parts.Z (Arrays.substitute ScalarKernel.y parts.Z e)) |> Option.toObj)
+        let inverse =
+            scalar
+            |> Option.filter (fun _ -> not (Option.exists hasData span.Lower || Option.exists hasData span.Upper))
+            |> Option.bind (fun h -> Conjugate.closedForms span ScalarKernel.t h ScalarKernel.y)
+        FormulaKernel(
+            r,
+            block,
+            entries parts.Z parts.Separable,
+            inverse
+            |> Option.map (fun (e, _) -> entries parts.Z (Arrays.substitute ScalarKernel.y parts.Z e))
+            |> Option.toObj
+        )
     let radial () = ProfileKernel(r, block, entries Anatomy.radius parts.Radial)
-    if isZero parts.Radial then separable () elif isZero parts.Separable then radial () else SumKernel(separable (), radial ())
+    if isZero parts.Radial then separable ()
+    elif isZero parts.Separable then radial ()
+    else SumKernel(separable (), radial ())
 
 let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: Block) : Kernel =
     let r = instance.Problem.Penalty
@@ -47,7 +73,10 @@ let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: B
         | "lorentz" -> LorentzKernel(r, block)
         | _ -> compiled instance chosen block
     if not kernel.FitsBlock then
-        Errors.advise chosen.At $"the kernel {chosen.Name} has no step for the set or norm of {chosen.Variable.Name}" "the energy and quartic kernels have one for every set"
+        Errors.advise
+            chosen.At
+            $"the kernel {chosen.Name} has no step for the set or norm of {chosen.Variable.Name}"
+            "the energy and quartic kernels have one for every set"
     kernel
 
 let kernels (instance: Instance) (chosen: Presets.Chosen list) : Kernel array =
@@ -70,9 +99,16 @@ let ridgeOf (structure: Structure) (chosen: Presets.Chosen) : (NormalForm.Term *
             if mu.Shape = Scalar && structure.Ranges.IsNonnegative mu then Some(term, mu) else None
         | _ -> None
     let curved = structure.Terms |> List.filter (fun term -> term.Value.Degree > 1 && not term.Form.IsGauge)
-    if curved.Length > 1 && (chosen.Name = "burg" || chosen.Name = "shannon") then List.tryPick ridge curved else None
+    if curved.Length > 1 && (chosen.Name = "burg" || chosen.Name = "shannon") then
+        List.tryPick ridge curved
+    else
+        None
 
 /// A proved constant is for all of f, so a fixed step leaves the ridges in it.
 let composite (instance: Instance) (chosen: Presets.Chosen list) (kernels: Kernel array) (withRidges: bool) : Composite =
-    let ridge (kernel: Presets.Chosen) = if withRidges then ridgeOf instance.Structure kernel |> Option.fold (fun _ (_, mu) -> instance.Values.Scalar mu) 0.0 else 0.0
+    let ridge (kernel: Presets.Chosen) =
+        if withRidges then
+            ridgeOf instance.Structure kernel |> Option.fold (fun _ (_, mu) -> instance.Values.Scalar mu) 0.0
+        else
+            0.0
     Composite(instance.Problem, instance.Problem.Smooth, kernels, [| for kernel in chosen -> ridge kernel |])

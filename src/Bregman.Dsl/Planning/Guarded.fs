@@ -16,10 +16,21 @@ let here (source: SourceText) (work: unit -> 'T) : 'T =
     try
         work ()
     with
-    | EntriesNeeded name -> Errors.advise whole $"the entries of {name} are needed, but it is bound to an operator" "use it only in products, or bind a matrix"
-    | Exhausted -> Errors.advise whole "the formulas are too intricate to analyse within the limit on symbolic work" "write repeated terms as operations on vectors"
+    | EntriesNeeded name ->
+        Errors.advise
+            whole
+            $"the entries of {name} are needed, but it is bound to an operator"
+            "use it only in products, or bind a matrix"
+    | Exhausted ->
+        Errors.advise
+            whole
+            "the formulas are too intricate to analyse within the limit on symbolic work"
+            "write repeated terms as operations on vectors"
     | :? Bregman.Core.Sharing.NotShareableException ->
-        Errors.advise whole "--mpi needs sums over the rows of the largest matrix, but this model needs that matrix whole" "solve it without --mpi"
+        Errors.advise
+            whole
+            "--mpi needs sums over the rows of the largest matrix, but this model needs that matrix whole"
+            "solve it without --mpi"
     | :? InsufficientMemoryException as error -> Errors.fail whole error.Message
     | :? OutOfMemoryException -> Errors.fail whole "the model is too large for the memory that is available"
 
@@ -28,7 +39,9 @@ let deep (source: SourceText) (work: unit -> 'T) : 'T =
     let run () =
         outcome.Value <-
             try
-                Some(Ok(here source (fun () -> Allowance.Within(seconds, work) |> Option.defaultWith (fun () -> raise Exhausted))))
+                Some(
+                    Ok(here source (fun () -> Allowance.Within(seconds, work) |> Option.defaultWith (fun () -> raise Exhausted)))
+                )
             with error ->
                 Some(Error(ExceptionDispatchInfo.Capture error))
     let thread = Thread(run, stackBytes, IsBackground = true)

@@ -9,14 +9,16 @@ open Bregman.Dsl.Typed
 /// A method made ready for one instance.
 [<NoComparison; NoEquality>]
 type internal Plan =
-    { Name: string
-      Kernel: string
-      /// What was chosen and why, in sentences.
-      Reasons: string list
-      /// Whether the method can begin at a point.
-      Admits: float array -> bool
-      /// Called once the start has been found.
-      Begin: unit -> Method }
+    {
+        Name: string
+        Kernel: string
+        /// What was chosen and why, in sentences.
+        Reasons: string list
+        /// Whether the method can begin at a point.
+        Admits: float array -> bool
+        /// Called once the start has been found.
+        Begin: unit -> Method
+    }
 
 /// From a model's method statement to a row of the engine's table, with the kernels and constants that it needs.
 module internal Methods =
@@ -33,14 +35,24 @@ module internal Methods =
             let known = [ for option in recipe.Options -> option.Name ]
             let listed = if known.IsEmpty then "it takes none" else "it takes " + String.concat ", " known
             for fault in Option.toList (Option.ofObj (recipe.Refuse(name, boxed value))) do
-                Errors.report at fault (if List.contains name known then None else Errors.suggestion name known |> Option.orElse (Some listed))
+                Errors.report
+                    at
+                    fault
+                    (if List.contains name known then
+                         None
+                     else
+                         Errors.suggestion name known |> Option.orElse (Some listed))
         match model.Method with
         | None
         | Some { Method = "auto"; Settings = [] } -> None
         | Some { Method = "auto"; Settings = (_, at, _) :: _ } -> Errors.fail at "auto takes no options"
         | Some spec ->
             match MethodTable.Named |> Array.tryFind (fun recipe -> recipe.Name = spec.Method) with
-            | None -> Errors.advise spec.At $"unknown method '{spec.Method}'" (defaultArg (Errors.suggestion spec.Method names) ("the methods are " + String.concat ", " names))
+            | None ->
+                Errors.advise
+                    spec.At
+                    $"unknown method '{spec.Method}'"
+                    (defaultArg (Errors.suggestion spec.Method names) ("the methods are " + String.concat ", " names))
             | Some recipe ->
                 Errors.collect (check recipe) spec.Settings
                 Some recipe
@@ -48,31 +60,66 @@ module internal Methods =
     let kinks (model: TypedModel) : Kinks = named model |> Option.fold (fun _ recipe -> recipe.Kinks) Kinks.Split
 
     let private refuseJumps (structure: Structure) : unit =
-        for e in [ for term in structure.Terms do if term.Form.IsRough then term.Value ] @ List.collect (fun r -> r.Parts) structure.Restrictions do
+        for e in
+            [ for term in structure.Terms do
+                  if term.Form.IsRough then
+                      term.Value ]
+            @ List.collect (fun r -> r.Parts) structure.Restrictions do
             for jump in Domain.kinks structure.Ranges e do
                 if (Build.(|Unary|_|) Sign jump).IsSome then
-                    Errors.advise (structure.Model.PlaceOf jump) $"no method fits {Printer.brief jump}, which jumps" "use a smooth step such as tanh, or a hinge such as pos"
+                    Errors.advise
+                        (structure.Model.PlaceOf jump)
+                        $"no method fits {Printer.brief jump}, which jumps"
+                        "use a smooth step such as tanh, or a hinge such as pos"
 
     let private refuseMisfit (instance: Instance) (recipe: Recipe) (at: Position) : unit =
         let structure = instance.Structure
         for demand in Option.toList (Option.ofObj (recipe.Misfit instance.Problem)) do
             let culprit =
                 if demand = Demand.Smooth then
-                    instance.Coupled @ (structure.Terms |> List.filter (fun term -> term.Form.IsRough)) |> List.tryHead |> Option.map (fun term -> $", and {Printer.brief term.Value} is neither")
+                    instance.Coupled @ (structure.Terms |> List.filter (fun term -> term.Form.IsRough))
+                    |> List.tryHead
+                    |> Option.map (fun term -> $", and {Printer.brief term.Value} is neither")
                 elif demand = Demand.Unconstrained then
-                    structure.Restrictions |> List.tryHead |> Option.map (fun r -> if r.Owner.IsSome then $" such as that on line {Errors.lineOf r.At}" else ", which a nested norm or a domain here needs")
-                elif demand = Demand.Convex then structure.Doubt.Value |> Option.map (fun doubt -> $", but {doubt}")
-                else None
-            let fitting = [ for other in MethodTable.Named do if isNull (other.Misfit instance.Problem) then other.Name ]
-            Errors.advise at $"""the method {recipe.Name} does not fit this model: {demand.Reason}{defaultArg culprit ""}""" ("these fit: " + String.concat ", " ("auto" :: fitting))
+                    structure.Restrictions
+                    |> List.tryHead
+                    |> Option.map (fun r ->
+                        if r.Owner.IsSome then
+                            $" such as that on line {Errors.lineOf r.At}"
+                        else
+                            ", which a nested norm or a domain here needs")
+                elif demand = Demand.Convex then
+                    structure.Doubt.Value |> Option.map (fun doubt -> $", but {doubt}")
+                else
+                    None
+            let fitting =
+                [ for other in MethodTable.Named do
+                      if isNull (other.Misfit instance.Problem) then
+                          other.Name ]
+            Errors.advise
+                at
+                $"""the method {recipe.Name} does not fit this model: {demand.Reason}{defaultArg culprit ""}"""
+                ("these fit: " + String.concat ", " ("auto" :: fitting))
 
     /// The proof runs only for the step rules that need it, and finds a kernel if the model gives none.
     let private proved (instance: Instance) (recipe: Recipe) (at: Position) : Presets.Chosen list * float * float =
-        let written = { instance.Structure.Model with Variables = List.take instance.Structure.Model.Variables.Length instance.Structure.Variables }
-        let model = if recipe.Name = "bpg" || not written.Kernels.IsEmpty then written else { written with Kernels = [ { Choice = Preset("energy", []); For = None; At = at } ] }
+        let written =
+            { instance.Structure.Model with
+                Variables = List.take instance.Structure.Model.Variables.Length instance.Structure.Variables }
+        let model =
+            if recipe.Name = "bpg" || not written.Kernels.IsEmpty then
+                written
+            else
+                { written with Kernels = [ { Choice = Preset("energy", []); For = None; At = at } ] }
         match Guarded.deep at.Source (fun () -> KernelSearch.find instance.Values model (fun () -> instance.Budget.IsSpent)) with
         | pair, Ok { Value = Some l } -> pair.Kernels, l, fst (Consequences.symmetry pair)
-        | _, outcome -> Errors.advise at $"""this step needs a proved L, but {match outcome with Error why -> why | Ok _ -> "there is none"}""" "give one as L = ..., or let the method search for its step"
+        | _, outcome ->
+            Errors.advise
+                at
+                $"""this step needs a proved L, but {match outcome with
+                                                     | Error why -> why
+                                                     | Ok _ -> "there is none"}"""
+                "give one as L = ..., or let the method search for its step"
 
     let plan (instance: Instance) : Plan =
         let structure = instance.Structure
@@ -85,11 +132,13 @@ module internal Methods =
         refuseJumps structure
         refuseMisfit instance recipe spec.At
         let proof = if Recipe.NeedsConstant options then Some(proved instance recipe spec.At) else None
-        let isEntropic (declared: Declared) = declared.Set.IsUnitSimplex && (recipe.Name = "mirror" || recipe.Name = "dual_averaging")
+        let isEntropic (declared: Declared) =
+            declared.Set.IsUnitSimplex && (recipe.Name = "mirror" || recipe.Name = "dual_averaging")
         let chosen =
             match proof with
             | Some(kernels, _, _) -> kernels
-            | None -> Geometry.complete instance recipe.UsesKernel (fun declared -> if isEntropic declared then "shannon" else "energy")
+            | None ->
+                Geometry.complete instance recipe.UsesKernel (fun declared -> if isEntropic declared then "shannon" else "energy")
         let kernels = Geometry.kernels instance chosen
         let constant () = (let _, l, symmetry = proof.Value in struct (l, symmetry))
         let splitsRidges = proof.IsNone && recipe.Name <> "frank_wolfe"
@@ -97,8 +146,13 @@ module internal Methods =
           Kernel = Presets.describe chosen
           Reasons =
             reasons
-            @ [ for _, l, _ in Option.toList proof -> $"The step rests on the proved constant L = {Errors.number (Numbers.tidyUp l)}." ]
+            @ [ for _, l, _ in Option.toList proof ->
+                    $"The step rests on the proved constant L = {Errors.number (Numbers.tidyUp l)}." ]
             @ [ if not recipe.UsesKernel && structure.Kernels |> List.exists (fun k -> k.Name <> "energy") then
                     $"The kernel {Presets.describe structure.Kernels} gives only its domain; a method such as bpg steps with it." ]
           Admits = Geometry.admits kernels
-          Begin = fun () -> recipe.Build.Invoke(Setup(Geometry.composite instance chosen kernels splitsRidges, instance.Budget, options, Func<_> constant)) }
+          Begin =
+            fun () ->
+                recipe.Build.Invoke(
+                    Setup(Geometry.composite instance chosen kernels splitsRidges, instance.Budget, options, Func<_> constant)
+                ) }

@@ -12,20 +12,28 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
     let pull =
         Array.init (if found.Length = 0 then 0 else x.Length) (fun j ->
             let g = outcome.Slope[j]
-            -g - (if x[j] > r.Center[j] then r.Right[j] elif x[j] < r.Center[j] then r.Left[j] else Math.Clamp(-g, r.Left[j], r.Right[j])))
+            -g
+            - (if x[j] > r.Center[j] then r.Right[j]
+               elif x[j] < r.Center[j] then r.Left[j]
+               else Math.Clamp(-g, r.Left[j], r.Right[j])))
     for k, restriction in List.indexed structure.Restrictions do
-        restriction.Owner |> Option.iter (fun owner -> found[owner] <- outcome.Multipliers[instance.Coupled.Length + k])
+        restriction.Owner
+        |> Option.iter (fun owner -> found[owner] <- outcome.Multipliers[instance.Coupled.Length + k])
     for owner, variable in structure.Folded do
-        let part, places = Affine.strip structure.Model.Constraints[owner].Gap, Penalties.placesOf instance.Layout variable
+        let part, places =
+            Affine.strip structure.Model.Constraints[owner].Gap, Penalties.placesOf instance.Layout variable
         let worth = places |> Array.sumBy (fun j -> pull[j] * x[j])
         let isEquality = structure.Model.Constraints[owner].IsEquality
-        found[owner][0] <- (let value = worth / -instance.Values.Scalar part.Offset in if isEquality then value else max value 0.0)
+        found[owner][0] <-
+            (let value = worth / -instance.Values.Scalar part.Offset in if isEquality then value else max value 0.0)
         for j in places do
-            if isEquality then pull[j] <- pull[j] - worth
+            if isEquality then
+                pull[j] <- pull[j] - worth
     for bound in structure.Bounds do
         for owner in Option.toList bound.Owner do
             let shape, condition = bound.Part.Core.Shape, structure.Model.Constraints[owner]
-            let scales, offsets = instance.Values.Spread(shape, bound.Part.Scale), instance.Values.Spread(shape, bound.Part.Offset)
+            let scales, offsets =
+                instance.Values.Spread(shape, bound.Part.Scale), instance.Values.Spread(shape, bound.Part.Offset)
             let sign = if bound.Part.Scale = (Affine.strip condition.Gap).Scale then 1.0 else -1.0
             for i, j in Seq.indexed (Penalties.placesOf instance.Layout bound.Part.Core) do
                 if scales[i] * x[j] + offsets[i] >= -1e-9 * abs offsets[i] && pull[j] / scales[i] > 0.0 then

@@ -11,30 +11,51 @@ let private primitive (x: Expr) (basis: Basis) : Expr =
     match basis with
     | Singular 1 -> total (xlogx x)
     | Singular _ -> neg (total (unary Log x))
-    | Radial d -> scale (Rational.One /. Rational.Of(d + 2)) (power (if x.Shape = Scalar then square x else sumOfSquares x) (Rational.Of(d + 2) *. Rational.Half))
+    | Radial d ->
+        scale
+            (Rational.One /. Rational.Of(d + 2))
+            (power (if x.Shape = Scalar then square x else sumOfSquares x) (Rational.Of(d + 2) *. Rational.Half))
     | _ -> neg (operation LogDet [ x ] Scalar)
 
 /// The sum of a primitive for what each term needs. A separable convex term that outgrows them all is its own.
 let private built (pair: Pairing) (x: Expr) : Expr =
     let needs (term: NormalForm.Term) =
-        let evenly basis = match basis with Radial d -> [ Radial(d + d % 2); if d % 2 = 1 then Radial 0 ] | _ -> [ basis ]
+        let evenly basis =
+            match basis with
+            | Radial d ->
+                [ Radial(d + d % 2)
+                  if d % 2 = 1 then
+                      Radial 0 ]
+            | _ -> [ basis ]
         match ofTerm pair.Ranges pair.Curvature.IsConcave (fun _ -> true) term, term.Form with
         | first :: _, _ -> first.Parts |> List.collect (fst >> evenly) |> List.map (primitive x)
-        | [], NormalForm.Entrywise(core, _) when core = x && pair.Curvature.IsConvex term.Value -> [ term.Value; primitive x (Radial 0) ]
+        | [], NormalForm.Entrywise(core, _) when core = x && pair.Curvature.IsConvex term.Value ->
+            [ term.Value; primitive x (Radial 0) ]
         | [], _ -> [ total (unary Cosh x) ]
-    sum (pair.Smooth |> List.collect NormalForm.apart |> List.filter (fun term -> term.Value.Degree > 1 && x.Variables.IsSubsetOf term.Value.Variables) |> List.collect needs |> List.distinct)
+    sum (
+        pair.Smooth
+        |> List.collect NormalForm.apart
+        |> List.filter (fun term -> term.Value.Degree > 1 && x.Variables.IsSubsetOf term.Value.Variables)
+        |> List.collect needs
+        |> List.distinct
+    )
 
 /// Pairings to try, the likeliest first. None of their kernels narrows the domain.
 let candidates (values: Values) (model: TypedModel) : Pairing seq =
     let given = Presets.chosen model
     let fill (choose: Declared -> Presets.Chosen) =
-        [ for declared in model.Variables -> given |> List.tryFind (fun k -> k.Variable.Name = declared.Name) |> Option.defaultWith (fun () -> choose declared) ]
+        [ for declared in model.Variables ->
+              given
+              |> List.tryFind (fun k -> k.Variable.Name = declared.Name)
+              |> Option.defaultWith (fun () -> choose declared) ]
     let preset (name: string) (declared: Declared) = Presets.preset model.ObjectiveAt name [] declared
     let plain = Pairing.make values model (fill (preset "energy"))
     let fits (name: string) (declared: Declared) =
         match name with
-        | "burg" | "shannon" -> plain.Ranges.IsNonnegative declared.Symbol
-        | "fermi_dirac" | "hellinger" -> declared.Set.IsBetween && (plain.Ranges.Of declared.Symbol).IsBounded
+        | "burg"
+        | "shannon" -> plain.Ranges.IsNonnegative declared.Symbol
+        | "fermi_dirac"
+        | "hellinger" -> declared.Set.IsBetween && (plain.Ranges.Of declared.Symbol).IsBounded
         | "ball" -> declared.Set.IsEuclideanBall
         | "logdet" -> declared.Set.IsSemidefinite || declared.Set.IsSpectrahedron
         | _ -> true
@@ -43,19 +64,36 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
         | h when h.IsConstant -> preset "energy" declared
         | h -> { Variable = declared; Name = Printer.text h; Formula = Some h; At = model.ObjectiveAt }
     let presets (names: string list) =
-        names |> Seq.filter (fun name -> List.exists (fits name) model.Variables)
-        |> Seq.map (fun name -> Pairing.make values model (fill (fun declared -> preset (if fits name declared then name else "energy") declared)))
+        names
+        |> Seq.filter (fun name -> List.exists (fits name) model.Variables)
+        |> Seq.map (fun name ->
+            Pairing.make values model (fill (fun declared -> preset (if fits name declared then name else "energy") declared)))
     // Near a singularity the energy may have a constant, but a useless one.
-    let isOpen, isSingular = given.Length < model.Variables.Length, plain.Conditions |> List.exists (fun c -> c.Of.Degree = 1)
+    let isOpen, isSingular =
+        given.Length < model.Variables.Length, plain.Conditions |> List.exists (fun c -> c.Of.Degree = 1)
     seq {
-        if isOpen && isSingular then yield! presets [ "shannon"; "burg" ]
+        if isOpen && isSingular then
+            yield! presets [ "shannon"; "burg" ]
         plain
         if isOpen then
-            yield! presets ((if isSingular then [] else [ "shannon"; "burg" ]) @ [ "quartic"; "fermi_dirac"; "hellinger"; "ball"; "logdet" ])
-            yield! (try [ Pairing.make values model (fill tailored) ] with :? ModelException -> [])
+            yield!
+                presets (
+                    (if isSingular then [] else [ "shannon"; "burg" ])
+                    @ [ "quartic"; "fermi_dirac"; "hellinger"; "ball"; "logdet" ]
+                )
+            yield!
+                (try
+                    [ Pairing.make values model (fill tailored) ]
+                 with :? ModelException ->
+                     [])
     }
 
 /// The first pairing that is proved, or else the likeliest with its reason.
 let find (values: Values) (model: TypedModel) (isSpent: unit -> bool) : Pairing * Result<Proved, string> =
-    let tried = candidates values model |> Seq.indexed |> Seq.takeWhile (fun (k, _) -> k = 0 || not (isSpent ())) |> Seq.map (fun (_, pair) -> pair, Pairing.prove pair) |> Seq.cache
+    let tried =
+        candidates values model
+        |> Seq.indexed
+        |> Seq.takeWhile (fun (k, _) -> k = 0 || not (isSpent ()))
+        |> Seq.map (fun (_, pair) -> pair, Pairing.prove pair)
+        |> Seq.cache
     tried |> Seq.tryFind (snd >> Result.isOk) |> Option.defaultWith (fun () -> Seq.head tried)

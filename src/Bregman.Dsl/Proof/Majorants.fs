@@ -17,11 +17,13 @@ type Basis =
 
 [<NoComparison>]
 type Majorant =
-    { /// The Hessian is below the sum of these multiples.
-      Parts: (Basis * Expr) list
-      /// Weights w and a core Kx with the Hessian below Kᵀ diag(w) K, where that is known.
-      Gram: (Expr * Expr) option
-      Step: Step }
+    {
+        /// The Hessian is below the sum of these multiples.
+        Parts: (Basis * Expr) list
+        /// Weights w and a core Kx with the Hessian below Kᵀ diag(w) K, where that is known.
+        Gram: (Expr * Expr) option
+        Step: Step
+    }
 
 let basisText (basis: Basis) : string =
     match basis with
@@ -34,10 +36,14 @@ let basisText (basis: Basis) : string =
 
 let rule (term: Expr) (reason: string) (formulas: Expr list) (parts: (Basis * Expr) list) : Majorant =
     let first = formulas.Length + 1
-    let bound = parts |> List.mapi (fun k (basis, _) -> $"{{{first + k}}} times {basisText basis}") |> String.concat " plus "
+    let bound =
+        parts |> List.mapi (fun k (basis, _) -> $"{{{first + k}}} times {basisText basis}") |> String.concat " plus "
     { Parts = parts |> List.filter (snd >> isZero >> not)
       Gram = None
-      Step = Prose.step $"""The term {{0}} {reason}, so its Hessian is at most {if parts.IsEmpty then "0" else bound}.""" (term :: formulas @ List.map snd parts) }
+      Step =
+        Prose.step
+            $"""The term {{0}} {reason}, so its Hessian is at most {if parts.IsEmpty then "0" else bound}."""
+            (term :: formulas @ List.map snd parts) }
 
 /// A bound on ‖diag(√w) K‖².
 let private gram (ranges: Ranges) (core: Expr) (weights: Expr) : Expr =
@@ -48,21 +54,34 @@ let private gram (ranges: Ranges) (core: Expr) (weights: Expr) : Expr =
     | _ -> mul (largest weights) (square (Matrices.normOf ranges core))
 
 let private variablesOf (e: Expr) : Expr list = varying e |> List.filter (fun part -> part.Node.IsSymbol)
-let private onSimplex (ranges: Ranges) (e: Expr) : bool = match variablesOf e with [ x ] -> (ranges.SetOf x).IsUnitSimplex | _ -> false
+let private onSimplex (ranges: Ranges) (e: Expr) : bool =
+    match variablesOf e with
+    | [ x ] -> (ranges.SetOf x).IsUnitSimplex
+    | _ -> false
 
 /// φ'' as a sum of c |z|^d: by its monomials if it is a polynomial, else by the least even degree that outgrows it.
 let private growth (line: Line) (second: Expr) : (int * Expr) list option =
     let monomial (c: Rational, term: Expr) =
         match splitConstant (scale c term) with
         | weight, [ z, p ] when z = line.T && p.AsInt |> Option.exists (fun d -> d > 0) ->
-            RowBound.above line (if p.IsEven || line.Range.Lo >= 0.0 then weight else unary Abs weight) |> Option.map (fun most -> p.AsInt.Value, most)
+            RowBound.above line (if p.IsEven || line.Range.Lo >= 0.0 then weight else unary Abs weight)
+            |> Option.map (fun most -> p.AsInt.Value, most)
         | _ -> None
     let offset, terms = splitOffset (Simplify.expand (Line.isNonnegative line) second)
-    let monomials, others = terms |> List.map (fun term -> term, monomial term) |> List.partition (snd >> Option.isSome)
+    let monomials, others =
+        terms |> List.map (fun term -> term, monomial term) |> List.partition (snd >> Option.isSome)
     let rest = add offset (ofTerms Rational.Zero (List.map fst others))
-    let dominated (d: int) = RowBound.above line (looseDiv rest (add one (power line.T (Rational.Of d)))) |> Option.map (fun most -> [ 0, most; d, most ])
-    RowBound.above line rest |> Option.map (fun most -> [ 0, most ]) |> Option.orElseWith (fun () -> List.tryPick dominated [ 2; 4; 6 ])
-    |> Option.map (fun found -> found @ List.choose snd monomials |> List.groupBy fst |> List.map (fun (d, all) -> d, unbroadcast (sum (List.map snd all))) |> List.sortBy fst)
+    let dominated (d: int) =
+        RowBound.above line (looseDiv rest (add one (power line.T (Rational.Of d))))
+        |> Option.map (fun most -> [ 0, most; d, most ])
+    RowBound.above line rest
+    |> Option.map (fun most -> [ 0, most ])
+    |> Option.orElseWith (fun () -> List.tryPick dominated [ 2; 4; 6 ])
+    |> Option.map (fun found ->
+        found @ List.choose snd monomials
+        |> List.groupBy fst
+        |> List.map (fun (d, all) -> d, unbroadcast (sum (List.map snd all)))
+        |> List.sortBy fst)
 
 let private entrywise (ranges: Ranges) (wanted: Basis -> bool) (term: Expr) (core: Expr) (body: Expr) : Majorant seq =
     let line = ranges.Line(Affine.placeholder core.Shape, core)
@@ -71,33 +90,79 @@ let private entrywise (ranges: Ranges) (wanted: Basis -> bool) (term: Expr) (cor
     let shown, flat = [ core; Line.shortest line second ], lazy (RowBound.above line second)
     let isPositive = Matrices.isNonnegative ranges core && List.forall ranges.IsNonnegative (variablesOf core)
     // For a shift s ≥ 0, z ≤ z + s, and the bound may be simpler in z + s.
-    let shifts = zero :: [ for leaf in Affine.leaves second do let part = Affine.strip leaf in if (ranges.Of part.Scale).Lo > 0.0 && ranges.IsNonnegative part.Offset then div part.Offset part.Scale ]
-    let singular (d: int) = List.rev (List.distinct shifts) |> List.tryPick (fun shift -> RowBound.above line (looseProduct [ power (add z shift) (Rational.Of d); second ]))
+    let shifts =
+        zero
+        :: [ for leaf in Affine.leaves second do
+                 let part = Affine.strip leaf in
+                 if (ranges.Of part.Scale).Lo > 0.0 && ranges.IsNonnegative part.Offset then
+                     div part.Offset part.Scale ]
+    let singular (d: int) =
+        List.rev (List.distinct shifts)
+        |> List.tryPick (fun shift -> RowBound.above line (looseProduct [ power (add z shift) (Rational.Of d); second ]))
     let own (whole: Expr -> Expr) (c: Expr) = if core.Node.IsSymbol then largest c else whole (broadcast core.Shape c)
     seq {
         for c in Option.toList (if wanted (Radial 0) then flat.Value else None) do
-            { rule term (intro + ", which is at most {3}") (shown @ [ c ]) [ Radial 0, gram ranges core c ] with Gram = Some(core, (if second.IsConstant then unbroadcast second else c)) }
+            { rule term (intro + ", which is at most {3}") (shown @ [ c ]) [ Radial 0, gram ranges core c ] with
+                Gram = Some(core, (if second.IsConstant then unbroadcast second else c)) }
         for c in Option.toList (if isPositive && wanted (Singular 2) then singular 2 else None) do
-            rule term (intro + "; `z = Kx` with `K ≥ 0` and `z² φ''(z)` is at most {3} (Jensen's inequality)") (shown @ [ c ]) [ Singular 2, own total c ]
+            rule
+                term
+                (intro + "; `z = Kx` with `K ≥ 0` and `z² φ''(z)` is at most {3} (Jensen's inequality)")
+                (shown @ [ c ])
+                [ Singular 2, own total c ]
         for c in Option.toList (if isPositive && wanted (Singular 1) then singular 1 else None) do
-            rule term (intro + "; `z = Kx` with `K ≥ 0` and `z φ''(z)` is at most {3} (Cauchy-Schwarz)") (shown @ [ c ]) [ Singular 1, own (Matrices.largestColumn core) c ]
-        match (if onSimplex ranges core && wanted (Singular 1) then Option.map2 (fun m c -> m, c) (Matrices.matrixOf core) flat.Value else None) with
-        | Some(m, c) -> rule term (intro + ", which is at most {3}, and `x` is on the simplex (Pinsker's inequality)") (shown @ [ c ]) [ Singular 1, Matrices.largestSquaredColumn m c ]
+            rule
+                term
+                (intro + "; `z = Kx` with `K ≥ 0` and `z φ''(z)` is at most {3} (Cauchy-Schwarz)")
+                (shown @ [ c ])
+                [ Singular 1, own (Matrices.largestColumn core) c ]
+        match
+            (if onSimplex ranges core && wanted (Singular 1) then
+                 Option.map2 (fun m c -> m, c) (Matrices.matrixOf core) flat.Value
+             else
+                 None)
+        with
+        | Some(m, c) ->
+            rule
+                term
+                (intro + ", which is at most {3}, and `x` is on the simplex (Pinsker's inequality)")
+                (shown @ [ c ])
+                [ Singular 1, Matrices.largestSquaredColumn m c ]
         | None -> ()
-        for parts in Option.toList (if core.Variables.Count = 1 && not second.IsConstant && List.exists (Radial >> wanted) [ 2; 1; 4; 6; 8 ] then growth line second else None) do
-            let reach = Matrices.matrixOf core |> Option.map Matrices.rowSquares |> Option.defaultWith (fun () -> square (Matrices.normOf ranges core))
+        for parts in
+            Option.toList (
+                if core.Variables.Count = 1 && not second.IsConstant && List.exists (Radial >> wanted) [ 2; 1; 4; 6; 8 ] then
+                    growth line second
+                else
+                    None
+            ) do
+            let reach =
+                Matrices.matrixOf core
+                |> Option.map Matrices.rowSquares
+                |> Option.defaultWith (fun () -> square (Matrices.normOf ranges core))
             let bound = sum [ for d, c in parts -> mul c (power (unary Abs z) (Rational.Of d)) ]
-            rule term (intro + ", which is at most {3}, and `|z_i| ≤ ‖K_i‖ ‖x‖`") (shown @ [ bound ])
-                [ for d, c in parts -> Radial d, gram ranges core (unbroadcast (mul c (power reach (Rational.Of d *. Rational.Half)))) ]
+            rule
+                term
+                (intro + ", which is at most {3}, and `|z_i| ≤ ‖K_i‖ ‖x‖`")
+                (shown @ [ bound ])
+                [ for d, c in parts ->
+                      Radial d, gram ranges core (unbroadcast (mul c (power reach (Rational.Of d *. Rational.Half)))) ]
     }
 
 let private softMax (ranges: Ranges) (term: Expr) (weight: Expr) (u: Expr) : Majorant list =
     let reason, half = "has the Hessian of a variance under the softmax weights", scale Rational.Half weight
     let spectral = gram ranges u half
     let matrix = Matrices.matrixOf u
-    [ { rule term reason [] [ Radial 0, matrix |> Option.fold (fun least m -> minimum least (mul weight (largest (Matrices.rowSquares m)))) spectral ] with Gram = Some(u, half) }
+    [ { rule
+            term
+            reason
+            []
+            [ Radial 0,
+              matrix |> Option.fold (fun least m -> minimum least (mul weight (largest (Matrices.rowSquares m)))) spectral ] with
+          Gram = Some(u, half) }
       for m in Option.toList matrix do
-          if onSimplex ranges u then rule term (reason + ", and `x` is on the simplex") [] [ Singular 1, mul weight (largest (square m)) ] ]
+          if onSimplex ranges u then
+              rule term (reason + ", and `x` is on the simplex") [] [ Singular 1, mul weight (largest (square m)) ] ]
 
 /// -logdet(C + V' diag(x) V) and -logdet(C + X), for a semidefinite C.
 let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) : Majorant list =
@@ -105,7 +170,10 @@ let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: 
         match e.Node, factorsOf e with
         | Symbol(_, _, definition), _ -> (ranges.SetOf e).IsSemidefinite || definition |> Option.exists isSemidefinite
         | Sum(constant, terms), _ -> constant.IsZero && terms |> List.forall (fun (c, part) -> c.Sign > 0 && isSemidefinite part)
-        | Product _, (_, factors) -> factors |> List.forall (fun (factor, p) -> if factor.Shape = Scalar then ranges.IsNonnegative factor else p.IsOne && isSemidefinite factor)
+        | Product _, (_, factors) ->
+            factors
+            |> List.forall (fun (factor, p) ->
+                if factor.Shape = Scalar then ranges.IsNonnegative factor else p.IsOne && isSemidefinite factor)
         | Operation(Linear(Adjoint DiagonalOf), [ entries ]), _ -> ranges.IsNonnegative entries
         | Operation(MatMul, [ a; b ]), _ -> a = transpose b
         | _ -> isZero e
@@ -113,7 +181,11 @@ let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: 
     match part.Core.Node with
     | _ when not (isSemidefinite part.Offset && part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale) -> []
     | Operation(Gram, [ p; x; q ]) when p = q && x.Node.IsSymbol && ranges.IsNonnegative x ->
-        [ rule term "has the Hessian `diag(1/x) (P∘P) diag(1/x)` for a matrix `0 ⪯ P ⪯ I`, whose Hadamard square is below `I`" [] [ Singular 2, weight ] ]
+        [ rule
+              term
+              "has the Hessian `diag(1/x) (P∘P) diag(1/x)` for a matrix `0 ⪯ P ⪯ I`, whose Hadamard square is below `I`"
+              []
+              [ Singular 2, weight ] ]
     | Symbol _ -> [ rule term "is the barrier at a point that is deeper inside the cone" [] [ Barrier, weight ] ]
     | _ -> []
 
@@ -128,14 +200,20 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
         let c, form = multipleOf term
         match Affine.formOf form with
         | Some(u, m) when u.Degree = 1 && m.IsConstant ->
-            rule term "is a quadratic form" [] [ Radial 0, product [ number c.Abs; Matrices.opnorm ranges (add m (transpose m)); square (Matrices.normOf ranges u) ] ]
+            rule
+                term
+                "is a quadratic form"
+                []
+                [ Radial 0,
+                  product [ number c.Abs; Matrices.opnorm ranges (add m (transpose m)); square (Matrices.normOf ranges u) ] ]
         | _ -> ()
         for u in varying term |> List.filter (fun part -> part.Degree = 1 && part.Shape <> Scalar) |> List.truncate 4 do
             for profile in Option.toList (Anatomy.radially u term) do
                 match radialCurvatures profile |> List.map (RowBound.above line) with
                 | [ Some a; Some b ] ->
                     let reason = "is `φ(‖u‖)` with `u =` {1}, and both `φ'(ρ)/ρ` and `φ''(ρ)` are at most {2}"
-                    { rule term reason [ u; maximum a b ] [ Radial 0, gram ranges u (maximum a b) ] with Gram = Some(u, maximum a b) }
+                    { rule term reason [ u; maximum a b ] [ Radial 0, gram ranges u (maximum a b) ] with
+                        Gram = Some(u, maximum a b) }
                 | _ -> ()
         for parts in Option.toList (NormCalculus.hessian ranges term) do
             rule term "is bounded by the product and chain rules, taken in norms" [] [ for d, c in parts -> Radial d, c ]

@@ -5,7 +5,8 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
 let private eye (n: Dim) : Expr = diagonal (broadcast (Vector n) one)
-let private isDiagonal (m: Expr) : Expr option = (|Rearranged|_|) (Adjoint DiagonalOf) (snd (multipleOf m)) |> Option.map (scale (fst (multipleOf m)))
+let private isDiagonal (m: Expr) : Expr option =
+    (|Rearranged|_|) (Adjoint DiagonalOf) (snd (multipleOf m)) |> Option.map (scale (fst (multipleOf m)))
 let private asGrid (e: Expr) : Expr = reshape (Grid(e.Shape.Rows, e.Shape.Columns)) e
 
 let private times (a: Expr) (b: Expr) : Expr =
@@ -31,26 +32,37 @@ let opnorm (ranges: Ranges) (m: Expr) : Expr =
     mul (scale c.Abs (peak ranges (powers weight))) size
 
 /// The rows of a matrix, each times its own weight.
-let scaleRows (weights: Expr) (m: Expr) : Expr = if (unbroadcast weights).Shape = Scalar then mul (unbroadcast weights) m else times (diagonal weights) m
+let scaleRows (weights: Expr) (m: Expr) : Expr =
+    if (unbroadcast weights).Shape = Scalar then
+        mul (unbroadcast weights) m
+    else
+        times (diagonal weights) m
 
 let private ofVariable (x: Expr) (root: Expr) : Expr option =
     let rec matrix (e: Expr) : Expr option =
-        let all (parts: Expr option list) = if List.forall Option.isSome parts then Some(List.map Option.get parts) else None
+        let all (parts: Expr option list) =
+            if List.forall Option.isSome parts then Some(List.map Option.get parts) else None
         match e.Node with
         | _ when e.Shape.IsGrid || e.Shape.IsRow -> None
         | _ when not (x.Variables.IsSubsetOf e.Variables) -> Some(broadcast (Grid(e.Shape.Rows, x.Shape.Rows)) zero)
         | Symbol _ -> Some(eye x.Shape.Rows)
-        | Sum(_, terms) -> all [ for c, term in terms -> matrix (broadcast e.Shape term) |> Option.map (scale c) ] |> Option.map sum
-        | Product _ -> matrix (broadcast e.Shape (powers (snd (splitConstant e)))) |> Option.map (scaleRows (fst (splitConstant e)))
+        | Sum(_, terms) ->
+            all [ for c, term in terms -> matrix (broadcast e.Shape term) |> Option.map (scale c) ] |> Option.map sum
+        | Product _ ->
+            matrix (broadcast e.Shape (powers (snd (splitConstant e)))) |> Option.map (scaleRows (fst (splitConstant e)))
         | Operation(MatMul, [ a; b ]) when a.IsConstant && a.Shape.IsGrid -> matrix b |> Option.map (times a)
         | Operation(Linear Broadcast, [ inner ]) -> matrix inner |> Option.map (times (asGrid (broadcast e.Shape one)))
-        | Operation(Linear Total, [ inner ]) when inner.Shape.IsVector -> matrix inner |> Option.map (sumAlong 1 >> transpose >> asGrid)
+        | Operation(Linear Total, [ inner ]) when inner.Shape.IsVector ->
+            matrix inner |> Option.map (sumAlong 1 >> transpose >> asGrid)
         | _ -> None
     matrix root
 
 /// K itself, where the language can write it. The columns of several variables stand side by side.
 let matrixOf (core: Expr) : Expr option =
-    let blocks = [ for x in varying core do if x.Node.IsSymbol then ofVariable x core ]
+    let blocks =
+        [ for x in varying core do
+              if x.Node.IsSymbol then
+                  ofVariable x core ]
     match blocks with
     | _ when List.exists Option.isNone blocks -> None
     | [ only ] -> only
@@ -58,7 +70,10 @@ let matrixOf (core: Expr) : Expr option =
 
 /// A bound on the norm of a rearrangement of an array of the given shape.
 let rec gain (how: Rearrangement) (source: Shape) (target: Shape) : Expr =
-    let repeats selection = match selection with Listed places -> places |> List.countBy id |> List.map snd |> List.max | _ -> 1
+    let repeats selection =
+        match selection with
+        | Listed places -> places |> List.countBy id |> List.map snd |> List.max
+        | _ -> 1
     match how with
     | Broadcast -> root (count target)
     | Total -> root (count source)
@@ -79,7 +94,8 @@ let rec normOf (ranges: Ranges) (e: Expr) : Expr =
     | _, Operation(Linear how, [ part ]) -> mul (gain how part.Shape e.Shape) (inner part)
     | _, Operation(Join, parts) -> root (sum [ for part in parts -> square (inner part) ])
     | _, Operation(Convolve, [ kernel; part ]) -> mul (total (unary Abs kernel)) (inner part)
-    | _, Operation(_, factors) -> product [ for factor in factors -> if factor.IsConstant then opnorm ranges factor else inner factor ]
+    | _, Operation(_, factors) ->
+        product [ for factor in factors -> if factor.IsConstant then opnorm ranges factor else inner factor ]
     | _ -> one
 
 /// Whether every entry of K is proved nonnegative.
@@ -89,8 +105,12 @@ let rec isNonnegative (ranges: Ranges) (e: Expr) : bool =
     | Sum(_, terms) -> terms |> List.forall (fun (c, term) -> term.IsConstant || (c.Sign > 0 && isNonnegative ranges term))
     | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
     | Operation(Join, parts) -> List.forall (isNonnegative ranges) parts
-    | Product _ -> ranges.IsNonnegative(fst (splitConstant e)) && List.forall (fst >> isNonnegative ranges) (snd (splitConstant e))
-    | _ -> e.Children |> List.forall (fun child -> if child.IsConstant then ranges.IsNonnegative child else isNonnegative ranges child)
+    | Product _ ->
+        ranges.IsNonnegative(fst (splitConstant e))
+        && List.forall (fst >> isNonnegative ranges) (snd (splitConstant e))
+    | _ ->
+        e.Children
+        |> List.forall (fun child -> if child.IsConstant then ranges.IsNonnegative child else isNonnegative ranges child)
 
 /// The largest entry of Kᵀw.
 let largestColumn (core: Expr) (weights: Expr) : Expr =

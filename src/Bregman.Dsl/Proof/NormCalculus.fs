@@ -11,7 +11,8 @@ type private Sizes = { Value: Expr; First: Expr; Second: Expr }
 exception private Untamed
 
 let private scaled (by: Expr) (a: Sizes) : Sizes = { Value = mul by a.Value; First = mul by a.First; Second = mul by a.Second }
-let private plus (a: Sizes) (b: Sizes) : Sizes = { Value = add a.Value b.Value; First = add a.First b.First; Second = add a.Second b.Second }
+let private plus (a: Sizes) (b: Sizes) : Sizes =
+    { Value = add a.Value b.Value; First = add a.First b.First; Second = add a.Second b.Second }
 let private still (size: Expr) : Sizes = { Value = size; First = zero; Second = zero }
 
 /// Leibniz's rule. Both the matrix product and the elementwise one have a norm of at most 1.
@@ -23,13 +24,17 @@ let private times (a: Sizes) (b: Sizes) : Sizes =
 /// The chain rule, for a function g of the placeholder with bounded first and second derivatives on the range of u.
 let private composed (ranges: Ranges) (g: Expr) (u: Expr) (inner: Sizes) : Sizes =
     let line = ranges.Line(Affine.placeholder g.Shape, u)
-    let most (on: Line) (e: Expr) = Option.map2 (fun a b -> maximum (largest a) (largest b)) (RowBound.above on e) (RowBound.above on (neg e))
+    let most (on: Line) (e: Expr) =
+        Option.map2 (fun a b -> maximum (largest a) (largest b)) (RowBound.above on e) (RowBound.above on (neg e))
     let required bound = bound |> Option.defaultWith (fun () -> raise Untamed)
     let slope, entries = Line.slope line g, root (count g.Shape)
     let first, second = required (most line slope), required (most line (Line.slope line slope))
     let linear () =
-        if g.IsPartial && not line.Range.HasZero then raise Untamed
-        add (norm (broadcast g.Shape (substitute line.T zero g))) (mul (required (most { line with Range = Interval.hull line.Range (Interval.point 0.0) } slope)) inner.Value)
+        if g.IsPartial && not line.Range.HasZero then
+            raise Untamed
+        add
+            (norm (broadcast g.Shape (substitute line.T zero g)))
+            (mul (required (most { line with Range = Interval.hull line.Range (Interval.point 0.0) } slope)) inner.Value)
     { Value = most line g |> Option.map (mul entries) |> Option.defaultWith linear
       First = mul first inner.First
       Second = add (mul second (square inner.First)) (mul first inner.Second) }
@@ -38,42 +43,83 @@ let private sizes (ranges: Ranges) : Expr -> Sizes =
     let step visit (e: Expr) =
         let ofPower (factor: Expr, p: Rational) =
             match p.AsInt with
-            | Some k when k >= 1 && k <= 16 && Domain.isSmooth ranges factor -> List.reduce times (List.replicate k (visit factor))
-            | _ when Domain.isSmooth ranges factor -> composed ranges (power (Affine.placeholder factor.Shape) p) factor (visit factor)
+            | Some k when k >= 1 && k <= 16 && Domain.isSmooth ranges factor ->
+                List.reduce times (List.replicate k (visit factor))
+            | _ when Domain.isSmooth ranges factor ->
+                composed ranges (power (Affine.placeholder factor.Shape) p) factor (visit factor)
             | _ -> raise Untamed
         match e.Node with
         | _ when e.IsConstant -> still (if isZero e then zero else norm e)
-        | _ when e.Degree = 1 -> (let gain = Matrices.normOf ranges e in { Value = add (mul gain Anatomy.radius) (visit (atOrigin e)).Value; First = gain; Second = zero })
-        | Sum _ -> (let offset, terms = splitOffset e in terms |> List.fold (fun all (c, term) -> plus all (scaled (number c.Abs) (visit (broadcast e.Shape term)))) (visit (broadcast e.Shape offset)))
+        | _ when e.Degree = 1 ->
+            (let gain = Matrices.normOf ranges e in
+             { Value = add (mul gain Anatomy.radius) (visit (atOrigin e)).Value; First = gain; Second = zero })
+        | Sum _ ->
+            (let offset, terms = splitOffset e in
+             terms
+             |> List.fold
+                 (fun all (c, term) -> plus all (scaled (number c.Abs) (visit (broadcast e.Shape term))))
+                 (visit (broadcast e.Shape offset)))
         | Product _ ->
             let weight, moving = splitConstant e
-            scaled (if moving |> List.forall (fun (factor, _) -> factor.Shape = Scalar) then norm weight else Matrices.peak ranges weight) (moving |> List.map ofPower |> List.reduce times)
-        | Apply(fn, u :: others) when Domain.isSmooth ranges e && u.Shape = e.Shape && others |> List.forall (fun other -> other.IsConstant) ->
+            scaled
+                (if moving |> List.forall (fun (factor, _) -> factor.Shape = Scalar) then
+                     norm weight
+                 else
+                     Matrices.peak ranges weight)
+                (moving |> List.map ofPower |> List.reduce times)
+        | Apply(fn, u :: others) when
+            Domain.isSmooth ranges e && u.Shape = e.Shape && others |> List.forall (fun other -> other.IsConstant)
+            ->
             composed ranges (apply fn (Affine.placeholder e.Shape :: others)) u (visit u)
         // By Cauchy-Schwarz, the bound on a product of two arrays holds for its sum too.
-        | Operation(Linear Total, [ inner ]) when (snd (splitConstant inner) |> List.sumBy (fun (factor, p) -> if factor.Shape = Scalar then 0 else max 0 (min 2 (defaultArg p.AsInt 0)))) >= 2 -> visit inner
+        | Operation(Linear Total, [ inner ]) when
+            (snd (splitConstant inner)
+             |> List.sumBy (fun (factor, p) -> if factor.Shape = Scalar then 0 else max 0 (min 2 (defaultArg p.AsInt 0))))
+            >= 2
+            ->
+            visit inner
         | Operation(Linear how, [ inner ]) -> scaled (Matrices.gain how inner.Shape e.Shape) (visit inner)
         | Operation(Join, parts) -> List.reduce plus (List.map visit parts)
         | Operation(Convolve, [ kernel; inner ]) -> scaled (total (unary Abs kernel)) (visit inner)
-        | Operation((MatMul | Gram), factors) -> factors |> List.map (fun factor -> if factor.IsConstant then still (Matrices.opnorm ranges factor) else visit factor) |> List.reduce times
+        | Operation((MatMul | Gram), factors) ->
+            factors
+            |> List.map (fun factor -> if factor.IsConstant then still (Matrices.opnorm ranges factor) else visit factor)
+            |> List.reduce times
         | Operation(LogSumExp, [ inner ]) ->
             let u = visit inner
-            { Value = add u.Value (unary Log (count inner.Shape)); First = u.First; Second = add (scale Rational.Half (square u.First)) u.Second }
+            { Value = add u.Value (unary Log (count inner.Shape))
+              First = u.First
+              Second = add (scale Rational.Half (square u.First)) u.Second }
         | _ -> raise Untamed
     memoized step
 
 /// Coefficients by the power of ρ, for a scalar expression.
 let hessian (ranges: Ranges) (e: Expr) : (int * Expr) list option =
     let rec coefficients (p: Expr) : (int * Expr) list =
-        let collect items = items |> List.groupBy fst |> List.map (fun (d, all) -> d, sum (List.map snd all))
-        let multiply a b = collect [ for i, x in a do for j, y in b -> i + j, mul x y ]
+        let collect items =
+            items |> List.groupBy fst |> List.map (fun (d, all) -> d, sum (List.map snd all))
+        let multiply a b =
+            collect
+                [ for i, x in a do
+                      for j, y in b -> i + j, mul x y ]
         match p.Node with
         | _ when p.IsConstant -> [ 0, p ]
-        | Sum(constant, terms) -> collect ((0, number constant) :: [ for c, term in terms do for d, x in coefficients term -> d, scale c x ])
-        | Product _ -> snd (splitConstant p) |> List.collect (fun (factor, k) -> List.replicate k.AsInt.Value (coefficients factor)) |> List.fold multiply [ 0, fst (splitConstant p) ]
+        | Sum(constant, terms) ->
+            collect (
+                (0, number constant)
+                :: [ for c, term in terms do
+                         for d, x in coefficients term -> d, scale c x ]
+            )
+        | Product _ ->
+            snd (splitConstant p)
+            |> List.collect (fun (factor, k) -> List.replicate k.AsInt.Value (coefficients factor))
+            |> List.fold multiply [ 0, fst (splitConstant p) ]
         | _ -> [ 1, one ]
     try
         let bound = if e.Size > 1500.0 then raise Untamed else (sizes ranges e).Second
-        if bound.Degree > 24 || bound.Size > 2e4 then None else Some(coefficients bound |> List.filter (snd >> isZero >> not) |> List.sortBy fst)
+        if bound.Degree > 24 || bound.Size > 2e4 then
+            None
+        else
+            Some(coefficients bound |> List.filter (snd >> isZero >> not) |> List.sortBy fst)
     with Untamed ->
         None

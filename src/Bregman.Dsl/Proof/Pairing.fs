@@ -7,20 +7,26 @@ open Bregman.Dsl.Typed
 /// Constraints play no part.
 [<NoComparison; NoEquality>]
 type internal Pairing =
-    { Values: Values
-      Variables: Declared list
-      Kernels: Presets.Chosen list
-      Smooth: NormalForm.Term list
-      Others: NormalForm.Term list
-      Conditions: Domain.Condition list
-      Ranges: Ranges
-      Curvature: Curvature
-      Capacities: Capacity list
-      /// Why no proof can start, if that is so.
-      Obstacle: string option }
+    {
+        Values: Values
+        Variables: Declared list
+        Kernels: Presets.Chosen list
+        Smooth: NormalForm.Term list
+        Others: NormalForm.Term list
+        Conditions: Domain.Condition list
+        Ranges: Ranges
+        Curvature: Curvature
+        Capacities: Capacity list
+        /// Why no proof can start, if that is so.
+        Obstacle: string option
+    }
 
     member pair.F: Expr = sum [ for term in pair.Smooth -> term.Value ]
-    member pair.H: Expr option = if pair.Kernels |> List.forall (fun k -> k.Formula.IsSome) then Some(sum [ for k in pair.Kernels -> k.Formula.Value ]) else None
+    member pair.H: Expr option =
+        if pair.Kernels |> List.forall (fun k -> k.Formula.IsSome) then
+            Some(sum [ for k in pair.Kernels -> k.Formula.Value ])
+        else
+            None
     member pair.Constant: Constant = Constant(pair.Values, pair.Ranges, pair.Curvature, pair.Capacities)
 
 module internal Pairing =
@@ -37,7 +43,8 @@ module internal Pairing =
         let smooth, others = split outside model.Objective
         let own = Domain.conditions outside [ for term in smooth -> term.Value ]
         let ranges = Domain.inside outside own
-        let curvature = Curvature(ranges, fun e -> e.IsKnown && Quadratics.isConvex values [ for v in variables -> v.Symbol ] e)
+        let curvature =
+            Curvature(ranges, fun e -> e.IsKnown && Quadratics.isConvex values [ for v in variables -> v.Symbol ] e)
         let anatomies = List.map (Anatomy.ofChosen ranges) kernels
         let obstacles =
             seq {
@@ -48,9 +55,11 @@ module internal Pairing =
                         | Legendre.Undecided why -> $"the kernel {kernel.Chosen.Name} is not proved to be one: {why}"
                         | Legendre.Holds -> ()
                         for part in kernel.Rest do
-                            if not (part.IsSmooth && curvature.IsConvex part.Value) then $"the part {Printer.brief part.Value} of the kernel is not proved smooth and convex"
+                            if not (part.IsSmooth && curvature.IsConvex part.Value) then
+                                $"the part {Printer.brief part.Value} of the kernel is not proved smooth and convex"
                 for condition in own do
-                    if not (curvature.IsConvex(condition, outside)) then $"the domain of {Printer.brief condition.Node} is not proved convex"
+                    if not (curvature.IsConvex(condition, outside)) then
+                        $"the domain of {Printer.brief condition.Node} is not proved convex"
             }
         { Values = values
           Variables = variables
@@ -61,7 +70,9 @@ module internal Pairing =
           Ranges = ranges
           Curvature = curvature
           Capacities = [ for kernel in anatomies -> Capacity(ranges, ofKernels @ own, kernel) ]
-          Obstacle = Allowance.Within(1.5, fun () -> Seq.tryHead obstacles) |> Option.defaultValue (Some "the examination of the kernel and the domain used up its budget") }
+          Obstacle =
+            Allowance.Within(1.5, fun () -> Seq.tryHead obstacles)
+            |> Option.defaultValue (Some "the examination of the kernel and the domain used up its budget") }
 
     /// The constant, or the reason why there is none.
     let prove (pair: Pairing) : Result<Proved, string> =
@@ -69,5 +80,8 @@ module internal Pairing =
         | Some why -> Error why
         | None ->
             Allowance.Within(1.5, fun () -> pair.Constant.Of pair.Smooth)
-            |> Option.map (Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel"))
-            |> Option.defaultWith (fun () -> Error $"the search for a bound on the curvature of {Printer.brief pair.F} used up its budget")
+            |> Option.map (
+                Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel")
+            )
+            |> Option.defaultWith (fun () ->
+                Error $"the search for a bound on the curvature of {Printer.brief pair.F} used up its budget")

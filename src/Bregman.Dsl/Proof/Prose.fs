@@ -10,9 +10,29 @@ module internal Prose =
     let step (text: string) (formulas: Expr list) : Step = { Text = text; Formulas = formulas }
 
     let private symbols: (string * string) list =
-        [ "φ", "\\varphi "; "η", "\\eta "; "ψ", "\\psi "; "ρ", "\\rho "; "σ", "\\sigma "; "α", "\\alpha "; "Σ", "\\sum "; "∇", "\\nabla "; "²", "^2"; "ᵀ", "^\\top "
-          "≤", "\\le "; "≥", "\\ge "; "⪯", "\\preceq "; "⪰", "\\succeq "; "‖", "\\|"; "·", "\\cdot "; "∞", "\\infty "; "√", "\\surd "; "→", "\\to "
-          "∘", "\\circ "; "diag", "\\operatorname{diag}"; "max", "\\max "; "min", "\\min " ]
+        [ "φ", "\\varphi "
+          "η", "\\eta "
+          "ψ", "\\psi "
+          "ρ", "\\rho "
+          "σ", "\\sigma "
+          "α", "\\alpha "
+          "Σ", "\\sum "
+          "∇", "\\nabla "
+          "²", "^2"
+          "ᵀ", "^\\top "
+          "≤", "\\le "
+          "≥", "\\ge "
+          "⪯", "\\preceq "
+          "⪰", "\\succeq "
+          "‖", "\\|"
+          "·", "\\cdot "
+          "∞", "\\infty "
+          "√", "\\surd "
+          "→", "\\to "
+          "∘", "\\circ "
+          "diag", "\\operatorname{diag}"
+          "max", "\\max "
+          "min", "\\min " ]
 
     let render (style: Printer.Style) (step: Step) : string =
         let piece (found: Match) =
@@ -20,7 +40,11 @@ module internal Prose =
             | '{', Printer.Plain -> Printer.text step.Formulas[int found.Groups[1].Value]
             | '{', _ -> "$" + Printer.write style step.Formulas[int found.Groups[1].Value] + "$"
             | '`', Printer.Plain -> found.Value.Trim '`'
-            | '`', _ -> "$" + (symbols |> List.fold (fun (text: string) (symbol, command) -> text.Replace(symbol, command)) (found.Value.Trim '`')) + "$"
+            | '`', _ ->
+                "$"
+                + (symbols
+                   |> List.fold (fun (text: string) (symbol, command) -> text.Replace(symbol, command)) (found.Value.Trim '`'))
+                + "$"
             | _, Printer.Plain -> found.Value
             | _ -> if found.Value = "^" then "\\^{}" else "\\" + found.Value
         Regex.Replace(step.Text, @"\{(\d+)\}|`[^`]*`|[_%&#$^]", piece)

@@ -18,7 +18,8 @@ type internal Allowance =
 
     static member Spend(steps: int) : unit =
         Allowance.used <- Allowance.used + int64 steps
-        if Allowance.limit > 0L && Allowance.used > Allowance.limit then raise Exhausted
+        if Allowance.limit > 0L && Allowance.used > Allowance.limit then
+            raise Exhausted
 
     /// Nothing if the work would take more than about so many seconds, or more than an enclosing limit leaves.
     static member Within(seconds: float, work: unit -> 'T) : 'T option =

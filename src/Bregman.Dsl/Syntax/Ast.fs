@@ -58,9 +58,7 @@ type Statement =
     | MethodIs of Syntax
 
 /// A statement's position is that of the name it introduces, or else of its keyword.
-type Script =
-    { Source: SourceText
-      Statements: (Position * Statement) list }
+type Script = { Source: SourceText; Statements: (Position * Statement) list }
 
 let children (syntax: Syntax) : Syntax list =
     let ofSubscript subscript =

@@ -63,25 +63,32 @@ module internal Errors =
             let line = text.Substring(start, (if stop < 0 then text.Length else stop) - start)
             Diagnostic(at.Source.Name, lineOf at, at.Offset - start + 1, line, message, remedy)
 
-    let report (at: Position) (message: string) (remedy: string option) : 'T = raise (ModelException [ diagnostic at message remedy ])
+    let report (at: Position) (message: string) (remedy: string option) : 'T =
+        raise (ModelException [ diagnostic at message remedy ])
 
     let fail (at: Position) (message: string) : 'T = report at message None
 
     let advise (at: Position) (message: string) (remedy: string) : 'T = report at message (Some remedy)
 
     let suggestion (name: string) (candidates: string seq) : string option =
-        Bregman.Data.Spelling.Nearest(name, candidates) |> Option.ofObj |> Option.map (fun near -> $"did you mean '{near}'?")
+        Bregman.Data.Spelling.Nearest(name, candidates)
+        |> Option.ofObj
+        |> Option.map (fun near -> $"did you mean '{near}'?")
 
     /// Runs an action on each item, and reports the mistakes of all of them together.
     let collect (action: 'T -> unit) (items: 'T seq) : unit =
         let found = ResizeArray<Diagnostic>()
         for item in items do
             try
-                if found.Count < 20 then action item
+                if found.Count < 20 then
+                    action item
             with :? ModelException as error ->
                 found.AddRange error.Diagnostics
-        if found.Count > 0 then raise (ModelException(List.ofSeq found))
+        if found.Count > 0 then
+            raise (ModelException(List.ofSeq found))
 
     let number (value: float) : string =
-        if Double.IsInfinity value then (if value > 0.0 then "inf" else "-inf")
-        else value.ToString("G10", Globalization.CultureInfo.InvariantCulture).Replace("E+", "e").Replace("E", "e")
+        if Double.IsInfinity value then
+            (if value > 0.0 then "inf" else "-inf")
+        else
+            value.ToString("G10", Globalization.CultureInfo.InvariantCulture).Replace("E+", "e").Replace("E", "e")

@@ -9,7 +9,8 @@ let private located (form: P<Form>) : P<Syntax> = pipe2 place form (fun at form 
 
 let private commas (item: P<'T>) : P<'T list> = sepEndBy item (mark ",")
 
-let private equals: P<unit> = attempt (blankLines >>. skipChar '=' >>. nextCharSatisfiesNot ((=) '=')) >>. blankLines
+let private equals: P<unit> =
+    attempt (blankLines >>. skipChar '=' >>. nextCharSatisfiesNot ((=) '=')) >>. blankLines
 
 let private minusSigns: string list = [ "-"; "−"; "–" ]
 
@@ -24,8 +25,19 @@ let private expression: P<Syntax> =
         match arguments with
         | None -> Name name
         | Some given ->
-            let positional = given |> List.choose (function Choice1Of2 value -> Some value | Choice2Of2 _ -> None)
-            Call(name, positional, given |> List.choose (function Choice2Of2 pair -> Some pair | Choice1Of2 _ -> None))
+            let positional =
+                given
+                |> List.choose (function
+                    | Choice1Of2 value -> Some value
+                    | Choice2Of2 _ -> None)
+            Call(
+                name,
+                positional,
+                given
+                |> List.choose (function
+                    | Choice2Of2 pair -> Some pair
+                    | Choice1Of2 _ -> None)
+            )
     let rows = sepEndBy (sepEndBy1 whole (mark ",")) (mark ";")
     let primary =
         enclosed '(' ')' (operand whole)
@@ -47,13 +59,21 @@ let private expression: P<Syntax> =
     let suffix = (subscripts |>> Some) <|> (skipAnyOf "'’′" >>. blanks >>% None)
     let suffixed target suffixes =
         let wrap (inner: Syntax) suffix =
-            { inner with Form = (match suffix with Some subscripts -> Subscript(inner, subscripts) | None -> Transposed inner) }
+            { inner with
+                Form =
+                    (match suffix with
+                     | Some subscripts -> Subscript(inner, subscripts)
+                     | None -> Transposed inner) }
         List.fold wrap target suffixes
     let postfix = pipe2 primary (many (suffix .>> (fun stream -> Reply(deepen stream)))) suffixed
 
     let join (first: Syntax) rest =
-        if List.isEmpty rest then first else { At = first.At; Form = Chain(first, [ for (sign, at), next in rest -> sign, at, next ]) }
-    let power = pipe2 postfix (opt (operator [ "^", Power; ".^", DotPower ] .>>. operand signed) |>> Option.toList) join
+        if List.isEmpty rest then
+            first
+        else
+            { At = first.At; Form = Chain(first, [ for (sign, at), next in rest -> sign, at, next ]) }
+    let power =
+        pipe2 postfix (opt (operator [ "^", Power; ".^", DotPower ] .>>. operand signed) |>> Option.toList) join
     let negation = located (choice (List.map skipString minusSigns) >>. blankLines >>. operand signed |>> Negate)
     signedDefinition.Value <- nested (negation <|> (skipChar '+' >>. blankLines >>. operand signed) <|> power)
 
@@ -70,9 +90,16 @@ let private named (rest: string -> P<Statement>) : P<Bregman.Dsl.Position * Stat
     place .>>. (required "a name" name >>= rest)
 
 let private declaration (kind: Kind) (declared: string) : P<Statement> =
-    let set = located (pipe2 (required "a set" name) (opt (enclosed '(' ')' (commas expression))) (fun set given -> Call(set, defaultArg given [], [])))
-    pipe3 (opt (enclosed '[' ']' (commas expression))) (opt (mark ":" >>. set)) (opt (equals >>. value)) (fun dimensions set value ->
-        Declare { Kind = kind; Name = declared; Dimensions = dimensions; Set = set; Value = value })
+    let set =
+        located (
+            pipe2 (required "a set" name) (opt (enclosed '(' ')' (commas expression))) (fun set given ->
+                Call(set, defaultArg given [], []))
+        )
+    pipe3
+        (opt (enclosed '[' ']' (commas expression)))
+        (opt (mark ":" >>. set))
+        (opt (equals >>. value))
+        (fun dimensions set value -> Declare { Kind = kind; Name = declared; Dimensions = dimensions; Set = set; Value = value })
 
 /// A chain such as 0 <= x <= 1 is one constraint for each link.
 let private constraints: P<Statement> =
@@ -108,8 +135,12 @@ let private statement: P<Bregman.Dsl.Position * Statement> =
         match List.tryFind (fst >> (=) word) statements with
         | Some(_, rest) -> rest at
         | None ->
-            let known = "a statement starts with data, param, var, let, def, minimize, maximize, subject to, kernel, start or method"
-            Errors.advise at $"'{word}' does not start a statement" (defaultArg (Errors.suggestion word (List.map fst statements)) known)
+            let known =
+                "a statement starts with data, param, var, let, def, minimize, maximize, subject to, kernel, start or method"
+            Errors.advise
+                at
+                $"'{word}' does not start a statement"
+                (defaultArg (Errors.suggestion word (List.map fst statements)) known)
     place .>>. required "a statement" name >>= dispatch
     .>> optional (mark ";")
     .>> required "an operator or the end of the line" (skipNewline <|> eof)
@@ -117,7 +148,9 @@ let private statement: P<Bregman.Dsl.Position * Statement> =
 let source (name: string) (text: string) : SourceText =
     let source = { Name = name; Text = text.TrimStart('\uFEFF').Replace("\r\r\n", "\n").ReplaceLineEndings "\n" }
     if text.Length > Bregman.Data.Limits.ScriptCharacters then
-        Errors.fail { Source = source; Offset = -1 } $"the script is longer than the limit of {Bregman.Data.Limits.ScriptCharacters} characters"
+        Errors.fail
+            { Source = source; Offset = -1 }
+            $"the script is longer than the limit of {Bregman.Data.Limits.ScriptCharacters} characters"
     source
 
 let private run (parser: P<'T>) (stream: CharStream<State>) : 'T =
@@ -133,7 +166,10 @@ let private streamOf (source: SourceText) : CharStream<State> =
 let script (source: SourceText) : Script =
     use stream = streamOf source
     let parsed = ResizeArray()
-    let resume = skipManyTill (skipRestOfLine true >>. blankLines) (eof <|> followedBy (choice [ for word, _ in statements -> keyword word ]))
+    let resume =
+        skipManyTill
+            (skipRestOfLine true >>. blankLines)
+            (eof <|> followedBy (choice [ for word, _ in statements -> keyword word ]))
     let next () =
         let start = stream.State
         try
@@ -148,7 +184,8 @@ let script (source: SourceText) : Script =
             next ()
         with :? ModelException as error ->
             failures <- failures @ List.ofSeq error.Diagnostics
-    if not failures.IsEmpty then raise (ModelException failures)
+    if not failures.IsEmpty then
+        raise (ModelException failures)
     { Source = source; Statements = List.ofSeq parsed }
 
 let private fragment (parser: P<'T>) (source: SourceText) : 'T =

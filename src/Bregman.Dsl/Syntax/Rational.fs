@@ -76,9 +76,12 @@ module internal Rational =
 
     let private root (value: BigInteger) (degree: int) : BigInteger option =
         let estimate = Math.Round(Math.Pow(float value, 1.0 / float degree))
-        if degree = 1 then Some value
-        elif Double.IsFinite estimate && BigInteger.Pow(BigInteger estimate, degree) = value then Some(BigInteger estimate)
-        else None
+        if degree = 1 then
+            Some value
+        elif Double.IsFinite estimate && BigInteger.Pow(BigInteger estimate, degree) = value then
+            Some(BigInteger estimate)
+        else
+            None
 
     /// The power, if it is defined, rational and of a modest size.
     let tryPower (value: Rational) (exponent: Rational) : Rational option =

@@ -6,10 +6,12 @@ open System.Globalization
 open FParsec
 
 type State =
-    { Source: SourceText
-      /// Inside brackets a line end is a blank.
-      mutable Brackets: int
-      mutable Depth: int }
+    {
+        Source: SourceText
+        /// Inside brackets a line end is a blank.
+        mutable Brackets: int
+        mutable Depth: int
+    }
 
 type P<'T> = Parser<'T, State>
 
@@ -22,7 +24,8 @@ let private placeOf (stream: CharStream<State>) : Bregman.Dsl.Position =
 let place: P<Bregman.Dsl.Position> = fun stream -> Reply(placeOf stream)
 
 let private skipBlanks (lines: bool) (stream: CharStream<State>) : Reply<unit> =
-    let isBlank c = (Char.IsWhiteSpace c || c = '\uFEFF' || c = '\u200B' || c = '\u001A') && (lines || c <> '\n')
+    let isBlank c =
+        (Char.IsWhiteSpace c || c = '\uFEFF' || c = '\u200B' || c = '\u001A') && (lines || c <> '\n')
     stream.SkipCharsOrNewlinesWhile isBlank |> ignore
     while stream.Peek() = '#' do
         stream.SkipRestOfLine false
@@ -36,7 +39,10 @@ let blankLines: P<unit> = skipBlanks true
 let private isNameStart (c: char) : bool = Char.IsLetter c || c = '_' || Char.IsSurrogate c
 
 let private isNamePart (c: char) : bool =
-    isNameStart c || Char.IsDigit c || (c >= '₀' && c <= '₉') || Char.GetUnicodeCategory c = UnicodeCategory.NonSpacingMark
+    isNameStart c
+    || Char.IsDigit c
+    || (c >= '₀' && c <= '₉')
+    || Char.GetUnicodeCategory c = UnicodeCategory.NonSpacingMark
 
 /// Says what was wanted here, what was found, and, for the slips of other languages, what to write.
 let unexpected (wanted: string) : P<'T> =
@@ -78,19 +84,24 @@ let keyword (word: string) : P<unit> = attempt (skipString word >>. nextCharSati
 /// An operator may end a line or begin the next.
 let operator (spellings: (string * 'T) list) : P<'T * Bregman.Dsl.Position> =
     let one (text: string, value: 'T) : P<'T> = stringReturn text value
-    attempt (blankLines >>. pipe2 place (choice (List.map one spellings)) (fun at value -> value, at)) .>> blankLines
+    attempt (blankLines >>. pipe2 place (choice (List.map one spellings)) (fun at value -> value, at))
+    .>> blankLines
 
 let number: P<Rational> =
     let digits = manySatisfy isDigit
     let fraction = attempt (skipChar '.' >>. nextCharSatisfiesNot (isAnyOf "*/^")) >>. digits |>> (+) "."
-    let exponent = attempt (skipAnyOf "eE" >>. pipe2 (opt (anyOf "+-−")) (many1Satisfy isDigit) (fun sign text -> sign, text))
+    let exponent =
+        attempt (skipAnyOf "eE" >>. pipe2 (opt (anyOf "+-−")) (many1Satisfy isDigit) (fun sign text -> sign, text))
     let build at whole fraction exponent =
         let mantissa: string = whole + defaultArg fraction ""
         let sign, (power: string) = defaultArg exponent (None, "0")
         if mantissa.Length > 400 || power.TrimStart('0').Length > 3 then
             Errors.fail at "the number is beyond the range of a double"
         let value = Rational.ofDecimal mantissa (if sign = None || sign = Some '+' then int power else -int power)
-        if Double.IsFinite value.Value then value else Errors.fail at "the number is beyond the range of a double"
+        if Double.IsFinite value.Value then
+            value
+        else
+            Errors.fail at "the number is beyond the range of a double"
     (nextCharSatisfies isDigit <|> next2CharsSatisfy (fun a b -> a = '.' && isDigit b))
     >>. pipe4 place digits (opt fraction) (opt exponent) build
     .>> blanks
@@ -98,13 +109,17 @@ let number: P<Rational> =
 /// There are no escapes, so a Windows path reads as it is typed.
 let text: P<string> =
     let quoted (marks: string) : P<string> =
-        skipAnyOf marks >>. manySatisfy (fun c -> c <> '\n' && not (marks.Contains c)) .>> required "a closing quote" (skipAnyOf marks)
+        skipAnyOf marks >>. manySatisfy (fun c -> c <> '\n' && not (marks.Contains c))
+        .>> required "a closing quote" (skipAnyOf marks)
     (quoted "\"“”„" <|> quoted "'‘’") .>> blanks
 
 let deepen (stream: CharStream<State>) : unit =
     stream.UserState.Depth <- stream.UserState.Depth + 1
     if stream.UserState.Depth > maxNesting then
-        Errors.advise (placeOf stream) $"the expression is nested more than {maxNesting} deep, which is the limit" "name its parts with let"
+        Errors.advise
+            (placeOf stream)
+            $"the expression is nested more than {maxNesting} deep, which is the limit"
+            "name its parts with let"
 
 let nested (parser: P<'T>) : P<'T> =
     fun stream ->
@@ -120,5 +135,7 @@ let enclosed (opening: char) (closing: char) (inner: P<'T>) : P<'T> =
             stream.UserState.Brackets <- stream.UserState.Brackets + change
             blanks stream
     let close at : P<unit> =
-        skipChar closing <|> (fun stream -> unexpected $"'{closing}' to close the '{opening}' on line {Errors.lineOf at}" stream)
-    nextCharSatisfies ((=) opening) >>. place .>> skipAnyChar >>= fun at -> count 1 >>. inner .>> close at .>> count -1
+        skipChar closing
+        <|> (fun stream -> unexpected $"'{closing}' to close the '{opening}' on line {Errors.lineOf at}" stream)
+    nextCharSatisfies ((=) opening) >>. place .>> skipAnyChar
+    >>= fun at -> count 1 >>. inner .>> close at .>> count -1

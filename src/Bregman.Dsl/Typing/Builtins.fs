@@ -6,24 +6,28 @@ open Bregman.Dsl.Arrays
 
 [<NoComparison; NoEquality>]
 type Call =
-    { Name: string
-      At: Position
-      Arguments: Expr list
-      Named: Map<string, Expr>
-      Shapes: Shapes
-      /// Notes that a constant argument must turn out nonnegative.
-      RequireNonnegative: Expr -> string -> unit }
+    {
+        Name: string
+        At: Position
+        Arguments: Expr list
+        Named: Map<string, Expr>
+        Shapes: Shapes
+        /// Notes that a constant argument must turn out nonnegative.
+        RequireNonnegative: Expr -> string -> unit
+    }
 
     member call.Aligned: Expr list = call.Shapes.Align(call.At, call.Name, call.Arguments)
 
 [<NoComparison; NoEquality>]
 type Builtin =
-    { Least: int
-      Most: int
-      Options: string list
-      /// Whether it acts entry by entry when given this many arguments.
-      IsElementwise: int -> bool
-      Build: Call -> Expr }
+    {
+        Least: int
+        Most: int
+        Options: string list
+        /// Whether it acts entry by entry when given this many arguments.
+        IsElementwise: int -> bool
+        Build: Call -> Expr
+    }
 
 let private taking (least: int) (most: int) (build: Call -> Expr) : Builtin =
     { Least = least; Most = most; Options = []; IsElementwise = (fun _ -> false); Build = build }
@@ -32,7 +36,10 @@ let private ofOne (build: Expr -> Expr) : Builtin = taking 1 1 (fun call -> buil
 let private elementwise (builtin: Builtin) : Builtin = { builtin with IsElementwise = fun _ -> true }
 
 let private constant (call: Call) (e: Expr) : Expr =
-    if e.IsConstant then e else Errors.fail call.At $"{call.Name} needs a constant here, but {Printer.brief e} depends on a variable"
+    if e.IsConstant then
+        e
+    else
+        Errors.fail call.At $"{call.Name} needs a constant here, but {Printer.brief e} depends on a variable"
 
 let private shapeFrom (call: Call) : Shape =
     match [ for argument in call.Arguments -> call.Shapes.Length(call.At, argument) ] with
@@ -57,11 +64,19 @@ let private summed (call: Call) : Expr =
 
 let private averaged (call: Call) : Expr =
     let shape = call.Arguments.Head.Shape
-    div (summed call) (if call.Arguments.Length = 1 then count shape else ofDim (if direction call = 1 then shape.Rows else shape.Columns))
+    div
+        (summed call)
+        (if call.Arguments.Length = 1 then
+             count shape
+         else
+             ofDim (if direction call = 1 then shape.Rows else shape.Columns))
 
 let private extreme (sign: Rational) : Builtin =
     let rec balanced (operands: Expr list) =
-        if operands.Length = 1 then operands.Head else operands |> List.splitInto 2 |> List.map balanced |> List.reduce maximum
+        if operands.Length = 1 then
+            operands.Head
+        else
+            operands |> List.splitInto 2 |> List.map balanced |> List.reduce maximum
     let build (call: Call) =
         let operands = List.map (scale sign) call.Aligned
         scale sign (if operands.Length = 1 then largest operands.Head else balanced operands)
@@ -75,16 +90,25 @@ let private relativeEntropy (call: Call) : Expr =
 
 let private differences (call: Call) : Expr =
     let e = call.Arguments.Head
-    let along = if call.Arguments.Length = 2 then direction call elif e.Shape.IsRow then 2 else 1
+    let along =
+        if call.Arguments.Length = 2 then direction call
+        elif e.Shape.IsRow then 2
+        else 1
     if (if along = 1 then e.Shape.Rows else e.Shape.Columns) = Size 1 then
         Errors.fail call.At $"diff needs two entries or more along dimension {along}, but {Printer.brief e} is {e.Shape}"
     if e.Shape.IsRow then transpose (difference 1 false (transpose e)) else difference along false e
 
 let private convolution (call: Call) : Expr =
     let kernel, e = constant call call.Arguments[0], call.Arguments[1]
-    let isEven dim = match dim with Size n -> n % 2 = 0 | Named _ -> false
+    let isEven dim =
+        match dim with
+        | Size n -> n % 2 = 0
+        | Named _ -> false
     if isEven kernel.Shape.Rows || isEven kernel.Shape.Columns then
-        Errors.advise call.At $"the kernel of conv must have odd sizes, but it is {kernel.Shape}" "the kernel is the first argument"
+        Errors.advise
+            call.At
+            $"the kernel of conv must have odd sizes, but it is {kernel.Shape}"
+            "the kernel is the first argument"
     match kernel.Shape, e.Shape with
     | Scalar, _ -> mul kernel e
     | _, Grid _ -> convolve (asGrid kernel) e
@@ -102,7 +126,8 @@ let private diagonalOrItsMatrix (call: Call) : Expr =
     | e when e.Shape.IsGrid -> linear DiagonalOf (Vector e.Shape.Rows) (call.Shapes.Square(call.At, "diag", e))
     | e -> if e.Shape = Scalar then e else diagonal (asColumn e)
 
-let private ofSquare (build: Expr -> Expr) : Builtin = taking 1 1 (fun call -> build (call.Shapes.Square(call.At, call.Name, call.Arguments.Head)))
+let private ofSquare (build: Expr -> Expr) : Builtin =
+    taking 1 1 (fun call -> build (call.Shapes.Square(call.At, call.Name, call.Arguments.Head)))
 
 let private spectral (gauge: Gauge) : Builtin = ofOne (fun e -> if e.Shape.IsGrid then support gauge e else norm e)
 
@@ -116,7 +141,12 @@ let private random (normal: bool) : Builtin =
     { taking 0 2 build with Options = [ "seed" ] }
 
 let private spaced (call: Call) : Expr =
-    let ends = [ for e in List.take 2 call.Arguments -> if e.Shape = Scalar then constant call e else Errors.fail call.At $"the ends of linspace are scalars, not {e.Shape}" ]
+    let ends =
+        [ for e in List.take 2 call.Arguments ->
+              if e.Shape = Scalar then
+                  constant call e
+              else
+                  Errors.fail call.At $"the ends of linspace are scalars, not {e.Shape}" ]
     operation Linspace ends (Vector(call.Shapes.Length(call.At, call.Arguments[2])))
 
 let private huber (call: Call) : Expr =
@@ -156,12 +186,24 @@ let all: Map<string, Builtin> =
           "linspace", taking 3 3 spaced
           "rand", random false
           "randn", random true
-          "standardize", taking 1 1 (fun call -> operation Standardize [ constant call call.Arguments.Head ] call.Arguments.Head.Shape) ]
+          "standardize",
+          taking 1 1 (fun call -> operation Standardize [ constant call call.Arguments.Head ] call.Arguments.Head.Shape) ]
 
 let loadOptions: string list = [ "columns"; "except"; "name"; "delimiter"; "decimal"; "header"; "skip" ]
 
 /// What other tools call some of these.
 let synonyms: Map<string, string> =
     Map
-        [ "norm", "norm2"; "ln", "log"; "sum_squares", "sumsq"; "log_sum_exp", "logsumexp"; "log_det", "logdet"; "kl_div", "kl"
-          "maximum", "max"; "minimum", "min"; "norm_inf", "norminf"; "normNuc", "nuclear"; "relu", "pos"; "logistic", "softplus"; "tr", "trace" ]
+        [ "norm", "norm2"
+          "ln", "log"
+          "sum_squares", "sumsq"
+          "log_sum_exp", "logsumexp"
+          "log_det", "logdet"
+          "kl_div", "kl"
+          "maximum", "max"
+          "minimum", "min"
+          "norm_inf", "norminf"
+          "normNuc", "nuclear"
+          "relu", "pos"
+          "logistic", "softplus"
+          "tr", "trace" ]

@@ -24,17 +24,24 @@ type internal Files(access: Access) =
 
     let locate (at: Position) (written: string) =
         let under (folder: string) =
-            if written.Contains '\000' then Errors.fail at "a path cannot hold a NUL character"
+            if written.Contains '\000' then
+                Errors.fail at "a path cannot hold a NUL character"
             let literal = Path.GetFullPath(written, folder)
             if File.Exists literal then literal else Path.GetFullPath(written.Replace('\\', '/'), folder)
         match access with
         | Nothing -> Errors.advise at "load is off for this model" "bind the data from the host, or name a folder in Model.Parse"
         | Anywhere folder -> under folder
         | Within folder ->
-            let inside (root: string) (path: string) = path.StartsWith(Path.TrimEndingDirectorySeparator root + string Path.DirectorySeparatorChar, StringComparison.Ordinal)
+            let inside (root: string) (path: string) =
+                path.StartsWith(
+                    Path.TrimEndingDirectorySeparator root + string Path.DirectorySeparatorChar,
+                    StringComparison.Ordinal
+                )
             let path = under folder
-            if inside folder path && inside (Writers.OutputFile.Resolve folder) (Writers.OutputFile.Resolve path) then path
-            else Errors.fail at $"{written} is outside the folder that load may read"
+            if inside folder path && inside (Writers.OutputFile.Resolve folder) (Writers.OutputFile.Resolve path) then
+                path
+            else
+                Errors.fail at $"{written} is outside the folder that load may read"
 
     member _.Seconds: float = float ticks / float Stopwatch.Frequency
 
@@ -100,7 +107,9 @@ type internal Files(access: Access) =
         let shape =
             match stored.Content with
             | :? Matrix as matrix when not asMatrix && matrix.Rows = 1 && matrix.Columns = 1 -> Scalar
-            | :? Matrix as matrix when not asMatrix && min matrix.Rows matrix.Columns = 1 -> Vector(Size(max matrix.Rows matrix.Columns))
+            | :? Matrix as matrix when not asMatrix && min matrix.Rows matrix.Columns = 1 ->
+                Vector(Size(max matrix.Rows matrix.Columns))
             | :? Matrix as matrix -> Grid(Size matrix.Rows, Size matrix.Columns)
-            | host -> Grid(Size (host :?> Bregman.Core.ILinearOperator).Rows, Size (host :?> Bregman.Core.ILinearOperator).Columns)
+            | host ->
+                Grid(Size (host :?> Bregman.Core.ILinearOperator).Rows, Size (host :?> Bregman.Core.ILinearOperator).Columns)
         Arrays.operation (Given stored) [] shape

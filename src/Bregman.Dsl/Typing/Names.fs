@@ -20,7 +20,8 @@ let private introduced (statement: Statement) : string option =
 /// The bare names in declarations' brackets that no statement declares.
 let dimensions (script: Script) : Set<string> =
     let declared = script.Statements |> List.choose (snd >> introduced) |> set
-    set [ for _, statement in script.Statements do
+    set
+        [ for _, statement in script.Statements do
               match statement with
               | Declare { Dimensions = Some dims } ->
                   for dim in dims do
@@ -31,19 +32,30 @@ let dimensions (script: Script) : Set<string> =
 
 let private checkCount (at: Position) (name: string) (least: int) (most: int) (given: int) : unit =
     if given < least || given > most then
-        let wanted = if least = most then string least elif most > 9 then $"at least {least}" else $"{least} to {most}"
-        Errors.fail at $"""{name} takes {wanted} argument{if most = 1 || (least = 1 && most > 9) then "" else "s"}, but is given {given}"""
+        let wanted =
+            if least = most then string least
+            elif most > 9 then $"at least {least}"
+            else $"{least} to {most}"
+        Errors.fail
+            at
+            $"""{name} takes {wanted} argument{if most = 1 || (least = 1 && most > 9) then "" else "s"}, but is given {given}"""
 
 let private checkOptions (name: string) (known: string list) (named: (string * Syntax) list) : unit =
     for option, value in named do
         if not (List.contains option known) then
-            let remedy = Errors.suggestion option known |> Option.orElse (if known.IsEmpty then None else Some("it takes " + String.concat ", " known))
+            let remedy =
+                Errors.suggestion option known
+                |> Option.orElse (if known.IsEmpty then None else Some("it takes " + String.concat ", " known))
             Errors.report value.At $"{name} has no option '{option}'" remedy
-        if (named |> List.filter (fst >> (=) option)).Length > 1 then Errors.fail value.At $"the option '{option}' is given twice"
+        if (named |> List.filter (fst >> (=) option)).Length > 1 then
+            Errors.fail value.At $"the option '{option}' is given twice"
 
 let private undeclared (scope: Scope) (at: Position) (what: string) (name: string) (others: string seq) : 'T =
     if scope.Later.Contains name then
-        Errors.advise at $"'{name}' is used before its declaration is complete" "declare it on an earlier line; a definition cannot be recursive"
+        Errors.advise
+            at
+            $"'{name}' is used before its declaration is complete"
+            "declare it on an earlier line; a definition cannot be recursive"
     else
         let near = Builtins.synonyms.TryFind name |> Option.defaultValue name
         Errors.report at $"unknown {what} '{name}'" (Errors.suggestion near (Seq.append scope.Meanings.Keys others))
@@ -55,7 +67,8 @@ let rec checkExpression (scope: Scope) (syntax: Syntax) : unit =
     | Name name ->
         match scope.Meanings.TryFind name with
         | Some(Function _) -> Errors.fail syntax.At $"'{name}' is a function, and needs its arguments"
-        | None when Builtins.all.ContainsKey name && not (scope.Later.Contains name) -> Errors.fail syntax.At $"'{name}' is a function, and needs its arguments"
+        | None when Builtins.all.ContainsKey name && not (scope.Later.Contains name) ->
+            Errors.fail syntax.At $"'{name}' is a function, and needs its arguments"
         | None -> undeclared scope syntax.At "name" name []
         | Some _ -> ()
     | Call(name, positional, named) ->
@@ -69,9 +82,11 @@ let rec checkExpression (scope: Scope) (syntax: Syntax) : unit =
         | _ when name = "load" ->
             checkCount syntax.At name 1 1 positional.Length
             checkOptions name Builtins.loadOptions named
-        | Some _, _ -> Errors.advise syntax.At $"'{name}' is not a function" $"index it as {name}[...], or multiply as {name}*(...)"
+        | Some _, _ ->
+            Errors.advise syntax.At $"'{name}' is not a function" $"index it as {name}[...], or multiply as {name}*(...)"
         | None, None -> undeclared scope syntax.At "function" name (Seq.append Builtins.all.Keys [ "load" ])
-        if name <> "load" || scope.Meanings.ContainsKey name then each (children syntax)
+        if name <> "load" || scope.Meanings.ContainsKey name then
+            each (children syntax)
     | Subscript(target, _) ->
         checkExpression scope target
         Errors.collect (checkExpression { scope with Meanings = scope.Meanings.Add("end", Constant) }) (children syntax).Tail
@@ -89,23 +104,40 @@ let private checkSet (scope: Scope) (set: Syntax) : unit =
         checkCount set.At name (fst Typed.sets[name]) (fst Typed.sets[name]) arguments.Length
         Errors.collect (checkExpression scope) arguments
     | Call(name, _, _) ->
-        Errors.advise set.At $"unknown set '{name}'" (defaultArg (Errors.suggestion name Typed.sets.Keys) ("the sets are " + String.concat ", " Typed.sets.Keys))
+        Errors.advise
+            set.At
+            $"unknown set '{name}'"
+            (defaultArg (Errors.suggestion name Typed.sets.Keys) ("the sets are " + String.concat ", " Typed.sets.Keys))
     | _ -> ()
 
 let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
     let check = checkExpression scope
     match statement with
     | Declare { Kind = VarKind; Name = name; Value = Some value } ->
-        Errors.advise value.At "a variable has no value" $"give its first iterate with 'start {name} = ...', or declare it as data"
-    | Declare { Dimensions = Some dims } when dims.Length < 1 || dims.Length > 2 -> Errors.fail at $"an array has one or two dimensions, not {dims.Length}"
+        Errors.advise
+            value.At
+            "a variable has no value"
+            $"give its first iterate with 'start {name} = ...', or declare it as data"
+    | Declare { Dimensions = Some dims } when dims.Length < 1 || dims.Length > 2 ->
+        Errors.fail at $"an array has one or two dimensions, not {dims.Length}"
     | Declare declaration ->
         Errors.collect check (defaultArg declaration.Dimensions [] @ Option.toList declaration.Value)
         Option.iter (checkSet scope) declaration.Set
     | Let(_, value)
     | Objective(_, value) -> check value
-    | Def(name, parameters, _) when List.distinct parameters <> parameters -> Errors.fail at $"{name} has two parameters of one name"
-    | Def(_, parameters, body) -> checkExpression { scope with Meanings = List.fold (fun all name -> Map.add name Constant all) scope.Meanings parameters } body
-    | SubjectTo links -> Errors.collect check (List.distinct [ for left, _, right in links do yield! [ left; right ] ])
+    | Def(name, parameters, _) when List.distinct parameters <> parameters ->
+        Errors.fail at $"{name} has two parameters of one name"
+    | Def(_, parameters, body) ->
+        checkExpression
+            { scope with
+                Meanings = List.fold (fun all name -> Map.add name Constant all) scope.Meanings parameters }
+            body
+    | SubjectTo links ->
+        Errors.collect
+            check
+            (List.distinct
+                [ for left, _, right in links do
+                      yield! [ left; right ] ])
     | Start(name, value) ->
         checkVariable scope at name
         check value
@@ -114,7 +146,12 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
         match formula.Form with
         | Name name when List.contains name Typed.kernelPresets -> ()
         | Name name when not (scope.Meanings.ContainsKey name) ->
-            Errors.advise formula.At $"unknown kernel '{name}'" (defaultArg (Errors.suggestion name Typed.kernelPresets) ("the presets are " + String.concat ", " Typed.kernelPresets))
+            Errors.advise
+                formula.At
+                $"unknown kernel '{name}'"
+                (defaultArg
+                    (Errors.suggestion name Typed.kernelPresets)
+                    ("the presets are " + String.concat ", " Typed.kernelPresets))
         | Call("power", [ exponent ], []) -> check exponent
         | _ -> check formula
     | MethodIs { Form = Name _ | Call(_, [], _) } -> ()
@@ -126,7 +163,8 @@ let check (script: Script) : Scope =
     let scope = ref { Meanings = Map builtIn; Later = script.Statements |> List.choose (snd >> introduced) |> set }
     let seen = System.Collections.Generic.Dictionary<string, Position>()
     let once (key: string) (at: Position) =
-        if not (seen.TryAdd(key, at)) then Errors.fail at $"{key} is already given on line {Errors.lineOf seen[key]}"
+        if not (seen.TryAdd(key, at)) then
+            Errors.fail at $"{key} is already given on line {Errors.lineOf seen[key]}"
     let visit (at, statement) =
         let before = scope.Value
         let meaning =
@@ -147,14 +185,17 @@ let check (script: Script) : Scope =
         checkStatement before at statement
     Errors.collect visit script.Statements
     let ending = { Source = script.Source; Offset = script.Source.Text.TrimEnd().Length }
-    if not (seen.ContainsKey "the objective") then Errors.advise ending "the model has no objective" "add a minimize or maximize statement"
-    if not (scope.Value.Meanings.Values.Contains Unknown) then Errors.advise seen["the objective"] "the model has no variable" "declare one, as in 'var x[n]'"
+    if not (seen.ContainsKey "the objective") then
+        Errors.advise ending "the model has no objective" "add a minimize or maximize statement"
+    if not (scope.Value.Meanings.Values.Contains Unknown) then
+        Errors.advise seen["the objective"] "the model has no variable" "declare one, as in 'var x[n]'"
     scope.Value
 
 /// Checks an expression that takes the place of a constant's value, and so sees only what is declared before that.
 let checkValueOf (script: Script) (name: string) (value: Syntax) : unit =
     let replace (at, statement) =
         match statement with
-        | Declare declaration when declaration.Name = name && declaration.Kind <> VarKind -> at, Declare { declaration with Value = Some value }
+        | Declare declaration when declaration.Name = name && declaration.Kind <> VarKind ->
+            at, Declare { declaration with Value = Some value }
         | _ -> at, statement
     check { script with Statements = List.map replace script.Statements } |> ignore

@@ -15,11 +15,13 @@ type Binding =
 
 [<NoComparison; NoEquality>]
 type Inputs =
-    { Script: Script
-      Bindings: Map<string, Binding>
-      Files: Files
-      /// Kernel and method statements that take the place of the script's.
-      Overrides: (Position * Statement) list }
+    {
+        Script: Script
+        Bindings: Map<string, Binding>
+        Files: Files
+        /// Kernel and method statements that take the place of the script's.
+        Overrides: (Position * Statement) list
+    }
 
 let private maxUnknowns: float = 1e8
 
@@ -32,11 +34,16 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
 
     let constant (what: string) (syntax: Syntax) =
         let e = typed syntax
-        if e.IsConstant then e else Errors.fail syntax.At $"{what} must be constant, but this depends on the variable {e.Variables.MinimumElement}"
+        if e.IsConstant then
+            e
+        else
+            Errors.fail syntax.At $"{what} must be constant, but this depends on the variable {e.Variables.MinimumElement}"
 
     let scalar (what: string) (syntax: Syntax) (e: Expr) =
-        if e.Shape.IsSingle then total e
-        else Errors.advise syntax.At $"{what} must be a scalar, but it is {e.Shape}" "add up its entries with sum(...)"
+        if e.Shape.IsSingle then
+            total e
+        else
+            Errors.advise syntax.At $"{what} must be a scalar, but it is {e.Shape}" "add up its entries with sum(...)"
 
     let shapeOf (dims: Syntax list) =
         match [ for dim in dims -> shapes.Length(dim.At, typed dim) ] with
@@ -46,11 +53,17 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
 
     /// A vector may stand for a matrix of one row or column, and a number for any array.
     let conform (at: Position) (what: string) (shape: Shape) (value: Expr) =
-        let turned = (shape.Rows = Size 1 && value.Shape.IsVector) || (shape.IsVector && value.Shape.Rows = Size 1 && value.Shape <> Scalar)
+        let turned =
+            (shape.Rows = Size 1 && value.Shape.IsVector)
+            || (shape.IsVector && value.Shape.Rows = Size 1 && value.Shape <> Scalar)
         let candidate = if turned && not value.Shape.IsSingle then transpose value else value
         match (if shape = Scalar && not value.Shape.IsSingle then None else shapes.TryFit(shape, candidate)) with
         | Some fitted -> broadcast shape fitted
-        | None -> Errors.report at $"{what} must be {shape}, but it is {value.Shape}" (if value.Shape = shape.Transposed then Some "transpose it with '" else None)
+        | None ->
+            Errors.report
+                at
+                $"{what} must be {shape}, but it is {value.Shape}"
+                (if value.Shape = shape.Transposed then Some "transpose it with '" else None)
 
     let valueOf (at: Position) (declaration: Declaration) =
         let asMatrix = declaration.Dimensions |> Option.exists (fun dims -> dims.Length = 2)
@@ -91,12 +104,19 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
         | Some { At = at; Form = Call(name, given, _) } ->
             let argument (syntax: Syntax) =
                 let e = constant $"an argument of {name}" syntax
-                if name = "box" then unbroadcast (conform syntax.At $"a bound on {declaration.Name}" shape e) else scalar $"the argument of {name}" syntax e
+                if name = "box" then
+                    unbroadcast (conform syntax.At $"a bound on {declaration.Name}" shape e)
+                else
+                    scalar $"the argument of {name}" syntax e
             let arguments = List.map argument given
             let set = snd sets[name] arguments
             if (set.IsSemidefinite || set.IsSpectrahedron) && not (shape.IsGrid && shapes.Agree(shape.Rows, shape.Columns)) then
                 Errors.fail at $"{name} is a set of square matrices, but {declaration.Name} is {shape}"
-            set, (if arguments.IsEmpty then name else $"""{name}({String.concat ", " (List.map Printer.brief arguments)})""")
+            set,
+            (if arguments.IsEmpty then
+                 name
+             else
+                 $"""{name}({String.concat ", " (List.map Printer.brief arguments)})""")
         | _ -> Anything, ""
 
     let declare (at: Position) (declaration: Declaration) : Declared =
@@ -105,7 +125,10 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
             | VarKind, _, dims -> variable declaration.Name (shapeOf (defaultArg dims []))
             | _, None, dims -> Expr(Symbol(declaration.Name, Data, None), shapeOf (defaultArg dims []))
             | _, Some value, dims ->
-                let definition = match dims with Some dims -> declaredValue at declaration.Name dims value | None -> fst value
+                let definition =
+                    match dims with
+                    | Some dims -> declaredValue at declaration.Name dims value
+                    | None -> fst value
                 Expr(Symbol(declaration.Name, Data, Some definition), definition.Shape)
         let set, text = setOf declaration symbol.Shape
         scope <- scope.Add(declaration.Name, Value symbol)
@@ -113,13 +136,24 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
 
     let constrain (left: Syntax, relation: Relation, right: Syntax) : Constraint =
         let sides = shapes.Align(right.At, "a constraint", [ typed left; typed right ])
-        { Gap = (if relation = AtLeast then sub sides[1] sides[0] else sub sides[0] sides[1]); IsEquality = (relation = Equal); At = left.At }
+        { Gap = (if relation = AtLeast then sub sides[1] sides[0] else sub sides[0] sides[1])
+          IsEquality = (relation = Equal)
+          At = left.At }
 
     let kernel (formula: Syntax) (target: (Position * string) option) : KernelSpec =
         let choice =
             match formula.Form with
-            | Name name when List.contains name kernelPresets && not (match scope.TryFind name with Some(Value e) -> not e.IsConstant | _ -> false) -> Preset(name, [])
-            | Call("power", [ exponent ], []) -> Preset("power", [ scalar "the exponent" exponent (constant "the exponent" exponent) ])
+            | Name name when
+                List.contains name kernelPresets
+                && not (
+                    match scope.TryFind name with
+                    | Some(Value e) -> not e.IsConstant
+                    | _ -> false
+                )
+                ->
+                Preset(name, [])
+            | Call("power", [ exponent ], []) ->
+                Preset("power", [ scalar "the exponent" exponent (constant "the exponent" exponent) ])
             | _ -> Formula(scalar "a kernel" formula (typed formula))
         { Choice = choice; For = Option.map snd target; At = formula.At }
 
@@ -128,13 +162,17 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
             match value.Form with
             | Text word -> Word word
             | Name("true" | "false" as word) -> Switch(word = "true")
-            | Name word when not (scope.ContainsKey word || dimensionNames.Contains word || word = "pi" || word = "inf") -> Word word
+            | Name word when not (scope.ContainsKey word || dimensionNames.Contains word || word = "pi" || word = "inf") ->
+                Word word
             | _ ->
                 Names.checkExpression known value
                 let e = scalar "an option" value (constant "an option" value)
                 Amount(if e.IsKnown then values.Scalar e else nan)
         match spec.Form with
-        | Call(name, _, named) -> { Method = name; Settings = [ for option, value in named -> option, value.At, setting value ]; At = spec.At }
+        | Call(name, _, named) ->
+            { Method = name
+              Settings = [ for option, value in named -> option, value.At, setting value ]
+              At = spec.At }
         | Name name -> { Method = name; Settings = []; At = spec.At }
         | _ -> invalidArg (nameof spec) "not a method"
 
@@ -151,21 +189,39 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
                 model
             | Objective(maximize, goal) ->
                 let objective = scalar "the objective" goal (typed goal)
-                { model with Objective = (if maximize then neg objective else objective); Maximize = maximize; ObjectiveAt = goal.At }
+                { model with
+                    Objective = (if maximize then neg objective else objective)
+                    Maximize = maximize
+                    ObjectiveAt = goal.At }
             | SubjectTo links -> { model with Constraints = List.rev (List.map constrain links) @ model.Constraints }
             | KernelIs(formula, target) -> { model with Kernels = model.Kernels @ [ kernel formula target ] }
             | MethodIs spec -> { model with Method = Some(methodOf spec known) }
             | Start(name, value) ->
                 let shape = (typed { At = at; Form = Name name }).Shape
-                { model with Starts = model.Starts.Add(name, (value.At, conform value.At $"the start of {name}" shape (constant "a start" value))) }
+                { model with
+                    Starts =
+                        model.Starts.Add(
+                            name,
+                            (value.At, conform value.At $"the start of {name}" shape (constant "a start" value))
+                        ) }
         let replaced (_, statement: Statement) =
-            inputs.Overrides |> List.exists (fun (_, other) ->
+            inputs.Overrides
+            |> List.exists (fun (_, other) ->
                 match statement, other with
                 | KernelIs(_, mine), KernelIs(_, theirs) -> theirs.IsNone || Option.map snd mine = Option.map snd theirs
                 | _ -> statement.IsMethodIs && other.IsMethodIs)
         let empty =
-            { Variables = []; Constants = []; Objective = zero; Maximize = false; ObjectiveAt = { Source = inputs.Script.Source; Offset = 0 }
-              Constraints = []; Starts = Map.empty; Kernels = []; Method = None; Nonnegatives = []; Places = expressions.Places }
+            { Variables = []
+              Constants = []
+              Objective = zero
+              Maximize = false
+              ObjectiveAt = { Source = inputs.Script.Source; Offset = 0 }
+              Constraints = []
+              Starts = Map.empty
+              Kernels = []
+              Method = None
+              Nonnegatives = []
+              Places = expressions.Places }
         let model = List.fold step empty (List.filter (replaced >> not) inputs.Script.Statements @ inputs.Overrides)
         { model with
             Variables = List.rev model.Variables
@@ -194,19 +250,38 @@ let requireComplete (model: TypedModel) : unit =
     let complete (declared: Declared) =
         match declared.Symbol.Node with
         | Symbol(name, Data, None) ->
-            let option = if declared.Symbol.Shape = Scalar then $"--set {name}=VALUE or --data {name}=FILE" else $"--data {name}=FILE"
-            Errors.advise declared.At $"{name} has no value" $"give it one with '= load(...)' in the script, with {option}, or with Bind"
+            let option =
+                if declared.Symbol.Shape = Scalar then
+                    $"--set {name}=VALUE or --data {name}=FILE"
+                else
+                    $"--data {name}=FILE"
+            Errors.advise
+                declared.At
+                $"{name} has no value"
+                $"give it one with '= load(...)' in the script, with {option}, or with Bind"
         | _ -> ()
     Errors.collect complete model.Constants
     for declared in model.Constants @ model.Variables do
         if declared.Symbol.Shape.TrySizes.IsNone then
-            Errors.advise declared.At $"{declared.Name} is {declared.Symbol.Shape}, and nothing gives that a value" "use a number, or a name that also stands in the dimensions of some data"
+            Errors.advise
+                declared.At
+                $"{declared.Name} is {declared.Symbol.Shape}, and nothing gives that a value"
+                "use a number, or a name that also stands in the dimensions of some data"
     let entries (shape: Shape) = float (fst shape.Sizes) * float (snd shape.Sizes)
     let unknowns = model.Variables |> List.sumBy (fun declared -> entries declared.Symbol.Shape)
-    if unknowns > maxUnknowns || not (Bregman.Data.Limits.Fits(unknowns) && 400.0 * unknowns < float (System.GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)) then
+    if
+        unknowns > maxUnknowns
+        || not (
+            Bregman.Data.Limits.Fits(unknowns)
+            && 400.0 * unknowns < float (System.GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
+        )
+    then
         let widest = model.Variables |> List.maxBy (fun declared -> entries declared.Symbol.Shape)
-        Errors.fail widest.At $"the model is too large: it has {Errors.number unknowns} unknowns, and the limit is {maxUnknowns} or one for every 400 bytes of memory"
+        Errors.fail
+            widest.At
+            $"the model is too large: it has {Errors.number unknowns} unknowns, and the limit is {maxUnknowns} or one for every 400 bytes of memory"
     for e in subexpressionsWhere (fun e -> not e.IsConstant) model.Expressions do
-        if not e.IsKnown then Errors.fail (model.PlaceOf e) $"{Printer.brief e} has a dimension with no value"
+        if not e.IsKnown then
+            Errors.fail (model.PlaceOf e) $"{Printer.brief e} has a dimension with no value"
         if not (entries e.Shape < 1e6 || Bregman.Data.Limits.Fits(4.0 * entries e.Shape)) then
             Errors.fail (model.PlaceOf e) $"{Printer.brief e} is {e.Shape}, which is too large to hold in memory"

@@ -20,12 +20,14 @@ type SetSpec =
 /// A declared constant or variable.
 [<NoComparison>]
 type Declared =
-    { Name: string
-      Symbol: Expr
-      Set: SetSpec
-      /// The set as it would be written.
-      SetText: string
-      At: Position }
+    {
+        Name: string
+        Symbol: Expr
+        Set: SetSpec
+        /// The set as it would be written.
+        SetText: string
+        At: Position
+    }
 
 /// Gap ≤ 0, or gap = 0.
 [<NoComparison>]
@@ -38,10 +40,12 @@ type KernelChoice =
 
 [<NoComparison>]
 type KernelSpec =
-    { Choice: KernelChoice
-      /// The variables that it is for; all of them if it names none.
-      For: string option
-      At: Position }
+    {
+        Choice: KernelChoice
+        /// The variables that it is for; all of them if it names none.
+        For: string option
+        At: Position
+    }
 
 type Setting =
     | Amount of float
@@ -49,36 +53,50 @@ type Setting =
     | Switch of bool
 
 [<NoComparison>]
-type MethodSpec =
-    { Method: string
-      Settings: (string * Position * Setting) list
-      At: Position }
+type MethodSpec = { Method: string; Settings: (string * Position * Setting) list; At: Position }
 
 [<NoComparison; NoEquality>]
 type TypedModel =
-    { Variables: Declared list
-      Constants: Declared list
-      /// Always to be minimised: that of a maximize statement is negated.
-      Objective: Expr
-      Maximize: bool
-      ObjectiveAt: Position
-      Constraints: Constraint list
-      Starts: Map<string, Position * Expr>
-      Kernels: KernelSpec list
-      Method: MethodSpec option
-      /// Constants that a builtin needs to be nonnegative, with what to call them.
-      Nonnegatives: (Expr * string * Position) list
-      Places: Dictionary<Expr, Position> }
+    {
+        Variables: Declared list
+        Constants: Declared list
+        /// Always to be minimised: that of a maximize statement is negated.
+        Objective: Expr
+        Maximize: bool
+        ObjectiveAt: Position
+        Constraints: Constraint list
+        Starts: Map<string, Position * Expr>
+        Kernels: KernelSpec list
+        Method: MethodSpec option
+        /// Constants that a builtin needs to be nonnegative, with what to call them.
+        Nonnegatives: (Expr * string * Position) list
+        Places: Dictionary<Expr, Position>
+    }
 
     /// Where an expression, or else the largest part of it that was written, stands in the script.
     member model.PlaceOf(e: Expr) : Position =
-        let written = subexpressionsWhere (fun _ -> true) [ e ] |> List.filter (fun part -> model.Places.ContainsKey part && not part.Children.IsEmpty)
-        if written.IsEmpty then model.ObjectiveAt else model.Places[written |> List.maxBy (fun part -> part.IsConstant = e.IsConstant, part.Size)]
+        let written =
+            subexpressionsWhere (fun _ -> true) [ e ]
+            |> List.filter (fun part -> model.Places.ContainsKey part && not part.Children.IsEmpty)
+        if written.IsEmpty then
+            model.ObjectiveAt
+        else
+            model.Places[written |> List.maxBy (fun part -> part.IsConstant = e.IsConstant, part.Size)]
 
     member model.Expressions: Expr list = model.Objective :: [ for condition in model.Constraints -> condition.Gap ]
 
 let kernelPresets: string list =
-    [ "energy"; "power"; "shannon"; "burg"; "fermi_dirac"; "hellinger"; "ball"; "quartic"; "von_neumann"; "logdet"; "lorentz" ]
+    [ "energy"
+      "power"
+      "shannon"
+      "burg"
+      "fermi_dirac"
+      "hellinger"
+      "ball"
+      "quartic"
+      "von_neumann"
+      "logdet"
+      "lorentz" ]
 
 /// Each set by name, with the number of its arguments.
 let sets: Map<string, int * (Expr list -> SetSpec)> =
