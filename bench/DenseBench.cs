@@ -28,5 +28,6 @@ internal static class DenseBench
         }
     }
 
-    private static void Report(string name, double ours, double peer) => Console.WriteLine($"{name}: {ours * 1e3:F3} ms; OpenBLAS {peer * 1e3:F3} ms (ours {ours / peer:F2}x that)");
+    private static void Report(string name, double ours, double peer) =>
+        Console.WriteLine($"{name}: {ours * 1e3:F3} ms; OpenBLAS {peer * 1e3:F3} ms (ours {ours / peer:F2}x that)");
 }

@@ -1,4 +1,5 @@
 using Bregman.Core;
+using Bregman.Dsl;
 using Embedding;
 
 // A regularisation path: each solve starts from the last, and nothing is compiled again.

@@ -4,7 +4,8 @@ namespace Bregman.Cli;
 
 internal sealed class CheckCommand : ModelCommand
 {
-    private readonly Option<double?> _claim = Amount("--L", "VALUE", "A constant to prove or refute", "a number that is not negative", value => value >= 0 && double.IsFinite(value));
+    private readonly Option<double?> _claim =
+        Amount("--L", "VALUE", "A constant to prove or refute", "a number that is not negative", value => value >= 0 && double.IsFinite(value));
     private readonly Option<bool> _latex = LatexOption();
     private readonly Option<string> _report = ReportOption();
 

@@ -11,14 +11,17 @@ internal sealed record Entrant(string Spec, Timed Run)
         double sign = entrants[0].Run.Model.Structure.Model.Maximize ? -1 : 1;
         Solution best = entrants.Select(entrant => entrant.Run).OrderBy(run => run.Solution.Violation > 0 && !run.Succeeded)
             .ThenBy(run => double.IsNaN(run.Solution.Objective) ? double.PositiveInfinity : sign * run.Solution.Objective).First().Solution;
-        return [.. entrants.Select(entrant => new Series(entrant.Spec, [.. entrant.Run.Solution.History.Select(state => (against(state), Math.Abs(state.Objective - best.Objective)))]))];
+        return [.. entrants.Select(entrant =>
+            new Series(entrant.Spec, [.. entrant.Run.Solution.History.Select(state =>
+            (against(state), Math.Abs(state.Objective - best.Objective)))]))];
     }
 
 }
 
 internal sealed class CompareCommand : SolvingCommand
 {
-    private readonly Option<string[]> _methods = new("--method") { HelpName = "SPEC", Description = "A method with its options; give several", Required = true };
+    private readonly Option<string[]> _methods =
+        new("--method") { HelpName = "SPEC", Description = "A method with its options; give several", Required = true };
 
     public CompareCommand(Terminal terminal)
         : base("compare", "Run several methods on one model, and tabulate and plot how they converge.", terminal) => Add(_methods);
@@ -60,8 +63,10 @@ internal sealed class CompareCommand : SolvingCommand
             json.WriteSolution(run);
             json.WriteStartObject("history");
             (string, Func<SolveProgress, double>)[] columns =
-                [("iteration", state => state.Iteration), ("seconds", state => state.Seconds), ("objective", state => state.Objective), ("gap", state => state.Gap), ("gamma", state => state.Gamma)];
-            foreach ((string name, Func<SolveProgress, double> pick) in columns.Where(column => column.Item1 != "gamma" || run.Solution.Method == "abpg"))
+                [("iteration", state => state.Iteration), ("seconds", state => state.Seconds), ("objective", state => state.Objective),
+                    ("gap", state => state.Gap), ("gamma", state => state.Gamma)];
+            foreach ((string name, Func<SolveProgress, double> pick) in columns.Where(column =>
+                column.Item1 != "gamma" || run.Solution.Method == "abpg"))
             {
                 json.WritePropertyName(name);
                 json.WriteAmounts([.. run.Solution.History.Select(pick)]);

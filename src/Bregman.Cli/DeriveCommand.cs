@@ -12,12 +12,15 @@ internal sealed class DeriveCommand : ModelCommand
         Derivation derived = parsed.GetValue(_latex) ? Load(parsed).Derive().ToLatex() : Load(parsed).Derive();
         if (parsed.GetValue(Json))
         {
-            JsonOutput.Write(Terminal.Out, json =>
+            JsonOutput.Write(Terminal.Out,
+            json =>
             {
                 json.WriteString("f", derived.Smooth);
                 json.WriteString("r", derived.Nonsmooth);
                 json.WriteStrings("constraints", derived.Constraints);
-                foreach ((string key, IReadOnlyDictionary<string, string> formulas) in ((string, IReadOnlyDictionary<string, string>)[])[("gradient", derived.Gradient), ("hessian", derived.Hessian)])
+                foreach ((string key, IReadOnlyDictionary<string,
+                    string> formulas) in ((string, IReadOnlyDictionary<string, string>)[])[("gradient", derived.Gradient),
+                    ("hessian", derived.Hessian)])
                 {
                     json.WriteStartObject(key);
                     foreach ((string variable, string formula) in formulas)

@@ -6,8 +6,10 @@ namespace Bregman.Cli;
 internal abstract class ModelCommand : Command
 {
     private readonly Argument<string> _model = new("MODEL") { Description = "A .breg script" };
-    private readonly Option<string[]> _data = Pairs("--data", "NAME=FILE", "Read a datum from a file"), _set = Pairs("--set", "NAME=VALUE", "Give a param or datum a value");
-    private readonly Option<string[]> _kernel = new("--kernel") { HelpName = "SPEC", Description = "A preset or a formula, in place of the script's kernel" };
+    private readonly Option<string[]> _data = Pairs("--data", "NAME=FILE", "Read a datum from a file"),
+        _set = Pairs("--set", "NAME=VALUE", "Give a param or datum a value");
+    private readonly Option<string[]> _kernel =
+        new("--kernel") { HelpName = "SPEC", Description = "A preset or a formula, in place of the script's kernel" };
 
     protected ModelCommand(string name, string description, Terminal terminal)
         : base(name, description)
@@ -28,7 +30,8 @@ internal abstract class ModelCommand : Command
 
     public static Option<bool> JsonOption() => new("--json") { Description = "Print the result as JSON" };
 
-    public static Option<string> ReportOption() => new("--report") { HelpName = "FILE.html", Description = "Write a report with the mathematics and plots" };
+    public static Option<string> ReportOption() =>
+        new("--report") { HelpName = "FILE.html", Description = "Write a report with the mathematics and plots" };
 
     public static Option<bool> LatexOption() => new("--latex") { Description = "Write the formulas in LaTeX" };
 
@@ -38,7 +41,8 @@ internal abstract class ModelCommand : Command
         Option<string[]> option = new(name) { HelpName = form, Description = description };
         option.Validators.Add(result =>
         {
-            foreach (Token token in result.Tokens.Where(token => token.Value.IndexOf('=', StringComparison.Ordinal) is var place && (place < 1 || place == token.Value.Length - 1)))
+            foreach (Token token in result.Tokens.Where(token =>
+                token.Value.IndexOf('=', StringComparison.Ordinal) is var place && (place < 1 || place == token.Value.Length - 1)))
             {
                 result.AddError($"{name} takes {form}, but is given '{token.Value}'");
             }

@@ -12,7 +12,8 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
         {
             if (!variables.Contains(variable))
             {
-                throw new DataFileException($"--out: the model has no variable '{variable}'", Spelling.Nearest(variable, variables) is { } near ? $"did you mean '{near}'?" : $"its variables are {string.Join(", ", variables)}");
+                throw new DataFileException($"--out: the model has no variable '{variable}'", Spelling.Nearest(variable, variables) is { } near
+                    ? $"did you mean '{near}'?" : $"its variables are {string.Join(", ", variables)}");
             }
 
             if (ArrayWriter.For(path) is null)
@@ -42,7 +43,8 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
 
             if ((!overwriteInputs || path == report) && model.Source.Inputs.Files.Paths.Any(input => OutputFile.Same(input, path)))
             {
-                throw new DataFileException($"{path}: it is an input of the model", path == report ? null : "write to another file, or allow this with --overwrite");
+                throw new DataFileException($"{path}: it is an input of the model", path == report
+                    ? null : "write to another file, or allow this with --overwrite");
             }
         }
     }

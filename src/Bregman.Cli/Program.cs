@@ -7,7 +7,10 @@ internal static class Program
     /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
     public static int Run(string[] arguments, Terminal terminal)
     {
-        Command root = new("bregman", "A modelling language and first-order solver that certifies its answers.") { ExampleHelp.Option(), new VersionOption(), new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal), new KernelCommand(terminal) };
+        Command root = new("bregman",
+            "A modelling language and first-order solver that certifies its answers.") { ExampleHelp.Option(), new VersionOption(),
+            new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal),
+            new KernelCommand(terminal) };
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
@@ -22,7 +25,12 @@ internal static class Program
 
         try
         {
-            return parsed.Invoke(new InvocationConfiguration { Output = terminal.Out, Error = terminal.Error, EnableDefaultExceptionHandler = false });
+            return parsed.Invoke(new InvocationConfiguration
+            {
+                Output = terminal.Out,
+                Error = terminal.Error,
+                EnableDefaultExceptionHandler = false
+            });
         }
         catch (ModelException error)
         {

@@ -3,7 +3,8 @@ namespace Bregman.Cli;
 internal sealed class SolveCommand : SolvingCommand
 {
     private const int ShownEntries = 20;
-    private readonly Option<string> _method = new("--method") { HelpName = "SPEC", Description = "A method with its options, in place of the script's" };
+    private readonly Option<string> _method =
+        new("--method") { HelpName = "SPEC", Description = "A method with its options, in place of the script's" };
 
     private readonly Option<string[]> _out = Pairs("--out", "NAME=FILE", "Write a variable as .csv, .tsv, .txt, .npy, .mtx, .json or .png");
     private readonly Option<bool> _overwrite = new("--overwrite") { Description = "Let --out replace a file that the model reads" };
@@ -21,7 +22,8 @@ internal sealed class SolveCommand : SolvingCommand
     {
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
         Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
-        Timed timed = Solve(parsed, model, outputs.HasReport, compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
+        Timed timed = Solve(parsed, model, outputs.HasReport,
+            compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
         if (parsed.GetValue(Json))
         {
             JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
@@ -65,10 +67,16 @@ internal sealed class SolveCommand : SolvingCommand
         }
 
         Terminal.Field("method", $"{solution.Method}, {solution.Kernel} kernel, {solution.Iterations} iteration{(solution.Iterations == 1 ? "" : "s")}");
-        Terminal.Field("seconds", $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}");
+        Terminal.Field("seconds",
+            $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}");
         foreach (Found variable in solution.Variables)
         {
             Terminal.Field(variable.Name, Describe(variable));
+        }
+
+        foreach ((int index, double[] prices) in solution.Constraints.Take(ShownEntries).Index().Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item)))
+        {
+            Terminal.Field("multiplier", $"{index + 1}: {Describe(new Found("", prices.Length > 1 ? 1 : 0, prices.Length, 1, prices))}");
         }
 
         foreach (string note in solution.Notes)

@@ -11,9 +11,11 @@ internal sealed record Timed(Solution Solution, CompiledModel Model, double Load
 /// <summary>A command that solves, with the options that limit a solve.</summary>
 internal abstract class SolvingCommand : ModelCommand
 {
-    private readonly Option<double?> _tolerance = Amount("--tol", "T", "The relative gap to reach (1e-6)", "a number between 0 and 1", value => value is > 0 and < 1);
+    private readonly Option<double?> _tolerance =
+        Amount("--tol", "T", "The relative gap to reach (1e-6)", "a number between 0 and 1", value => value is > 0 and < 1);
     private readonly Option<double?> _iterations = Count("--max-iter", "The limit on outer iterations (100000)", 0);
-    private readonly Option<double?> _seconds = Amount("--time-limit", "SECONDS", "The limit on the time of a solve", "a number of seconds", value => value >= 0);
+    private readonly Option<double?> _seconds =
+        Amount("--time-limit", "SECONDS", "The limit on the time of a solve", "a number of seconds", value => value >= 0);
     private readonly Option<double?> _threads = Count("--threads", "The most threads to use (all processors)", 1);
     private readonly Option<double?> _repeat = Count("--repeat", "Solve N times from scratch, and report the shortest time", 1);
 
@@ -68,5 +70,6 @@ internal abstract class SolvingCommand : ModelCommand
     }
 
     private static Option<double?> Count(string name, string description, int least) =>
-        Amount(name, "N", description, $"a whole number from {least} up", value => value >= least && value <= int.MaxValue && double.IsInteger(value));
+        Amount(name, "N", description, $"a whole number from {least} up",
+            value => value >= least && value <= int.MaxValue && double.IsInteger(value));
 }

@@ -8,7 +8,8 @@ internal static class ExitCode
 /// <summary>Where results and messages go. Colour and the progress line are only for a terminal.</summary>
 internal sealed record Terminal(TextWriter Out, TextWriter Error, bool OutIsTerminal, bool ErrorIsTerminal, CancellationToken Interrupt)
 {
-    private static bool WantsColour => string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR")) && Environment.GetEnvironmentVariable("TERM") != "dumb";
+    private static bool WantsColour =>
+        string.IsNullOrEmpty(Environment.GetEnvironmentVariable("NO_COLOR")) && Environment.GetEnvironmentVariable("TERM") != "dumb";
 
     /// <summary>A number for people: at most the given digits.</summary>
     public static string Number(double value, int digits) =>

@@ -24,7 +24,8 @@ internal static class TextPlot
             return;
         }
 
-        double right = Math.Max(1, all.Max(point => point.X)), top = Math.Floor(all.Max(point => point.Y)) + 1, bottom = Math.Floor(all.Min(point => point.Y));
+        double right = Math.Max(1, all.Max(point => point.X)), top = Math.Floor(all.Max(point => point.Y)) + 1,
+            bottom = Math.Floor(all.Min(point => point.Y));
         char[][] rows = [.. Enumerable.Range(0, Height).Select(_ => new string(' ', Width).ToCharArray())];
         foreach ((int index, (double X, double Y)[] points) in logs.Index())
         {

@@ -12,7 +12,8 @@ internal static class Limits
     public static long Unpacked(long stored) => Math.Max(1L << 27, 200 * stored);
 
     /// <summary>Whether an array of doubles may be allocated: it has to fit an index, and the memory that the process may use.</summary>
-    public static bool Fits(double entries) => entries <= Matrix.MaxEntries && entries * sizeof(double) <= 0.75 * GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    public static bool Fits(double entries) =>
+        entries <= Matrix.MaxEntries && entries * sizeof(double) <= 0.75 * GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
 
     /// <summary>A sparse matrix takes memory for each row and column too, so a small file must not name very many.</summary>
     public static void RequireSparse(Source source, long rows, long columns, long entries)

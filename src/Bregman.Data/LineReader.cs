@@ -16,7 +16,7 @@ internal sealed class LineReader(Source source) : IDisposable
 
     public bool Read()
     {
-        _start = _next;
+        _start = _end = _next;
         return Extend();
     }
 

@@ -6,7 +6,8 @@ namespace Bregman.Data;
 internal readonly record struct Share(Ranks? Ranks, long Rows, int First, long Count)
 {
     public static Share Of(Ranks? ranks, long rows, long columns) =>
-        ranks is not null && columns > 1 && rows >= Math.Max(2, ranks.Count) && rows <= int.MaxValue && ranks.ShareOf(rows) is var (first, count) ? new(ranks, rows, first, count) : new(null, rows, 0, rows);
+        ranks is not null && columns > 1 && rows >= Math.Max(2, ranks.Count) && rows <= int.MaxValue && ranks.ShareOf(rows) is var (first, count)
+            ? new(ranks, rows, first, count) : new(null, rows, 0, rows);
 
     /// <summary>The rows of the others that follow these.</summary>
     public long After => Rows - First - Count;

@@ -21,7 +21,9 @@ internal sealed class Source
             if (!file.CanSeek || file.Length == 0)
             {
                 using MemoryStream copy = new();
-                using CappedStream capped = new(file, Limits.PipedBytes, Fail($"it is a stream of more than {Limits.PipedBytes >> 20} MiB, the limit for what is not a regular file"));
+                using CappedStream capped =
+                    new(file, Limits.PipedBytes,
+                    Fail($"it is a stream of more than {Limits.PipedBytes >> 20} MiB, the limit for what is not a regular file"));
                 capped.CopyTo(copy);
                 _piped = copy.ToArray();
             }
@@ -57,7 +59,9 @@ internal sealed class Source
 
     public DataFileException Changed() => Fail("it changed while it was being read");
 
-    public DataFileException TooPacked() => Fail($"it unpacks to more than the limit of {Limits.Unpacked(StoredLength) >> 20} MiB for a file of its size", "unpack it first, or save it uncompressed");
+    public DataFileException TooPacked() =>
+        Fail($"it unpacks to more than the limit of {Limits.Unpacked(StoredLength) >> 20} MiB for a file of its size",
+        "unpack it first, or save it uncompressed");
 
     /// <summary>Refuses a header that promises more bytes than the file can hold.</summary>
     public void Require(double bytes, string what)
@@ -93,7 +97,8 @@ internal sealed class Source
         {
             [not 0, 0, not 0, 0, ..] or [not 0, 0] => Encoding.Unicode,
             [0, not 0, 0, not 0, ..] or [0, not 0] => Encoding.BigEndianUnicode,
-            _ when Utf8.IsValid(head.Length < HeadLength ? head : head[..Math.Max(0, head.LastIndexOfAnyInRange((byte)0, (byte)127))]) => Encoding.UTF8,
+            _ when Utf8.IsValid(head.Length < HeadLength ? head : head[..Math.Max(0, head.LastIndexOfAnyInRange((byte)0, (byte)127))]) =>
+                Encoding.UTF8,
             _ => CodePagesEncodingProvider.Instance.GetEncoding(1252)!,
         };
         return new StreamReader(Open(), encoding, detectEncodingFromByteOrderMarks: true, HeadLength);

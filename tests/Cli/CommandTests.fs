@@ -65,7 +65,7 @@ let tests =
                 [ "solve"; lasso; "--tol"; "0" ]
                 [ "solve"; lasso; "--data"; "X" ]
                 [ "solve"; lasso; "--fast" ] ] do
-              test $"wrong usage exits with 2: {List.map (fun (a: string) -> Path.GetFileName a) arguments}" {
+              test $"wrong usage exits with 2: {List.map<string, string> Path.GetFileName arguments}" {
                   let code, output, error = run arguments
                   Expect.equal (code, output) (2, "") "no result"
                   Expect.stringContains error "--help" "a pointer"

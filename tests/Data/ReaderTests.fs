@@ -120,6 +120,12 @@ let tests =
               test $"refused: {message}" {
                   Expect.stringContains (refusal (fun () -> loadText (LoadOptions()) text)) message "the place and the cause"
               }
+          test "what fuzzing found: a Matrix Market file of one blank line" {
+              Expect.stringContains
+                  (refusal (fun () -> loadBytes (LoadOptions()) "t.mtx" "\n"B))
+                  "expected '%%MatrixMarket"
+                  "the cause"
+          }
           test "a header that promises a huge array is not trusted" {
               Expect.stringContains
                   (refusal (fun () -> loadBytes (LoadOptions()) "t.npy" (npy "40000, 40000")))

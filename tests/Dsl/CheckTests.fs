@@ -116,8 +116,8 @@ let private hunt (random: Random) (report: LcReport) (text: string) (set: string
         match set with
         | ": nonneg" -> Array.map abs v
         | ": simplex" -> v |> Array.map (fun a -> abs a / Array.sumBy abs v)
-        | ": box(0, 2)" -> v |> Array.map (fun a -> 1.0 + tanh (3.0 * a))
-        | ": box(-1, 0.3)" -> v |> Array.map (fun a -> -0.35 + 0.65 * tanh (3.0 * a))
+        | ": box(0, 2)" -> v |> Array.map (fun a -> 1.0 + 0.999999 * tanh (3.0 * a))
+        | ": box(-1, 0.3)" -> v |> Array.map (fun a -> -0.35 + 0.649999 * tanh (3.0 * a))
         | ": ball(2)" -> v |> Array.map (fun a -> 2.0 * a / sqrt (1.0 + dot v v))
         | _ -> if random.Next 2 = 0 then Array.map abs v else v
     let distance (g: Bregman.Core.Functions.SumTerm) (u: float array) (x: float array) =

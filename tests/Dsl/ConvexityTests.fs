@@ -15,6 +15,7 @@ let private convex =
       "s^3 + 1/s - sqrt(s)"
       "log(exp(t) + exp(-2*t) + 3)"
       "s*exp(s)"
+      "sum(log(sum(exp(A*diag(x)), 2)))"
       "t*atan(t)^0 + t^2 + sin(t)"
       "sumsq(x)/s"
       "kl(y, y[1] + s)"

@@ -31,8 +31,10 @@ internal static class Figures
             return "";
         }
 
-        string legend = string.Join(" ", curves.Select((curve, k) => $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"));
-        return Plot([Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)), Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y))], curves.Select(curve => curve.Points.Where(Shows).ToArray()), legend);
+        string legend = string.Join(" ",
+            curves.Select((curve, k) => $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"));
+        return Plot([Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)),
+            Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y))], curves.Select(curve => curve.Points.Where(Shows).ToArray()), legend);
     }
 
     /// <summary>A vector as a plot of its entries, and a matrix as an image.</summary>
@@ -46,7 +48,9 @@ internal static class Figures
 
         if (variable.Rank == 1)
         {
-            Axis[] axes = [new LinearAxis { Position = AxisPosition.Bottom, Title = "entry", MinimumMajorStep = 1 }, new LinearAxis { Position = AxisPosition.Left, MinimumPadding = 0.05, MaximumPadding = 0.05, LabelFormatter = value => Terminal.Number(value, 6) }];
+            Axis[] axes = [new LinearAxis { Position = AxisPosition.Bottom, Title = "entry", MinimumMajorStep = 1 },
+                new LinearAxis { Position = AxisPosition.Left, MinimumPadding = 0.05, MaximumPadding = 0.05, LabelFormatter = value =>
+                Terminal.Number(value, 6) }];
             return Plot(axes, [[.. variable.Entries.Select((entry, k) => (k + 1.0, entry))]], caption);
         }
 
@@ -67,11 +71,20 @@ internal static class Figures
         foreach ((int k, (double X, double Y)[] points) in curves.Index())
         {
             OxyColor colour = OxyColor.Parse(Colours[k % Colours.Length]);
-            LineSeries line = new() { Color = colour, MarkerFill = colour, MarkerSize = 2.5, MarkerType = points.Length <= 60 ? MarkerType.Circle : MarkerType.None, StrokeThickness = 1.5 };
+            LineSeries line = new()
+            {
+                Color = colour,
+                MarkerFill = colour,
+                MarkerSize = 2.5,
+                MarkerType = points.Length <= 60
+                ? MarkerType.Circle : MarkerType.None,
+                StrokeThickness = 1.5
+            };
 
             // Of a long stretch, only the extremes would be seen.
             line.Points.AddRange(points.Chunk(1 + (2 * points.Length / MaxPoints))
-                .SelectMany(run => new[] { run.MinBy(point => point.Y), run.MaxBy(point => point.Y) }.Distinct().Order()).Select(point => new DataPoint(point.X, point.Y)));
+                .SelectMany(run => new[] { run.MinBy(point => point.Y), run.MaxBy(point => point.Y) }.Distinct().Order())
+                .Select(point => new DataPoint(point.X, point.Y)));
             plot.Series.Add(line);
         }
 

@@ -17,11 +17,13 @@ internal sealed partial class MathMl(string latex)
 
     private readonly Queue<string> _tokens = new(Token().Matches(latex).Select(match => match.Value));
 
-    public static string Formula(string latex) => latex.Length > MaxLength ? "(too long to show)" : $"<math displaystyle=\"true\">{new MathMl(latex).Row()}</math>";
+    public static string Formula(string latex) =>
+        latex.Length > MaxLength ? "(too long to show)" : $"<math displaystyle=\"true\">{new MathMl(latex).Row()}</math>";
 
     /// <summary>Text with formulas between dollar signs.</summary>
-    public static string Sentence(string text) => Piece().Replace(text, match =>
-        match.Groups["math"].Success ? Formula(match.Groups["math"].Value) : WebUtility.HtmlEncode(match.Value == @"\^{}" ? "^" : Unescaped(match.Value)));
+    public static string Sentence(string text) => Piece().Replace(text,
+        match => match.Groups["math"].Success ? Formula(match.Groups["math"].Value)
+            : WebUtility.HtmlEncode(match.Value == @"\^{}" ? "^" : Unescaped(match.Value)));
 
     private static Dictionary<string, string> Table(string pairs) => pairs.Split(' ').Chunk(2).ToDictionary(pair => @"\" + pair[0], pair => pair[1]);
 
@@ -62,7 +64,8 @@ internal sealed partial class MathMl(string latex)
 
     private string Next() => _tokens.TryDequeue(out string? token) ? token : " ";
 
-    private string Fence() => Element("mo", Next() is var token && Signs.TryGetValue(token, out string? sign) ? sign : token, " lspace=\"0\" rspace=\"0\"");
+    private string Fence() =>
+        Element("mo", Next() is var token && Signs.TryGetValue(token, out string? sign) ? sign : token, " lspace=\"0\" rspace=\"0\"");
 
     private string Closed(string row, bool fenced)
     {
@@ -80,7 +83,8 @@ internal sealed partial class MathMl(string latex)
         "-" => Element("mo", "−"),
         var token when Letters.TryGetValue(token, out string? letter) => Element("mi", letter),
         var token when Signs.TryGetValue(token, out string? sign) => Element("mo", sign, " stretchy=\"false\""),
-        ['\\', _, _, .., '}'] and var token when Unescaped(token[(token.IndexOf('{', StringComparison.Ordinal) + 1)..^1]) is var text => token[1] == 'o' ? Name(text) : Element("mtext", text),
+        ['\\', _, _, .., '}'] and var token when Unescaped(token[(token.IndexOf('{', StringComparison.Ordinal) + 1)..^1]) is var text =>
+            token[1] == 'o' ? Name(text) : Element("mtext", text),
         ['\\', .. var name] when name.Length > 1 => Name(name),
         [>= '0' and <= '9', ..] and var number => Element("mn", number),
         var token => char.IsLetter(token[0]) ? Element("mi", token) : Element("mo", Unescaped(token), " stretchy=\"false\""),

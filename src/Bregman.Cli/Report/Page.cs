@@ -22,15 +22,18 @@ internal static class Page
             Solution solution = entrant.Run.Solution;
             string[] cells =
             [
-                entrant.Spec, entrant.Run.Status, Terminal.Number(solution.Objective, 10), Terminal.Number(solution.Gap, 2), Terminal.Number(solution.Violation, 2),
+                entrant.Spec, entrant.Run.Status, Terminal.Number(solution.Objective, 10), Terminal.Number(solution.Gap, 2),
+                    Terminal.Number(solution.Violation, 2),
                 solution.Kernel, $"{solution.Iterations}", Terminal.Number(entrant.Run.Solve, 2),
             ];
             return $"<tr>{string.Concat(cells.Select(cell => $"<td>{Text(cell)}</td>"))}</tr>";
         })) + "</table>";
-        string notes = List("ul", runs.SelectMany(entrant => entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))));
+        string notes = List("ul",
+            runs.SelectMany(entrant => entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))));
         Entrant shown = runs.MinBy(entrant => (!entrant.Run.Succeeded, entrant.Run.Solution.Gap))!;
         return Whole(path, model, Section("Result", table + notes) + Section("Convergence", Convergence(runs))
-            + Section(runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution", string.Concat(shown.Run.Solution.Variables.Select(Figures.Of))) + Derived(model) + TryProof(model));
+            + Section(runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution", string.Concat(shown.Run.Solution.Variables.Select(Figures.Of)))
+            + Derived(model) + TryProof(model));
     }
 
     public static string OfCheck(string path, Model model, LcReport report) => Whole(path, model, Proof(report) + Derived(model));
@@ -39,7 +42,8 @@ internal static class Page
 
     private static string Section(string title, string body) => $"<section><h2>{Text(title)}</h2>\n{body}</section>\n";
 
-    private static string List(string tag, IEnumerable<string> items) => $"<{tag}>{string.Concat(items.Select(item => $"<li>{item}</li>\n"))}</{tag}>";
+    private static string List(string tag, IEnumerable<string> items) =>
+        $"<{tag}>{string.Concat(items.Select(item => $"<li>{item}</li>\n"))}</{tag}>";
 
     private static string Fields(IEnumerable<(string Label, string? Html)> fields) =>
         $"<table>{string.Concat(fields.Where(field => field.Html is not null).Select(field => $"<tr><th>{Text(field.Label)}</th><td>{field.Html}</td></tr>\n"))}</table>";
@@ -58,8 +62,10 @@ internal static class Page
     {
         bool certified = runs.All(entrant => entrant.Run.Solution.History.Any(state => double.IsFinite(state.Gap)));
         string Against(string name, Func<SolveProgress, double> x) => Figures.LogPlot(name, certified ? "gap" : "distance from the best objective",
-            certified ? [.. runs.Select(entrant => new Series(entrant.Spec, [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]))] : Entrant.Errors(runs, x));
-        return Against("iteration", state => state.Iteration) + Against("seconds", state => state.Seconds) is { Length: > 0 } plots ? plots : "<p>The solve ended before there was a curve to draw.</p>";
+            certified ? [.. runs.Select(entrant =>
+                new Series(entrant.Spec, [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]))] : Entrant.Errors(runs, x));
+        return Against("iteration", state => state.Iteration) + Against("seconds", state => state.Seconds) is { Length: > 0 } plots
+            ? plots : "<p>The solve ended before there was a curve to draw.</p>";
     }
 
     private static string Derived(Model model)
@@ -94,7 +100,8 @@ internal static class Page
         [
             ("verdict", CheckCommand.VerdictOf(report)), ("kernel", Text(report.Kernel)), ("L", Amount(report.L)),
             ("formula", report.Formula is { } formula ? MathMl.Formula(formula) : null), ("largest ratio found", Amount(report.LowerBound)),
-            ("witness", report is { Verdict: LcVerdict.Refuted, Witness: { } witness } ? $"point {CheckCommand.Brief(witness.Point)}, direction {CheckCommand.Brief(witness.Direction)}" : null),
+            ("witness", report is { Verdict: LcVerdict.Refuted, Witness: { } witness }
+                ? $"point {CheckCommand.Brief(witness.Point)}, direction {CheckCommand.Brief(witness.Direction)}" : null),
             ("assuming", report.Assumptions.Count > 0 ? Text(string.Join(", ", report.Assumptions)) : null),
         ]) + List("ol", report.Proof.Select(MathMl.Sentence)) + List("ul", report.Consequences.Select(MathMl.Sentence)));
     }

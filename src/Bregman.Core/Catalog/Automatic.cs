@@ -12,7 +12,8 @@ internal static class Automatic
     /// <summary>The recipe, and why it suits.</summary>
     public static (Recipe Recipe, string Reason) Choose(Problem problem)
     {
-        bool curved = !problem.Penalty.IsPolyhedral, convexSets = !Array.Exists(problem.Penalty.Blocks, block => block.Whole is { Set.IsConvex: false });
+        bool curved = !problem.Penalty.IsPolyhedral,
+            convexSets = !Array.Exists(problem.Penalty.Blocks, block => block.Whole is { Set.IsConvex: false });
         if (problem.Couplings.Length > 0 && problem.Dimension > Large && AcceleratedPrimalDual.Suits(problem))
         {
             return (Of("chambolle_pock", s => new Relay(new AcceleratedPrimalDual(s.Problem), 4000, "multipliers", first => Multipliers(s, first))),
@@ -25,10 +26,21 @@ internal static class Automatic
                 "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
         }
 
-        return !convexSets ? (Of("bpg", s => new BregmanProximalGradient(s.F, null)) with { UsesKernel = true }, "A set that is not convex needs steps that always descend.")
-            : curved ? (Of("fista", s => Escalating(new Fista(s.F, null, restart: true), 1000, s)), "The sets and norms have a proximal step, so accelerated steps with restarts apply.")
-            : problem.Dimension <= Small ? (Of("newton", s => Newton(s, s.Problem.Start)), "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
-            : (Of("quasi_newton", QuasiNewtonFirst), "The model is smooth but for bounds and kinks in single entries, so quasi-Newton steps apply.");
+        if (!convexSets)
+        {
+            return (Of("bpg", s => new BregmanProximalGradient(s.F, null)) with { UsesKernel = true },
+                "A set that is not convex needs steps that always descend.");
+        }
+
+        if (curved)
+        {
+            return (Of("fista", s => Escalating(new Fista(s.F, null, restart: true), 1000, s)),
+                "The sets and norms have a proximal step, so accelerated steps with restarts apply.");
+        }
+
+        return problem.Dimension <= Small
+            ? (Of("newton", s => Newton(s, s.Problem.Start)), "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
+            : (Of("quasi_newton", QuasiNewtonFirst), "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply.");
     }
 
     private static Recipe Of(string name, Func<Setup, Method> build) => new(name, [], [], build);
@@ -37,12 +49,14 @@ internal static class Automatic
 
     private static MultiplierMethod Multipliers(Setup s, Method? earlier) => new(s.Problem, null, exponential: false, s.Budget, earlier);
 
-    private static Relay Escalating(Method first, int patience, Setup s) => new(first, patience, "multipliers", last => new CurvedCouplings(s.Problem, last.Point, s.Budget));
+    private static Relay Escalating(Method first, int patience, Setup s) =>
+        new(first, patience, "multipliers", last => new CurvedCouplings(s.Problem, last.Point, s.Budget));
 
     /// <summary>The patience is about what a few Newton steps would cost. Which bounds are open is known only once there is a start.</summary>
     private static Relay QuasiNewtonFirst(Setup s) => new(
         new QuasiNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start),
-        QuasiNewton.Suits(s.Problem.Penalty) ? Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000) : 0,
+        QuasiNewton.Suits(s.Problem.Penalty)
+            ? Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000) : 0,
         "newton",
         last => Newton(s, last.Point));
 }

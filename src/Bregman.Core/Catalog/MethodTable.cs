@@ -12,17 +12,24 @@ internal static class MethodTable
 
     public static Recipe[] Named { get; } =
     [
-        new("bpg", [OneOf("step", "backtracking", "fixed", "symmetry").OrPositive(), L], Proximal, s => new BregmanProximalGradient(s.F, GradientStep(s))) { UsesKernel = true },
+        new("bpg", [OneOf("step", "backtracking", "fixed", "symmetry").OrPositive(), L], Proximal,
+            s => new BregmanProximalGradient(s.F, GradientStep(s))) { UsesKernel = true },
         new("proximal_point", [Step], Proximal, s => new ProximalPoint(s.F, s.Number("step"), s.Budget)) { UsesKernel = true },
         new("mirror", [Step], [Unconstrained], s => new MirrorDescent(s.F, s.Number("step"))) { UsesKernel = true, Kinks = Kinks.Subgradients },
-        new("dual_averaging", [Step], [Unconstrained], s => new DualAveraging(s.F, s.Number("step"))) { UsesKernel = true, Kinks = Kinks.Subgradients },
+        new("dual_averaging", [Step], [Unconstrained],
+            s => new DualAveraging(s.F, s.Number("step"))) { UsesKernel = true, Kinks = Kinks.Subgradients },
         new("prox_linear", [L], [Unconstrained, Smoothable], s => new ProxLinear(s.F, s.FixedStep, s.Budget)) { UsesKernel = true },
         new("fista", [L, Restart], Proximal, s => new Fista(s.F, s.FixedStep, s.IsOn("restart"))),
-        new("auslender_teboulle", [L, Restart, Positive("mu")], Proximal, s => new AuslenderTeboulle(Relaxation.Exact(s.F), s.FixedStep, s.IsOn("restart"), s.Number("mu"))) { UsesKernel = true },
-        new("abpg", [Positive("gamma"), Restart, L], Proximal, s => new AcceleratedBregman(s.F, s.FixedStep, s.Number("gamma"), s.IsOn("restart"))) { UsesKernel = true },
-        new("universal", [Positive("epsilon")], [Unconstrained], s => new Universal(s.F, s.Number("epsilon"), s.Budget.Tolerance)) { UsesKernel = true, Kinks = Kinks.Subgradients },
-        new("smoothing", [Positive("epsilon"), L, Restart], [Unconstrained, Coupled, Smoothable], Smoothing) { UsesKernel = true, Kinks = Kinks.Coupled },
-        new("frank_wolfe", [OneOf("step", "standard", "exact", "adaptive", "backtracking"), L], Conditional, ConditionalGradient) { UsesKernel = true },
+        new("auslender_teboulle", [L, Restart, Positive("mu")], Proximal,
+            s => new AuslenderTeboulle(Relaxation.Exact(s.F), s.FixedStep, s.IsOn("restart"), s.Number("mu"))) { UsesKernel = true },
+        new("abpg", [Positive("gamma"), Restart, L], Proximal,
+            s => new AcceleratedBregman(s.F, s.FixedStep, s.Number("gamma"), s.IsOn("restart"))) { UsesKernel = true },
+        new("universal", [Positive("epsilon")], [Unconstrained],
+            s => new Universal(s.F, s.Number("epsilon"), s.Budget.Tolerance)) { UsesKernel = true, Kinks = Kinks.Subgradients },
+        new("smoothing", [Positive("epsilon"), L, Restart], [Unconstrained, Coupled, Smoothable],
+            Smoothing) { UsesKernel = true, Kinks = Kinks.Coupled },
+        new("frank_wolfe", [OneOf("step", "standard", "exact", "adaptive", "backtracking"), L], Conditional,
+            ConditionalGradient) { UsesKernel = true },
         new("away_step", [], [.. Conditional, NoKinks, OnPolytope], s => new AwayStep(s.F, pairwise: false)),
         new("pairwise", [], [.. Conditional, NoKinks, OnPolytope], s => new AwayStep(s.F, pairwise: true)),
         new("fully_corrective", [], [.. Conditional, NoKinks], s => new FullyCorrective(s.F, s.Budget)),
@@ -30,10 +37,13 @@ internal static class MethodTable
         new("sliding", [L], Conditional, s => new Sliding(s.F, s.Number("L"), s.Budget)),
         new("accelerated_frank_wolfe", [], Conditional, s => new AcceleratedFrankWolfe(s.F)),
         new("admm", [Rho], [Affine], s => new Admm(Splitting.Exact(s.Problem), s.Number("rho"), s.Budget)),
-        new("proximal_admm", [Rho, Positive("tau")], [Affine, Convex, Proximable], s => new ProximalAdmm(Splitting.Linearised(s.Problem), s.Number("rho"), s.Number("tau"))),
+        new("proximal_admm", [Rho, Positive("tau")], [Affine, Convex, Proximable],
+            s => new ProximalAdmm(Splitting.Linearised(s.Problem), s.Number("rho"), s.Number("tau"))),
         new("douglas_rachford", [Rho], [Affine], s => new DouglasRachford(Splitting.Exact(s.Problem), s.Number("rho"), s.Budget)),
-        new("chambolle_pock", [Positive("tau"), Positive("sigma"), Fraction("theta")], [Affine, Convex, Proximable], s => new ChambollePock(Splitting.Linearised(s.Problem), s.Number("tau"), s.Number("sigma"), s.Number("theta") ?? 1)),
-        new("multipliers", [OneOf("penalty", "quadratic", "exponential"), Rho], [], s => new MultiplierMethod(s.Problem, s.Number("rho"), s.Word("penalty") == "exponential", s.Budget)) { Kinks = Kinks.Coupled },
+        new("chambolle_pock", [Positive("tau"), Positive("sigma"), Fraction("theta")], [Affine, Convex, Proximable],
+            s => new ChambollePock(Splitting.Linearised(s.Problem), s.Number("tau"), s.Number("sigma"), s.Number("theta") ?? 1)),
+        new("multipliers", [OneOf("penalty", "quadratic", "exponential"), Rho], [],
+            s => new MultiplierMethod(s.Problem, s.Number("rho"), s.Word("penalty") == "exponential", s.Budget)) { Kinks = Kinks.Coupled },
     ];
 
     private static double? GradientStep(Setup setup)
@@ -56,7 +66,10 @@ internal static class MethodTable
         return new FrankWolfe(setup.F, rule, setup.Number("L") ?? (rule == FrankWolfeRule.Adaptive ? Math.Max(setup.Constant().L, 1e-200) : null));
     }
 
-    /// <summary>The accelerated method on the smoothed model. By default ε is 1e-4 of the objective's size, or the tolerance if that is more.</summary>
+    /// <summary>
+    /// The accelerated method on the smoothed model. By default ε is 1e-4 of the objective's size, or the tolerance if that is
+    /// more.
+    /// </summary>
     private static AuslenderTeboulle Smoothing(Setup setup)
     {
         Composite exact = Relaxation.Exact(setup.F).F;

@@ -6,7 +6,8 @@ namespace Bregman.Core.Catalog;
 /// <summary>An option of a method: what it accepts, as a test and in words.</summary>
 internal sealed record MethodOption(string Name, string Wanted, Func<object, bool> Accepts)
 {
-    public static MethodOption Positive(string name) => new(name, "a positive number", value => value is double and > 0 and < double.PositiveInfinity);
+    public static MethodOption Positive(string name) =>
+        new(name, "a positive number", value => value is double and > 0 and < double.PositiveInfinity);
 
     public static MethodOption Fraction(string name) => new(name, "a number from 0 to 1", value => value is double and >= 0 and <= 1);
 

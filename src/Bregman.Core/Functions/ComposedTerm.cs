@@ -61,7 +61,8 @@ internal abstract class ComposedTerm : SmoothTerm
     }
 
     /// <summary>Whether the Hessian is Kᵀ diag(w) K for a K whose rows are dense, so that a matrix product forms it fastest.</summary>
-    public bool IsDenseGram => _isDenseGram ??= IsSeparable && Mapping is AffineMapping { Jacobian: var map } && 4 * map.Cost >= (long)map.Rows * map.Columns && map.TryAddRow(0, 0, new double[map.Columns]);
+    public bool IsDenseGram => _isDenseGram ??= IsSeparable && Mapping is AffineMapping { Jacobian: var map }
+        && 4 * map.Cost >= (long)map.Rows * map.Columns && map.TryAddRow(0, 0, new double[map.Columns]);
 
     /// <summary>Whether the Hessian of g is diagonal.</summary>
     protected virtual bool IsSeparable => false;

@@ -35,7 +35,8 @@ internal sealed class ExponentialPenalty(Mapping mapping, double[] upper) : Augm
         double sum = 0;
         for (int i = 0; i < Rates.Length; i++)
         {
-            double exponent = Rates[i] * (Z[i] - upper[i]), beyond = Math.Max(0, exponent - Knee), growth = ScalarMath.Expm1(Math.Min(exponent, Knee));
+            double exponent = Rates[i] * (Z[i] - upper[i]), beyond = Math.Max(0, exponent - Knee),
+                growth = ScalarMath.Expm1(Math.Min(exponent, Knee));
             double level = Multipliers[i] * Math.Exp(Math.Min(exponent, Knee));
             (Slope[i], _curvatures[i]) = (level * (1 + beyond), level * Rates[i]);
             sum += ((Multipliers[i] * growth) + (level * beyond * (1 + (beyond / 2)))) / Rates[i];

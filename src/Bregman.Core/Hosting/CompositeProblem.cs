@@ -30,11 +30,13 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
 
     /// <summary>Adds the term max ⟨w, A x + offset⟩ over w in a bounded set: a box gives an l1 norm or a hinge, a simplex a maximum.</summary>
     public void AddSupportTerm(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet weights) =>
-        Add(matrix, offset, weights.IsBounded ? weights : throw new ArgumentException("The set must be bounded.", nameof(weights)), isConstraint: false);
+        Add(matrix, offset, weights.IsBounded ? weights
+            : throw new ArgumentException("The set must be bounded.", nameof(weights)), isConstraint: false);
 
     /// <summary>Adds the constraint that A x + offset lies in a box or a bounded set.</summary>
     public void AddConstraint(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet set) =>
-        Add(matrix, offset, set.IsBounded || set is Box ? set : throw new ArgumentException("The set must be a box or bounded.", nameof(set)), isConstraint: true);
+        Add(matrix, offset, set.IsBounded || set is Box ? set
+            : throw new ArgumentException("The set must be a box or bounded.", nameof(set)), isConstraint: true);
 
     /// <summary>Solves the problem. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
     /// <exception cref="ArgumentException">The method is unknown or does not fit, an option is wrong, or the start is outside a domain.</exception>
@@ -47,16 +49,20 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         }
 
         Problem problem = Build();
-        Recipe recipe = settings.Method == "auto" ? Automatic.Choose(problem).Recipe : Array.Find(MethodTable.Named, known => known.Name == settings.Method)
+        Recipe recipe = settings.Method == "auto" ? Automatic.Choose(problem).Recipe
+            : Array.Find(MethodTable.Named, known => known.Name == settings.Method)
             ?? throw new ArgumentException($"There is no method '{settings.Method}'. They are auto, {string.Join(", ", MethodTable.Named.Select(known => known.Name))}.", nameof(settings));
-        Dictionary<string, object> options = settings.Options.ToDictionary(pair => pair.Key, pair => pair.Value is int whole ? (double)whole : pair.Value);
+        Dictionary<string, object> options =
+            settings.Options.ToDictionary(pair => pair.Key, pair => pair.Value is int whole ? (double)whole : pair.Value);
         Composite f = recipe.UsesKernel && Kernel is not null
             ? new Composite(problem, problem.Smooth, [new HostKernel(problem.Penalty, problem.Penalty.Blocks[0], Kernel)], [0])
             : Composite.Euclidean(problem, problem.Smooth);
-        string? fault = options.Select(pair => recipe.Refuse(pair.Key, pair.Value)).FirstOrDefault(text => text is not null) ?? recipe.Misfit(problem)?.Reason
+        string? fault = options.Select(pair => recipe.Refuse(pair.Key, pair.Value)).FirstOrDefault(text => text is not null)
+            ?? recipe.Misfit(problem)?.Reason
             ?? (!f.Kernels[0].FitsBlock ? "a kernel of the host's takes no l1 term" : null)
             ?? (Recipe.NeedsConstant(options) && !options.ContainsKey("L") ? "that step needs the option L" : null)
-            ?? (!double.IsFinite(problem.Smooth.At(problem.Start)) || !Vec.IsFinite(f.Lift(problem.Start).Image) ? "f or the kernel has no gradient at the start" : null);
+            ?? (!double.IsFinite(problem.Smooth.At(problem.Start)) || !Vec.IsFinite(f.Lift(problem.Start).Image)
+            ? "f or the kernel has no gradient at the start" : null);
         if (fault is not null)
         {
             throw new ArgumentException($"The method {recipe.Name} cannot run: {fault}.", nameof(settings));
@@ -68,7 +74,8 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
     }
 
     private static ConvexSet Adapt(IConvexSet set, int dimension) => set is not ConvexSet own ? new HostSet(dimension, set)
-        : own.Dimension == dimension ? own : throw new ArgumentException($"The set has dimension {own.Dimension}, where {dimension} is needed.", nameof(set));
+        : own.Dimension == dimension ? own
+        : throw new ArgumentException($"The set has dimension {own.Dimension}, where {dimension} is needed.", nameof(set));
 
     private void Add(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet set, bool isConstraint)
     {
@@ -86,7 +93,8 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         Penalty r = new([new Block(0, n, set is null or Box ? null : new Nonsmooth(set, isIndicator: true))]);
         (set as Box)?.Lower.CopyTo(r.Lower, 0);
         (set as Box)?.Upper.CopyTo(r.Upper, 0);
-        if (L1Weight != 0 && !(L1Weight > 0 && r.TryAddKinks(r.Blocks[0], [.. Enumerable.Range(0, n)], Vec.Filled(n, 1), new double[n], Vec.Filled(n, -L1Weight), Vec.Filled(n, L1Weight))))
+        if (L1Weight != 0 && !(L1Weight > 0 && r.TryAddKinks(r.Blocks[0], [.. Enumerable.Range(0, n)], Vec.Filled(n, 1), new double[n],
+            Vec.Filled(n, -L1Weight), Vec.Filled(n, L1Weight))))
         {
             throw new ArgumentException("The l1 weight must not be negative, and goes with no set, a box or a ball.");
         }
@@ -98,6 +106,8 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
             throw new ArgumentException("The start is empty or outside the set.");
         }
 
-        return new Problem(new SumTerm(n, [new HostTerm(n, function, Hessian)]), r, [.. _couplings.Select(make => make())], x) { IsConvex = IsConvex };
+        return new Problem(new SumTerm(n, [new HostTerm(n, function, Hessian)]), r, [.. _couplings.Select(make => make())],
+            x)
+        { IsConvex = IsConvex };
     }
 }

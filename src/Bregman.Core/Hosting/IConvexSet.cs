@@ -38,5 +38,6 @@ public static class ConvexSets
     public static IConvexSet L1Ball(int dimension, double radius) => new Sets.L1Ball(dimension, Checked(radius));
 
     private static double Checked(double radius) =>
-        radius >= 0 && double.IsFinite(radius) ? radius : throw new ArgumentOutOfRangeException(nameof(radius), radius, "The radius must be finite and not negative.");
+        radius >= 0 && double.IsFinite(radius) ? radius
+            : throw new ArgumentOutOfRangeException(nameof(radius), radius, "The radius must be finite and not negative.");
 }

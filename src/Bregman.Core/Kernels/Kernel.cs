@@ -38,7 +38,8 @@ internal abstract class Kernel(Penalty penalty, Block block)
     public abstract double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage);
 
     /// <summary>D_h from the values of h, or, where their difference is lost in round-off, from the gradients alone.</summary>
-    protected static double Distance(double atU, double atX, ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
+    protected static double Distance(double atU, double atX, ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage)
     {
         double direct = atU - atX, symmetric = 0;
         for (int i = 0; i < u.Length; i++)

@@ -63,6 +63,7 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
         static bool AtZeroOrInfinity(double[] places, Range range) => places[range].All(place => place == 0 || double.IsInfinity(place));
 
         return Block.Whole is not { IsIndicator: true, Set.IsBounded: true }
-            && AtZeroOrInfinity(Penalty.Lower, Block.Range) && AtZeroOrInfinity(Penalty.Upper, Block.Range) && AtZeroOrInfinity(Penalty.Center, Block.Range);
+            && AtZeroOrInfinity(Penalty.Lower, Block.Range)
+            && AtZeroOrInfinity(Penalty.Upper, Block.Range) && AtZeroOrInfinity(Penalty.Center, Block.Range);
     }
 }

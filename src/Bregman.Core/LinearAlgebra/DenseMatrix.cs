@@ -45,7 +45,8 @@ internal sealed unsafe class DenseMatrix : Matrix
     }
 
     public static DenseMatrix Of(double[,] values) =>
-        Of(values.GetLength(0), values.GetLength(1), MemoryMarshal.CreateReadOnlySpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)), values.Length));
+        Of(values.GetLength(0), values.GetLength(1),
+            MemoryMarshal.CreateReadOnlySpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)), values.Length));
 
     public static DenseMatrix Column(double[] values) => Of(values.Length, 1, values);
 

@@ -36,7 +36,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     {
         fixed (double* pa = a[..(rows * inner)], pb = b[..(inner * columns)], pc = c[..(rows * columns)])
         {
-            Add(1, transposed ? new View(pa, 1, rows) : new View(pa, inner, 1), null, new View(pb, columns, 1), new View(pc, columns, 1), (rows, inner, columns), lower: false);
+            Add(1, transposed ? new View(pa, 1, rows)
+                : new View(pa, inner, 1), null, new View(pb, columns, 1), new View(pc, columns, 1), (rows, inner, columns), lower: false);
         }
     }
 
@@ -91,7 +92,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         T f0 = default, f1 = default, f2 = default, f3 = default, f4 = default, f5 = default;
         for (double* p = a.First; depth > 0; depth--, p += across, b += Packs<T>() * T.Width)
         {
-            T c = T.Load(b), d = T.Load(b + T.Width), e = Packs<T>() > 2 ? T.Load(b + (2 * T.Width)) : default, f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
+            T c = T.Load(b), d = T.Load(b + T.Width), e = Packs<T>() > 2
+                ? T.Load(b + (2 * T.Width)) : default, f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
             Row(T.Splat(*p), c, d, e, f, ref c0, ref d0, ref e0, ref f0);
             Row(T.Splat(p[r1]), c, d, e, f, ref c1, ref d1, ref e1, ref f1);
             Row(T.Splat(p[r2]), c, d, e, f, ref c2, ref d2, ref e2, ref f2);

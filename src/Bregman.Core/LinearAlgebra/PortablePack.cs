@@ -62,7 +62,8 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static PortablePack Fma(PortablePack a, PortablePack b, PortablePack c) => new(Vector.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
 
     [MethodImpl(Hot.Inline)]
-    public static PortablePack Select(PortablePack mask, PortablePack a, PortablePack b) => new(Vector.ConditionalSelect(mask._lanes, a._lanes, b._lanes));
+    public static PortablePack Select(PortablePack mask, PortablePack a, PortablePack b) =>
+        new(Vector.ConditionalSelect(mask._lanes, a._lanes, b._lanes));
 
     [MethodImpl(Hot.Inline)]
     public static PortablePack Max(PortablePack a, PortablePack b) => new(Vector.Max(a._lanes, b._lanes));

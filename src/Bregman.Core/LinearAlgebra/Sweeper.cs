@@ -31,5 +31,6 @@ internal sealed class Sweeper(int length, int cost, int sums, RangeLoop loop) : 
     }
 
     [MethodImpl(Hot.Loop)]
-    void IParallelJob.Run(int part, int parts) => loop(Team.Split(length, part, parts), Team.Split(length, part + 1, parts), _sums.AsSpan(part * _pitch, sums));
+    void IParallelJob.Run(int part, int parts) =>
+        loop(Team.Split(length, part, parts), Team.Split(length, part + 1, parts), _sums.AsSpan(part * _pitch, sums));
 }

@@ -9,7 +9,8 @@ internal static class Tables
     {
         Sharing.SharedMatrix? shared = whole as Sharing.SharedMatrix;
         DenseMatrix table = (shared?.Local ?? whole).ToDense(), result = new(table.Rows, table.Columns);
-        double[] means = new double[table.Columns], squares = new double[table.Columns], first = shared is { First: > 0 } ? new double[table.Columns] : table.Row(0).ToArray();
+        double[] means = new double[table.Columns], squares = new double[table.Columns], first = shared is { First: > 0 }
+            ? new double[table.Columns] : table.Row(0).ToArray();
         shared?.Ranks.Sum(first);
 
         // Measuring from the first row makes a constant column exactly zero, and keeps a large mean from costing digits.
@@ -60,14 +61,16 @@ internal static class Tables
     public static SparseMatrix Pick(SparseMatrix matrix, int[] rows, int[] columns)
     {
         ILookup<int, int> targets = Enumerable.Range(0, columns.Length).ToLookup(k => columns[k]);
-        return Gather(rows.Length, columns.Length, rows.SelectMany((row, i) => EntriesOf(matrix, row).SelectMany(entry => targets[entry.J].Select(j => (i, j, entry.Value)))));
+        return Gather(rows.Length, columns.Length,
+            rows.SelectMany((row, i) => EntriesOf(matrix, row).SelectMany(entry => targets[entry.J].Select(j => (i, j, entry.Value)))));
     }
 
     /// <summary>The parts one above another.</summary>
     public static SparseMatrix Stack(Matrix[] parts) => Gather(
         parts.Sum(part => part.Rows),
         parts[0].Columns,
-        parts.SelectMany(part => Enumerable.Range(0, part.Rows).Select(row => EntriesOf(part, row))).SelectMany((row, i) => row.Select(entry => (i, entry.J, entry.Value))));
+        parts.SelectMany(part => Enumerable.Range(0, part.Rows).Select(row => EntriesOf(part, row)))
+            .SelectMany((row, i) => row.Select(entry => (i, entry.J, entry.Value))));
 
     /// <summary>The parts side by side. The result is sparse if one of them is.</summary>
     public static Matrix Abreast(Matrix[] parts)
@@ -93,7 +96,8 @@ internal static class Tables
     public static SparseMatrix[] Align(SparseMatrix[] parts) => parts.Length == 1 ? parts : Array.ConvertAll(parts, own => Gather(
         own.Rows,
         own.Columns,
-        parts.SelectMany(part => Enumerable.Range(0, own.Rows).SelectMany(i => EntriesOf(part, i).Select(entry => (i, entry.J, part == own ? entry.Value : 0))))));
+        parts.SelectMany(part => Enumerable.Range(0, own.Rows)
+            .SelectMany(i => EntriesOf(part, i).Select(entry => (i, entry.J, part == own ? entry.Value : 0))))));
 
     /// <summary>The row and column, from 0, and the value of the first entry that passes a test.</summary>
     public static (int Row, int Column, double Value)? Find(Matrix matrix, Func<double, bool> test)
@@ -133,6 +137,7 @@ internal static class Tables
     private static SparseMatrix Gather(int rows, int columns, IEnumerable<(int I, int J, double Value)> entries)
     {
         (int I, int J, double Value)[] all = [.. entries];
-        return SparseMatrix.FromEntries(rows, columns, Array.ConvertAll(all, entry => entry.I), Array.ConvertAll(all, entry => entry.J), Array.ConvertAll(all, entry => entry.Value));
+        return SparseMatrix.FromEntries(rows, columns, Array.ConvertAll(all, entry => entry.I), Array.ConvertAll(all, entry => entry.J),
+            Array.ConvertAll(all, entry => entry.Value));
     }
 }

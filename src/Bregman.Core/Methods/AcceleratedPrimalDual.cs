@@ -29,7 +29,8 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
         // Half the modulus that the theory allows is faster in practice.
         double modulus = Vec.Range(problem.StrongConvexity).Min;
         (_gamma, _tau, _sigma) = (modulus / 2, 1 / modulus, modulus / Math.Max(1e-100, SquaredNorm()));
-        _isFree = Vec.Range(problem.Penalty.Lower).Max == double.NegativeInfinity && Vec.Range(problem.Penalty.Upper).Min == double.PositiveInfinity && !problem.Penalty.HasKinks(..);
+        _isFree = Vec.Range(problem.Penalty.Lower).Max == double.NegativeInfinity
+            && Vec.Range(problem.Penalty.Upper).Min == double.PositiveInfinity && !problem.Penalty.HasKinks(..);
         _primal = new Sweeper(n, 6, 0, Hot.Wide ? Primal<WidePack> : Primal<PortablePack>);
         Vec.Scale(_sigma, Point, _ahead);
     }
@@ -59,7 +60,8 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
         return true;
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _stack.Write(coupling, _y, _sigma, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _stack.Write(coupling, _y, _sigma, multipliers, weights);
 
     /// <summary>‖K‖₁‖K‖∞, if a few Lanczos steps show that it is nearly tight, as it is for differences.</summary>
     private double SquaredNorm()
@@ -95,7 +97,8 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
                 T u = step * ((inverse * x) - PackMath<T>.Load(pull + j, count) - PackMath<T>.Load(linear + j, count));
                 if (!_isFree)
                 {
-                    u = PackMath<T>.Below(PackMath<T>.Above(PackMath<T>.Load(center + j, count), u - (step * PackMath<T>.Load(right + j, count))), u - (step * PackMath<T>.Load(left + j, count)));
+                    u = PackMath<T>.Below(PackMath<T>.Above(PackMath<T>.Load(center + j, count), u - (step * PackMath<T>.Load(right + j, count))),
+                        u - (step * PackMath<T>.Load(left + j, count)));
                     u = PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count));
                 }
 

@@ -49,7 +49,8 @@ internal class Admm : Method
         return (moved || !Vec.Same(Z, _before) || !Vec.Same(Z, Image)) && Vec.IsFinite(Y);
     }
 
-    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => Split.G.Write(coupling, Y, _balance.Ratio, multipliers, weights);
+    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        Split.G.Write(coupling, Y, _balance.Ratio, multipliers, weights);
 
     /// <summary>Updates x and its image. True if x moved in a way that the image may not show.</summary>
     protected virtual bool MoveX(double c)

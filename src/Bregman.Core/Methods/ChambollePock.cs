@@ -51,5 +51,6 @@ internal sealed class ChambollePock : Method
         return moved && Vec.IsFinite(Y);
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _split.G.Write(coupling, Y, Sigma, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _split.G.Write(coupling, Y, Sigma, multipliers, weights);
 }

@@ -18,7 +18,8 @@ internal sealed class Composite(Problem problem, SumTerm smooth, Kernel[] kernel
     public int Dimension => Problem.Dimension;
 
     public static Composite Euclidean(Problem problem, SumTerm smooth) =>
-        new(problem, smooth, Array.ConvertAll(problem.Penalty.Blocks, Kernel (block) => new EnergyKernel(problem.Penalty, block)), new double[problem.Penalty.Blocks.Length]);
+        new(problem, smooth, Array.ConvertAll(problem.Penalty.Blocks, Kernel (block) => new EnergyKernel(problem.Penalty, block)),
+            new double[problem.Penalty.Blocks.Length]);
 
     public Composite With(SumTerm other) => new(Problem, other, Kernels, ridges);
 

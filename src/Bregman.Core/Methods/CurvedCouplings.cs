@@ -17,8 +17,12 @@ internal sealed class CurvedCouplings : Method
     {
         (_curved, _own) = (Array.FindAll(problem.Penalty.Blocks, block => block is { Whole: not null, IsSimplex: false }), problem.Couplings.Length);
         (Point, _multipliers, _weights) = ([.. start], new double[problem.Dimension], new double[problem.Dimension]);
-        Coupling[] couplings = [.. problem.Couplings, .. _curved.Select(block => new Coupling(new AffineMapping(new SliceMap(block.Offset, block.Length, problem.Dimension), null), block.Whole!))];
-        _inner = new MultiplierMethod(new Problem(problem.Smooth, problem.Penalty.PolyhedralPart(), couplings, [.. start]) { IsConvex = problem.IsConvex }, null, exponential: false, budget);
+        Coupling[] couplings = [.. problem.Couplings,
+            .. _curved.Select(block =>
+            new Coupling(new AffineMapping(new SliceMap(block.Offset, block.Length, problem.Dimension), null), block.Whole!))];
+        _inner = new MultiplierMethod(new Problem(problem.Smooth, problem.Penalty.PolyhedralPart(), couplings,
+            [.. start])
+        { IsConvex = problem.IsConvex }, null, exponential: false, budget);
     }
 
     public override double[] Point { get; }
@@ -42,5 +46,6 @@ internal sealed class CurvedCouplings : Method
         return moved;
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _inner.WriteMultipliers(coupling, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _inner.WriteMultipliers(coupling, multipliers, weights);
 }

@@ -62,5 +62,6 @@ internal sealed class DouglasRachford : Method
         return moved && Vec.IsFinite(Y);
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _split.G.Write(coupling, Y, _balance.Ratio, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _split.G.Write(coupling, Y, _balance.Ratio, multipliers, weights);
 }

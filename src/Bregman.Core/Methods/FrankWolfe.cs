@@ -19,7 +19,8 @@ internal sealed class FrankWolfe(Composite f, FrankWolfeRule rule, double? const
 {
     private readonly Segment _segment = new(f);
     private readonly MirroredPoint _x = new(f.Dimension), _next = new(f.Dimension);
-    private readonly StepSearch _search = new(1 / constant, Composite.FirstStep(f.Lift(f.Problem.Start), Sample.At(f, f.Problem.Start)), growth: 1.2, probes: 0);
+    private readonly StepSearch _search =
+        new(1 / constant, Composite.FirstStep(f.Lift(f.Problem.Start), Sample.At(f, f.Problem.Start)), growth: 1.2, probes: 0);
     private double _gap, _gamma;
     private int _count;
 

@@ -268,7 +268,8 @@ internal sealed unsafe class LimitedMemory
                 T yy = default, sy = default, yg = default, sg = default;
                 for (int j = top; j < bottom; j += T.Width)
                 {
-                    T turn = T.Load(free + j) * T.Load(newest + j), g = T.Load(slope + j), scaled = T.Load(scale + j) * T.Load(y + j), step = T.Load(s + j);
+                    T turn = T.Load(free + j) * T.Load(newest + j), g = T.Load(slope + j), scaled = T.Load(scale + j) * T.Load(y + j),
+                        step = T.Load(s + j);
                     (yy, sy, yg, sg) = (T.Fma(scaled, turn, yy), T.Fma(step, turn, sy), T.Fma(scaled, g, yg), T.Fma(step, g, sg));
                 }
 

@@ -20,9 +20,11 @@ internal sealed class MultiplierMethod : Method
 
     public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget, Method? earlier = null)
     {
-        _terms = Array.ConvertAll(problem.Couplings, coupling =>
+        _terms = Array.ConvertAll(problem.Couplings,
+        coupling =>
         {
-            Augmentation term = exponential && coupling.Outer is { IsIndicator: true, Set: Box box } && Array.TrueForAll(box.Lower, double.IsNegativeInfinity)
+            Augmentation term = exponential && coupling.Outer is { IsIndicator: true, Set: Box box }
+                && Array.TrueForAll(box.Lower, double.IsNegativeInfinity)
                 ? new ExponentialPenalty(coupling.Mapping, box.Upper)
                 : new Envelope(coupling);
             double[] duals = PenaltyScale.Choose(problem, coupling, term.Weights);
@@ -41,7 +43,8 @@ internal sealed class MultiplierMethod : Method
 
         _isConvex = problem.IsConvex;
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
-        _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start, problem.IsConvex, budget);
+        _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start,
+            problem.IsConvex, budget);
     }
 
     public override double[] Point => _inner.Point;
@@ -58,7 +61,8 @@ internal sealed class MultiplierMethod : Method
         {
             double residual = Gain(_terms[k]) / _grown[k];
             _terms[k].Update();
-            bool lags = residual > _residuals[k] / 64 && residual * _grown[k] > Math.Max(1e-3 * gain, 1e-22 * _inner.F.Size) && _inner.Effort < 0.15 && _grown[k] < MaxGrowth;
+            bool lags = residual > _residuals[k] / 64
+                && residual * _grown[k] > Math.Max(1e-3 * gain, 1e-22 * _inner.F.Size) && _inner.Effort < 0.15 && _grown[k] < MaxGrowth;
             _residuals[k] = residual;
 
             // A subproblem that was too hard to finish calls for a softer one.

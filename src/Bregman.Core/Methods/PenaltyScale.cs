@@ -30,14 +30,16 @@ internal static class PenaltyScale
 
         double distance = Typical(z.Select((entry, i) => (coupling.Outer.IsIndicator ? entry - y[i] : entry) / rows[i]));
         double size = Math.Max(distance, 0.3 * Typical(x.Select((entry, j) => entry * columns[j])));
-        double pull = Typical(g.Select((entry, j) => columns[j] > 0 ? (Math.Abs(entry) + problem.Penalty.Right[j] - problem.Penalty.Left[j]) / columns[j] : 0));
+        double pull = Typical(g.Select((entry, j) =>
+            columns[j] > 0 ? (Math.Abs(entry) + problem.Penalty.Right[j] - problem.Penalty.Left[j]) / columns[j] : 0));
         double curvature = Typical(diagonal.Select((entry, j) => columns[j] > 0 ? entry / columns[j] / columns[j] : 0));
         if (!(size > 0))
         {
             size = pull > 0 && curvature > 0 ? pull / curvature : 1;
         }
 
-        double dual = coupling.Outer.IsIndicator ? Math.Max(pull, curvature * size) : coupling.Outer.Set.Reach() / Math.Sqrt(z.Length) * Typical(rows);
+        double dual = coupling.Outer.IsIndicator ? Math.Max(pull, curvature * size)
+            : coupling.Outer.Set.Reach() / Math.Sqrt(z.Length) * Typical(rows);
         if (!(dual > 0))
         {
             dual = 1;
@@ -72,7 +74,10 @@ internal static class PenaltyScale
         return counted.Length == 0 ? 0 : Vec.Norm(counted) / Math.Sqrt(counted.Length);
     }
 
-    /// <summary>Row and column scales that equilibrate a map, from its squared entries or else from probes. Only a box may scale rows apart.</summary>
+    /// <summary>
+    /// Row and column scales that equilibrate a map, from its squared entries or else from probes. Only a box may scale rows
+    /// apart.
+    /// </summary>
     private static (double[] Rows, double[] Columns) Norms(LinearMap map, bool byRow)
     {
         double[] rows = Vec.Filled(map.Rows, 1), columns = Vec.Filled(map.Columns, 1);
@@ -90,7 +95,8 @@ internal static class PenaltyScale
 
     private static double[] Lengths(LinearMap map, LinearMap? squares, double[] scales)
     {
-        double[] sums = new double[map.Rows], probe = Array.ConvertAll(scales, scale => scale > 0 ? 1 / scale / scale : 0), image = new double[map.Rows];
+        double[] sums = new double[map.Rows], probe = Array.ConvertAll(scales, scale => scale > 0 ? 1 / scale / scale : 0),
+            image = new double[map.Rows];
         squares?.Add(probe, sums);
         for (int k = 0; k < 4 && squares is null; k++)
         {

@@ -41,7 +41,8 @@ internal sealed class Polytope(Penalty r)
         double room = double.PositiveInfinity;
         foreach (Block block in r.Blocks)
         {
-            double slack = block.Whole?.Set is L1Ball ball && ball.Excess(x.AsSpan(block.Range)) is var excess && excess < -1e-12 * ball.Radius ? -excess : 0, length = 0;
+            double slack = block.Whole?.Set is L1Ball ball && ball.Excess(x.AsSpan(block.Range)) is var excess && excess < -1e-12 * ball.Radius
+                ? -excess : 0, length = 0;
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 length += Math.Abs(d[j]);
@@ -74,7 +75,8 @@ internal sealed class Polytope(Penalty r)
         {
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
-                (point[j], _work[j], _order[j]) = (block.Whole is null ? Math.Clamp(x[j] - (Math.Sign(g[j]) * radius), r.Lower[j], r.Upper[j]) : x[j], g[j], j);
+                (point[j], _work[j], _order[j]) =
+                    (block.Whole is null ? Math.Clamp(x[j] - (Math.Sign(g[j]) * radius), r.Lower[j], r.Upper[j]) : x[j], g[j], j);
             }
 
             if (block.Whole is null)

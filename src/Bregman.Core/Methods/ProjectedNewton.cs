@@ -23,7 +23,8 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
     public double Promised { get; private set; } = double.PositiveInfinity;
 
     /// <summary>To be called when f has changed.</summary>
-    public void Restart() => (_best, _least, _idle, _accuracy, Promised) = (double.PositiveInfinity, double.PositiveInfinity, 0, 0.3, double.PositiveInfinity);
+    public void Restart() => (_best, _least, _idle, _accuracy, Promised) =
+        (double.PositiveInfinity, double.PositiveInfinity, 0, 0.3, double.PositiveInfinity);
 
     public override bool Step()
     {

@@ -23,7 +23,8 @@ internal sealed class ProxLinear : Method
     {
         (_f, _budget, _stack) = (f, budget, new Stack(f.Problem.Couplings, []));
         (_x, _next, _at, _atNext) = (f.Lift(f.Problem.Start), new MirroredPoint(f.Dimension), Sample.At(f, f.Problem.Start), new Sample(f.Dimension));
-        (_z, _linear, _before, _y, _ahead, _trial) = (_stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector());
+        (_z, _linear, _before, _y, _ahead, _trial) =
+            (_stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector());
         (_slope, _move) = (new double[f.Dimension], new double[f.Dimension]);
         _search = new StepSearch(step, Composite.FirstStep(_x, Sample.At(Relaxation.Exact(f).F, _x.X)), growth: 1.5, probes: 0);
     }
@@ -43,7 +44,8 @@ internal sealed class ProxLinear : Method
         return !Vec.Same(_x.Image, _next.Image) || _budget.IsSpent;
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _stack.Write(coupling, _y, _ascent, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _stack.Write(coupling, _y, _ascent, multipliers, weights);
 
     private bool Attempt(double t)
     {
@@ -99,7 +101,8 @@ internal sealed class ProxLinear : Method
             double bend = 0, uphill = 0, length = Vec.SquaredDistance(_trial, _ahead), value = _stack.Value(_linear);
             for (int i = 0; i < _y.Length; i++)
             {
-                (bend, uphill) = (bend + ((_before[i] - _linear[i]) * (_trial[i] - _ahead[i])), uphill + ((_ahead[i] - _trial[i]) * (_trial[i] - _y[i])));
+                (bend, uphill) = (bend + ((_before[i] - _linear[i]) * (_trial[i] - _ahead[i])),
+                    uphill + ((_ahead[i] - _trial[i]) * (_trial[i] - _y[i])));
             }
 
             if (bend * _ascent > length)

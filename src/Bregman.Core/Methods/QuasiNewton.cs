@@ -206,7 +206,8 @@ internal sealed unsafe class QuasiNewton : Method
                 T x = PackMath<T>.Load(point + j, count), g = PackMath<T>.Load(gradient + j, count), c = PackMath<T>.Load(center + j, count);
                 T below = PackMath<T>.Load(left + j, count), above = PackMath<T>.Load(right + j, count), zero = default, one = T.Splat(1);
                 T canRise = T.Less(x, PackMath<T>.Load(upper + j, count)), canFall = T.Less(PackMath<T>.Load(lower + j, count), x);
-                T up = T.Select(canRise, g + T.Select(T.Less(x, c), below, above), zero), down = T.Select(canFall, g + T.Select(T.Less(c, x), above, below), zero);
+                T up = T.Select(canRise, g + T.Select(T.Less(x, c), below, above), zero),
+                    down = T.Select(canFall, g + T.Select(T.Less(c, x), above, below), zero);
                 T slope = T.Select(T.Less(up, zero), up, T.Select(T.Less(zero, down), down, zero));
                 T inside = T.Select(canRise, T.Select(canFall, T.Select(T.Less(down, up), zero, one), zero), zero);
                 PackMath<T>.Store(slope, slopes + j, count);
@@ -228,7 +229,8 @@ internal sealed unsafe class QuasiNewton : Method
                 T isAbove = T.Select(T.Equal(x, c), T.Less(T.Load(slopes + j), default), T.Less(c, x));
                 T stopped = T.Select(isAbove, PackMath<T>.Above(u, c), PackMath<T>.Below(u, c));
                 u = T.Select(T.Less(PackMath<T>.Load(left + j, count), PackMath<T>.Load(right + j, count)), stopped, u);
-                PackMath<T>.Store(PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count)), trial + j, count);
+                PackMath<T>.Store(PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count)),
+                    trial + j, count);
             }
         }
     }

@@ -18,7 +18,8 @@ internal sealed class Relaxation
     public Composite F { get; }
 
     /// <summary>Each coupling as it is, with a subgradient for its slope.</summary>
-    public static Relaxation Exact(Composite f) => new(f, Array.ConvertAll(f.Problem.Couplings, ComposedTerm (coupling) => new SupportTerm(coupling, 0)));
+    public static Relaxation Exact(Composite f) =>
+        new(f, Array.ConvertAll(f.Problem.Couplings, ComposedTerm (coupling) => new SupportTerm(coupling, 0)));
 
     /// <summary>Nesterov's smoothing, within ε/2 in all: a softmax for a maximum, and Huber's function for the other norms.</summary>
     public static Relaxation Smoothed(Composite f, double epsilon) => new(f, Array.ConvertAll(f.Problem.Couplings, ComposedTerm (coupling) =>

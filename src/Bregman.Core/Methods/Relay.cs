@@ -33,5 +33,6 @@ internal sealed class Relay(Method first, int patience, string successor, Func<M
         return true;
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _current.WriteMultipliers(coupling, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _current.WriteMultipliers(coupling, multipliers, weights);
 }

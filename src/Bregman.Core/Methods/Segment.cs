@@ -39,5 +39,6 @@ internal sealed class Segment(Composite f)
     }
 
     private double Slope(double t) =>
-        (t == 0 ? At : Try(t)) is { } there ? Vec.Dot(there.Gradient, Direction) + f.Problem.Penalty.Slope(there.X, Direction) : double.PositiveInfinity;
+        (t == 0 ? At : Try(t)) is { } there
+            ? Vec.Dot(there.Gradient, Direction) + f.Problem.Penalty.Slope(there.X, Direction) : double.PositiveInfinity;
 }

@@ -37,7 +37,8 @@ internal abstract class SimilarTriangles : Method
 
     protected double Objective => _atX.Value + F.Problem.Penalty.Value(_atX.X);
 
-    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _relaxation.WriteMultipliers(coupling, multipliers);
+    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _relaxation.WriteMultipliers(coupling, multipliers);
 
     /// <summary>The t that solves A + t = L t², for a step of 1/L.</summary>
     protected double Quadratic(double step) => (step / 2) + (Math.Sqrt(step) * Math.Sqrt((step / 4) + Total));

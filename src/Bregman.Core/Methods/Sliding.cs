@@ -8,7 +8,8 @@ namespace Bregman.Core.Methods;
 /// </summary>
 internal sealed class Sliding(Composite f, double? constant, Budget budget) : Method
 {
-    private readonly double[] _x = [.. f.Problem.Start], _u = new double[f.Dimension], _slope = new double[f.Dimension], _vertex = new double[f.Dimension];
+    private readonly double[] _x = [.. f.Problem.Start], _u = new double[f.Dimension], _slope = new double[f.Dimension],
+        _vertex = new double[f.Dimension];
     private readonly double _diameter = f.Problem.Penalty.Diameter();
     private readonly Sample _atZ = new(f.Dimension);
     private readonly StepSearch _search = new(1 / constant, Composite.FirstStep(f.Lift(f.Problem.Start), Sample.At(f, f.Problem.Start)), growth: 1);

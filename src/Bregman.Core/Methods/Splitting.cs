@@ -27,14 +27,16 @@ internal sealed class Splitting
 
     public static Splitting Exact(Problem problem) => problem.Couplings.Length > 0
         ? new(problem, [problem.Smooth], [], problem.Penalty)
-        : new(problem, [problem.Smooth], [(new AffineMapping(new SliceMap(0, problem.Dimension, problem.Dimension), null), problem.Penalty)], problem.Penalty.OpenBoundsAlone());
+        : new(problem, [problem.Smooth], [(new AffineMapping(new SliceMap(0, problem.Dimension, problem.Dimension), null), problem.Penalty)],
+        problem.Penalty.OpenBoundsAlone());
 
     public static Splitting Linearised(Problem problem)
     {
         problem.Smooth.Forget();
         problem.Smooth.At(problem.Start);
         SmoothTerm[] moved = Array.FindAll(problem.Smooth.Terms, CanMove);
-        return new(problem, [.. problem.Smooth.Terms.Except(moved)], Array.ConvertAll(moved, term => (((ComposedTerm)term).Mapping, (IProximable)term)), problem.Penalty);
+        return new(problem, [.. problem.Smooth.Terms.Except(moved)],
+            Array.ConvertAll(moved, term => (((ComposedTerm)term).Mapping, (IProximable)term)), problem.Penalty);
     }
 
     public static bool CanMove(SmoothTerm term) => term is ComposedTerm { Mapping: AffineMapping } and IProximable;

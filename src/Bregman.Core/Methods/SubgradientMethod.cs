@@ -82,7 +82,8 @@ internal abstract class SubgradientMethod : Method
         return !Vec.Same(X.Image, _next.Image) || CanMoveUnseen;
     }
 
-    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) => _relaxation.WriteMultipliers(coupling, multipliers);
+    public sealed override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
+        _relaxation.WriteMultipliers(coupling, multipliers);
 
     /// <summary>Whether the state can change while the iterate does not.</summary>
     protected virtual bool CanMoveUnseen => false;

@@ -2,7 +2,10 @@ using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
-/// <summary>Minimises f + r again and again as f changes: by Newton steps if r is polyhedral, or quasi-Newton ones on a large stencil, and else by accelerated ones.</summary>
+/// <summary>
+/// Minimises f + r again and again as f changes: by Newton steps if r is polyhedral, or quasi-Newton ones on a large stencil,
+/// and else by accelerated ones.
+/// </summary>
 internal sealed class Subproblem
 {
     private readonly ProjectedNewton? _newton;

@@ -19,7 +19,8 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
     public static LinearMap Create(DenseMatrix kernel, int rows, int columns)
     {
         int pivot = Math.Max(0, Array.FindIndex(kernel.ToArray(), entry => Math.Abs(entry) == Vec.MaxAbs(kernel.Values)));
-        double[] down = [.. Enumerable.Range(0, kernel.Rows).Select(i => kernel.Row(i)[pivot % kernel.Columns] / kernel[pivot])], across = kernel.Row(pivot / kernel.Columns).ToArray();
+        double[] down = [.. Enumerable.Range(0, kernel.Rows).Select(i => kernel.Row(i)[pivot % kernel.Columns] / kernel[pivot])],
+            across = kernel.Row(pivot / kernel.Columns).ToArray();
         bool IsProduct(int k) => Math.Abs((down[k / kernel.Columns] * across[k % kernel.Columns]) - kernel[k]) <= 16 * ScalarMath.Epsilon * Math.Abs(kernel[k]);
         if (kernel.Rows > 3 && kernel.Columns > 3 && Enumerable.Range(0, kernel.Length).All(IsProduct))
         {

@@ -49,7 +49,8 @@ internal sealed class FourierConvolution : LinearMap
     public override LinearMap Magnitude(int power) => new FourierConvolution(Entries.Magnitudes(_kernel, power), _rows, _columns);
 
     [MethodImpl(Hot.Inline)]
-    private static Span<Vector<double>> Packs(double[] values, int start, int length) => MemoryMarshal.Cast<double, Vector<double>>(values.AsSpan(start, length));
+    private static Span<Vector<double>> Packs(double[] values, int start, int length) =>
+        MemoryMarshal.Cast<double, Vector<double>>(values.AsSpan(start, length));
 
     [MethodImpl(Hot.Loop)]
     private void Convolve(ReadOnlySpan<double> x, Span<double> result, int sense)
@@ -118,7 +119,8 @@ internal sealed class FourierConvolution : LinearMap
     [MethodImpl(Hot.Inline)]
     private void Butterflies(int start, int half, bool forward)
     {
-        Span<Vector<double>> ar = Packs(_re, start, half), ai = Packs(_im, start, half), lr = Packs(_re, start + half, half), li = Packs(_im, start + half, half);
+        Span<Vector<double>> ar = Packs(_re, start, half), ai = Packs(_im, start, half), lr = Packs(_re, start + half, half),
+            li = Packs(_im, start + half, half);
         Span<Vector<double>> cos = Packs(_cos, half, half), sin = Packs(_sin, half, half);
         for (int k = 0; k < ar.Length; k++)
         {

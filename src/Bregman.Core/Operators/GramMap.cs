@@ -20,7 +20,8 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
         _half.Values.Clear();
         fixed (double* weights = x[..Columns], target = result[..Rows])
         {
-            _product.Add(1, new View(p.Pointer, 1, p.Columns), weights, new View(q.Pointer, n, 1), new View(IsSymmetric ? _half.Pointer : target, n, 1), (p.Columns, Columns, n), IsSymmetric);
+            _product.Add(1, new View(p.Pointer, 1, p.Columns), weights, new View(q.Pointer, n, 1),
+                new View(IsSymmetric ? _half.Pointer : target, n, 1), (p.Columns, Columns, n), IsSymmetric);
         }
 
         double* half = _half.Pointer;
@@ -48,5 +49,6 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
         }
     }
 
-    public override LinearMap Magnitude(int power) => Entries.Magnitudes(p, power) is var left ? new GramMap(left, IsSymmetric ? left : Entries.Magnitudes(q, power)) : this;
+    public override LinearMap Magnitude(int power) =>
+        Entries.Magnitudes(p, power) is var left ? new GramMap(left, IsSymmetric ? left : Entries.Magnitudes(q, power)) : this;
 }

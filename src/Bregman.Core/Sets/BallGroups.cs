@@ -22,7 +22,8 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     }
 
     public override double Support(ReadOnlySpan<double> y, Span<double> point) =>
-        point.IsEmpty && Run(_support ??= new Sweeper(Groups, 4 * size, 1, Hot.Wide ? Support<WidePack> : Support<PortablePack>), y, y)[0] is > 1e-100 and < 1e100 and var sum
+        point.IsEmpty && Run(_support ??= new Sweeper(Groups, 4 * size, 1, Hot.Wide ? Support<WidePack> : Support<PortablePack>), y,
+            y)[0] is > 1e-100 and < 1e100 and var sum
             ? radius * sum : base.Support(y, point);
 
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)

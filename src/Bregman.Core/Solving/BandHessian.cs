@@ -89,7 +89,13 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     /// <summary>Marks the unknowns that share a row of some term with those of the probe, whatever the curvature is now.</summary>
     private static bool TryReach(SmoothTerm term, double[] probe, double[] reached)
     {
-        int groups = term switch { SeparableTerm or Envelope { Outer.Set: Sets.Box } => ((ComposedTerm)term).Z.Length, Envelope { Outer.Set: Sets.GroupSet set } => set.Groups, _ => 0 };
+        int groups = term switch
+        {
+            SeparableTerm or Envelope { Outer.Set: Sets.Box } =>
+            ((ComposedTerm)term).Z.Length,
+            Envelope { Outer.Set: Sets.GroupSet set } => set.Groups,
+            _ => 0
+        };
         if (groups == 0 || ((ComposedTerm)term).Mapping.Jacobian.Magnitude(1) is not { } sizes)
         {
             return term is LinearTerm;
@@ -146,10 +152,12 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
             Span<double> row = _factor.AsSpan(Place(i, first), i - first);
             for (int j = first; j < i; j++)
             {
-                row[j - first] = _steps[i] == 0 || _steps[j] == 0 ? 0 : (_entries[Place(i, j)] - Vec.Dot(row[..(j - first)], _factor.AsSpan(Place(j, first), j - first))) / _factor[Place(j, j)];
+                row[j - first] = _steps[i] == 0 || _steps[j] == 0 ? 0
+                    : (_entries[Place(i, j)] - Vec.Dot(row[..(j - first)], _factor.AsSpan(Place(j, first), j - first))) / _factor[Place(j, j)];
             }
 
-            double diagonal = _entries[Place(i, i)] + damping[i], pivot = _steps[i] == 0 ? 1 : diagonal + (shift * Math.Max(1 / _steps[i], diagonal)) - Vec.Dot(row, row);
+            double diagonal = _entries[Place(i, i)] + damping[i], pivot = _steps[i] == 0
+                ? 1 : diagonal + (shift * Math.Max(1 / _steps[i], diagonal)) - Vec.Dot(row, row);
             if (!(pivot > 0 && double.IsFinite(pivot)))
             {
                 return false;

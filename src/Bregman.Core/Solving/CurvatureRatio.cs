@@ -52,7 +52,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             }
         }
 
-        bool IsIn(Block block) => block.Whole is not { IsIndicator: true, Set.IsConvex: true } whole || whole.Set.Excess(x.AsSpan(block.Range)) <= (block.IsSimplex ? 1e-12 : 0);
+        bool IsIn(Block block) => block.Whole is not { IsIndicator: true, Set.IsConvex: true } whole
+            || whole.Set.Excess(x.AsSpan(block.Range)) <= (block.IsSimplex ? 1e-12 : 0);
         return Array.TrueForAll(sets.Blocks, IsIn) && double.IsFinite(f.At(x)) && double.IsFinite(h.At(x));
     }
 
@@ -196,6 +197,7 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             noise = Math.Max(noise, Math.Abs(At(p, d) - found));
         }
 
-        return noise <= 1e-6 * Math.Abs(found) && double.IsFinite(found) ? new Witness(x, d, found - (noise > 1e-12 * Math.Abs(found) ? 16 * noise : 0)) : null;
+        return noise <= 1e-6 * Math.Abs(found) && double.IsFinite(found)
+            ? new Witness(x, d, found - (noise > 1e-12 * Math.Abs(found) ? 16 * noise : 0)) : null;
     }
 }

@@ -152,7 +152,8 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
                     continue;
                 }
 
-                _product.Add(1, new View(batch, 1, size), kept, new View(batch, size, 1), new View(entries, capacity, 1), (size, count, size), lower: true);
+                _product.Add(1, new View(batch, 1, size), kept, new View(batch, size, 1), new View(entries, capacity, 1), (size, count, size),
+                    lower: true);
                 count = 0;
             }
         }

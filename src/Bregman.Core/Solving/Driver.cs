@@ -15,20 +15,26 @@ internal static class Driver
             if (iteration >= (referee.IsPremature(method) ? overdue : due) || stalled || limit is not null)
             {
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
-                observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective, found.Gap) { Gamma = (method as Methods.AcceleratedBregman)?.Gamma ?? double.NaN });
+                observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective,
+                    found.Gap)
+                { Gamma = (method as Methods.AcceleratedBregman)?.Gamma ?? double.NaN });
                 SolveStatus? status = found.Verdict ?? limit;
-                if (status is not SolveStatus.Optimal && !budget.IsSpent && evidence.Examine(method.Point, found, iteration, status is not null) is var (shown, text))
+                if (status is not SolveStatus.Optimal && !budget.IsSpent
+                    && evidence.Examine(method.Point, found, iteration, status is not null) is var (shown, text))
                 {
                     return referee.At(evidence.Nearest ?? method.Point, shown, iteration) with { Evidence = text };
                 }
 
                 if (status is not null)
                 {
-                    return new(status.Value, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(), referee.Slope()) { Successor = method.Successor };
+                    return new(status.Value, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(),
+                        referee.Slope())
+                    { Successor = method.Successor };
                 }
 
                 // An assessment costs about as much as a cheap step, so those are assessed ever less often, up to a point.
-                due = iteration + (method.HasCostlySteps ? 1 : Math.Clamp(iteration / 16, problem.Couplings.Length > 0 && problem.Dimension > 2500 ? 16 : 1, 32));
+                due = iteration + (method.HasCostlySteps ? 1
+                    : Math.Clamp(iteration / 16, problem.Couplings.Length > 0 && problem.Dimension > 2500 ? 16 : 1, 32));
                 overdue = iteration + Math.Clamp(iteration, 1, 64);
             }
 

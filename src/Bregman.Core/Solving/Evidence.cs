@@ -55,7 +55,8 @@ internal sealed class Evidence(Problem problem, Budget budget)
         }
 
         return falls && _isFeasible == true
-            ? (SolveStatus.Unbounded, "Along a ray that the iterates follow, the constraints hold and the objective improves at an undiminished rate as far as doubles go.")
+            ? (SolveStatus.Unbounded,
+            "Along a ray that the iterates follow, the constraints hold and the objective improves at an undiminished rate as far as doubles go.")
             : null;
     }
 
@@ -108,13 +109,15 @@ internal sealed class Evidence(Problem problem, Budget budget)
     private bool SinksAtBounds(double[] x)
     {
         Penalty r = problem.Penalty;
-        double Edge(int j, double end) => r.Open[j] && Math.Abs(x[j] - end) <= 1e-9 * Math.Abs(problem.Start[j] - end) && double.IsFinite(end) ? end : double.NaN;
+        double Edge(int j, double end) =>
+            r.Open[j] && Math.Abs(x[j] - end) <= 1e-9 * Math.Abs(problem.Start[j] - end) && double.IsFinite(end) ? end : double.NaN;
         if (!r.Open.Contains(true) || problem.Couplings.Length > 0)
         {
             return false;
         }
 
-        problem.Smooth.At([.. x.Select((entry, j) => double.MaxNumber(Edge(j, r.Lower[j]), Edge(j, r.Upper[j])) is var end && double.IsNaN(end) ? entry : end)]);
+        problem.Smooth.At([.. x.Select((entry, j) =>
+            double.MaxNumber(Edge(j, r.Lower[j]), Edge(j, r.Upper[j])) is var end && double.IsNaN(end) ? entry : end)]);
         return problem.Smooth.Value == double.NegativeInfinity;
     }
 

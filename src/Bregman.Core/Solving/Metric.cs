@@ -3,7 +3,10 @@ namespace Bregman.Core.Solving;
 /// <summary>The diagonal scaling that makes steps and residuals independent of the units of each unknown.</summary>
 internal static class Metric
 {
-    /// <summary>Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj|, but of at most <paramref name="reach"/> times the size of the point.</summary>
+    /// <summary>
+    /// Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj|, but of at most <paramref name="reach"/> times the size
+    /// of the point.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     public static void Measure(SumTerm f, Penalty penalty, ReadOnlySpan<double> x, Span<double> diagonal, Span<double> steps, double reach = 1000)
     {

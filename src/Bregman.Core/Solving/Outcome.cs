@@ -1,7 +1,8 @@
 namespace Bregman.Core.Solving;
 
 /// <summary>The end of a solve. The gap is infinite if none is known, and the slope is that of the Lagrangian without r.</summary>
-internal sealed record Outcome(SolveStatus Status, double[] Point, double Objective, double Gap, double Violation, int Iterations, double[][] Multipliers, double[] Slope)
+internal sealed record Outcome(SolveStatus Status, double[] Point, double Objective, double Gap, double Violation, int Iterations,
+    double[][] Multipliers, double[] Slope)
 {
     /// <summary>The evidence for a status of infeasible or unbounded, in words.</summary>
     public string? Evidence { get; init; }
@@ -25,7 +26,8 @@ internal sealed record Outcome(SolveStatus Status, double[] Point, double Object
     public Outcome Restated(double objective, double violation, double tolerance)
     {
         double gap = Gap + Math.Max(0, objective - Objective);
-        bool lost = Status == SolveStatus.Optimal && gap > Math.Max(tolerance * Math.Abs(objective), 2 * Gap * (Gap > tolerance * Math.Abs(Objective) ? 1 : 0));
+        bool lost = Status == SolveStatus.Optimal
+            && gap > Math.Max(tolerance * Math.Abs(objective), 2 * Gap * (Gap > tolerance * Math.Abs(Objective) ? 1 : 0));
         return this with { Objective = objective, Gap = gap, Violation = violation, Status = lost ? SolveStatus.Stationary : Status };
     }
 }

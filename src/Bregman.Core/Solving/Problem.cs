@@ -23,7 +23,8 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
     public bool HasSubgradients => IsRough || Couplings.Length > 0;
 
     public bool HasConvexConstraints => IsConvex
-        || (Couplings.All(coupling => !coupling.Outer.IsIndicator || coupling.Mapping is AffineMapping) && Penalty.Blocks.All(block => block.Whole?.Set.IsConvex != false));
+        || (Couplings.All(coupling => !coupling.Outer.IsIndicator || coupling.Mapping is AffineMapping)
+        && Penalty.Blocks.All(block => block.Whole?.Set.IsConvex != false));
 
     /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
     public double[] StrongConvexity { get; init; } = new double[start.Length];

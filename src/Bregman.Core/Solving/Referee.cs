@@ -11,14 +11,13 @@ internal sealed class Referee
     private readonly Certificate _certificate;
     private readonly double _tolerance;
     private readonly double[] _nearby;
-    private double _lowerBound = double.NegativeInfinity, _lastObjective = double.NaN;
-    private double _sought, _largest, _lastGap = double.PositiveInfinity, _halvedGap = double.PositiveInfinity;
-    private int _lastThorough = -1, _halvedAt;
+    private readonly Schedule _schedule;
+    private double _lowerBound = double.NegativeInfinity, _largest;
 
     public Referee(Problem problem, Budget budget)
     {
         (_problem, _tolerance, _nearby) = (problem, budget.Tolerance, new double[problem.Dimension]);
-        _lagrangian = new Lagrangian(problem);
+        (_lagrangian, _schedule) = (new Lagrangian(problem), new Schedule(budget.Tolerance, problem.IsConvex));
         _certificate = new Certificate(problem, _lagrangian.Sum, budget);
     }
 
@@ -33,7 +32,7 @@ internal sealed class Referee
             Array.ConvertAll(Multipliers(), each => Vec.Filled(each.Length, double.NaN)), Vec.Filled(x.Length, double.NaN));
 
     /// <summary>Whether the method's last step gained so much that no test of this iterate is likely to pass.</summary>
-    public bool IsPremature(Method method) => method.Decrease > _sought * Math.Abs(_lastObjective);
+    public bool IsPremature(Method method) => _schedule.IsPremature(method.Decrease);
 
     /// <summary>Leaves f evaluated at the method's point.</summary>
     [MethodImpl(Hot.Loop)]
@@ -54,40 +53,25 @@ internal sealed class Referee
         double gap = _problem.IsConvex ? Tighten(slack + _certificate.Quick(x), objective, size, method.LowerBound) + worth : double.PositiveInfinity;
         SolveStatus? verdict = feasible && gap + roundOff <= goal ? SolveStatus.Optimal : null;
 
-        // The dearer tests wait until the objective has settled and the quick gap no longer falls fast.
-        bool descends = !double.IsNaN(method.Decrease), closing = descends && double.IsFinite(gap) && iteration <= (1.25 * _halvedAt) + 32;
-        if (descends && gap <= _halvedGap / 2)
+        bool due = _schedule.IsDue(iteration, objective, gap, method.Decrease);
+        _largest = Math.Max(_largest, size);
+        if (verdict is null && feasible && (stalled || last || due))
         {
-            (_halvedGap, _halvedAt, closing) = (gap, iteration, double.IsFinite(gap));
-        }
-
-        // A gap tends to go as the root of the error, and so does the residual of a stationary point.
-        _sought = !_problem.IsConvex ? _tolerance * _tolerance : closing && gap > 0 ? Math.Min(_tolerance, 16 * method.Decrease / Math.Abs(objective) * (goal / gap) * (goal / gap)) : _tolerance;
-        bool settled = (descends ? method.Decrease <= _sought * Math.Abs(objective) : Math.Abs(objective - _lastObjective) <= goal && !(gap < _lastGap / 2)) && iteration > _lastThorough * 1.1;
-        bool forced = stalled || last || (iteration >= (2 * _lastThorough) + 32 && !closing);
-        (_lastObjective, _lastGap, _largest) = (objective, gap, Math.Max(_largest, size));
-        if (verdict is null && feasible && (forced || (settled && !closing)))
-        {
-            _lastThorough = iteration;
-            roundOff += _problem.IsConvex || forced || size < 1e-9 * _largest ? Sensitivity(x, objective) : 0;
+            bool coupled = _problem.Couplings.Length > 0;
+            bool mayVanish = stalled || last || _schedule.IsOverdue || size < 1e-9 * _largest;
+            roundOff += _problem.IsConvex || mayVanish ? Sensitivity(x, objective) : 0;
             double reach = Math.Max(goal, roundOff), residual = _certificate.Residual(x), decrease = double.PositiveInfinity;
-            double unbalanced = _problem.Couplings.Length > 0 ? Math.Abs(slack) + worth + _certificate.Imbalance(x) : 0;
-            double negligible = Math.Max(stalled || _problem.Couplings.Length > 0 ? goal / 10 : _tolerance * goal, roundOff);
+            double unbalanced = coupled ? Math.Abs(slack) + worth + _certificate.Imbalance(x) : 0;
+            double negligible = Math.Max(stalled || coupled ? goal / 10 : _tolerance * goal, roundOff);
             if (residual <= (_problem.IsConvex ? reach : negligible) && Math.Abs(slack) <= reach)
             {
                 (double corrected, decrease) = _certificate.Corrected(x, goal / 2);
                 gap = Math.Min(gap, Tighten(slack + corrected, objective, size, method.LowerBound) + worth);
             }
 
-            if (gap <= _halvedGap / 2)
-            {
-                (_halvedGap, _halvedAt) = (gap, iteration);
-            }
-
+            bool hopeless = _schedule.IsStuck(iteration, gap) || stalled;
             bool vanishes = gap <= roundOff && roundOff >= 1e-8 * Math.Abs(objective);
-            bool hopeless = stalled || double.IsInfinity(gap) || iteration > (2 * _halvedAt) + 8;
-            bool flat = residual <= negligible
-                && !(decrease > Math.Max(goal / 10, roundOff)) && unbalanced <= reach;
+            bool flat = residual <= negligible && !(decrease > Math.Max(goal / 10, roundOff)) && unbalanced <= reach;
             verdict = gap + roundOff <= goal || vanishes ? SolveStatus.Optimal : flat && hopeless ? SolveStatus.Stationary : null;
         }
 

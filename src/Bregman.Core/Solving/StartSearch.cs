@@ -119,7 +119,8 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         Vec.Scatter(x, block.Offset + 1);
         for (int i = 0, j = block.Offset; i < x.Length; i++, j++)
         {
-            double room = block.Whole is { IsIndicator: true, Set.IsConvex: true } ? 0.1 / x.Length : Math.Min(1, Math.Min(_center[j] - _r.Lower[j], _r.Upper[j] - _center[j]));
+            double room = block.Whole is { IsIndicator: true, Set.IsConvex: true }
+                ? 0.1 / x.Length : Math.Min(1, Math.Min(_center[j] - _r.Lower[j], _r.Upper[j] - _center[j]));
             double shift = guess switch
             {
                 0 => problem.IsConvex ? 0 : 0.1 * x[i],
@@ -203,7 +204,8 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         }
 
         // A term that gives up as a whole, or a coupling, leaves no trace in the gradient.
-        if (problem.Couplings.All(coupling => coupling.Mapping is AffineMapping) && problem.Smooth.Terms.All(term => term is SeparableTerm or LinearTerm or Sharing.SharedTerm))
+        if (problem.Couplings.All(coupling => coupling.Mapping is AffineMapping)
+            && problem.Smooth.Terms.All(term => term is SeparableTerm or LinearTerm or Sharing.SharedTerm))
         {
             for (int j = 0; j < _x.Length; j++)
             {

@@ -10,7 +10,8 @@ internal static class Image
     public static ReadOnlySpan<byte> PngMagic => [0x89, (byte)'P', (byte)'N', (byte)'G', 13, 10, 26, 10];
 
     public static bool Recognises(Source source) =>
-        source.Head.StartsWith(PngMagic) || source.Head is [0xFF, 0xD8, 0xFF, ..] or [(byte)'B', (byte)'M', _, _, _, _, 0, 0, 0, 0, ..] || source.Head.StartsWith("GIF87a"u8) || source.Head.StartsWith("GIF89a"u8);
+        source.Head.StartsWith(PngMagic) || source.Head is [0xFF, 0xD8, 0xFF, ..] or [(byte)'B', (byte)'M', _, _, _, _, 0, 0, 0, 0, ..]
+            || source.Head.StartsWith("GIF87a"u8) || source.Head.StartsWith("GIF89a"u8);
 
     public static unsafe Matrix Read(Source source)
     {
@@ -55,7 +56,8 @@ internal static class Image
         for (int k = 0; k < matrix.Length; k++)
         {
             ushort* pixel = (ushort*)pixels + ((nint)k * 3);
-            matrix[k] = (pixel[0] == pixel[1] && pixel[1] == pixel[2] ? pixel[0] : (0.299 * pixel[0]) + (0.587 * pixel[1]) + (0.114 * pixel[2])) / unit;
+            matrix[k] = (pixel[0] == pixel[1] && pixel[1] == pixel[2] ? pixel[0]
+                : (0.299 * pixel[0]) + (0.587 * pixel[1]) + (0.114 * pixel[2])) / unit;
         }
 
         System.Runtime.InteropServices.Marshal.FreeHGlobal(pixels);

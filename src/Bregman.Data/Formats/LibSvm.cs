@@ -15,7 +15,8 @@ internal static partial class LibSvm
         }
 
         string[] lines = [.. source.Opening().Split('\r', '\n').Select(line => line.Split('#')[0].Trim()).Where(line => line.Length > 0).Take(20)];
-        return lines.Length > 0 && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line)) && lines.Any(line => Pair().IsMatch(line));
+        return lines.Length > 0 && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line))
+            && lines.Any(line => Pair().IsMatch(line));
     }
 
     public static Matrix Read(Source source, LoadOptions options)
@@ -33,7 +34,8 @@ internal static partial class LibSvm
             throw source.Fail("it holds no numbers");
         }
 
-        return options.Columns is not null ? DenseMatrix.Column([.. labels]) : SparseBuilder.Build(source, options.Ranks, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
+        return options.Columns is not null ? DenseMatrix.Column([.. labels])
+            : SparseBuilder.Build(source, options.Ranks, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
     }
 
     [MethodImpl(Hot.Loop)]
@@ -44,7 +46,8 @@ internal static partial class LibSvm
         HashSet<int> seen = [];
         for (int row = 0; lines.Read();)
         {
-            Words words = new(source, lines.Number, lines.Line[..(lines.Line.IndexOfAny('#', '\u001A') is >= 0 and var end ? end : lines.Line.Length)]);
+            Words words = new(source, lines.Number,
+                lines.Line[..(lines.Line.IndexOfAny('#', '\u001A') is >= 0 and var end ? end : lines.Line.Length)]);
             if (words.IsEmpty)
             {
                 continue;

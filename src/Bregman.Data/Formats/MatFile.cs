@@ -28,12 +28,15 @@ internal sealed class MatFile(Source source, bool bigEndian)
             headers.Add(header);
             return null;
         });
-        string[] names = [.. headers.Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric)).Select(header => header.Name)];
+        string[] names = [.. headers.Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric))
+            .Select(header => header.Name)];
         string listed = string.Join(", ", names.Take(30).Select(Tables.Table.Shorten));
         string wanted = options.Name ?? (names.Length == 1 ? names[0]
-            : throw (names.Length == 0 ? source.Fail("it holds no numeric array") : source.Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Table.Shorten(names[0])}\"")));
+            : throw (names.Length == 0 ? source.Fail("it holds no numeric array")
+            : source.Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Table.Shorten(names[0])}\"")));
         return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null)
-            ?? throw source.Fail($"there is no array '{wanted}'", Spelling.Nearest(wanted, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}");
+            ?? throw source.Fail($"there is no array '{wanted}'", Spelling.Nearest(wanted, names) is { } near
+            ? $"did you mean '{near}'?" : $"it holds {listed}");
     }
 
     /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
@@ -52,7 +55,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
                 body.ReadExactly(tag);
             }
 
-            if (Word(tag.AsSpan(0, 4)) == MatrixType && Word(tag.AsSpan(4)) > 0 && visitor(ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body) is { } found)
+            if (Word(tag.AsSpan(0, 4)) == MatrixType && Word(tag.AsSpan(4)) > 0
+                && visitor(ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body) is { } found)
             {
                 // Reading to the end is what checks the sum of compressed data.
                 body.CopyTo(Stream.Null);
@@ -65,7 +69,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return null;
     }
 
-    private uint Word(ReadOnlySpan<byte> bytes) => bigEndian ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes) : System.Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(bytes);
+    private uint Word(ReadOnlySpan<byte> bytes) => bigEndian ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes)
+        : System.Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(bytes);
 
     /// <summary>Hands over one data element: its numbers, their count and their bytes. Up to four bytes share the tag's eight.</summary>
     private T Element<T>(Stream body, long room, Func<Numbers, int, Stream, T> read)
@@ -128,7 +133,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
         if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue])
         {
-            throw header.Sizes.Length > 2 ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
+            throw header.Sizes.Length > 2
+                ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
         }
 
         (int rows, int columns) = ((int)header.Sizes[0], (int)header.Sizes[1]);
@@ -148,7 +154,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
     private Matrix ReadSparse(int rows, int columns, Stream body, long room)
     {
         double[] places = Values(body, room), starts = Values(body, room);
-        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length) || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second)))
+        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length)
+            || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second)))
         {
             throw Damaged();
         }
@@ -162,7 +169,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
             return read;
         });
         Limits.RequireSparse(source, rows, columns, places.Length);
-        return SparseBuilder.Build(source, null, builder =>
+        return SparseBuilder.Build(source, null,
+        builder =>
         {
             for (int j = 0; j < columns; j++)
             {

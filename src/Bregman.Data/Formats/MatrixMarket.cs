@@ -27,15 +27,18 @@ internal sealed class MatrixMarket
             throw source.Fail(lines.Number, "expected '%%MatrixMarket matrix', then coordinate or array, a field and a symmetry");
         }
 
-        (_isSparse, _isPattern, _mirror) = (banner[2] == "coordinate", banner[3] == "pattern", banner[4] switch { "general" => 0, "skew-symmetric" => -1, _ => 1 });
+        (_isSparse, _isPattern, _mirror) =
+            (banner[2] == "coordinate", banner[3] == "pattern", banner[4] switch { "general" => 0, "skew-symmetric" => -1, _ => 1 });
         if (!(banner[3] is "real" or "double" or "integer" or "unsigned-integer" || (_isPattern && _isSparse)))
         {
             throw source.Fail(lines.Number, $"its entries are {Tables.Table.Shorten(banner[3])}, but must be real");
         }
 
         Words size = Next() ? Line() : throw source.Fail("it has no line of sizes");
-        (_rows, _columns) = (size.Whole(size.Next(), 1, int.MaxValue, "the number of rows"), size.Whole(size.Next(), 1, int.MaxValue, "the number of columns"));
-        _count = _isSparse ? size.Whole(size.Next(), 0, long.MaxValue, "the number of entries") : _mirror == 0 ? _rows * _columns : _rows * (_rows + _mirror) / 2;
+        (_rows, _columns) = (size.Whole(size.Next(), 1, int.MaxValue, "the number of rows"),
+            size.Whole(size.Next(), 1, int.MaxValue, "the number of columns"));
+        _count = _isSparse ? size.Whole(size.Next(), 0, long.MaxValue, "the number of entries")
+            : _mirror == 0 ? _rows * _columns : _rows * (_rows + _mirror) / 2;
         size.End();
         if (_mirror != 0 && _rows != _columns)
         {
@@ -57,7 +60,8 @@ internal sealed class MatrixMarket
             }
         }
 
-        return SparseBuilder.Build(source, options.Ranks, builder =>
+        return SparseBuilder.Build(source, options.Ranks,
+        builder =>
         {
             using LineReader lines = new(source);
             return new MatrixMarket(source, lines).ReadEntries(builder);
@@ -80,7 +84,8 @@ internal sealed class MatrixMarket
         return false;
     }
 
-    private Words Entry(long index) => Next() ? Line() : throw _source.Fail($"it ends after {index} of its {_count} entries, so it was probably cut short");
+    private Words Entry(long index) =>
+        Next() ? Line() : throw _source.Fail($"it ends after {index} of its {_count} entries, so it was probably cut short");
 
     private void End()
     {

@@ -28,7 +28,8 @@ internal static partial class Npy
             throw source.Fail("its header is not that of a NumPy array");
         }
 
-        Numbers numbers = type.Success ? new(type.Groups[2].Value[0], int.Parse(type.Groups[3].Value, CultureInfo.InvariantCulture), type.Groups[1].Value == ">") : default;
+        Numbers numbers = type.Success
+            ? new(type.Groups[2].Value[0], int.Parse(type.Groups[3].Value, CultureInfo.InvariantCulture), type.Groups[1].Value == ">") : default;
         if (!numbers.IsKnown)
         {
             throw source.Fail("its entries are not real numbers, integers or booleans", "save it with astype(float)");
@@ -53,7 +54,8 @@ internal static partial class Npy
             numbers.Read(stream, matrix.Values, share.First * columns, share.After * columns);
         }
 
-        return stream.ReadByte() < 0 ? share.Whole(matrix) : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
+        return stream.ReadByte() < 0 ? share.Whole(matrix)
+            : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
     }
 
     [GeneratedRegex(@"'descr'\s*:\s*'([<>|=]?)([a-z])([0-9]{1,2})'")]

@@ -3,7 +3,8 @@ namespace Bregman.Data.Formats;
 /// <summary>Netpbm's grey map, plain (P2) or raw (P5), of 8 or 16 bits.</summary>
 internal static class Pgm
 {
-    public static bool Recognises(Source source) => source.Head is [(byte)'P', (byte)'2' or (byte)'5', 9 or 10 or 13 or 32, ..] && source.Extension is ".pgm" or ".pnm";
+    public static bool Recognises(Source source) =>
+        source.Head is [(byte)'P', (byte)'2' or (byte)'5', 9 or 10 or 13 or 32, ..] && source.Extension is ".pgm" or ".pnm";
 
     public static Matrix Read(Source source)
     {

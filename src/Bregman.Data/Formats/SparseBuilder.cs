@@ -21,7 +21,9 @@ internal sealed class SparseBuilder(Source source)
         Limits.RequireSparse(source, rows, columns, 0);
         builder.Prepare(Share.Of(ranks, rows, columns), columns);
         read(builder);
-        return builder._count == 0 ? builder._share.Whole(SparseMatrix.FromRows((int)builder._share.Count, (int)columns, builder._starts, builder._indices, builder._values)) : throw source.Changed();
+        return builder._count == 0
+            ? builder._share.Whole(SparseMatrix.FromRows((int)builder._share.Count, (int)columns, builder._starts, builder._indices, builder._values))
+            : throw source.Changed();
     }
 
     [MethodImpl(Hot.Loop)]

@@ -30,11 +30,13 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
         return word;
     }
 
-    public readonly double Real(ReadOnlySpan<char> word) => !word.Contains(',') && Cell.TryParse(word, '.', out double value) ? value : throw Fault("a number", word);
+    public readonly double Real(ReadOnlySpan<char> word) =>
+        !word.Contains(',') && Cell.TryParse(word, '.', out double value) ? value : throw Fault("a number", word);
 
     [MethodImpl(Hot.Loop)]
     public readonly long Whole(ReadOnlySpan<char> word, long least, long most, string what) =>
-        !long.TryParse(word, NumberStyles.AllowLeadingSign, NumberFormatInfo.InvariantInfo, out long value) || word[^1] == '\0' ? throw Fault($"a whole number for {what}", word)
+        !long.TryParse(word, NumberStyles.AllowLeadingSign, NumberFormatInfo.InvariantInfo, out long value) || word[^1] == '\0'
+            ? throw Fault($"a whole number for {what}", word)
         : value >= least && value <= most ? value : throw source.Fail(line, $"{what} is {value}, but must lie between {least} and {most}");
 
     public void End()

@@ -83,7 +83,8 @@ internal sealed class Workbook : IRows
         (string name, int left) = sheets.FindAll(sheet => options.Name is null || Table.SameName(sheet.Name, options.Name)) switch
         {
             [var only] => only,
-            [] => throw source.Fail(options.Name is null ? "it holds no numbers" : $"there is no sheet '{options.Name}' with cells in it", sheets.Count > 0 ? $"its sheets are {listed}" : null),
+            [] => throw source.Fail(options.Name is null ? "it holds no numbers"
+                : $"there is no sheet '{options.Name}' with cells in it", sheets.Count > 0 ? $"its sheets are {listed}" : null),
             _ => throw source.Fail($"it holds several sheets: {listed}", $"choose one with name = \"{sheets[0].Name}\""),
         };
         return Table.Read(source, () => new Workbook(source, name, options.Skip) { Margin = left, Errors = errors }, options, null);
@@ -105,7 +106,8 @@ internal sealed class Workbook : IRows
                 continue;
             }
 
-            _cells = _cells.Take(Margin).All(cell => cell.Length == 0) ? _cells[Margin..] : throw _source.Fail(Line, "a cell stands to the left of the table");
+            _cells = _cells.Take(Margin).All(cell => cell.Length == 0)
+                ? _cells[Margin..] : throw _source.Fail(Line, "a cell stands to the left of the table");
             return true;
         }
 
@@ -118,7 +120,9 @@ internal sealed class Workbook : IRows
     private static HashSet<long> RowsWithErrors(Source source, ZipArchive archive)
     {
         HashSet<long> rows = [];
-        foreach (ZipArchiveEntry sheet in archive.Entries.Where(entry => entry.FullName.Contains("worksheets/", StringComparison.OrdinalIgnoreCase) && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)))
+        foreach (ZipArchiveEntry sheet in archive.Entries.Where(entry =>
+            entry.FullName.Contains("worksheets/", StringComparison.OrdinalIgnoreCase)
+            && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)))
         {
             using System.Xml.XmlReader xml = System.Xml.XmlReader.Create(source.Cap(sheet.Open()), new() { CloseInput = true });
             for (long row = 0; xml.Read();)

@@ -7,7 +7,8 @@ namespace Bregman.Data.Tables;
 internal static partial class Cell
 {
     private static readonly string[] MissingMarks =
-        ["", "NA", "N/A", "NaN", "-NaN", "<NA>", "null", "None", "missing", "?", "-", ".", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+        ["", "NA", "N/A", "NaN", "-NaN", "<NA>", "null", "None", "missing", "?", "-", ".", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
+            "#NAME?", "#NULL!"];
 
     public static bool IsMissing(ReadOnlySpan<char> cell)
     {
@@ -35,7 +36,8 @@ internal static partial class Cell
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
     {
-        if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0'] && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
+        if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0']
+            && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
         {
             return double.IsFinite(value) || cell[^1] is 'y' or 'Y';
         }
@@ -78,6 +80,7 @@ internal static partial class Cell
     }
 
     /// <summary>A sign, digits perhaps in groups of three, a fraction, and an exponent with E or Fortran's D.</summary>
-    [GeneratedRegex(@"^[+-]?([1-9][0-9]{0,2}(?<group>[,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<group>[0-9]{3})*|[0-9]*)(\.[0-9]*)?([ED][+-]?[0-9]+)?$", RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(@"^[+-]?([1-9][0-9]{0,2}(?<group>[,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<group>[0-9]{3})*|[0-9]*)(\.[0-9]*)?([ED][+-]?[0-9]+)?$",
+        RegexOptions.ExplicitCapture)]
     private static partial Regex Written();
 }

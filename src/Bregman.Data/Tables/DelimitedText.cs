@@ -42,13 +42,15 @@ internal static class DelimitedText
 
         if (!commas.Any(row => row.HasNumber && row.Cells.Length > 1))
         {
-            return blanks.Any(row => row.Cells.Length > 1 && row.HasNumber && row.Line > blanks[0].Line) || blanks.Length == 1 ? Spaced(source, commas) : ',';
+            return blanks.Any(row => row.Cells.Length > 1 && row.HasNumber && row.Line > blanks[0].Line) || blanks.Length == 1
+                ? Spaced(source, commas) : ',';
         }
 
         // In "1,5 2,5" the commas are decimal: splitting at them leaves "5 2".
         bool decimals = commas.Any(row => row.HasNumber && row.Cells.Any(cell => cell.Contains(' ', StringComparison.Ordinal)))
             && blanks.Where(row => row.HasNumber).ToArray() is [_, ..] numeric
-            && numeric.Count(row => row.Cells.Length > 1 && row.Cells.All(cell => Cell.IsNumber(cell) && cell[0] != ',' && cell[^1] != ',')) * 2 > numeric.Length;
+            && numeric.Count(row => row.Cells.Length > 1
+            && row.Cells.All(cell => Cell.IsNumber(cell) && cell[0] != ',' && cell[^1] != ',')) * 2 > numeric.Length;
         if (decimals)
         {
             return ' ';
@@ -68,16 +70,20 @@ internal static class DelimitedText
         SampleRow? grouped = whole.FirstOrDefault(row => row.HasNumber && row.Cells[0].Contains(' ', StringComparison.Ordinal));
         bool loneHeader = whole.Length > 1 && !whole[0].HasNumber && !whole[0].Cells[0].Contains(' ', StringComparison.Ordinal);
         return grouped is null || !loneHeader || !whole.Skip(1).All(row => row.HasNumber) ? ' '
-            : throw source.Fail(grouped.Line, $"'{grouped.Cells[0]}' may be one number or several", "say which with delimiter = \",\" or delimiter = \" \"");
+            : throw source.Fail(grouped.Line, $"'{grouped.Cells[0]}' may be one number or several",
+            "say which with delimiter = \",\" or delimiter = \" \"");
     }
 
     /// <summary>Whether tabs only serve to line columns up, together with spaces or with each other.</summary>
     private static bool IsAligned(SampleRow[] rows, char delimiter)
     {
         SampleRow[] numeric = [.. rows.Where(row => row.HasNumber)];
-        bool spaced = numeric.Any(row => row.Cells.Any(cell => !Cell.IsNumber(cell) && cell.Split(' ', StringSplitOptions.RemoveEmptyEntries) is [_, _, ..] parts && parts.All(part => Cell.IsNumber(part))));
+        bool spaced = numeric.Any(row =>
+            row.Cells.Any(cell => !Cell.IsNumber(cell)
+            && cell.Split(' ', StringSplitOptions.RemoveEmptyEntries) is [_, _, ..] parts && parts.All(part => Cell.IsNumber(part))));
         bool padded = numeric.All(row => row.Cells.AsSpan(0, row.Filled).Contains("")) || numeric.DistinctBy(row => row.Filled).Count() > 1;
-        return delimiter == '\t' && (spaced || (padded && rows.Where(row => row.Cells.Length > 1).DistinctBy(row => row.Cells.Count(cell => cell.Length > 0)).Count() == 1));
+        return delimiter == '\t' && (spaced
+            || (padded && rows.Where(row => row.Cells.Length > 1).DistinctBy(row => row.Cells.Count(cell => cell.Length > 0)).Count() == 1));
     }
 
     private static SampleRow[] Sample(Source source, char delimiter, LoadOptions options)

@@ -47,7 +47,8 @@ internal static class Table
                 [int only] => only,
                 [] => throw source.Fail(
                     $"there is no column '{name}'",
-                    Spelling.Nearest(name, names) is { } near ? $"did you mean '{near}'?" : $"the columns are {string.Join(", ", names.Take(30).Select(Shorten))}{(names.Length > 30 ? ", ..." : "")}"),
+                    Spelling.Nearest(name, names) is { } near ? $"did you mean '{near}'?"
+                        : $"the columns are {string.Join(", ", names.Take(30).Select(Shorten))}{(names.Length > 30 ? ", ..." : "")}"),
                 _ => throw source.Fail($"columns {found[0] + 1} and {found[1] + 1} are both called '{name}'"),
             };
         }
@@ -60,12 +61,15 @@ internal static class Table
     /// <summary>Names match whatever their letter case, spacing and Unicode form.</summary>
     public static bool SameName(string a, string b)
     {
-        static string Plain(string name) => string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"') && !char.IsSurrogate(c))).Normalize(NormalizationForm.FormC);
+        static string Plain(string name) =>
+            string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"') && !char.IsSurrogate(c)))
+            .Normalize(NormalizationForm.FormC);
 
         return Plain(a).Equals(Plain(b), StringComparison.OrdinalIgnoreCase);
     }
 
-    public static string Shorten(string cell) => string.Concat(cell.Take(40).Select(c => char.IsControl(c) ? '?' : c)) + (cell.Length > 40 ? "..." : "");
+    public static string Shorten(string cell) =>
+        string.Concat(cell.Take(40).Select(c => char.IsControl(c) ? '?' : c)) + (cell.Length > 40 ? "..." : "");
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static (long Rows, char Mark) Survey(Source source, Func<IRows> open, Layout layout, int[] selected, char? mark, char? likelyMark)
@@ -106,7 +110,8 @@ internal static class Table
                 mark = Cell.MarkOf(cell);
                 if (mark is null && cell.Contains(',') && Cell.IsNumber(cell))
                 {
-                    doubt ??= source.Fail(rows.Line, $"in '{cell}' the comma may mark decimals or thousands", "say which with decimal = \",\" or decimal = \".\"");
+                    doubt ??= source.Fail(rows.Line, $"in '{cell}' the comma may mark decimals or thousands",
+                        "say which with decimal = \",\" or decimal = \".\"");
                 }
             }
         }
@@ -149,7 +154,8 @@ internal static class Table
         string cell = rows[column].ToString(), place = $"column {column + 1}{(layout.Names is { } names ? $" ('{Shorten(names[column])}')" : "")}";
         if (Cell.IsMissing(cell))
         {
-            return source.Fail(rows.Line, $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}", "fill it in or remove the row");
+            return source.Fail(rows.Line, $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}",
+                "fill it in or remove the row");
         }
 
         if (Cell.IsNumber(cell))

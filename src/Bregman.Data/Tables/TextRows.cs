@@ -34,7 +34,8 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
             int first = _lines.Line.Length - text.Length;
             if (IsComment(text.TrimStart()))
             {
-                Comment = Split(_lines.Line.Length - text.TrimStart(" \t#%/").Length) ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())] : [];
+                Comment = Split(_lines.Line.Length - text.TrimStart(" \t#%/").Length)
+                    ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())] : [];
                 continue;
             }
 

@@ -32,15 +32,19 @@ internal static class ArrayWriter
     private static string Text(double value) => !double.IsFinite(value) ? (double.IsNaN(value) ? "nan" : value > 0 ? "inf" : "-inf")
         : value.ToString("R", CultureInfo.InvariantCulture) is var text && text.AsSpan().ContainsAny('.', 'E') ? text : text + ".0";
 
-    private static IEnumerable<string> Lines(Result result, string separator) => result.Entries.Chunk(result.Columns).Select(row => string.Join(separator, row.Select(Text)));
+    private static IEnumerable<string> Lines(Result result, string separator) =>
+        result.Entries.Chunk(result.Columns).Select(row => string.Join(separator, row.Select(Text)));
 
     private static IEnumerable<string> MarketLines(Result result) => Enumerable.Range(0, result.Entries.Length)
-        .Select(k => Text(result.Entries[(k % result.Rows * result.Columns) + (k / result.Rows)])).Prepend($"%%MatrixMarket matrix array real general\n{result.Rows} {result.Columns}");
+        .Select(k => Text(result.Entries[(k % result.Rows * result.Columns) + (k / result.Rows)]))
+        .Prepend($"%%MatrixMarket matrix array real general\n{result.Rows} {result.Columns}");
 
     private static IEnumerable<string> JsonLines(Result result)
     {
-        IEnumerable<string> rows = result.Entries.Chunk(result.Columns).Select(row => string.Join(", ", row.Select(value => double.IsFinite(value) ? Text(value) : "null")));
-        return result.Rank == 0 ? rows : rows.Select((row, i) => (result.Rank == 2 ? $"[{row}]" : row) + (i + 1 < result.Rows ? "," : "")).Prepend("[").Append("]");
+        IEnumerable<string> rows = result.Entries.Chunk(result.Columns)
+            .Select(row => string.Join(", ", row.Select(value => double.IsFinite(value) ? Text(value) : "null")));
+        return result.Rank == 0 ? rows
+            : rows.Select((row, i) => (result.Rank == 2 ? $"[{row}]" : row) + (i + 1 < result.Rows ? "," : "")).Prepend("[").Append("]");
     }
 
     private static void WriteText(Stream stream, IEnumerable<string> lines)
@@ -64,7 +68,8 @@ internal static class ArrayWriter
     private static void WritePng(Stream stream, Result result)
     {
         (double least, double most) = Vec.Range([.. result.Entries.Where(double.IsFinite)]);
-        (double black, double white) = least >= -0.25 && most is >= 0.2 and <= 1.25 ? (0, 1) : least >= -64 && most is >= 50 and <= 320 ? (0, 255) : (least, most);
+        (double black, double white) = least >= -0.25 && most is >= 0.2 and <= 1.25
+            ? (0, 1) : least >= -64 && most is >= 50 and <= 320 ? (0, 255) : (least, most);
         using MemoryStream packed = new();
         using (ZLibStream zipped = new(packed, CompressionLevel.Optimal, leaveOpen: true))
         {
@@ -87,5 +92,6 @@ internal static class ArrayWriter
         return bytes;
     }
 
-    private static void WriteChunk(Stream stream, byte[] chunk) => stream.Write([.. BigEndian((uint)chunk.Length - 4), .. chunk, .. BigEndian(Crc32.HashToUInt32(chunk))]);
+    private static void WriteChunk(Stream stream, byte[] chunk) =>
+        stream.Write([.. BigEndian((uint)chunk.Length - 4), .. chunk, .. BigEndian(Crc32.HashToUInt32(chunk))]);
 }

@@ -7,10 +7,12 @@ internal static class OutputFile
     public static string Resolve(string path) => Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path)), 0);
 
     /// <summary>Whether two paths name one file. Where letter case may not count, it is taken not to.</summary>
-    public static bool Same(string a, string b) => Resolve(a).Equals(Resolve(b), OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase);
+    public static bool Same(string a, string b) =>
+        Resolve(a).Equals(Resolve(b), OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase);
 
     /// <summary>Finds out, without touching it, whether the file could be written.</summary>
-    public static void Probe(string path) => Attempt(path, target =>
+    public static void Probe(string path) => Attempt(path,
+    target =>
     {
         if (File.Exists(target))
         {
@@ -20,7 +22,8 @@ internal static class OutputFile
         File.Create(Beside(target), 1, FileOptions.DeleteOnClose).Dispose();
     });
 
-    public static void Write(string path, Action<Stream> write) => Attempt(path, target =>
+    public static void Write(string path, Action<Stream> write) => Attempt(path,
+    target =>
     {
         string draft = Beside(target);
         try
@@ -78,6 +81,7 @@ internal static class OutputFile
 
         string folder = Resolve(parent, depth);
         FileInfo? entry = folder.Length == 0 || depth > 40 ? null : new(Path.Join(folder, Path.GetFileName(path)));
-        return entry is null ? "" : entry.LinkTarget is not { } link ? entry.FullName : Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(link, folder)), depth + 1);
+        return entry is null ? "" : entry.LinkTarget is not { } link ? entry.FullName
+            : Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(link, folder)), depth + 1);
     }
 }

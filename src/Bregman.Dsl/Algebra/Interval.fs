@@ -95,10 +95,10 @@ module internal Interval =
             if (x = 0.0 || x = 1.0) && (y = 0.0 || y = 1.0) then point y else around y
         make (at a.Lo).Lo (at a.Hi).Hi
 
-    let rec private raise (x: Interval) (k: int) : Interval =
+    let rec private raised (x: Interval) (k: int) : Interval =
         if k = 1 then x
-        elif k % 2 = 0 then raise (mul x x) (k / 2)
-        else mul x (raise x (k - 1))
+        elif k % 2 = 0 then raised (mul x x) (k / 2)
+        else mul x (raised x (k - 1))
 
     /// Over the part of a where the power is defined.
     let rec power (a: Interval) (exponent: Rational) : Interval =
@@ -107,7 +107,7 @@ module internal Interval =
         | _ when exponent.Sign < 0 -> reciprocal (power a exponent.Negated)
         | Some k ->
             let ends = if k % 2 = 0 then abs a else a
-            make (raise (point ends.Lo) k).Lo (raise (point ends.Hi) k).Hi
+            make (raised (point ends.Lo) k).Lo (raised (point ends.Hi) k).Hi
         | None when exponent.IsInteger -> if exponent.IsEven then nonnegative else everything
         | None ->
             let p, x = ofRational exponent, within nonnegative a

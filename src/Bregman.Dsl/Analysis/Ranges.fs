@@ -51,7 +51,9 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     member r.IsPositive(e: Expr) : bool =
         match e.Node with
         | _ when (r.Of e).Lo > 0.0 -> true
-        | Product factors -> e.IsConstant && factors |> List.forall (fst >> r.IsPositive)
+        | Apply((Exp | Sigmoid | Softplus), _) -> true
+        | Operation(Linear(Total | SumAlong _ | Broadcast | Transpose | Picked _), [ inner ]) -> r.IsPositive inner
+        | Product factors -> factors |> List.forall (fst >> r.IsPositive)
         | Sum(constant, terms) ->
             constant.Sign >= 0
             && terms |> List.forall (fun (c, term) -> c.Sign > 0 && r.IsNonnegative term)

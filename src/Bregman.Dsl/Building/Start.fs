@@ -21,14 +21,21 @@ let private stated (values: Values) (structure: Structure) (r: Penalty) (x: floa
           | None -> yield block ]
 
 /// Names an entry of a term that is infinite whatever the variables are.
-let rec private refuseDeadRows
+let private refuseDeadRows
     (structure: Structure)
     (terms: (NormalForm.Term * SmoothTerm) list)
     (values: Values)
     (layout: Maps.Layout)
     : unit =
+    let withAllRows (term: NormalForm.Term) (built: SmoothTerm) =
+        match built with
+        | :? Bregman.Core.Sharing.SharedTerm as shared ->
+            if term.Value.IsPartial then
+                shared.Local.IgnoreDeadRows()
+            Assembly.smoothTerm values layout structure.Ranges term
+        | _ -> built
     for term, built in terms do
-        match term.Form, built with
+        match term.Form, withAllRows term built with
         | NormalForm.Entrywise(core, body), (:? SeparableTerm as separable) when body.IsPartial ->
             separable.IgnoreDeadRows()
             if seq { 0 .. core.Shape.Count - 1 } |> Seq.exists separable.IsDead then
@@ -49,9 +56,6 @@ let rec private refuseDeadRows
                         (structure.Model.PlaceOf term.Value)
                         $"{Printer.brief term.Value} is infinite for every value of the variables, since {entry} is always 0"
                         "drop that entry from the data, or add a background term"
-        | NormalForm.Entrywise(_, body), (:? Bregman.Core.Sharing.SharedTerm as shared) when body.IsPartial ->
-            shared.Local.IgnoreDeadRows()
-            refuseDeadRows structure [ term, Assembly.smoothTerm values layout structure.Ranges term ] values layout
         | _ -> ()
 
 /// Moves the point towards where every condition of the domain holds with a margin.

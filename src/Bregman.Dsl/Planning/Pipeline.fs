@@ -11,8 +11,7 @@ type Answer = { Outcome: Outcome; Plan: Plan; Instance: Instance }
 
 let private hasCrossedBounds (instance: Instance) : bool =
     let r = instance.Problem.Penalty
-    not instance.Structure.Bounds.IsEmpty
-    && Seq.exists2 (fun (lower: float) upper -> lower > upper) r.Lower r.Upper
+    not instance.Structure.Bounds.IsEmpty && Array.exists2 (>) r.Lower r.Upper
 
 /// With lifted variables the engine's objective is that of the model only to the violation of their restrictions.
 let private restated (instance: Instance) (outcome: Outcome) : Outcome =
