@@ -33,7 +33,10 @@ let rec formula (random: Random) depth : string =
     | 1 -> pick random [ "t"; "2"; "0.5"; "3"; "(t - 1)" ]
     | 2
     | 3 -> $"""({inner ()} {pick random [ "+"; "-" ]} {inner ()})"""
-    | 4 -> $"""({inner ()}{pick random [ "*"; "*"; "/" ]}{inner ()})"""
+    | 4 ->
+        // u/u is exactly 1 to the algebra, but not to doubles.
+        let a, b = inner (), inner ()
+        $"""({a}{if a = b then "*" else pick random [ "*"; "*"; "/" ]}{b})"""
     | 5 -> $"""({inner ()})^{pick random [ "2"; "3"; "-1"; "0.5"; "1.5"; "4" ]}"""
     | _ -> $"{fst (pick random Functions.named)}({inner ()})"
 

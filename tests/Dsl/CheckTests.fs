@@ -9,7 +9,8 @@ let private data =
 
 /// Models whose least constant has a closed form.
 let private tight =
-    [ "var x[2]: nonneg ;; minimize kl(b, A*x) ;; kernel burg", 5.0
+    [ "var x[3]: box(0, 2) ;; minimize sum(log(1 + x.^2) - 1 ./ (1 + x)) ;; kernel power(3)", 3.0
+      "var x[2]: nonneg ;; minimize kl(b, A*x) ;; kernel burg", 5.0
       "var x[2]: nonneg ;; minimize sum(A*x) - dot(b, log(A*x)) ;; kernel -2*sum(log(x))", 2.5
       "var x[2]: nonneg ;; minimize kl(A*x, b + 1) ;; kernel shannon", 4.5
       "var x[2] ;; minimize sumsq(G*x)/2 + norm1(x) ;; kernel energy", 2.0
@@ -212,6 +213,7 @@ let tests =
               | None -> Tally.count "models" "rejected"
               | Some report ->
                   Tally.count "models" (string report.Verdict)
+                  Expect.isFalse ((Seq.last report.Proof).Contains "contradicts") text
                   if report.Verdict = LcVerdict.Proved then
                       Expect.isFalse
                           (report.LowerBound.GetValueOrDefault() > report.L.Value * (1.0 + 1e-5) + 1e-7)

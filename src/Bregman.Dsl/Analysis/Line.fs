@@ -47,10 +47,23 @@ module internal Line =
             | Apply(fn, _) -> fun _ -> (Functions.facts fn).Range [ for child in children -> child () ]
             | _ -> fun _ -> if e = unbroadcast e then Interval.everything else children.Head()
         let steps, result = Array.map prepare nodes, reader root
-        fun t ->
+        let run (t: Interval) =
             Allowance.Spend(4 * steps.Length)
             steps |> Array.iteri (fun k step -> results[k] <- step t)
             result ()
+        let isSingular (e: Expr) =
+            match e.Node with
+            | Product factors ->
+                factors |> List.exists (fun (factor, p) -> p.Sign <= 0 && not factor.IsConstant && (reader factor ()).HasZero)
+            | Apply(_, arguments) -> not (reader e ()).IsBounded && arguments |> List.forall (fun u -> (reader u ()).IsBounded)
+            | _ -> false
+        // At a pole 0·∞ comes out as 0, whatever the limit is, so such a point stands for its neighbourhood.
+        fun t ->
+            let found = run t
+            if t.IsPoint && root.IsPartial && Array.exists isSingular nodes then
+                run (Interval.make (Math.BitDecrement t.Lo) (Math.BitIncrement t.Hi) |> Interval.meet line.Range)
+            else
+                found
 
     let enclose (line: Line) (e: Expr) : Interval = evaluator line e line.Range
     let isNonnegative (line: Line) (e: Expr) : bool = (enclose line e).Lo >= 0.0

@@ -119,6 +119,14 @@ let terms (ranges: Ranges) (objective: Expr) : Term list =
     @ [ for _, all in general |> List.groupBy (fun term -> term.Value.Degree = 2) ->
             { Value = sum [ for term in all -> term.Value ]; Form = General } ]
 
+/// The sum of the bodies of the terms that have the given core.
+let bodyIn (wanted: Expr) (terms: Term list) : Expr =
+    let bodyOf (term: Term) =
+        match term.Form with
+        | Entrywise(core, body) when core = wanted -> Some body
+        | _ -> None
+    sum (List.choose bodyOf terms)
+
 /// The summands of a term that are not affine, each as a term of its own.
 let apart (term: Term) : Term list =
     match term.Form with

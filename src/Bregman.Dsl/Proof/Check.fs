@@ -71,12 +71,7 @@ module internal Check =
     let private hints (pair: Pairing) (instance: Instance) : float array list =
         [ for capacity in pair.Capacities do
               let kernel = capacity.Kernel
-              let body =
-                  sum
-                      [ for term in pair.Smooth do
-                            match term.Form with
-                            | NormalForm.Entrywise(core, body) when core = kernel.X -> body
-                            | _ -> () ]
+              let body = NormalForm.bodyIn kernel.X pair.Smooth
               let span = Anatomy.spanOf pair.Ranges kernel pair.Conditions
               if body.Degree > 1 && not (isZero kernel.Separable) then
                   let line = { T = kernel.Z; Range = pair.Ranges.Of kernel.X; Constant = pair.Ranges.Of }
@@ -120,9 +115,6 @@ module internal Check =
     let run (values: Values) (model: TypedModel) (claim: float option) : Checked =
         let budget = Budget(1e-6, 0, seconds, Threading.CancellationToken.None)
         let pair, outcome = KernelSearch.find values model (fun () -> budget.IsSpent)
-        let proved =
-            Result.toOption outcome
-            |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
         let isKnown =
             pair.F.IsKnown && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && v.Set |> Assumptions.isDecided)
         let briefly (work: unit -> 'T option) = Allowance.Within(0.7, work) |> Option.flatten
@@ -140,6 +132,14 @@ module internal Check =
                     int (Math.Clamp(3e7 / work, 3.0, 56.0))
                 )
                 |> Option.ofObj)
+        // Should the numbers ever contradict a proof, it is withdrawn.
+        let outcome =
+            match outcome, seen with
+            | Ok { Value = Some value }, Some found when found.Ratio > 1.01 * value + 1e-6 ->
+                Error $"the rules give {Errors.number value}, which a computed ratio of {Errors.number found.Ratio} contradicts"
+            | _ -> outcome
+        let proved =
+            Result.toOption outcome |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
         let diverging () =
             let isGiven = (Presets.chosen model).Length = model.Variables.Length
             probed

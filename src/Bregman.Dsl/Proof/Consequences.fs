@@ -18,12 +18,7 @@ let lowerSide (pair: Pairing) : Proved option =
 let strongConvexity (pair: Pairing) : float option =
     let separable (capacity: Capacity) =
         let kernel = capacity.Kernel
-        let body =
-            sum
-                [ for term in pair.Smooth do
-                      match term.Form with
-                      | NormalForm.Entrywise(core, body) when core = kernel.X -> body
-                      | _ -> () ]
+        let body = NormalForm.bodyIn kernel.X pair.Smooth
         let line, along = Span.straighten pair.Ranges.Of kernel.Z (Anatomy.spanOf pair.Ranges kernel pair.Conditions)
         let bend (e: Expr) = Line.slope line (Line.slope line e)
         if body.Degree < 2 || isZero kernel.Separable || not (isZero kernel.Radial && kernel.Rest.IsEmpty) then
