@@ -16,7 +16,8 @@ internal sealed class MultiplierMethod : Method
     private readonly double[] _residuals, _grown;
     private readonly bool _isFixed, _isConvex;
     private double _least = double.PositiveInfinity;
-    private int _idle;
+    private int _idle, _settled;
+    private readonly double _tolerance;
 
     public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget, Method? earlier = null)
     {
@@ -41,7 +42,7 @@ internal sealed class MultiplierMethod : Method
             earlier?.WriteMultipliers(k, _terms[k].Multipliers, new double[_terms[k].Z.Length]);
         }
 
-        _isConvex = problem.IsConvex;
+        (_isConvex, _tolerance) = (problem.IsConvex, budget.Tolerance);
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
         _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start,
             problem.IsConvex, budget);
@@ -53,6 +54,14 @@ internal sealed class MultiplierMethod : Method
 
     public override bool Step()
     {
+        // A gap needs a balanced slope, so once the multipliers have settled, some subproblems are solved to round-off.
+        if (_inner.IsRough && _isConvex && _least < 0.01 * _tolerance * Math.Abs(_inner.F.Value) && _settled++ % 4 == 0)
+        {
+            _inner.Solve(static self => 1e-12 * self._tolerance * self._tolerance * self._inner.F.Size, this, patience: 5);
+            Array.ForEach(_terms, static term => term.Update());
+            return true;
+        }
+
         // Rockafellar's rule: the error in x is a small share of what the multipliers' step gains.
         _inner.Solve(static self => (self._isFixed ? 1e-12 : 0.01) * self.Gain(), this);
         double gain = Gain();

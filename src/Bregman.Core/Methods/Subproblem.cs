@@ -36,6 +36,9 @@ internal sealed class Subproblem
 
     private Method Current => _newton ?? _quasi ?? (Method)_fista!;
 
+    /// <summary>Whether the slope is left far less balanced than the error in the value suggests, as Newton steps do not leave it.</summary>
+    public bool IsRough => _quasi is not null;
+
     /// <summary>The share of its limit on steps that the last solve used.</summary>
     public double Effort { get; private set; }
 
@@ -43,13 +46,14 @@ internal sealed class Subproblem
     /// Steps until the error is estimated to be below the goal, which is asked anew at each iterate with f evaluated there.
     /// It also stops when the value runs away. False if no step was possible.
     /// </summary>
-    public bool Solve<TState>(Func<TState, double> goal, TState state)
+    public bool Solve<TState>(Func<TState, double> goal, TState state, int patience = 1)
     {
         F.Forget();
         _newton?.Restart();
         _quasi?.Restart();
         _fista?.Restart();
         int limit = _newton is not null ? 60 : _quasi is not null ? 400 : 2000, steps = 0;
+        limit *= patience;
         double abyss = 0;
         for (bool going = true; going && steps < limit && !_budget.IsSpent;)
         {

@@ -197,19 +197,6 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             noise = Math.Max(noise, Math.Abs(At(p, d) - found));
         }
 
-        // Cancellation beside larger numbers shows only under a larger change, as a bend where the ratio should be straight.
-        double bend = -2 * found;
-        foreach (double share in (ReadOnlySpan<double>)[-1e-6, 1e-6])
-        {
-            for (int j = 0; j < _n; j++)
-            {
-                p[j] = x[j] + (share * Math.Min(Math.Abs(x[j]), Math.Min(x[j] - sets.Lower[j], sets.Upper[j] - x[j])));
-            }
-
-            bend += At(p, d);
-        }
-
-        noise = Math.Abs(bend) is var rough && rough > 1e-10 * Math.Abs(found) && rough < 1e-6 * Math.Abs(found) ? Math.Max(noise, rough) : noise;
         return noise <= 1e-6 * Math.Abs(found) && double.IsFinite(found)
             ? new Witness(x, d, found - (noise > 1e-12 * Math.Abs(found) ? 16 * noise : 0)) : null;
     }

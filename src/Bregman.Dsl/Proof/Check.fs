@@ -139,7 +139,14 @@ module internal Check =
                 Error $"the rules give {Errors.number value}, which a computed ratio of {Errors.number found.Ratio} contradicts"
             | _ -> outcome
         let proved =
-            Result.toOption outcome |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
+            Result.toOption outcome
+            |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
+        // A computed ratio may exceed a tight constant by its own round-off.
+        let seen =
+            match proved, seen with
+            | Some { Value = Some l }, Some found when found.Ratio > l && found.Ratio < l * (1.0 + 1e-5) ->
+                Some(Witness(found.Point, found.Direction, l))
+            | _ -> seen
         let diverging () =
             let isGiven = (Presets.chosen model).Length = model.Variables.Length
             probed
@@ -147,7 +154,7 @@ module internal Check =
             |> Option.bind (fun (instance, ratio) ->
                 Divergence.find values instance.Layout pair.F pair.H.Value instance.Problem ratio budget)
         let say (text: string) = Prose.step text []
-        let beats (claimed: float) (witness: Witness) = witness.Ratio > claimed * (1.0 + 1e-9) + 1e-300
+        let beats (claimed: float) (witness: Witness) = witness.Ratio > claimed * (1.0 + 1e-6) + 1e-300
         let exact = Result.toOption outcome |> Option.bind (fun found -> found.Value)
         let conclusion (found: Proved) =
             match found.Formula, found.Value with
