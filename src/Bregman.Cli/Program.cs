@@ -50,6 +50,8 @@ internal static class Program
 
     private static int Main(string[] arguments)
     {
+        bool onRanks = arguments.Contains(Cluster.Flag);
+        WarmUp.Start(onRanks ? [] : arguments);
         using CancellationTokenSource interrupt = new();
 
         // The first Ctrl-C ends the solve with the point reached; a second ends the process.
@@ -62,6 +64,6 @@ internal static class Program
         using StreamWriter error = new(Console.OpenStandardError(), encoding) { AutoFlush = true };
         using StreamWriter output = new(Console.OpenStandardOutput(), encoding, 1 << 16);
         Terminal terminal = new(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, interrupt.Token);
-        return arguments.Contains(Cluster.Flag) ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
+        return onRanks ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
     }
 }

@@ -36,6 +36,11 @@ internal static partial class Cell
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
     {
+        if (TryParseShort(cell, mark, out value))
+        {
+            return true;
+        }
+
         if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0']
             && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
         {
@@ -44,6 +49,39 @@ internal static partial class Cell
 
         value = 0;
         return cell.Length is > 0 and < 400 && TryParseUnusual(cell.ToString(), mark, out value);
+    }
+
+    /// <summary>Up to 15 digits and a power of ten are both exact, so their quotient is rounded correctly.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool TryParseShort(ReadOnlySpan<char> cell, char mark, out double value)
+    {
+        value = 0;
+        if (cell.Length is 0 or > 15)
+        {
+            return false;
+        }
+
+        long digits = 0;
+        int first = cell[0] == '-' ? 1 : 0, point = -1;
+        for (int k = first; k < cell.Length; k++)
+        {
+            if (char.IsAsciiDigit(cell[k]))
+            {
+                digits = (10 * digits) + cell[k] - '0';
+            }
+            else if (cell[k] == mark && point < 0)
+            {
+                point = k;
+            }
+            else
+            {
+                return false;
+            }
+        }
+
+        ReadOnlySpan<double> powers = [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+        value = (first == 1 ? -1.0 : 1.0) * digits / powers[point < 0 ? 0 : cell.Length - 1 - point];
+        return cell.Length > first + (point < 0 ? 0 : 1);
     }
 
     private static bool TryParseUnusual(string cell, char mark, out double value)

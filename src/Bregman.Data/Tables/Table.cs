@@ -22,12 +22,27 @@ internal static class Table
         (long count, char mark) = Survey(source, open, layout, selected, options.DecimalMark, likelyMark);
         Share share = Share.Of(options.Ranks, count, selected.Length);
         DenseMatrix result = Limits.Allocate(source, share.Count, selected.Length);
-        using (IRows rows = open())
+
+        // Passing over a row costs little beside parsing it, so each thread reads the file for itself and fills its own rows.
+        DataFileException?[] faults = new DataFileException?[Math.Clamp(result.Length / 400_000, 1, Math.Min(4, Environment.ProcessorCount))];
+        void FillPart(int part)
         {
-            Fill(source, rows, layout, selected, mark, result, share.First);
+            try
+            {
+                using IRows rows = open();
+                Fill(source, rows, layout, selected, mark, result, share.First, RowAt(part)..RowAt(part + 1));
+            }
+            catch (DataFileException fault)
+            {
+                faults[part] = fault;
+            }
         }
 
-        return share.Whole(result);
+        int RowAt(int part) => (int)((long)result.Rows * part / faults.Length);
+        Task[] others = [.. Enumerable.Range(1, faults.Length - 1).Select(part => Task.Run(() => FillPart(part)))];
+        FillPart(0);
+        Array.ForEach(others, other => other.GetAwaiter().GetResult());
+        return faults.FirstOrDefault(fault => fault is not null) is { } first ? throw first : share.Whole(result);
     }
 
     /// <summary>The columns that the options pick from those numbered <paramref name="first"/> up to <paramref name="width"/>.</summary>
@@ -120,9 +135,9 @@ internal static class Table
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result, int passed)
+    private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result, int passed, Range own)
     {
-        for (int i = -passed; i < result.Rows; i++)
+        for (int i = -passed; i < own.End.Value; i++)
         {
             do
             {
@@ -133,7 +148,7 @@ internal static class Table
             }
             while (rows.Line < layout.FirstLine);
 
-            if (i < 0)
+            if (i < own.Start.Value)
             {
                 continue;
             }

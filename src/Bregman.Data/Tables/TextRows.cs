@@ -11,13 +11,28 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
     private readonly LineReader _lines = new(source);
     private readonly List<Range> _cells = [];
 
+    /// <summary>Of a line without quotes, whose cells are only counted until one is asked for: their number, and its text.</summary>
+    private (int Count, Range Text)? _unsplit;
+
     public long Line { get; private set; }
 
-    public int Count => _cells.Count;
+    public int Count => _unsplit?.Count ?? _cells.Count;
 
     public string[] Comment { get; private set; } = [];
 
-    public ReadOnlySpan<char> this[int column] => _lines.Line[_cells[column]].Trim();
+    public ReadOnlySpan<char> this[int column]
+    {
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        get
+        {
+            if (_unsplit is { } line)
+            {
+                SplitPlain(line.Count, line.Text);
+            }
+
+            return _lines.Line[_cells[column]].Trim();
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool Read()
@@ -48,7 +63,7 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
             }
 
             // A lone pair of quotes is how a missing value is written in a single column.
-            bool blank = Count > 1 || text[0] != '"';
+            bool blank = !char.IsAsciiDigit(text[0]) && (Count > 1 || text[0] != '"');
             for (int k = 0; k < Count && blank; k++)
             {
                 blank = this[k].IsEmpty;
@@ -80,7 +95,8 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         int remark = text.Contains('"') ? -1 : text.IndexOf(" # ");
         text = remark > at ? text[..remark] : text;
         _cells.Clear();
-        while (true)
+        _unsplit = blanks || text.Contains('"') ? null : (text[at..].Count(delimiter) + 1, at..text.Length);
+        while (_unsplit is null)
         {
             while (at < text.Length && (text[at] == ' ' || (blanks && text[at] == '\t')))
             {
@@ -117,5 +133,23 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
 
             at = end + 1;
         }
+
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void SplitPlain(int count, Range text)
+    {
+        System.Runtime.InteropServices.CollectionsMarshal.SetCount(_cells, count);
+        Span<Range> cells = System.Runtime.InteropServices.CollectionsMarshal.AsSpan(_cells);
+        ReadOnlySpan<char> line = _lines.Line[..text.End];
+        int start = text.Start.Value;
+        for (int k = 0; k < count - 1; k++)
+        {
+            int end = start + line[start..].IndexOf(delimiter);
+            (cells[k], start) = (start..end, end + 1);
+        }
+
+        (cells[^1], _unsplit) = (start..line.Length, null);
     }
 }
