@@ -74,7 +74,8 @@ internal sealed class SolveCommand : SolvingCommand
             Terminal.Field(variable.Name, Describe(variable));
         }
 
-        foreach ((int index, double[] prices) in solution.Constraints.Take(ShownEntries).Index().Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item)))
+        foreach ((int index, double[] prices) in solution.Constraints.Take(ShownEntries)
+            .Index().Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item)))
         {
             Terminal.Field("multiplier", $"{index + 1}: {Describe(new Found("", prices.Length > 1 ? 1 : 0, prices.Length, 1, prices))}");
         }

@@ -121,8 +121,13 @@ let tests =
                   Expect.stringContains (refusal (fun () -> loadText (LoadOptions()) text)) message "the place and the cause"
               }
           property "short numbers parse as the runtime parses them" 300 (fun random ->
-              let text = String(Array.init (random.Next(1, 17)) (fun k -> pick random (List.ofSeq (if k = 0 then "-.019" else "0123456789."))))
-              let ours, theirs = ref 0.0, Double.TryParse(text, Globalization.NumberStyles.Float, Globalization.CultureInfo.InvariantCulture)
+              let text =
+                  String(
+                      Array.init (random.Next(1, 17)) (fun k ->
+                          pick random (List.ofSeq (if k = 0 then "-.019" else "0123456789.")))
+                  )
+              let ours, theirs =
+                  ref 0.0, Double.TryParse(text, Globalization.NumberStyles.Float, Globalization.CultureInfo.InvariantCulture)
               let parsed = Tables.Cell.TryParse(text.AsSpan(), '.', ours)
               Expect.equal (parsed, (if parsed then ours.Value else 0.0)) theirs text)
           test "a large table is read in parts, and its first fault is the one reported" {
@@ -131,7 +136,10 @@ let tests =
               Expect.equal (List.map List.head read) [ 0.0 .. 89999.0 ] "the rows"
               for i in [ 80000; 300 ] do
                   lines[i] <- lines[i] + "x"
-                  Expect.stringContains (refusal (fun () -> loadText (LoadOptions()) (String.Join("\n", lines)))) $"line {i + 1}:" "the place"
+                  Expect.stringContains
+                      (refusal (fun () -> loadText (LoadOptions()) (String.Join("\n", lines))))
+                      $"line {i + 1}:"
+                      "the place"
           }
           test "what fuzzing found: a Matrix Market file of one blank line" {
               Expect.stringContains

@@ -6,7 +6,7 @@ internal abstract class Augmentation(Mapping mapping) : ComposedTerm(mapping)
     public double[] Multipliers { get; } = new double[mapping.Rows];
 
     /// <summary>How fast each multiplier changes with z.</summary>
-    public double[] Weights { get; } = Vec.Filled(mapping.Rows, 1);
+    public double[] Weights => field ??= Vec.Filled(Z.Length, 1);
 
     /// <summary>Called once the weights are set, with the size that each multiplier is expected to have.</summary>
     public virtual void Begin(ReadOnlySpan<double> duals)

@@ -4,13 +4,13 @@ namespace Bregman.Core.Functions;
 internal abstract class ComposedTerm : SmoothTerm
 {
     private readonly Lazy<LinearMap?> _squared, _absolute;
+    private DenseMatrix? _change, _response;
     private bool? _isDenseGram;
 
     protected ComposedTerm(Mapping mapping)
     {
         Mapping = mapping;
         (Z, Slope) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
-        (Change, Response) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
         _squared = new(() => mapping.Jacobian.Magnitude(2));
         _absolute = new(() => mapping.Jacobian.Magnitude(1));
     }
@@ -27,10 +27,10 @@ internal abstract class ComposedTerm : SmoothTerm
     public override bool HasConjugate => Mapping is AffineMapping;
 
     /// <summary>A change in z.</summary>
-    protected DenseMatrix Change { get; }
+    protected DenseMatrix Change => _change ??= new(Z.Length, 1);
 
     /// <summary>The change in <see cref="Slope"/> that it brings, to first order.</summary>
-    protected DenseMatrix Response { get; }
+    protected DenseMatrix Response => _response ??= new(Z.Length, 1);
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {

@@ -11,8 +11,7 @@ internal sealed record Coupling(Mapping Mapping, Nonsmooth Outer);
 /// </summary>
 internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mapping)
 {
-    private readonly double[] _point = new double[coupling.Mapping.Rows], _projected = new double[coupling.Mapping.Rows];
-    private readonly double[] _work = new double[coupling.Mapping.Rows];
+    private bool _located;
 
     public Nonsmooth Outer { get; } = coupling.Outer;
 
@@ -24,17 +23,46 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
 
     protected override bool IsSeparable => Outer.Set is Box;
 
+    // Scratch space that many solves never need is allocated at its first use.
+    private double[] Shifted => field ??= new double[Z.Length];
+
+    private double[] Projected => field ??= new double[Z.Length];
+
+    private double[] Work => field ??= new double[Z.Length];
+
     /// <summary>z less its projection on the constraint's set, at the point last evaluated.</summary>
     public ReadOnlySpan<double> Violations()
     {
-        Z.Values.CopyTo(_work);
-        if (Outer.IsIndicator)
+        if (!Outer.IsIndicator)
         {
-            Outer.Set.Project(_work);
+            return [];
         }
 
-        Vec.Subtract(Z.Values, _work, _work);
-        return _work;
+        Z.Values.CopyTo(Work);
+        Outer.Set.Project(Work);
+        Vec.Subtract(Z.Values, Work, Work);
+        return Work;
+    }
+
+    /// <summary>Projects the point that the slope and the curvature come from, once for each evaluation.</summary>
+    [MethodImpl(Hot.Loop)]
+    private void Locate()
+    {
+        if (_located)
+        {
+            return;
+        }
+
+        Span<double> z = Z.Values, shifted = Shifted, weights = Weights, multipliers = Multipliers;
+        bool indicator = Outer.IsIndicator;
+        for (int i = 0; i < z.Length; i++)
+        {
+            shifted[i] = indicator ? z[i] + (multipliers[i] / weights[i]) : multipliers[i] + (weights[i] * z[i]);
+        }
+
+        shifted.CopyTo(Projected);
+        Outer.Set.Project(Projected);
+        _located = true;
     }
 
     [MethodImpl(Hot.Loop)]
@@ -42,13 +70,7 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     {
         Span<double> z = Z.Values, y = Slope.Values;
         bool indicator = Outer.IsIndicator;
-        for (int i = 0; i < z.Length; i++)
-        {
-            _point[i] = indicator ? z[i] + (Multipliers[i] / Weights[i]) : Multipliers[i] + (Weights[i] * z[i]);
-        }
-
-        _point.CopyTo(_projected, 0);
-        Outer.Set.Project(_projected);
+        _located = false;
         if (Frozen)
         {
             Multipliers.CopyTo(y);
@@ -56,12 +78,14 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
             return Vec.Dot(y, z) - conjugate;
         }
 
+        Locate();
+        Span<double> shifted = Shifted, projected = Projected, weights = Weights;
         double value = 0;
         for (int i = 0; i < z.Length; i++)
         {
-            y[i] = indicator ? Weights[i] * (_point[i] - _projected[i]) : _projected[i];
+            y[i] = indicator ? weights[i] * (shifted[i] - projected[i]) : projected[i];
             double shift = y[i] - Multipliers[i];
-            value += (y[i] * (indicator ? z[i] - _projected[i] : z[i])) - (shift * shift / (2 * Weights[i]));
+            value += (y[i] * (indicator ? z[i] - projected[i] : z[i])) - (shift * shift / (2 * weights[i]));
         }
 
         return value;
@@ -69,8 +93,9 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
 
     protected override void Respond()
     {
+        Locate();
         Change.Values.CopyTo(Response.Values);
-        Outer.Set.Differentiate(_point, _projected, Response.Values);
+        Outer.Set.Differentiate(Shifted, Projected, Response.Values);
         if (Outer.IsIndicator)
         {
             Vec.Subtract(Change.Values, Response.Values, Response.Values);
@@ -96,13 +121,13 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     /// <summary>The Lagrangian's fall when y moves by the response, which must keep it where g* is finite. It may be negative.</summary>
     protected override double OuterSlack()
     {
-        Slope.Values.CopyTo(_work);
-        double before = Outer.Conjugate(_work);
+        Slope.Values.CopyTo(Work);
+        double before = Outer.Conjugate(Work);
         Vec.Combine(1, Slope.Values, 1, Response.Values, Change.Values);
-        Change.Values.CopyTo(_work);
-        double after = Outer.Conjugate(_work);
-        Vec.Subtract(_work, Change.Values, _work);
-        bool inside = Vec.MaxAbs(_work) <= 64 * ScalarMath.Epsilon * Vec.MaxAbs(Change.Values);
+        Change.Values.CopyTo(Work);
+        double after = Outer.Conjugate(Work);
+        Vec.Subtract(Work, Change.Values, Work);
+        bool inside = Vec.MaxAbs(Work) <= 64 * ScalarMath.Epsilon * Vec.MaxAbs(Change.Values);
         Overshoot = inside || Outer.IsIndicator ? 0 : Outer.Set.ShareOutside(Change.Values);
         return inside || (Overshoot is > 0 and < 1) ? after - before - Vec.Dot(Response.Values, Z.Values) : double.PositiveInfinity;
     }

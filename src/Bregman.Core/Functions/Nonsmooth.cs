@@ -5,11 +5,12 @@ namespace Bregman.Core.Functions;
 /// <summary>g: the indicator of a set, or its support function. Each is the other's conjugate, so one projection serves both.</summary>
 internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
 {
-    private readonly double[] _work = new double[set.Dimension];
-
     public ConvexSet Set { get; } = set;
 
     public bool IsIndicator { get; } = isIndicator;
+
+    // Scratch space that many solves never need is allocated at its first use.
+    private double[] Work => field ??= new double[Set.Dimension];
 
     /// <summary>An indicator counts as zero; how far it is violated is measured apart.</summary>
     public double Value(ReadOnlySpan<double> z) => IsIndicator ? 0 : Set.Support(z, default);
@@ -54,9 +55,9 @@ internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
         }
 
         Vec.Scale(1 / step, x, x);
-        x.CopyTo(_work);
-        Set.Project(_work);
-        Vec.Subtract(x, _work, x);
+        x.CopyTo(Work);
+        Set.Project(Work);
+        Vec.Subtract(x, Work, x);
         Vec.Scale(step, x, x);
     }
 }

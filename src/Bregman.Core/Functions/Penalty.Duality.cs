@@ -116,7 +116,7 @@ internal sealed partial class Penalty
     /// <summary>-g, less what the block's kinks absorb.</summary>
     private Span<double> Pull(Block block, ReadOnlySpan<double> g)
     {
-        Span<double> pull = _work.AsSpan(block.Range);
+        Span<double> pull = Work.AsSpan(block.Range);
         for (int i = 0, j = block.Offset; i < pull.Length; i++, j++)
         {
             pull[i] = -g[i] - Math.Clamp(-g[i], Left[j], Right[j]);
@@ -140,7 +140,7 @@ internal sealed partial class Penalty
 
         if (mu > 0)
         {
-            Span<double> u = _work.AsSpan(block.Range);
+            Span<double> u = Work.AsSpan(block.Range);
             Vec.Combine(1, x, -1 / mu, g, u);
             Prox(block, u, 1 / mu);
             gap -= whole.Value(u);

@@ -17,14 +17,12 @@ internal sealed record Block(int Offset, int Length, Nonsmooth? Whole)
 /// </summary>
 internal sealed partial class Penalty : IProximable
 {
-    private readonly double[] _work;
-
     public Penalty(Block[] blocks)
     {
         int n = blocks.Sum(block => block.Length);
         Blocks = blocks;
         (Lower, Upper) = (Vec.Filled(n, double.NegativeInfinity), Vec.Filled(n, double.PositiveInfinity));
-        (Left, Right, Center, Open, _work) = (new double[n], new double[n], new double[n], new bool[n], new double[n]);
+        (Left, Right, Center, Open) = (new double[n], new double[n], new double[n], new bool[n]);
         foreach (Block block in blocks.Where(block => block.IsSimplex))
         {
             Lower.AsSpan(block.Range).Clear();
@@ -47,6 +45,13 @@ internal sealed partial class Penalty : IProximable
     public bool[] Open { get; }
 
     public int Dimension => Lower.Length;
+
+    private double[] Work => field ??= new double[Dimension];
+
+    /// <summary>Whether r is zero everywhere.</summary>
+    public bool IsZero =>
+        Array.TrueForAll(Blocks, block => block.Whole is null) && !HasKinks(..)
+        && Vec.Range(Lower).Max == double.NegativeInfinity && Vec.Range(Upper).Min == double.PositiveInfinity;
 
     public bool IsPolyhedral => Array.TrueForAll(Blocks, block => block.Whole is null || block.IsSimplex);
 

@@ -219,6 +219,7 @@ internal static class Vec
     }
 
     /// <summary>Fills with a fixed sequence in (-1, 1) that has no pattern, for probing operators.</summary>
+    [MethodImpl(Hot.Loop)]
     public static void Scatter(Span<double> result, int seed)
     {
         ulong state = (ulong)seed * 0xD1342543DE82EF95;

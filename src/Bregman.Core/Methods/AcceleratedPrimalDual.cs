@@ -20,17 +20,17 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     {
         int n = problem.Dimension;
         (_problem, _stack, _pull, _ahead) = (problem, new Stack(problem.Couplings, []), new double[n], new double[n]);
-        (Point, _y, _linear, _offset) = ([.. problem.Start], _stack.Vector(), new double[n], _stack.Vector());
-        _stack.Evaluate(_pull, _offset);
-        _offset = Vec.MaxAbs(_offset) > 0 ? _offset : [];
+        (Point, _y, _linear) = ([.. problem.Start], _stack.Vector(), new double[n]);
+        _stack.Evaluate(_pull, _y);
+        _offset = Vec.MaxAbs(_y) > 0 ? [.. _y] : [];
+        Array.Clear(_y);
         problem.Smooth.At(_pull);
         problem.Smooth.Gradient.CopyTo(_linear);
 
         // Half the modulus that the theory allows is faster in practice.
         double modulus = Vec.Range(problem.StrongConvexity).Min;
         (_gamma, _tau, _sigma) = (modulus / 2, 1 / modulus, modulus / Math.Max(1e-100, SquaredNorm()));
-        _isFree = Vec.Range(problem.Penalty.Lower).Max == double.NegativeInfinity
-            && Vec.Range(problem.Penalty.Upper).Min == double.PositiveInfinity && !problem.Penalty.HasKinks(..);
+        _isFree = problem.Penalty.IsZero;
         _primal = new Sweeper(n, 6, 0, Hot.Wide ? Primal<WidePack> : Primal<PortablePack>);
         Vec.Scale(_sigma, Point, _ahead);
     }
@@ -63,11 +63,11 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
         _stack.Write(coupling, _y, _sigma, multipliers, weights);
 
-    /// <summary>‖K‖₁‖K‖∞, if a few Lanczos steps show that it is nearly tight, as it is for differences.</summary>
+    /// <summary>‖K‖₁‖K‖∞, where rows have so few entries that it is nearly tight.</summary>
     private double SquaredNorm()
     {
         StackMap map = new(Array.ConvertAll(_stack.Mappings, mapping => mapping.Jacobian));
-        if (map.Magnitude(1) is not { } sizes)
+        if (map.Cost > 8L * map.Rows || map.Magnitude(1) is not { } sizes)
         {
             return _stack.SquaredNorm();
         }
@@ -79,7 +79,7 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
         sizes.ApplyTranspose(_y, _ahead);
         bound *= Vec.MaxAbs(_ahead);
         Array.Clear(_y);
-        return bound <= 1.5 * Lanczos.SquaredNorm(map, 4) ? bound : _stack.SquaredNorm();
+        return bound;
     }
 
     /// <summary>The proximal step of f + r. It leaves σx̄ for the dual step, and the pull cleared.</summary>

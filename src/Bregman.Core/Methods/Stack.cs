@@ -6,7 +6,6 @@ internal sealed class Stack
     private readonly Coupling[] _couplings;
     private readonly IProximable[] _outers;
     private readonly Range[] _ranges;
-    private readonly double[] _work;
 
     public Stack(Coupling[] couplings, (Mapping Mapping, IProximable Outer)[] others)
     {
@@ -18,12 +17,13 @@ internal sealed class Stack
             _ranges[k] = Rows..(Rows += Mappings[k].Rows);
         }
 
-        _work = Vector();
     }
 
     public Mapping[] Mappings { get; }
 
     public int Rows { get; }
+
+    private double[] Work => field ??= Vector();
 
     public double[] Vector() => new double[Rows];
 
@@ -83,9 +83,9 @@ internal sealed class Stack
 
         for (int k = _couplings.Length; k < _ranges.Length; k++)
         {
-            Vec.Scale(1 / step, Part(k, y), Part(k, _work));
-            _outers[k].Prox(Part(k, _work), 1 / step);
-            Vec.Add(-step, Part(k, _work), Part(k, y));
+            Vec.Scale(1 / step, Part(k, y), Part(k, Work));
+            _outers[k].Prox(Part(k, Work), 1 / step);
+            Vec.Add(-step, Part(k, Work), Part(k, y));
         }
     }
 

@@ -13,42 +13,65 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     private const int MaxProducts = 3000;
 
     private readonly Penalty _r = problem.Penalty;
-    private readonly double[] _g = new double[problem.Dimension], _slope = new double[problem.Dimension], _work = new double[problem.Dimension];
-    private readonly double[] _d = new double[problem.Dimension], _steps = new double[problem.Dimension], _noise = new double[problem.Dimension];
-    private readonly double[] _floorSlope = new double[problem.Dimension], _farSlope = new double[problem.Dimension];
-    private readonly FaceSolver _solver = new(f, problem.Penalty, budget);
     private double _floorIntercept = double.NegativeInfinity, _farIntercept = double.NegativeInfinity;
+    private readonly (double Min, double Max) _moduli = Vec.Range(problem.StrongConvexity);
+    private bool? _isZero;
     private int _calls, _nextAnchoring;
+
+    // Scratch space that many solves never need is allocated at its first use.
+    private double[] Tangent => field ??= new double[problem.Dimension];
+
+    private double[] Slope => field ??= new double[problem.Dimension];
+
+    private double[] Work => field ??= new double[problem.Dimension];
+
+    private double[] Newton => field ??= new double[problem.Dimension];
+
+    private double[] Steps => field ??= new double[problem.Dimension];
+
+    private double[] Noise => field ??= new double[problem.Dimension];
+
+    private double[] FloorSlope => field ??= new double[problem.Dimension];
+
+    private double[] FarSlope => field ??= new double[problem.Dimension];
+
+    private FaceSolver Solver => field ??= new(f, problem.Penalty, budget);
 
     /// <summary>The gap from the tangent and its blends, at the cost of a few passes over x.</summary>
     public double Quick(double[] x)
     {
-        double value = f.At(x), gap = _r.Gap(x, f.Gradient, problem.StrongConvexity, default);
-        if (double.IsFinite(gap) && Vec.MaxAbs(problem.StrongConvexity) == 0)
+        double value = f.At(x);
+        if (_moduli.Min > 0 && _moduli.Min == _moduli.Max && (_isZero ??= _r.IsZero))
+        {
+            return Math.Pow(Vec.Norm(f.Gradient) / Math.Sqrt(2 * _moduli.Min), 2);
+        }
+
+        double gap = _r.Gap(x, f.Gradient, problem.StrongConvexity, default);
+        if (double.IsFinite(gap) && _moduli.Max == 0)
         {
             return gap;
         }
 
-        f.Gradient.CopyTo(_g);
+        f.Gradient.CopyTo(Tangent);
         if (++_calls > _nextAnchoring)
         {
             _nextAnchoring = 4 * _calls;
             Anchor(x);
         }
 
-        return Math.Min(gap, Math.Min(Blended(x, value, _floorSlope, _floorIntercept), Blended(x, value, _farSlope, _farIntercept)));
+        return Math.Min(gap, Math.Min(Blended(x, value, FloorSlope, _floorIntercept), Blended(x, value, FarSlope, _farIntercept)));
     }
 
     /// <summary>The decrease that one diagonally scaled proximal step promises: the first-order residual, in units of the objective.</summary>
     public double Residual(double[] x)
     {
         f.At(x);
-        Metric.Measure(f, _r, x, _work, _steps);
-        _r.Descend(x, f.Gradient, _steps, 1, _work);
+        Metric.Measure(f, _r, x, Work, Steps);
+        _r.Descend(x, f.Gradient, Steps, 1, Work);
         double sum = 0;
         for (int j = 0; j < x.Length; j++)
         {
-            sum += (_work[j] - x[j]) / _steps[j] * (_work[j] - x[j]) / 2;
+            sum += (Work[j] - x[j]) / Steps[j] * (Work[j] - x[j]) / 2;
         }
 
         return sum;
@@ -63,7 +86,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             double typical = Vec.Norm(x.AsSpan(block.Range)) / Math.Sqrt(block.Length);
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
-                sum += Math.Abs(_work[j] - x[j]) / _steps[j] * (Math.Abs(x[j]) + typical);
+                sum += Math.Abs(Work[j] - x[j]) / Steps[j] * (Math.Abs(x[j]) + typical);
             }
         }
 
@@ -94,29 +117,29 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
 
     private (double Gap, double Decrease) Balance(double[] x, ReadOnlySpan<double> mu, bool dual)
     {
-        // _g becomes minus the slope of r on the piece where the proximal step, now in _work, ended.
-        Span<double> free = _solver.Steps;
+        // Tangent becomes minus the slope of r on the piece where the proximal step, now in Work, ended.
+        Span<double> free = Solver.Steps;
         foreach (Block block in _r.Blocks)
         {
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
-                double u = _work[j];
+                double u = Work[j];
                 bool held = block.Whole is not null || u <= _r.Lower[j] || u >= _r.Upper[j] || (u == _r.Center[j] && _r.Left[j] < _r.Right[j]);
-                free[j] = held || (!mu.IsEmpty && mu[j] > 0) ? 0 : _steps[j];
-                _g[j] = u > _r.Center[j] ? -_r.Right[j] : -_r.Left[j];
-                _noise[j] = Math.Abs(_g[j]);
+                free[j] = held || (!mu.IsEmpty && mu[j] > 0) ? 0 : Steps[j];
+                Tangent[j] = u > _r.Center[j] ? -_r.Right[j] : -_r.Left[j];
+                Noise[j] = Math.Abs(Tangent[j]);
             }
         }
 
         if (dual)
         {
-            f.AddMagnitude(_noise);
+            f.AddMagnitude(Noise);
         }
 
-        Vec.Scale(NoiseUnits * ScalarMath.Epsilon, _noise, _noise);
-        Array.Clear(_d);
-        f.Gradient.CopyTo(_slope);
-        _solver.Moved();
+        Vec.Scale(NoiseUnits * ScalarMath.Epsilon, Noise, Noise);
+        Array.Clear(Newton);
+        f.Gradient.CopyTo(Slope);
+        Solver.Moved();
         double decrease = 0;
         for (int round = 0; round < 6; round++)
         {
@@ -130,8 +153,8 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
                         Release(j);
                     }
 
-                    _work[j] = free[j] == 0 ? 0 : _g[j] - _slope[j];
-                    balanced &= Math.Abs(_work[j]) <= _noise[j];
+                    Work[j] = free[j] == 0 ? 0 : Tangent[j] - Slope[j];
+                    balanced &= Math.Abs(Work[j]) <= Noise[j];
                 }
             }
 
@@ -140,10 +163,10 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
                 break;
             }
 
-            bool positive = _solver.Solve(_work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, _slope);
+            bool positive = Solver.Solve(Work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, Slope);
             if (round == 0)
             {
-                decrease = positive ? Vec.Dot(_work, _slope) / 2 : double.NaN;
+                decrease = positive ? Vec.Dot(Work, Slope) / 2 : double.NaN;
             }
 
             if (!dual || !positive)
@@ -151,10 +174,10 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
                 return (double.PositiveInfinity, decrease);
             }
 
-            Vec.Add(1, _slope, _d);
-            f.Gradient.CopyTo(_slope);
-            f.AddCurvature(_d, _slope);
-            if (!_solver.Converged && !_solver.IsDirect)
+            Vec.Add(1, Slope, Newton);
+            f.Gradient.CopyTo(Slope);
+            f.AddCurvature(Newton, Slope);
+            if (!Solver.Converged && !Solver.IsDirect)
             {
                 break;
             }
@@ -166,7 +189,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     /// <summary>The gap of the corrected minorant. If it lies just outside a dual ball, it is blended with the terms' lower bounds.</summary>
     private double Repaired(double[] x, ReadOnlySpan<double> mu)
     {
-        double gap = _r.Gap(x, _slope, mu, _noise), slack = f.Slack(_d), theta = 0;
+        double gap = _r.Gap(x, Slope, mu, Noise), slack = f.Slack(Newton), theta = 0;
         foreach (SmoothTerm term in f.Terms)
         {
             theta = Math.Max(theta, (term as Envelope)?.Overshoot ?? 0);
@@ -184,35 +207,35 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
 
         for (int j = 0; j < x.Length; j++)
         {
-            _work[j] = _solver.Steps[j] != 0 && Math.Abs(_slope[j] - _g[j]) <= _noise[j] ? _g[j] : _slope[j];
+            Work[j] = Solver.Steps[j] != 0 && Math.Abs(Slope[j] - Tangent[j]) <= Noise[j] ? Tangent[j] : Slope[j];
         }
 
-        theta = (Math.Max(theta, _r.Blend(_work, _floorSlope, mu.IsEmpty ? new double[x.Length] : mu)) * (1 + 1e-9)) + (64 * ScalarMath.Epsilon);
+        theta = (Math.Max(theta, _r.Blend(Work, FloorSlope, mu.IsEmpty ? new double[x.Length] : mu)) * (1 + 1e-9)) + (64 * ScalarMath.Epsilon);
         if (!(theta < 1))
         {
             return double.PositiveInfinity;
         }
 
-        Vec.Combine(1 - theta, _slope, theta, _floorSlope, _slope);
-        Vec.Scale(1 - theta, mu, _work.AsSpan(0, mu.Length));
-        double below = Math.Max(0, f.At(x) - _floorIntercept - Vec.Dot(_floorSlope, x));
-        return (theta * below) + ((1 - theta) * slack) + _r.Gap(x, _slope, _work.AsSpan(0, mu.Length), _noise);
+        Vec.Combine(1 - theta, Slope, theta, FloorSlope, Slope);
+        Vec.Scale(1 - theta, mu, Work.AsSpan(0, mu.Length));
+        double below = Math.Max(0, f.At(x) - _floorIntercept - Vec.Dot(FloorSlope, x));
+        return (theta * below) + ((1 - theta) * slack) + _r.Gap(x, Slope, Work.AsSpan(0, mu.Length), Noise);
     }
 
     /// <summary>Frees a held entry whose slope has come to point towards infinity.</summary>
     private void Release(int j)
     {
-        bool up = double.IsInfinity(_r.Upper[j]) && _slope[j] + _r.Right[j] < -_noise[j];
-        bool down = double.IsInfinity(_r.Lower[j]) && _slope[j] + _r.Left[j] > _noise[j];
+        bool up = double.IsInfinity(_r.Upper[j]) && Slope[j] + _r.Right[j] < -Noise[j];
+        bool down = double.IsInfinity(_r.Lower[j]) && Slope[j] + _r.Left[j] > Noise[j];
         if (up || down)
         {
-            (_solver.Steps[j], _g[j]) = (_steps[j], up ? -_r.Right[j] : -_r.Left[j]);
+            (Solver.Steps[j], Tangent[j]) = (Steps[j], up ? -_r.Right[j] : -_r.Left[j]);
         }
     }
 
     private double Blended(double[] x, double value, double[] anchor, double intercept)
     {
-        double theta = double.IsFinite(intercept) ? _r.Blend(_g, anchor, problem.StrongConvexity) : 2;
+        double theta = double.IsFinite(intercept) ? _r.Blend(Tangent, anchor, problem.StrongConvexity) : 2;
         if (!(theta <= 1))
         {
             return double.PositiveInfinity;
@@ -221,9 +244,9 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         // The margin keeps round-off from leaving the blend just outside. The anchor alone is exact at an exact fit.
         double below = Math.Max(0, value - intercept - Vec.Dot(anchor, x));
         theta = Math.Min(1, (theta * (1 + 1e-9)) + (8 * ScalarMath.Epsilon));
-        Vec.Combine(1 - theta, _g, theta, anchor, _slope);
-        Vec.Scale(1 - theta, problem.StrongConvexity, _work);
-        return Math.Min((theta * below) + _r.Gap(x, _slope, _work, default), below + _r.Gap(x, anchor, default, default));
+        Vec.Combine(1 - theta, Tangent, theta, anchor, Slope);
+        Vec.Scale(1 - theta, problem.StrongConvexity, Work);
+        return Math.Min((theta * below) + _r.Gap(x, Slope, Work, default), below + _r.Gap(x, anchor, default, default));
     }
 
     /// <summary>
@@ -232,24 +255,24 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     /// </summary>
     private void Anchor(double[] x)
     {
-        Array.Clear(_floorSlope);
+        Array.Clear(FloorSlope);
         double value = 0;
         foreach (SmoothTerm term in problem.Smooth.Terms)
         {
-            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
+            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, FloorSlope);
         }
 
         foreach (SmoothTerm term in f.Terms.AsSpan(f == problem.Smooth ? f.Terms.Length : 1))
         {
-            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, _floorSlope);
+            value += double.IsFinite(term.Floor) ? term.Floor : term.Evaluate(x, FloorSlope);
         }
 
-        _floorIntercept = value - Vec.Dot(_floorSlope, x);
+        _floorIntercept = value - Vec.Dot(FloorSlope, x);
 
-        x.CopyTo(_work, 0);
+        x.CopyTo(Work, 0);
         foreach (Block block in _r.Blocks)
         {
-            Span<double> far = _work.AsSpan(block.Range), center = _slope.AsSpan(block.Range);
+            Span<double> far = Work.AsSpan(block.Range), center = Slope.AsSpan(block.Range);
             double size = Vec.Norm(far) / Math.Sqrt(far.Length);
             if (block.Whole is { IsIndicator: true, Set: { IsBounded: false, IsCone: true } } cone)
             {
@@ -261,17 +284,17 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             {
                 if (double.IsFinite(_r.Lower[j]) != double.IsFinite(_r.Upper[j]))
                 {
-                    _work[j] += (double.IsFinite(_r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
+                    Work[j] += (double.IsFinite(_r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
                 }
             }
         }
 
-        if (Vec.Same(_work, x))
+        if (Vec.Same(Work, x))
         {
             return;
         }
 
-        _farIntercept = f.At(_work) - Vec.Dot(f.Gradient, _work);
-        f.Gradient.CopyTo(_farSlope);
+        _farIntercept = f.At(Work) - Vec.Dot(f.Gradient, Work);
+        f.Gradient.CopyTo(FarSlope);
     }
 }

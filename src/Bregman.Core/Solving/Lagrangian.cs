@@ -7,6 +7,7 @@ internal sealed class Lagrangian
 {
     private readonly Problem _problem;
     private readonly double[] _probe, _response, _sizes;
+    private readonly bool _isPenalised;
     private double _largest;
 
     public Lagrangian(Problem problem)
@@ -14,8 +15,9 @@ internal sealed class Lagrangian
         _problem = problem;
         Envelopes = Array.ConvertAll(problem.Couplings, coupling => new Envelope(coupling) { Frozen = true, Floor = FloorOf(coupling.Outer) });
         Sum = Envelopes.Length == 0 ? problem.Smooth : new SumTerm(problem.Dimension, [problem.Smooth, .. Envelopes]);
-        int rows = Envelopes.Select(envelope => envelope.Z.Length).DefaultIfEmpty().Max();
-        (_probe, _response, _sizes) = (new double[problem.Dimension], new double[rows], new double[rows]);
+        int rows = Envelopes.Where(envelope => envelope.Outer.IsIndicator).Select(envelope => envelope.Z.Length).DefaultIfEmpty().Max();
+        (_probe, _response, _sizes) = (new double[rows > 0 ? problem.Dimension : 0], new double[rows], new double[rows]);
+        _isPenalised = problem.Penalty.HasKinks(..) || !problem.Penalty.IsPolyhedral;
     }
 
     public Envelope[] Envelopes { get; }
@@ -48,7 +50,7 @@ internal sealed class Lagrangian
             coupled += envelope.Outer.Value(envelope.Z.Values);
         }
 
-        return (smooth + coupled + _problem.Penalty.Value(x), Envelopes.Length == 0 ? 0 : coupled - (lagrangian - smooth));
+        return (smooth + coupled + (_isPenalised ? _problem.Penalty.Value(x) : 0), Envelopes.Length == 0 ? 0 : coupled - (lagrangian - smooth));
     }
 
     /// <summary>
@@ -82,7 +84,7 @@ internal sealed class Lagrangian
 
     /// <summary>The support function of a set that holds the origin is nonnegative, and so is an indicator.</summary>
     private static double FloorOf(Nonsmooth outer) =>
-        outer.IsIndicator || outer.Set.Excess(new double[outer.Set.Dimension]) <= 0 ? 0 : double.NegativeInfinity;
+        outer.IsIndicator || outer.Set is BallGroups || outer.Set.Excess(new double[outer.Set.Dimension]) <= 0 ? 0 : double.NegativeInfinity;
 
     /// <summary>How much each row changes when every unknown changes by its own size.</summary>
     private Span<double> RowSizes(Envelope envelope, double[] x)

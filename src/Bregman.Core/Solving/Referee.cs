@@ -10,13 +10,13 @@ internal sealed class Referee
     private readonly Lagrangian _lagrangian;
     private readonly Certificate _certificate;
     private readonly double _tolerance;
-    private readonly double[] _nearby;
+    private double[]? _nearby;
     private readonly Schedule _schedule;
     private double _lowerBound = double.NegativeInfinity, _largest;
 
     public Referee(Problem problem, Budget budget)
     {
-        (_problem, _tolerance, _nearby) = (problem, budget.Tolerance, new double[problem.Dimension]);
+        (_problem, _tolerance) = (problem, budget.Tolerance);
         (_lagrangian, _schedule) = (new Lagrangian(problem), new Schedule(budget.Tolerance, problem.IsConvex));
         _certificate = new Certificate(problem, _lagrangian.Sum, budget);
     }
@@ -53,7 +53,7 @@ internal sealed class Referee
         double gap = _problem.IsConvex ? Tighten(slack + _certificate.Quick(x), objective, size, method.LowerBound) + worth : double.PositiveInfinity;
         SolveStatus? verdict = feasible && gap + roundOff <= goal ? SolveStatus.Optimal : null;
 
-        bool due = _schedule.IsDue(iteration, objective, gap, method.Decrease);
+        bool due = _schedule.IsDue(iteration, objective, gap, method.Decrease, method.HasCostlySteps);
         _largest = Math.Max(_largest, size);
         if (verdict is null && feasible && (stalled || last || due))
         {
@@ -98,15 +98,16 @@ internal sealed class Referee
     private double Sensitivity(double[] x, double objective)
     {
         double change = 1e-300;
+        double[] nearby = _nearby ??= new double[x.Length];
         for (int probe = 0; probe < 3; probe++)
         {
-            Vec.Scatter(_nearby, probe);
+            Vec.Scatter(nearby, probe);
             for (int j = 0; j < x.Length; j++)
             {
-                _nearby[j] = x[j] * (1 + (Math.CopySign(2 << probe, _nearby[j]) * ScalarMath.Epsilon));
+                nearby[j] = x[j] * (1 + (Math.CopySign(2 << probe, nearby[j]) * ScalarMath.Epsilon));
             }
 
-            double moved = Math.Abs(_lagrangian.Evaluate(_nearby).Objective - objective);
+            double moved = Math.Abs(_lagrangian.Evaluate(nearby).Objective - objective);
             change = double.IsFinite(moved) ? Math.Max(change, moved) : change;
         }
 

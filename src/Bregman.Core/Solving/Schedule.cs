@@ -19,15 +19,15 @@ internal sealed class Schedule(double tolerance, bool convex)
     public bool IsPremature(double decrease) => decrease > _sought * Math.Abs(_objective);
 
     /// <summary>Takes note of an iterate, with its quick gap and its step's decrease if known, and says whether to go on.</summary>
-    public bool IsDue(int iteration, double objective, double gap, double decrease)
+    public bool IsDue(int iteration, double objective, double gap, double decrease, bool costly)
     {
         bool descends = !double.IsNaN(decrease);
-        if (descends)
+        if (!costly)
         {
             Record(gap, iteration);
         }
 
-        bool closing = descends && double.IsFinite(gap) && iteration <= (1.25 * _halvedAt) + 32;
+        bool closing = !costly && double.IsFinite(gap) && iteration <= (1.5 * _halvedAt) + (descends ? 64 : 32);
 
         // A gap tends to go as the root of the error, and so does the residual of a stationary point.
         double size = Math.Abs(objective), share = tolerance * size / gap;

@@ -68,7 +68,11 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
                 Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given.AsSpan(block.Range));
             }
 
-            _r.Prox(given, 0);
+            if (!_r.IsZero)
+            {
+                _r.Prox(given, 0);
+            }
+
             // A start on the boundary moves just inside, and one so far out that f overflows moves in as far as it must.
             foreach (double share in free.Length == _r.Blocks.Length && guess == 0 ? [0] : Shares)
             {
@@ -95,6 +99,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         return found;
     }
 
+    [MethodImpl(Hot.Loop)]
     private void FindCenter()
     {
         foreach (Block block in _r.Blocks)
@@ -114,8 +119,15 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     }
 
     /// <summary>The centre, then other points; without convexity never the centre itself, which symmetry often makes a saddle.</summary>
+    [MethodImpl(Hot.Loop)]
     private void Guess(Block block, int guess, int order, Span<double> x)
     {
+        if (guess == 0 && problem.IsConvex)
+        {
+            _center.AsSpan(block.Range).CopyTo(x);
+            return;
+        }
+
         Vec.Scatter(x, block.Offset + 1);
         for (int i = 0, j = block.Offset; i < x.Length; i++, j++)
         {
@@ -123,7 +135,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
                 ? 0.1 / x.Length : Math.Min(1, Math.Min(_center[j] - _r.Lower[j], _r.Upper[j] - _center[j]));
             double shift = guess switch
             {
-                0 => problem.IsConvex ? 0 : 0.1 * x[i],
+                0 => 0.1 * x[i],
                 1 => order > 0 ? (i % (order + 1) == 0 ? 0.5 : 0) : 0.5,
                 2 => 0.5 * x[i],
                 _ => -0.5,
