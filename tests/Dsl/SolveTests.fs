@@ -31,6 +31,10 @@ let tests =
               37.75894596
               (wdbc + "var w[n] ;; var c ;; minimize sum(log(1 + exp(-y .* (X*w + c)))) + sumsq(w)/2")
           certifies "entropy on the simplex" (log 5.0) "var p[5]: simplex ;; maximize -sum(p .* log(p))"
+          certifies
+              "blocks side by side"
+              14.0
+              "var x[3] ;; minimize sumsq([[1, 2], 2*eye(2)]*x - [1, 2]) + sumsq([[1, 2; 3, 4], [5, 6]][:, 3] - [4, 4]) + 9 + sumsq(x - [1, 0, 0])"
           certifies "a box" 5.0 "var x[3]: box([0, 0, 0], 1) ;; minimize sumsq(x - [-1, 0.5, 3])"
           certifies
               "a domain that the default start misses"

@@ -38,7 +38,7 @@ internal static class Automatic
                 "The sets and norms have a proximal step, so accelerated steps with restarts apply.");
         }
 
-        return problem.Dimension <= Small
+        return problem.Dimension <= Small || !QuasiNewton.Suits(problem.Penalty)
             ? (Of("newton", s => Newton(s, s.Problem.Start)), "The smooth part has a Hessian and the rest is polyhedral, so Newton steps apply.")
             : (Of("quasi_newton", QuasiNewtonFirst), "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply.");
     }
@@ -52,11 +52,10 @@ internal static class Automatic
     private static Relay Escalating(Method first, int patience, Setup s) =>
         new(first, patience, "multipliers", last => new CurvedCouplings(s.Problem, last.Point, s.Budget));
 
-    /// <summary>The patience is about what a few Newton steps would cost. Which bounds are open is known only once there is a start.</summary>
+    /// <summary>The patience is about what a few Newton steps would cost.</summary>
     private static Relay QuasiNewtonFirst(Setup s) => new(
         new QuasiNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start),
-        QuasiNewton.Suits(s.Problem.Penalty)
-            ? Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000) : 0,
+        Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000),
         "newton",
         last => Newton(s, last.Point));
 }
