@@ -34,9 +34,9 @@ let tests =
                       let solution = Model.Parse(script, examples).Compile().Solve()
                       Expect.isLessThanOrEqual solution.Status Bregman.Core.SolveStatus.Stationary "success"
                   }
-              for session in blocks "console" page |> List.map lines do
-                  test $"{page} shows the real output of {session.Head}" {
-                      let words = [ for found in Regex.Matches(session.Head, "\"([^\"]*)\"|\\S+") -> found.Value.Trim '"' ]
+              for transcript in blocks "console" page |> List.map lines do
+                  test $"{page} shows the real output of {transcript.Head}" {
+                      let words = [ for found in Regex.Matches(transcript.Head, "\"([^\"]*)\"|\\S+") -> found.Value.Trim '"' ]
                       let arguments =
                           words
                           |> List.skipWhile (fun word ->
@@ -46,7 +46,7 @@ let tests =
                               [ for word in arguments -> if word.StartsWith "examples/" then Path.Join(repository, word) else word ]
                       Expect.containsAll
                           (essence (lines ((output + error).Replace(Path.Join(repository, "examples"), "examples"))))
-                          (essence session.Tail)
+                          (essence transcript.Tail)
                           "the lines"
                   }
               for k, snippet in List.indexed (blocks "csharp" page) do
