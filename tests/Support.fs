@@ -123,6 +123,19 @@ let instanceOf (text: string) =
     Start.find instance.Values instance.Layout structure instance.Smooth instance.Problem budget None plan.Admits
     instance, plan.Begin()
 
+/// After some first steps, which may make scratch space, the next steps of a model's method allocate nothing.
+let allocatesNothing (name: string) (first: int) (next: int) (text: string) =
+    test $"a step of {name} allocates nothing" {
+        let _, running = instanceOf text
+        let allocated steps =
+            let before = GC.GetAllocatedBytesForCurrentThread()
+            for _ in 1..steps do
+                running.Step() |> ignore
+            GC.GetAllocatedBytesForCurrentThread() - before
+        allocated first |> ignore
+        Expect.equal (allocated next) 0L "bytes"
+    }
+
 /// The objective of a model at a point, by the plain evaluation of its expression.
 let objectiveAt (instance: Instance) (x: float array) =
     (Compiler.valueAt instance.Values instance.Layout x instance.Structure.Model.Objective).ToDense()[0]

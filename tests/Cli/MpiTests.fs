@@ -101,14 +101,17 @@ let tests =
           test "a rank that is killed ends the others" {
               let mpiexec = installed "mpiexec.mpich"
               withFiles (poisson "A.npy" + " ;; method bpg(step = 1e-12)") (fun folder script ->
-                  let killOne (launcher: Process) =
+                  let rec killOne (launcher: Process) =
                       Threading.Thread.Sleep 1500
                       let all = Process.GetProcesses()
                       let below (parents: int list) =
                           [ for each in all do
                                 if List.contains (parentOf each) parents then
                                     each.Id ]
-                      Process.GetProcessById(List.last (below (below [ launcher.Id ]))).Kill()
+                      match below (below [ launcher.Id ]) with
+                      | [ _; rank ] -> Process.GetProcessById(rank).Kill()
+                      | _ when launcher.HasExited -> failtest "the ranks did not start"
+                      | _ -> killOne launcher
                   let code, output, error =
                       launchWith
                           killOne

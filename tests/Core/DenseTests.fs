@@ -17,12 +17,6 @@ let private image (map: LinearMap) (x: float array) =
     map.Apply(ReadOnlySpan x, Span result)
     result
 
-let private allocated (running: Solving.Method) steps =
-    let before = GC.GetAllocatedBytesForCurrentThread()
-    for _ in 1..steps do
-        running.Step() |> ignore
-    GC.GetAllocatedBytesForCurrentThread() - before
-
 let private large =
     "data A = randn(400, 300, seed = 1) ;; var x[300]: nonneg ;; minimize sum(log(1 + exp(A*x - 1))) + norm1(x)"
 let private picture = "data Y = rand(200, 200, seed = 1) ;; var U[200, 200] ;; minimize sumsq(U - Y)/2 + tv(U)/9"
@@ -116,8 +110,4 @@ let tests =
                   Expect.equal second.Variables first.Variables "the point"
                   near 2e-5 (solveWith options $"{text} ;; method {rival}").Objective first.Objective "the objective"
               }
-              test $"a step of auto's {name} allocates nothing" {
-                  let _, running = instanceOf text
-                  allocated running 3 |> ignore
-                  Expect.equal (allocated running 8) 0L "bytes"
-              } ]
+              allocatesNothing $"auto's {name}" 3 8 text ]

@@ -262,14 +262,7 @@ let private everyMethod =
                   Expect.isGreaterThanOrEqual (reached.Gap / scale) (reached.Objective / scale - best - 1e-12) "the gap"
           }
           if recipe.Name <> "fully_corrective" then
-              test $"a step of {recipe.Name} allocates nothing" {
-                  let _, running = instanceOf $"{text} ;; method {recipe.Name}"
-                  let spend () =
-                      (let before = GC.GetAllocatedBytesForCurrentThread() in
-                       running.Step() |> ignore
-                       GC.GetAllocatedBytesForCurrentThread() - before)
-                  Expect.equal (List.last [ for _ in 1..4 -> spend () ]) 0L "bytes"
-              } ]
+              allocatesNothing recipe.Name 3 1 $"{text} ;; method {recipe.Name}" ]
 
 [<Tests>]
 let tests = testList "theorems" (proximal @ accelerated @ conditional @ splitting @ equivalences @ everyMethod)

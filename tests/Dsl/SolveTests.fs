@@ -68,11 +68,4 @@ let tests =
                   Expect.isGreaterThanOrEqual solution.Gap (solution.Objective - (solve poisson).Objective) "the gap still holds"
           }
           for method in [ "auto"; "bpg ;; kernel burg" ] do
-              test $"a step of {method} allocates nothing" {
-                  let _, running = instanceOf $"{poisson} ;; method {method}"
-                  running.Step() |> ignore
-                  running.Step() |> ignore
-                  let before = GC.GetAllocatedBytesForCurrentThread()
-                  running.Step() |> ignore
-                  Expect.equal (GC.GetAllocatedBytesForCurrentThread() - before) 0L "bytes"
-              } ]
+              allocatesNothing method 2 1 $"{poisson} ;; method {method}" ]
