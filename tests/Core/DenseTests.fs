@@ -102,6 +102,20 @@ let tests =
                   (results (BallGroups(groups, size, 0.8)))
                   (results (GroupSet(groups, Ball(size, 0.8))))
                   "projection, derivative and support")
+          for name, text in
+              [ "boxes and offsets",
+                "var U[m, n]: box(0.2, 0.9) ;; minimize sumsq(U - Y) + norm1(diff(U, 1) - 0.01)/5 + norm1(diff(U, 2))/7"
+                "two images",
+                "var U[m, n] ;; var V[m, n]: nonneg ;; minimize sumsq(U - Y) + 3*sumsq(V - Y) + tv(U)/5 + tv(V - 2*Y)/3"
+                "a map that is no stencil",
+                "var U[m, n] ;; minimize sumsq(U - Y) + tv(U)/9 + norm1(conv([1, 2, 1; 0, 1, 0; 0, 0, -3], U))/20" ] do
+              test $"accelerated primal-dual steps take {name}" {
+                  let model = $"data Y[m, n] = rand(61, 53, seed = 1) ;; {text}"
+                  let found = solveWith (SolveOptions(Tolerance = 1e-5)) model
+                  Expect.equal (found.Method, found.Status) ("chambolle_pock", SolveStatus.Optimal) "what ran"
+                  let plain = solveWith (SolveOptions(Tolerance = 1e-5)) $"{model} ;; method chambolle_pock"
+                  near 2e-5 found.Objective plain.Objective "the objective"
+              }
           for name, text, rival in [ "quasi_newton", large, "fista(restart = true)"; "chambolle_pock", picture, "chambolle_pock" ] do
               test $"auto's {name} repeats bit for bit, and agrees with {rival}" {
                   let options = SolveOptions(Threads = 3, Tolerance = 1e-5)

@@ -1,5 +1,7 @@
 module internal Bregman.Tests.OperatorTests
 
+#nowarn 9
+
 open System
 open Expecto
 open Bregman.Core.LinearAlgebra
@@ -76,6 +78,29 @@ let tests =
                       (fun value bound -> Expect.isLessThanOrEqual (abs value) (bound + 1e-12) (map.GetType().Name))
                       (apply map x)
                       (apply (map.Magnitude 1) (Array.map abs x)))
+          property "a stretch of a stencil's product is that part of the whole" 60 (fun random ->
+              let m, n = random.Next(2, 14), random.Next(2, 14)
+              let difference () : LinearMap = DifferenceMap(m, n, random.Next 2 = 0, random.Next 2 = 0)
+              let slice = SliceMap(random.Next 4, m * n, m * n + 3)
+              for map in
+                  [ difference (); slice; StackMap [| ChainMap(difference (), slice); slice; ChainMap(difference (), slice) |] ] do
+                  for whole, transposed in [ map, false; map.Transpose(), true ] do
+                      let v, start = normals random whole.Columns, random.Next whole.Rows
+                      let stretch = Array.create (random.Next(whole.Rows - start + 1)) 1.0
+                      map.AddStretch(ReadOnlySpan v, start, Span stretch, transposed)
+                      nearAll 1e-14 stretch (Array.sub (apply whole v) start stretch.Length |> Array.map ((+) 1.0)) $"{map}")
+          test "a large array is zero, with its padding, even where another has just been" {
+              for _ in 1..6 do
+                  let large = DenseMatrix(1 <<< 18, 1)
+                  let padded = Span<float>(NativeInterop.NativePtr.toVoidPtr large.Pointer, large.Length + Hot.Padding)
+                  Expect.equal
+                      (Vec.MaxAbs padded, NativeInterop.NativePtr.toNativeInt large.Pointer % 64n)
+                      (0.0, 0n)
+                      "zeros on a cache line"
+                  padded.Fill 1.0
+                  GC.KeepAlive large
+                  GC.Collect()
+          }
           test "the one-pass sweep matches a naive twin at every short size" {
               for rows in 1..19 do
                   for columns in 1..19 do

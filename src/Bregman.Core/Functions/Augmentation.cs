@@ -3,10 +3,12 @@ namespace Bregman.Core.Functions;
 /// <summary>A coupling's part of an augmented Lagrangian: a smooth term whose slope is the next multiplier.</summary>
 internal abstract class Augmentation(Mapping mapping) : ComposedTerm(mapping)
 {
-    public double[] Multipliers { get; } = new double[mapping.Rows];
+    private readonly DenseMatrix _multipliers = new(mapping.Rows, 1), _weights = DenseMatrix.Filled(mapping.Rows, 1, 1);
+
+    public Span<double> Multipliers => _multipliers.Values;
 
     /// <summary>How fast each multiplier changes with z.</summary>
-    public double[] Weights => field ??= Vec.Filled(Z.Length, 1);
+    public Span<double> Weights => _weights.Values;
 
     /// <summary>Called once the weights are set, with the size that each multiplier is expected to have.</summary>
     public virtual void Begin(ReadOnlySpan<double> duals)

@@ -79,12 +79,12 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
         }
 
         Locate();
-        Span<double> shifted = Shifted, projected = Projected, weights = Weights;
+        Span<double> shifted = Shifted, projected = Projected, weights = Weights, multipliers = Multipliers;
         double value = 0;
         for (int i = 0; i < z.Length; i++)
         {
             y[i] = indicator ? weights[i] * (shifted[i] - projected[i]) : projected[i];
-            double shift = y[i] - Multipliers[i];
+            double shift = y[i] - multipliers[i];
             value += (y[i] * (indicator ? z[i] - projected[i] : z[i])) - (shift * shift / (2 * weights[i]));
         }
 

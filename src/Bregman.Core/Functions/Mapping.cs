@@ -18,15 +18,18 @@ internal sealed class AffineMapping(LinearMap map, DenseMatrix? offset) : Mappin
 {
     public override LinearMap Jacobian { get; } = map;
 
+    /// <summary>Null for zeros.</summary>
+    public DenseMatrix? Offset { get; } = offset;
+
     public void WriteOffset(Span<double> z)
     {
-        if (offset is null)
+        if (Offset is null)
         {
             z.Clear();
         }
         else
         {
-            offset.Values.CopyTo(z);
+            Offset.Values.CopyTo(z);
         }
     }
 

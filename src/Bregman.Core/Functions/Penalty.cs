@@ -17,12 +17,15 @@ internal sealed record Block(int Offset, int Length, Nonsmooth? Whole)
 /// </summary>
 internal sealed partial class Penalty : IProximable
 {
+    private double[]? _lower, _upper;
+
     public Penalty(Block[] blocks)
     {
-        int n = blocks.Sum(block => block.Length);
-        Blocks = blocks;
-        (Lower, Upper) = (Vec.Filled(n, double.NegativeInfinity), Vec.Filled(n, double.PositiveInfinity));
-        (Left, Right, Center, Open) = (new double[n], new double[n], new double[n], new bool[n]);
+        (Blocks, Dimension) = (blocks, blocks.Sum(block => block.Length));
+        Open = new bool[Dimension];
+
+        // Until there is a kink, one array of zeros serves as all three.
+        Left = Right = Center = new double[Dimension];
         foreach (Block block in blocks.Where(block => block.IsSimplex))
         {
             Lower.AsSpan(block.Range).Clear();
@@ -31,27 +34,27 @@ internal sealed partial class Penalty : IProximable
 
     public Block[] Blocks { get; }
 
-    public double[] Lower { get; }
+    public double[] Lower => _lower ??= Vec.Filled(Dimension, double.NegativeInfinity);
 
-    public double[] Upper { get; }
+    public double[] Upper => _upper ??= Vec.Filled(Dimension, double.PositiveInfinity);
 
-    public double[] Left { get; }
+    public double[] Left { get; private set; }
 
-    public double[] Right { get; }
+    public double[] Right { get; private set; }
 
-    public double[] Center { get; }
+    public double[] Center { get; private set; }
 
     /// <summary>The entries at whose bounds f or its gradient is infinite, so that iterates must stay inside.</summary>
     public bool[] Open { get; }
 
-    public int Dimension => Lower.Length;
+    public int Dimension { get; }
 
     private double[] Work => field ??= new double[Dimension];
 
     /// <summary>Whether r is zero everywhere.</summary>
     public bool IsZero =>
         Array.TrueForAll(Blocks, block => block.Whole is null) && !HasKinks(..)
-        && Vec.Range(Lower).Max == double.NegativeInfinity && Vec.Range(Upper).Min == double.PositiveInfinity;
+        && Vec.Range(_lower).Max == double.NegativeInfinity && Vec.Range(_upper).Min == double.PositiveInfinity;
 
     public bool IsPolyhedral => Array.TrueForAll(Blocks, block => block.Whole is null || block.IsSimplex);
 
@@ -67,9 +70,7 @@ internal sealed partial class Penalty : IProximable
     public Penalty PolyhedralPart()
     {
         Penalty copy = WithBlocks(Array.ConvertAll(Blocks, block => block.IsSimplex ? block : block with { Whole = null }));
-        Left.CopyTo(copy.Left, 0);
-        Right.CopyTo(copy.Right, 0);
-        Center.CopyTo(copy.Center, 0);
+        (copy.Left, copy.Right, copy.Center) = (Left, Right, Center);
         return copy;
     }
 
@@ -159,6 +160,11 @@ internal sealed partial class Penalty : IProximable
             }
         }
 
+        if (Left == Right)
+        {
+            (Left, Right) = (new double[Dimension], new double[Dimension]);
+        }
+
         for (int i = 0; i < places.Length; i++)
         {
             if (scales[i] == 0)
@@ -174,7 +180,7 @@ internal sealed partial class Penalty : IProximable
         return true;
     }
 
-    public bool HasKinks(Range range) => Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0;
+    public bool HasKinks(Range range) => Left != Right && (Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0);
 
     [MethodImpl(Hot.Inline)]
     public double Kink(int j, double x) => (x > Center[j] ? Right[j] : Left[j]) * (x - Center[j]);

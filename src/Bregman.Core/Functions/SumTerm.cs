@@ -6,7 +6,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>Up to this dimension an unknown diagonal is read off exactly; beyond it, it is estimated from a few probes.</summary>
     private const int ExactDiagonal = 128, Probes = 6;
 
-    private readonly double[] _x = new double[dimension], _gradient = new double[dimension];
+    private readonly DenseMatrix _x = new(dimension, 1), _gradient = new(dimension, 1);
     private double[]? _probe, _product, _squares;
     private double _value;
     private bool _current;
@@ -21,7 +21,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     public override bool HasConjugate { get; } = Array.TrueForAll(terms, term => term.HasConjugate);
 
     /// <summary>The gradient at the point last evaluated.</summary>
-    public ReadOnlySpan<double> Gradient => _gradient;
+    public ReadOnlySpan<double> Gradient => _gradient.Values;
 
     /// <summary>The value there, even if the gradient is not finite; +∞ if it is undefined.</summary>
     public double Value { get; private set; }
@@ -29,7 +29,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>The sum of the terms' absolute values there.</summary>
     public double Size { get; private set; }
 
-    public bool IsAt(ReadOnlySpan<double> x) => _current && Vec.Same(x, _x);
+    public bool IsAt(ReadOnlySpan<double> x) => _current && Vec.Same(x, _x.Values);
 
     /// <summary>To be called when a term has changed.</summary>
     public void Forget() => _current = false;
@@ -42,23 +42,24 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
             return _value;
         }
 
-        x.CopyTo(_x);
-        Array.Clear(_gradient);
+        Span<double> gradient = _gradient.Values;
+        x.CopyTo(_x.Values);
+        gradient.Clear();
         (_value, Size, _current) = (0, 0, true);
         foreach (SmoothTerm term in Terms)
         {
-            double value = term.Evaluate(x, _gradient);
+            double value = term.Evaluate(x, gradient);
             (_value, Size) = (_value + value, Size + Math.Abs(value));
         }
 
         Value = double.IsNaN(_value) ? double.PositiveInfinity : _value;
-        return _value = double.IsFinite(_value) && Vec.IsFinite(_gradient) ? _value : double.PositiveInfinity;
+        return _value = double.IsFinite(_value) && Vec.IsFinite(gradient) ? _value : double.PositiveInfinity;
     }
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
         double value = At(x);
-        Vec.Add(1, _gradient, gradient);
+        Vec.Add(1, Gradient, gradient);
         return value;
     }
 

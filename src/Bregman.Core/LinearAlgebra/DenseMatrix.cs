@@ -20,8 +20,15 @@ internal sealed unsafe class DenseMatrix : Matrix
         }
 
         Length = rows * columns;
-        _storage = GC.AllocateArray<double>(Length + (2 * Hot.Padding), pinned: true);
-        _offset = (int)(-(nint)Unsafe.AsPointer(ref _storage[0]) & 63) / sizeof(double);
+        if (HugePages.Suit(Length))
+        {
+            (_storage, _offset) = HugePages.Allocate(Length + Hot.Padding);
+        }
+        else
+        {
+            _storage = GC.AllocateArray<double>(Length + (2 * Hot.Padding), pinned: true);
+            _offset = (int)(-(nint)Unsafe.AsPointer(ref _storage[0]) & 63) / sizeof(double);
+        }
     }
 
     public int Length { get; }
@@ -47,6 +54,13 @@ internal sealed unsafe class DenseMatrix : Matrix
     public static DenseMatrix Of(double[,] values) =>
         Of(values.GetLength(0), values.GetLength(1),
             MemoryMarshal.CreateReadOnlySpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)), values.Length));
+
+    public static DenseMatrix Filled(int rows, int columns, double value)
+    {
+        DenseMatrix result = new(rows, columns);
+        result.Values.Fill(value);
+        return result;
+    }
 
     public static DenseMatrix Column(double[] values) => Of(values.Length, 1, values);
 

@@ -29,6 +29,10 @@ internal unsafe interface IPack<T>
     static abstract T Equal(T a, T b);
     static abstract T Abs(T a);
     static abstract T Sqrt(T a);
+
+    /// <summary>1/√a within a few units of round-off, for a positive finite a.</summary>
+    static abstract T InverseSqrt(T a);
+
     static abstract T Exp(T a);
     static abstract T Log(T a);
 }

@@ -81,6 +81,9 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static PortablePack Sqrt(PortablePack a) => new(Vector.SquareRoot(a._lanes));
 
     [MethodImpl(Hot.Inline)]
+    public static PortablePack InverseSqrt(PortablePack a) => Splat(1) / Sqrt(a);
+
+    [MethodImpl(Hot.Inline)]
     public static PortablePack Exp(PortablePack a) => new(Vector.Exp(a._lanes));
 
     [MethodImpl(Hot.Inline)]

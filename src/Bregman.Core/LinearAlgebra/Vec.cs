@@ -47,16 +47,6 @@ internal static class Vec
     /// <summary>result += s a.</summary>
     public static void Add(double s, ReadOnlySpan<double> a, Span<double> result) => Combine(s, a, 1, result, result);
 
-    /// <summary>Adds each entry to the result at its place.</summary>
-    [MethodImpl(Hot.Loop)]
-    public static void AddAt(int[] places, double[] entries, double[] result)
-    {
-        for (int i = 0; i < places.Length; i++)
-        {
-            result[places[i]] += entries[i];
-        }
-    }
-
     public static void Subtract(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result) => Combine(1, a, -1, b, result);
 
     /// <summary>result = s a.</summary>
@@ -107,6 +97,23 @@ internal static class Vec
         for (int i = r.Length * Vector<double>.Count; i < result.Length; i++)
         {
             result[i] += a[i] * b[i];
+        }
+    }
+
+    /// <summary>Moves each entry into its interval. NaN stays.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Clamp(Span<double> x, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
+    {
+        ReadOnlySpan<Vector<double>> low = Packs(lower), high = Packs(upper);
+        Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(x);
+        for (int k = 0; k < r.Length; k++)
+        {
+            r[k] = Vector.Min(Vector.Max(r[k], low[k]), high[k]);
+        }
+
+        for (int i = r.Length * Vector<double>.Count; i < x.Length; i++)
+        {
+            x[i] = Math.Min(Math.Max(x[i], lower[i]), upper[i]);
         }
     }
 

@@ -65,6 +65,15 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     [MethodImpl(Hot.Inline)]
     public static WidePack Sqrt(WidePack a) => new(Vector512.Sqrt(a._lanes));
 
+    /// <summary>Each Newton step doubles the 14 bits of the estimate, and both together are faster than a root and a division.</summary>
+    [MethodImpl(Hot.Inline)]
+    public static WidePack InverseSqrt(WidePack a)
+    {
+        WidePack half = Splat(0.5), minusHalfA = Splat(-0.5) * a, r = new(Avx512F.ReciprocalSqrt14(a._lanes));
+        r = Fma(r, Fma(minusHalfA * r, r, half), r);
+        return Fma(r, Fma(minusHalfA * r, r, half), r);
+    }
+
     [MethodImpl(Hot.Inline)]
     public static WidePack Exp(WidePack a) => new(Vector512.Exp(a._lanes));
 

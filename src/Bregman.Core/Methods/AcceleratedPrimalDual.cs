@@ -9,30 +9,27 @@ namespace Bregman.Core.Methods;
 internal sealed unsafe class AcceleratedPrimalDual : Method
 {
     private readonly Problem _problem;
-    private readonly Stack _stack;
+    private readonly DualBlock[] _duals;
     private readonly Sweeper _primal;
-    private readonly double[] _y, _linear, _pull, _ahead, _offset;
-    private readonly double _gamma;
+    private readonly DenseMatrix _linear, _ahead;
+
+    /// <summary>Kᵀy of the maps that are no stencils, if there are any.</summary>
+    private readonly DenseMatrix? _pull;
+    private readonly (double Min, double Max) _moduli;
     private readonly bool _isFree;
-    private double _tau, _sigma, _theta;
+    private double _tau = double.PositiveInfinity, _sigma, _theta;
 
     public AcceleratedPrimalDual(Problem problem)
     {
         int n = problem.Dimension;
-        (_problem, _stack, _pull, _ahead) = (problem, new Stack(problem.Couplings, []), new double[n], new double[n]);
-        (Point, _y, _linear) = ([.. problem.Start], _stack.Vector(), new double[n]);
-        _stack.Evaluate(_pull, _y);
-        _offset = Vec.MaxAbs(_y) > 0 ? [.. _y] : [];
-        Array.Clear(_y);
-        problem.Smooth.At(_pull);
-        problem.Smooth.Gradient.CopyTo(_linear);
-
-        // Half the modulus that the theory allows is faster in practice.
-        double modulus = Vec.Range(problem.StrongConvexity).Min;
-        (_gamma, _tau, _sigma) = (modulus / 2, 1 / modulus, modulus / Math.Max(1e-100, SquaredNorm()));
-        _isFree = problem.Penalty.IsZero;
+        (_problem, Point, _ahead, _isFree) = (problem, [.. problem.Start], new(n, 1), problem.Penalty.IsZero);
+        problem.Smooth.At(_ahead.Values);
+        _linear = DenseMatrix.Of(n, 1, problem.Smooth.Gradient);
+        _duals = Array.ConvertAll(problem.Couplings, coupling => new DualBlock(coupling, _ahead));
+        _pull = Array.TrueForAll(_duals, dual => dual.Map.IsStencil) ? null : new(n, 1);
+        _moduli = Vec.Range(problem.StrongConvexity);
+        _sigma = _moduli.Min / Math.Max(1e-100, SquaredNorm());
         _primal = new Sweeper(n, 6, 0, Hot.Wide ? Primal<WidePack> : Primal<PortablePack>);
-        Vec.Scale(_sigma, Point, _ahead);
     }
 
     public override double[] Point { get; }
@@ -45,66 +42,108 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
 
     public override bool Step()
     {
-        _stack.Add(_ahead, _y);
-        if (_offset.Length > 0)
+        if (double.IsInfinity(_tau))
         {
-            Vec.Add(_sigma, _offset, _y);
+            // The steps begin from the minimiser of f + r, which is the best x for y = 0.
+            _primal.Run();
+            _tau = 1 / _moduli.Min;
         }
 
-        _stack.ProxConjugate(_y, _sigma);
-        _stack.AddTranspose(_y, _pull);
-        _theta = 1 / Math.Sqrt(1 + (2 * _gamma * _tau));
+        _pull?.Values.Clear();
+        foreach (DualBlock dual in _duals)
+        {
+            dual.Ascend(_sigma);
+            if (!dual.Map.IsStencil)
+            {
+                dual.Map.AddTranspose(dual.Y.Values, _pull!.Values);
+            }
+        }
+
+        // γ is half the modulus that the theory allows, which is faster in practice.
+        _theta = 1 / Math.Sqrt(1 + (_moduli.Min * _tau));
         _sigma /= _theta;
         _primal.Run();
         _tau *= _theta;
         return true;
     }
 
-    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights) =>
-        _stack.Write(coupling, _y, _sigma, multipliers, weights);
+    public override bool WriteMultipliers(int coupling, Span<double> multipliers, Span<double> weights)
+    {
+        _duals[coupling].Y.Values.CopyTo(multipliers);
+        weights.Fill(_sigma);
+        return true;
+    }
 
     /// <summary>‖K‖₁‖K‖∞, where rows have so few entries that it is nearly tight.</summary>
     private double SquaredNorm()
     {
-        StackMap map = new(Array.ConvertAll(_stack.Mappings, mapping => mapping.Jacobian));
+        StackMap map = new(Array.ConvertAll(_duals, dual => dual.Map));
         if (map.Cost > 8L * map.Rows || map.Magnitude(1) is not { } sizes)
         {
-            return _stack.SquaredNorm();
+            return 1.01 * Lanczos.SquaredNorm(map, 60);
         }
 
-        Array.Fill(_ahead, 1);
-        sizes.Apply(_ahead, _y);
-        double bound = Vec.MaxAbs(_y);
-        Array.Fill(_y, 1);
-        sizes.ApplyTranspose(_y, _ahead);
-        bound *= Vec.MaxAbs(_ahead);
-        Array.Clear(_y);
-        return bound;
+        Span<double> rows = new DenseMatrix(map.Rows, 1).Values, columns = _ahead.Values;
+        columns.Fill(1);
+        sizes.Add(columns, rows);
+        double bound = Vec.MaxAbs(rows);
+        rows.Fill(1);
+        sizes.ApplyTranspose(rows, columns);
+        return bound * Vec.MaxAbs(columns);
     }
 
-    /// <summary>The proximal step of f + r. It leaves σx̄ for the dual step, and the pull cleared.</summary>
+    /// <summary>The proximal step of f + r, tile by tile. It leaves σx̄ for the dual step.</summary>
+    [SkipLocalsInit]
     [MethodImpl(Hot.Loop)]
     private void Primal<T>(int start, int end, Span<double> _) where T : unmanaged, IPack<T>
     {
-        Penalty r = _problem.Penalty;
-        fixed (double* point = Point, pull = _pull, ahead = _ahead, linear = _linear, moduli = _problem.StrongConvexity)
-        fixed (double* lower = r.Lower, upper = r.Upper, left = r.Left, right = r.Right, center = r.Center)
+        double* room = stackalloc double[DualBlock.Tile + Hot.Padding];
+        double* slope = (double*)(((nint)room + 63) & -64);
+        for (int top = start; top < end; top += DualBlock.Tile)
         {
-            T inverse = T.Splat(1 / _tau);
+            Span<double> tile = new(slope, Math.Min(DualBlock.Tile, end - top));
+            _linear.Values.Slice(top, tile.Length).CopyTo(tile);
+            if (_pull is not null)
+            {
+                Vec.Add(1, _pull.Values.Slice(top, tile.Length), tile);
+            }
+
+            foreach (DualBlock dual in _duals)
+            {
+                if (dual.Map.IsStencil)
+                {
+                    dual.Map.AddStretch(dual.Y.Values, top, tile, transposed: true);
+                }
+            }
+
+            Descend<T>(slope - top, top, top + tile.Length);
+        }
+    }
+
+    /// <summary>x⁺ minimises ⟨slope, u⟩ + Σ μu²/2 + r(u) + ‖u - x‖²/2τ.</summary>
+    [MethodImpl(Hot.Loop)]
+    private void Descend<T>(double* slope, int start, int end) where T : unmanaged, IPack<T>
+    {
+        Penalty r = _problem.Penalty;
+        bool isFree = _isFree, isEven = _moduli.Min == _moduli.Max;
+        double* ahead = _ahead.Pointer;
+        fixed (double* point = Point, moduli = _problem.StrongConvexity, left = r.Left, right = r.Right, center = r.Center)
+        fixed (double* lower = isFree ? null : r.Lower, upper = isFree ? null : r.Upper)
+        {
+            T inverse = T.Splat(1 / _tau), even = T.Splat(1 / ((1 / _tau) + _moduli.Min)), sigma = T.Splat(_sigma), theta = T.Splat(_theta);
             for (int j = start, count = end - start; count > 0; j += T.Width, count -= T.Width)
             {
-                T x = PackMath<T>.Load(point + j, count), step = T.Splat(1) / (inverse + PackMath<T>.Load(moduli + j, count));
-                T u = step * ((inverse * x) - PackMath<T>.Load(pull + j, count) - PackMath<T>.Load(linear + j, count));
-                if (!_isFree)
+                T x = PackMath<T>.Load(point + j, count), step = isEven ? even : T.Splat(1) / (inverse + PackMath<T>.Load(moduli + j, count));
+                T u = step * ((inverse * x) - PackMath<T>.Load(slope + j, count));
+                if (!isFree)
                 {
                     u = PackMath<T>.Below(PackMath<T>.Above(PackMath<T>.Load(center + j, count), u - (step * PackMath<T>.Load(right + j, count))),
                         u - (step * PackMath<T>.Load(left + j, count)));
                     u = PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count));
                 }
 
-                PackMath<T>.Store(T.Splat(_sigma) * T.Fma(T.Splat(_theta), u - x, u), ahead + j, count);
+                PackMath<T>.Store(sigma * T.Fma(theta, u - x, u), ahead + j, count);
                 PackMath<T>.Store(u, point + j, count);
-                PackMath<T>.Store(default, pull + j, count);
             }
         }
     }

@@ -31,7 +31,7 @@ internal sealed class MultiplierMethod : Method
             double[] duals = PenaltyScale.Choose(problem, coupling, term.Weights);
             if (rho is { } given)
             {
-                Array.Fill(term.Weights, given);
+                term.Weights.Fill(given);
             }
 
             term.Begin(rho is null ? duals : Vec.Filled(duals.Length, 1));
@@ -96,11 +96,11 @@ internal sealed class MultiplierMethod : Method
     [MethodImpl(Hot.Loop)]
     private static double Gain(Augmentation term)
     {
-        ReadOnlySpan<double> slope = term.Slope.Values;
+        ReadOnlySpan<double> slope = term.Slope.Values, multipliers = term.Multipliers, weights = term.Weights;
         double sum = 0;
         for (int i = 0; i < slope.Length; i++)
         {
-            sum += (slope[i] - term.Multipliers[i]) / term.Weights[i] * (slope[i] - term.Multipliers[i]);
+            sum += (slope[i] - multipliers[i]) / weights[i] * (slope[i] - multipliers[i]);
         }
 
         return sum / 2;

@@ -7,7 +7,7 @@ namespace Bregman.Core.Methods;
 internal static class PenaltyScale
 {
     /// <summary>Sets the weights of one coupling, and returns the size that each of its multipliers is expected to have.</summary>
-    public static double[] Choose(Problem problem, Coupling coupling, double[] weights)
+    public static double[] Choose(Problem problem, Coupling coupling, Span<double> weights)
     {
         double[] x = problem.Start, z = new double[weights.Length], y = new double[z.Length];
         problem.Smooth.At(x);

@@ -32,7 +32,7 @@ internal sealed class Relaxation
         }
 
         Envelope envelope = new(coupling);
-        Array.Fill(envelope.Weights, Math.Max(1e-300, set.Reach() * set.Reach() / (2 * share)));
+        envelope.Weights.Fill(Math.Max(1e-300, set.Reach() * set.Reach() / (2 * share)));
         return envelope;
     }));
 

@@ -10,7 +10,15 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 
     public override long Cost => outer.Cost + inner.Cost;
 
+    public override bool IsStencil { get; } = inner is SliceMap && outer.IsStencil;
+
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => outer.Add(Inner(x), result);
+
+    public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
+    {
+        int first = transposed ? Entries.Narrow(start, ref result, _slice!.Offset, _slice.Rows) : start;
+        outer.AddStretch(transposed ? v : Inner(v), first, result, transposed);
+    }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
     {
@@ -136,6 +144,21 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
 internal sealed class StackMap(LinearMap[] maps) : LinearMap(maps.Sum(map => map.Rows), maps[0].Columns)
 {
     public override long Cost { get; } = maps.Sum(map => map.Cost);
+
+    public override bool IsStencil { get; } = Array.TrueForAll(maps, map => map.IsStencil);
+
+    [MethodImpl(Hot.Loop)]
+    public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
+    {
+        int offset = 0;
+        foreach (LinearMap map in maps)
+        {
+            Span<double> part = result;
+            int first = transposed ? start : Entries.Narrow(start, ref part, offset, map.Rows);
+            map.AddStretch(transposed ? v.Slice(offset, map.Rows) : v, first, part, transposed);
+            offset += map.Rows;
+        }
+    }
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {

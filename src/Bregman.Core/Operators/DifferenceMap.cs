@@ -12,22 +12,27 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
     private double* _source, _result;
     private bool _transposed;
 
+    public override bool IsStencil => true;
+
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Launch(x[..Columns], result[..Rows], transposed: false);
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Launch(y[..Rows], result[..Columns], transposed: true);
 
     public override LinearMap Magnitude(int power) => new DifferenceMap(rows, columns, down, padded, 1);
 
+    [MethodImpl(Hot.Loop)]
+    public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
+    {
+        fixed (double* source = v[..(transposed ? Rows : Columns)], target = result)
+        {
+            AddRange(source, target - start, start, start + result.Length, transposed);
+        }
+    }
+
     public void Run(int part, int parts)
     {
-        if (Hot.Wide)
-        {
-            Run<WidePack>(part, parts);
-        }
-        else
-        {
-            Run<PortablePack>(part, parts);
-        }
+        int length = _transposed ? Columns : Rows;
+        AddRange(_source, _result, Team.Split(length, part, parts), Team.Split(length, part + 1, parts), _transposed);
     }
 
     /// <summary>result += s a + t b over [start, end).</summary>
@@ -58,29 +63,43 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
             _source = from;
             _result = to;
             _transposed = transposed;
-            if (_length > 0)
-            {
-                Team.Run(this, Team.PartsFor(Cost));
-            }
+            Team.Run(this, Team.PartsFor(Cost));
         }
     }
 
-    /// <summary>A part takes whole runs, or a stretch of the only one.</summary>
-    [MethodImpl(Hot.Loop)]
-    private void Run<T>(int part, int parts) where T : unmanaged, IPack<T>
+    [MethodImpl(Hot.Inline)]
+    private void AddRange(double* source, double* result, int first, int last, bool transposed)
     {
-        (int first, int last) = down ? (0, 1) : (Team.Split(rows, part, parts), Team.Split(rows, part + 1, parts));
-        (int start, int end) = down ? (Team.Split(Columns, part, parts), Team.Split(Columns, part + 1, parts)) : (0, columns);
-        for (int run = first; run < last; run++)
+        if (_length == 0 || first == last)
         {
-            nint wide = (nint)run * columns, narrow = (nint)run * (padded ? columns : _length);
-            if (!_transposed)
+            return;
+        }
+
+        if (Hot.Wide)
+        {
+            AddRange<WidePack>(source, result, first, last, transposed);
+        }
+        else
+        {
+            AddRange<PortablePack>(source, result, first, last, transposed);
+        }
+    }
+
+    /// <summary>The entries [first, last) of the result, run by run.</summary>
+    [MethodImpl(Hot.Loop)]
+    private void AddRange<T>(double* source, double* result, int first, int last, bool transposed) where T : unmanaged, IPack<T>
+    {
+        int wide = down ? Columns : columns, narrow = padded ? wide : _length, pitch = transposed ? wide : narrow;
+        for (int run = first / pitch; run <= (last - 1) / pitch; run++)
+        {
+            int start = Math.Max(0, first - (run * pitch)), end = Math.Min(pitch, last - (run * pitch));
+            double* x = (transposed ? result : source) + (run * wide), y = (transposed ? source : result) + (run * narrow);
+            if (!transposed)
             {
-                Add<T>(1, _source + wide + _distance, weight, _source + wide, _result + narrow, start, Math.Min(end, _length));
+                Add<T>(1, x + _distance, weight, x, y, start, Math.Min(end, _length));
                 continue;
             }
 
-            double* y = _source + narrow, x = _result + wide;
             Add(weight, y, x, start, Math.Min(end, _distance));
             Add<T>(1, y - _distance, weight, y, x, Math.Max(start, _distance), Math.Min(end, _length));
             Add(1, y - _distance, x, Math.Max(start, _length), end);

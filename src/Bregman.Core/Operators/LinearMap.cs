@@ -10,6 +10,9 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     /// <summary>About how many multiplications a product takes.</summary>
     public virtual long Cost => Math.Max(Rows, Columns);
 
+    /// <summary>Whether <see cref="AddStretch"/> is implemented.</summary>
+    public virtual bool IsStencil => false;
+
     public static LinearMap Of(Matrix matrix) => matrix switch
     {
         Sharing.SharedMatrix shared => new Sharing.SharedMap(shared, Of(shared.Local)),
@@ -43,6 +46,9 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
 
     /// <summary>result += scale times one row of K. False, for every row alike, if rows cannot be had cheaply.</summary>
     public virtual bool TryAddRow(int row, double scale, Span<double> result) => false;
+
+    /// <summary>Adds the entries of K v, or of Kᵀv, from <paramref name="start"/> on. Several threads may call it at once.</summary>
+    public virtual void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed) => throw new NotSupportedException();
 
     public void Apply(ReadOnlySpan<double> x, Span<double> result)
     {

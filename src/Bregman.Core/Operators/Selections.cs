@@ -7,9 +7,24 @@ internal sealed class SliceMap(int offset, int length, int columns) : LinearMap(
 
     public override long Cost => Rows;
 
+    public override bool IsStencil => true;
+
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Vec.Add(1, x.Slice(Offset, Rows), result);
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Vec.Add(1, y, result.Slice(Offset, Rows));
+
+    public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
+    {
+        if (transposed)
+        {
+            int first = Entries.Narrow(start, ref result, Offset, Rows);
+            Vec.Add(1, v.Slice(first, result.Length), result);
+        }
+        else
+        {
+            Vec.Add(1, v.Slice(Offset + start, result.Length), result);
+        }
+    }
 
     public override bool TryAddRow(int row, double scale, Span<double> result)
     {
@@ -82,6 +97,15 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
 
 internal static class Entries
 {
+    /// <summary>Narrows a stretch from <paramref name="start"/> to its part within a run of entries, and returns that part's place in the run.</summary>
+    [MethodImpl(Hot.Inline)]
+    public static int Narrow(int start, ref Span<double> stretch, int offset, int length)
+    {
+        int first = Math.Max(start, offset), count = Math.Min(start + stretch.Length, offset + length) - first;
+        stretch = count > 0 ? stretch.Slice(first - start, count) : default;
+        return count > 0 ? first - offset : 0;
+    }
+
     public static DenseMatrix Magnitudes(DenseMatrix matrix, int power)
     {
         DenseMatrix result = new(matrix.Rows, matrix.Columns);

@@ -1,23 +1,36 @@
 namespace Bregman.Core.Sets;
 
 /// <summary>Groups in Euclidean balls, a pack of groups at a time. The support function is total variation or a group norm.</summary>
-internal sealed unsafe class BallGroups(int groups, int size, double radius) : GroupSet(groups, new Ball(size, radius))
+internal sealed unsafe class BallGroups(int groups, int size, double radius) : GroupSet(groups, new Ball(size, radius)), IGroupwise
 {
     private Sweeper? _project, _support, _differentiate;
     private double* _x, _v;
 
     /// <summary>Beyond this range squares may overflow or vanish, and the careful code of one ball takes over.</summary>
-    private bool IsTame => radius is > 1e-100 and < 1e100;
+    public bool IsTame => radius is > 1e-100 and < 1e100;
 
     public override void Project(Span<double> x)
     {
         if (IsTame)
         {
-            Run(_project ??= new Sweeper(Groups, 4 * size, 0, Hot.Wide ? Project<WidePack> : Project<PortablePack>), x, x);
+            Run(_project ??= new Sweeper(Groups, 4 * size, 0, (start, end, _) => Project(_x, start, end)), x, x);
         }
         else
         {
             base.Project(x);
+        }
+    }
+
+    [MethodImpl(Hot.Loop)]
+    public void Project(double* x, int start, int end)
+    {
+        if (Hot.Wide)
+        {
+            Project<WidePack>(x, start, end);
+        }
+        else
+        {
+            Project<PortablePack>(x, start, end);
         }
     }
 
@@ -61,14 +74,16 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     }
 
     [MethodImpl(Hot.Loop)]
-    private void Project<T>(int start, int end, Span<double> _) where T : unmanaged, IPack<T>
+    private void Project<T>(double* all, int start, int end) where T : unmanaged, IPack<T>
     {
-        T limit = T.Splat(radius);
+        T limit = T.Splat(radius), squared = limit * limit, overflow = T.Splat(double.PositiveInfinity);
+        nint length = Dimension, stride = Groups;
         for (int i = start, count = end - start; count > 0; i += T.Width, count -= T.Width)
         {
-            double* x = _x + i;
-            T shrink = limit / PackMath<T>.Above(T.Sqrt(Dot<T>(x, x, count)), limit);
-            for (nint k = 0; k < Dimension; k += Groups)
+            double* x = all + i;
+            T squares = Dot<T>(x, x, count);
+            T shrink = T.Select(T.Less(squared, squares), T.Select(T.Less(squares, overflow), limit * T.InverseSqrt(squares), default), T.Splat(1));
+            for (nint k = 0; k < length; k += stride)
             {
                 PackMath<T>.Store(shrink * PackMath<T>.Load(x + k, count), x + k, count);
             }

@@ -1,7 +1,7 @@
 namespace Bregman.Core.Sets;
 
 /// <summary>lower ≤ x ≤ upper. Bounds may be infinite.</summary>
-internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Length)
+internal sealed unsafe class Box(double[] lower, double[] upper) : ConvexSet(lower.Length), IGroupwise
 {
     public Box(int dimension, double lower, double upper)
         : this(Vec.Filled(dimension, lower), Vec.Filled(dimension, upper))
@@ -14,6 +14,8 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
 
     public override bool IsBounded { get; } = Vec.IsFinite(lower) && Vec.IsFinite(upper);
 
+    public int Groups => Dimension;
+
     /// <summary>A point inside an interval: its middle, or a distance of at least 1 from its only end.</summary>
     public static double Inside(double lower, double upper) => (double.IsFinite(lower), double.IsFinite(upper)) switch
     {
@@ -23,14 +25,9 @@ internal sealed class Box(double[] lower, double[] upper) : ConvexSet(lower.Leng
         _ => 0,
     };
 
-    [MethodImpl(Hot.Loop)]
-    public override void Project(Span<double> x)
-    {
-        for (int i = 0; i < x.Length; i++)
-        {
-            x[i] = Math.Min(Math.Max(x[i], Lower[i]), Upper[i]);
-        }
-    }
+    public override void Project(Span<double> x) => Vec.Clamp(x, Lower, Upper);
+
+    public void Project(double* x, int start, int end) => Vec.Clamp(new(x + start, end - start), Lower.AsSpan(start), Upper.AsSpan(start));
 
     [MethodImpl(Hot.Loop)]
     public override double Support(ReadOnlySpan<double> y, Span<double> point)

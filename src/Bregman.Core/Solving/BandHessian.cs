@@ -23,9 +23,14 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     private double[] _steps = [];
     private bool _isKnown;
 
-    /// <summary>How far from the diagonal the terms reach, judged at a few cuts through the unknowns; n if that is unknown.</summary>
+    /// <summary>How far from the diagonal the terms reach, judged at a few cuts through the unknowns; n if that is far or unknown.</summary>
     public static int WidthOf(SumTerm f, int n)
     {
+        if (f.Leaves.Any(term => term is ComposedTerm { IsDenseGram: true }))
+        {
+            return n;
+        }
+
         double[] probe = new double[n], reached = new double[n];
         int width = 0;
         foreach (int cut in (int[])[n / 4, (n / 2) + 1, (2 * n / 3) + 2])

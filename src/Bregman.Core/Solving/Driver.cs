@@ -27,7 +27,7 @@ internal static class Driver
 
                 if (status is not null)
                 {
-                    return new(status.Value, [.. method.Point], found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(),
+                    return new(status.Value, method.Point, found.Objective, found.Gap, found.Violation, iteration, referee.Multipliers(),
                         referee.Slope())
                     { Successor = method.Successor };
                 }

@@ -5,14 +5,19 @@ namespace Bregman.Core.Solving;
 /// <summary>Watches the iterates for signs that a problem is infeasible or unbounded, and then looks for the evidence.</summary>
 internal sealed class Evidence(Problem problem, Budget budget)
 {
-    private readonly double[] _anchor = [.. problem.Start];
+    private double[] _anchor = problem.Start;
     private double _anchorObjective = double.NaN, _violation = double.PositiveInfinity;
     private int _due = 3;
     private bool? _isFeasible = problem.Couplings.Any(coupling => coupling.Outer.IsIndicator) ? null : true;
+    private bool? _isBoundedBelow;
     private string? _separation;
 
     /// <summary>The point found nearest to the constraints, if one was looked for.</summary>
     public double[]? Nearest { get; private set; }
+
+    private bool IsBoundedBelow => _isBoundedBelow ??=
+        problem.Smooth.Leaves.All(term => double.IsFinite(term.Floor)) && problem.Couplings.All(coupling => coupling.Outer.IsIndicator)
+        && problem.Penalty.IsPolyhedral && Vec.Range(problem.Penalty.Left).Max <= 0 && Vec.Range(problem.Penalty.Right).Min >= 0;
 
     public (SolveStatus Status, string Text)? Examine(double[] x, Assessment found, int iteration, bool stalled)
     {
@@ -41,14 +46,13 @@ internal sealed class Evidence(Problem problem, Budget budget)
             _anchorObjective = found.Objective;
         }
 
-        if (double.IsFinite(found.Gap) || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled))
+        if (double.IsFinite(found.Gap) || IsBoundedBelow || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled))
         {
             return null;
         }
 
         bool falls = found.Objective < _anchorObjective && (FallsAlongRay(x, 1e-6) || FallsAlongRay(x, 0));
-        x.CopyTo(_anchor, 0);
-        _anchorObjective = found.Objective;
+        (_anchor, _anchorObjective) = ([.. x], found.Objective);
         if (falls && _isFeasible is null)
         {
             SeekFeasible();
@@ -81,7 +85,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
         for (int k = 0; k < distances.Length; k++)
         {
             distances[k].Slope.Values.CopyTo(lagrangian.Envelopes[k].Multipliers);
-            distances[k].Weights.CopyTo(lagrangian.Envelopes[k].Weights, 0);
+            distances[k].Weights.CopyTo(lagrangian.Envelopes[k].Weights);
         }
 
         double[] x = Nearest = nearest.Point;

@@ -60,7 +60,7 @@ internal sealed class Lagrangian
     public (double Largest, double Relative, double Worth) Violation(double[] x)
     {
         double largest = 0, relative = 0, worth = 0;
-        _largest = Vec.MaxAbs(x) > 0 && Envelopes.Length > 0 ? Vec.MaxAbs(x) : _largest;
+        _largest = _probe.Length > 0 && Vec.MaxAbs(x) is > 0 and var size ? size : _largest;
         foreach (Envelope envelope in Envelopes)
         {
             ReadOnlySpan<double> violations = envelope.Violations();

@@ -1,8 +1,9 @@
 namespace Bregman.Core.Solving;
 
 /// <summary>The end of a solve. The gap is infinite if none is known, and the slope is that of the Lagrangian without r.</summary>
+/// <remarks>Of the couplings, only constraints have their multipliers here.</remarks>
 internal sealed record Outcome(SolveStatus Status, double[] Point, double Objective, double Gap, double Violation, int Iterations,
-    double[][] Multipliers, double[] Slope)
+    double[][] Multipliers, DenseMatrix Slope)
 {
     /// <summary>The evidence for a status of infeasible or unbounded, in words.</summary>
     public string? Evidence { get; init; }
@@ -16,7 +17,7 @@ internal sealed record Outcome(SolveStatus Status, double[] Point, double Object
         double[] point = [.. r.Lower.Zip(r.Upper, (lower, upper) => Math.Min(upper, Math.Max(lower, 0)))];
         double violation = r.Lower.Zip(r.Upper, (lower, upper) => lower - upper).Max();
         double[][] multipliers = Array.ConvertAll(problem.Couplings, coupling => new double[coupling.Mapping.Rows]);
-        return new(SolveStatus.Infeasible, point, double.NaN, double.PositiveInfinity, violation, 0, multipliers, new double[point.Length])
+        return new(SolveStatus.Infeasible, point, double.NaN, double.PositiveInfinity, violation, 0, multipliers, new(point.Length, 1))
         {
             Evidence = FormattableString.Invariant($"The lower bound of an unknown exceeds its upper bound by {violation:G4}."),
         };

@@ -1,8 +1,10 @@
 namespace Bregman.Core.Solving;
 
 /// <summary>Minimise f(x) + r(x) + Σ g(G(x)): smooth terms, a penalty and couplings. It holds the scratch space of one solve.</summary>
-internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] couplings, double[] start)
+internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] couplings, double[] start, DenseMatrix? moduli = null)
 {
+    private DenseMatrix? _moduli = moduli;
+
     public SumTerm Smooth { get; } = smooth;
 
     public Penalty Penalty { get; } = penalty;
@@ -27,5 +29,5 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
         && Penalty.Blocks.All(block => block.Whole?.Set.IsConvex != false));
 
     /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
-    public double[] StrongConvexity { get; init; } = new double[start.Length];
+    public ReadOnlySpan<double> StrongConvexity => (_moduli ??= new(Dimension, 1)).Values;
 }

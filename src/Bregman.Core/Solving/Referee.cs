@@ -21,15 +21,15 @@ internal sealed class Referee
         _certificate = new Certificate(problem, _lagrangian.Sum, budget);
     }
 
-    /// <summary>The multipliers of each coupling at the last assessment.</summary>
-    public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Slope.ToArray());
+    /// <summary>The multipliers of each coupling that is a constraint, at the last assessment.</summary>
+    public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Outer.IsIndicator ? envelope.Slope.ToArray() : []);
 
-    public double[] Slope() => _lagrangian.Sum.Gradient.ToArray();
+    public DenseMatrix Slope() => DenseMatrix.Of(_problem.Dimension, 1, _lagrangian.Sum.Gradient);
 
     /// <summary>An outcome without a gap or multipliers, for a problem that has no optimum.</summary>
     public Outcome At(double[] x, SolveStatus status, int iteration) =>
         new(status, [.. x], _lagrangian.Evaluate(x).Objective, double.PositiveInfinity, _lagrangian.Violation(x).Largest, iteration,
-            Array.ConvertAll(Multipliers(), each => Vec.Filled(each.Length, double.NaN)), Vec.Filled(x.Length, double.NaN));
+            Array.ConvertAll(Multipliers(), each => Vec.Filled(each.Length, double.NaN)), DenseMatrix.Filled(x.Length, 1, double.NaN));
 
     /// <summary>Whether the method's last step gained so much that no test of this iterate is likely to pass.</summary>
     public bool IsPremature(Method method) => _schedule.IsPremature(method.Decrease);

@@ -8,7 +8,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
 {
     private static readonly double[] Shares = [0, 1e-6, 1e-3, 0.5, 0.9, 0.99, 0.9999, 1];
     private readonly Penalty _r = problem.Penalty;
-    private readonly double[] _x = problem.Start, _center = new double[problem.Dimension], _trial = new double[problem.Dimension];
+    private readonly double[] _x = problem.Start;
+    private readonly DenseMatrix _center = new(problem.Dimension, 1);
+
+    private double[] Trial => field ??= new double[_x.Length];
 
     /// <summary>Descends on f until a point passes the test; null if none does.</summary>
     public static double[]? Minimize(SumTerm f, Penalty r, double[] start, Budget budget, Func<double[], bool> passes)
@@ -53,22 +56,27 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     /// </summary>
     public bool Place(Block[] free, (Block Block, int Order)[] squares, Action complete)
     {
-        FindCenter();
-        foreach (Block block in free)
+        bool isPenalised = !_r.IsZero;
+        if (isPenalised)
         {
-            _center.AsSpan(block.Range).CopyTo(_x.AsSpan(block.Range));
+            FindCenter();
         }
 
-        double[] given = [.. _x];
+        foreach (Block block in free)
+        {
+            _center.Values[block.Range].CopyTo(_x.AsSpan(block.Range));
+        }
+
+        Span<double> given = DenseMatrix.Column(_x).Values;
         bool found = false;
         for (int guess = 0; guess < (free.Length > 0 ? 7 : 1) && !found; guess++)
         {
             foreach (Block block in free)
             {
-                Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given.AsSpan(block.Range));
+                Guess(block, guess, Array.Find(squares, square => square.Block == block).Order, given[block.Range]);
             }
 
-            if (!_r.IsZero)
+            if (isPenalised)
             {
                 _r.Prox(given, 0);
             }
@@ -76,7 +84,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             // A start on the boundary moves just inside, and one so far out that f overflows moves in as far as it must.
             foreach (double share in free.Length == _r.Blocks.Length && guess == 0 ? [0] : Shares)
             {
-                Vec.Combine(1 - share, given, share, _center, _x);
+                Vec.Combine(1 - share, given, share, _center.Values, _x);
                 complete();
                 found = IsInside(_x);
                 if (found)
@@ -86,7 +94,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             }
         }
 
-        if (found && free.Length > 0)
+        if (found && free.Length > 0 && isPenalised)
         {
             Rescale(free, complete);
         }
@@ -106,7 +114,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         {
             if (block.Whole is { IsIndicator: true } whole)
             {
-                whole.Set.Center(_center.AsSpan(block.Range));
+                whole.Set.Center(_center.Values[block.Range]);
             }
             else
             {
@@ -124,7 +132,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     {
         if (guess == 0 && problem.IsConvex)
         {
-            _center.AsSpan(block.Range).CopyTo(x);
+            _center.Values[block.Range].CopyTo(x);
             return;
         }
 
@@ -171,22 +179,22 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
 
         for (double factor = slope > 0 ? 0.25 : 4, total = factor; total is > 1e-9 and < 1e12; total *= factor)
         {
-            _x.CopyTo(_trial, 0);
+            _x.CopyTo(Trial, 0);
             foreach (Block block in cones)
             {
-                Vec.Scale(factor, _x.AsSpan(block.Range), _trial.AsSpan(block.Range));
+                Vec.Scale(factor, _x.AsSpan(block.Range), Trial.AsSpan(block.Range));
             }
 
-            double value = problem.Smooth.At(_trial) + _r.Value(_trial);
+            double value = problem.Smooth.At(Trial) + _r.Value(Trial);
 
             // The couplings are not in the value, so beside them only a fall by orders of magnitude counts.
-            if (!(value < best - ((problem.Couplings.Length > 0 ? 100 : 1e-3) * problem.Smooth.Size) && IsInside(_trial)))
+            if (!(value < best - ((problem.Couplings.Length > 0 ? 100 : 1e-3) * problem.Smooth.Size) && IsInside(Trial)))
             {
                 break;
             }
 
             best = value;
-            _trial.CopyTo(_x, 0);
+            Trial.CopyTo(_x, 0);
         }
 
         complete();
@@ -205,10 +213,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         {
             for (int j = 0; j < _x.Length; j++)
             {
-                _trial[j] = _r.Open[j] && double.IsFinite(ends[j]) ? ends[j] : _x[j];
+                Trial[j] = _r.Open[j] && double.IsFinite(ends[j]) ? ends[j] : _x[j];
             }
 
-            problem.Smooth.At(_trial);
+            problem.Smooth.At(Trial);
             for (int j = 0; j < _x.Length; j++)
             {
                 steep[j] |= !double.IsFinite(problem.Smooth.Gradient[j]);

@@ -10,6 +10,8 @@ internal static partial class Cell
         ["", "NA", "N/A", "NaN", "-NaN", "<NA>", "null", "None", "missing", "?", "-", ".", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
             "#NAME?", "#NULL!"];
 
+    private static ReadOnlySpan<double> Powers => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+
     public static bool IsMissing(ReadOnlySpan<char> cell)
     {
         foreach (string mark in MissingMarks)
@@ -36,7 +38,7 @@ internal static partial class Cell
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
     {
-        if (TryParseShort(cell, mark, out value))
+        if (cell.Length <= 17 && ScanShort(cell, 0, mark, out value) == cell.Length)
         {
             return true;
         }
@@ -51,37 +53,36 @@ internal static partial class Cell
         return cell.Length is > 0 and < 400 && TryParseUnusual(cell.ToString(), mark, out value);
     }
 
-    /// <summary>Up to 15 digits and a power of ten are both exact, so their quotient is rounded correctly.</summary>
+    /// <summary>
+    /// Reads a decimal without an exponent, and returns where it ends, or -1. Up to 15 digits and a power of ten are both
+    /// exact, so their quotient is rounded correctly.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool TryParseShort(ReadOnlySpan<char> cell, char mark, out double value)
+    public static int ScanShort(ReadOnlySpan<char> text, int at, char mark, out double value)
     {
-        value = 0;
-        if (cell.Length is 0 or > 15)
-        {
-            return false;
-        }
-
+        bool negative = (uint)at < (uint)text.Length && text[at] == '-';
         long digits = 0;
-        int first = cell[0] == '-' ? 1 : 0, point = -1;
-        for (int k = first; k < cell.Length; k++)
+        int first = at += negative ? 1 : 0, point = -1;
+        for (; (uint)at < (uint)text.Length; at++)
         {
-            if (char.IsAsciiDigit(cell[k]))
+            uint digit = (uint)(text[at] - '0');
+            if (digit <= 9)
             {
-                digits = (10 * digits) + cell[k] - '0';
+                digits = (10 * digits) + digit;
             }
-            else if (cell[k] == mark && point < 0)
+            else if (text[at] == mark && point < 0)
             {
-                point = k;
+                point = at;
             }
             else
             {
-                return false;
+                break;
             }
         }
 
-        ReadOnlySpan<double> powers = [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
-        value = (first == 1 ? -1.0 : 1.0) * digits / powers[point < 0 ? 0 : cell.Length - 1 - point];
-        return cell.Length > first + (point < 0 ? 0 : 1);
+        bool isShort = at - first - (point < 0 ? 0 : 1) is > 0 and <= 15;
+        value = isShort ? (negative ? -1.0 : 1.0) * digits / Powers[point < 0 ? 0 : at - 1 - point] : 0;
+        return isShort ? at : -1;
     }
 
     private static bool TryParseUnusual(string cell, char mark, out double value)

@@ -15,4 +15,7 @@ internal interface IRows : IDisposable
     ReadOnlySpan<char> this[int column] { get; }
 
     bool Read();
+
+    /// <summary>Parses the whole row at once, if it is nothing but that many short decimals.</summary>
+    bool TryParsePlain(char mark, Span<double> cells) => false;
 }

@@ -137,6 +137,7 @@ internal static class Table
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result, int passed, Range own)
     {
+        double[] cells = new double[layout.Width];
         for (int i = -passed; i < own.End.Value; i++)
         {
             do
@@ -154,9 +155,14 @@ internal static class Table
             }
 
             Span<double> row = result.Row(i);
+            bool isPlain = rows.TryParsePlain(mark, cells);
             for (int k = 0; k < selected.Length; k++)
             {
-                if (!Cell.TryParse(rows[selected[k]], mark, out row[k]))
+                if (isPlain)
+                {
+                    row[k] = cells[selected[k]];
+                }
+                else if (!Cell.TryParse(rows[selected[k]], mark, out row[k]))
                 {
                     throw Fault(source, rows, layout, selected[k], mark);
                 }

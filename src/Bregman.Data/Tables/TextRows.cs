@@ -78,6 +78,28 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         return false;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool TryParsePlain(char mark, Span<double> cells)
+    {
+        if (_unsplit is not { } line || line.Count != cells.Length || mark == delimiter || char.IsAsciiDigit(delimiter) || delimiter == '-')
+        {
+            return false;
+        }
+
+        ReadOnlySpan<char> text = _lines.Line[line.Text];
+        int at = -1;
+        foreach (ref double cell in cells)
+        {
+            at = Cell.ScanShort(text, at + 1, mark, out cell);
+            if (at < 0 || (at < text.Length && text[at] != delimiter))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
     public void Dispose() => _lines.Dispose();
 
     private bool IsComment(ReadOnlySpan<char> text)

@@ -31,7 +31,11 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
                     else 1)
                  Rows = fst shape.Sizes
                  Columns = snd shape.Sizes
-                 Entries = Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
+                 Entries =
+                   if shape.Count = outcome.Point.Length then
+                       outcome.Point
+                   else
+                       Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
 
     let objective = if model.Maximize then 0.0 - outcome.Objective else outcome.Objective
 

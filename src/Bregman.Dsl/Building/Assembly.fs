@@ -73,8 +73,8 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Res
     | Above gauge -> within (Epigraph(Steps.dualSet gauge restriction.Parts.Head.Shape 1.0)) z
 
 /// For each unknown, a proved lower bound on the curvature of the terms that take it by itself.
-let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : float array =
-    let moduli = Array.zeroCreate layout.Count
+let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : DenseMatrix =
+    let moduli = DenseMatrix(layout.Count, 1)
     if structure.Terms |> List.forall (fun term -> structure.Curvature.IsConvex term.Value) then
         for term in structure.Terms do
             match term.Form with
@@ -86,6 +86,7 @@ let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure
                         second
                     else
                         ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
-                Vec.AddAt(Penalties.placesOf layout core, values.Spread(core.Shape, least), moduli)
+                (Maps.linearPart values.Get layout core)
+                    .AddTranspose((Maps.spread values.Get core.Shape least).Values, moduli.Values)
             | _ -> ()
     moduli

@@ -2,6 +2,7 @@ namespace Bregman.Dsl
 
 open Bregman.Core.Catalog
 open Bregman.Core.Functions
+open Bregman.Core.LinearAlgebra
 open Bregman.Core.Solving
 
 /// A model in the engine's form, with the scratch space of one solve.
@@ -36,7 +37,7 @@ module internal Instance =
             List.map (Assembly.gaugeCoupling values layout) coupled
             @ List.map (Assembly.restrictionCoupling values layout) structure.Restrictions
         let convex = structure.Doubt.Value.IsNone
-        let moduli = if convex then Assembly.strongConvexity values layout structure else Array.zeroCreate layout.Count
+        let moduli = if convex then Assembly.strongConvexity values layout structure else DenseMatrix(layout.Count, 1)
         let f = SumTerm(layout.Count, Array.ofList (List.map snd smooth))
         { Values = values
           Structure = structure
@@ -47,9 +48,9 @@ module internal Instance =
                 r,
                 Array.ofList couplings,
                 Array.zeroCreate layout.Count,
+                moduli,
                 IsConvex = convex,
-                IsRough = (structure.Terms |> List.exists (fun term -> term.Form.IsRough)),
-                StrongConvexity = moduli
+                IsRough = (structure.Terms |> List.exists (fun term -> term.Form.IsRough))
             )
           Smooth = smooth
           Coupled = coupled

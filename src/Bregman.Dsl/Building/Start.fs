@@ -117,12 +117,12 @@ let find
             Maps.spread (Compiler.valueAt values layout x) symbol.Shape e
             |> _.Values.CopyTo(Span(x, layout.OffsetOf symbol, symbol.Shape.Count))
     lift ()
-    let given = Array.copy x
+    let given = DenseMatrix.Column x
     let attempt () = search.Place(Array.ofList free, identities, Action lift)
     let retry () =
         refuseDeadRows structure terms values layout
         problem.Smooth.Forget()
-        given.CopyTo(x, 0)
+        given.Values.CopyTo(Span x)
         attempt ()
     if not (attempt () || retry ()) then
         match seekDomain values layout structure r budget search.IsInside x with

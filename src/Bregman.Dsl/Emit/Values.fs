@@ -167,11 +167,6 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
 
     member private v.Compute(e: Expr) : Matrix =
         let rows, columns = e.Shape.Sizes
-        let filled (entry: int -> float) =
-            let result = Steps.allocate e.Shape
-            for k in 0 .. result.Length - 1 do
-                result[k] <- entry k
-            result
         match e.Node with
         | Symbol(_, _, Some definition) -> v.Get definition
         | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows ->
@@ -184,12 +179,17 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             | Some(:? SharedMatrix as matrix) -> matrix.With(Tables.Abreast(Array.map matrix.Beside blocks))
             | _ -> Tables.Abreast blocks
         | Operation(Linear Transpose, [ inner ]) -> (v.Get inner).Transposed()
-        | Operation(Linear Broadcast, [ inner ]) -> (let value = v.Scalar inner in filled (fun _ -> value))
+        | Operation(Linear Broadcast, [ inner ]) ->
+            let value, result = v.Scalar inner, Steps.allocate e.Shape
+            result.Values.Fill value
+            result
         | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Get inner)
         | Operation(Drawn(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
         | Operation(Linspace, [ first; last ]) ->
-            let a, b = v.Scalar first, v.Scalar last
-            filled (fun k -> if k = rows - 1 then b else a + (b - a) * (float k / float (rows - 1)))
+            let a, b, result = v.Scalar first, v.Scalar last, Steps.allocate e.Shape
+            for k in 0 .. rows - 1 do
+                result[k] <- if k = rows - 1 then b else a + (b - a) * (float k / float (rows - 1))
+            result
         | Operation(_, _ :: _) ->
             v.Sparsely e
             |> Option.defaultWith (fun () ->
