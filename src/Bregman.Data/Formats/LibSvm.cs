@@ -85,7 +85,8 @@ internal static partial class LibSvm
         return (least, most);
     }
 
-    [GeneratedRegex(@"^[-+0-9.eE]+(\s+(qid|[0-9]+):[^\s:]+)*$", RegexOptions.NonBacktracking)]
+    /// <summary>The atomic group keeps the match linear. The engine that never backtracks takes longer to start than most tables to read.</summary>
+    [GeneratedRegex(@"^(?>[-+0-9.eE]+(\s+(qid|[0-9]+):[^\s:]+)*)$")]
     private static partial Regex Shape();
 
     [GeneratedRegex(@"\s[0-9]+:(?![0-9]{2}(\s|$))")]
