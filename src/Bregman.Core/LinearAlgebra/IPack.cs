@@ -8,6 +8,10 @@ internal unsafe interface IPack<T>
 {
     static abstract int Width { get; }
     static abstract double Sum(T a);
+
+    /// <summary>Adds the sum of each pack to one of four consecutive entries.</summary>
+    static abstract void AddSums(T a, T b, T c, T d, double* target);
+
     static abstract T Splat(double value);
     static abstract T Load(double* source);
     static abstract void Store(T a, double* target);

@@ -14,6 +14,10 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static double Sum(PortablePack a) => Vector.Sum(a._lanes);
 
     [MethodImpl(Hot.Inline)]
+    public static void AddSums(PortablePack a, PortablePack b, PortablePack c, PortablePack d, double* target) =>
+        (target[0], target[1], target[2], target[3]) = (target[0] + Sum(a), target[1] + Sum(b), target[2] + Sum(c), target[3] + Sum(d));
+
+    [MethodImpl(Hot.Inline)]
     public static PortablePack Splat(double value) => new(Vector.Create(value));
 
     [MethodImpl(Hot.Inline)]

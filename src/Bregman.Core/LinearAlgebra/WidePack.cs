@@ -15,6 +15,15 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     public static double Sum(WidePack a) => Vector512.Sum(a._lanes);
 
     [MethodImpl(Hot.Inline)]
+    public static void AddSums(WidePack a, WidePack b, WidePack c, WidePack d, double* target)
+    {
+        Vector512<double> ab = Avx512F.UnpackLow(a._lanes, b._lanes) + Avx512F.UnpackHigh(a._lanes, b._lanes);
+        Vector512<double> cd = Avx512F.UnpackLow(c._lanes, d._lanes) + Avx512F.UnpackHigh(c._lanes, d._lanes);
+        Vector256<double> first = ab.GetLower() + ab.GetUpper(), second = cd.GetLower() + cd.GetUpper();
+        (Vector256.Load(target) + (Avx.Permute2x128(first, second, 0x20) + Avx.Permute2x128(first, second, 0x31))).Store(target);
+    }
+
+    [MethodImpl(Hot.Inline)]
     public static WidePack Splat(double value) => new(Vector512.Create(value));
 
     [MethodImpl(Hot.Inline)]

@@ -1,23 +1,56 @@
 namespace Bregman.Core.Operators;
 
-/// <summary>
-/// Products with a dense matrix of finite entries. Loops run past the end of a row into the next, where the padding of x
-/// is zero and that of g is ignored.
-/// </summary>
-internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
+/// <summary>Products with a dense matrix of finite entries.</summary>
+internal sealed class DenseMap(DenseMatrix matrix) : DenseMap<Entry.Plain>(matrix)
+{
+    public override LinearMap Magnitude(int power) => power == 2 ? new DenseMap<Entry.Squared>(Stored) : new DenseMap<Entry.Absolute>(Stored);
+
+    public override bool TryAddRow(int row, double scale, Span<double> result)
+    {
+        Vec.Add(scale, Stored.Row(row), result);
+        return true;
+    }
+}
+
+/// <summary>What is made of each entry of a matrix as it is read.</summary>
+internal interface IEntry
+{
+    static abstract T Of<T>(T a) where T : unmanaged, IPack<T>;
+}
+
+internal static class Entry
+{
+    public readonly struct Plain : IEntry
+    {
+        [MethodImpl(Hot.Inline)]
+        public static T Of<T>(T a) where T : unmanaged, IPack<T> => a;
+    }
+
+    public readonly struct Absolute : IEntry
+    {
+        [MethodImpl(Hot.Inline)]
+        public static T Of<T>(T a) where T : unmanaged, IPack<T> => T.Abs(a);
+    }
+
+    public readonly struct Squared : IEntry
+    {
+        [MethodImpl(Hot.Inline)]
+        public static T Of<T>(T a) where T : unmanaged, IPack<T> => a * a;
+    }
+}
+
+/// <summary>Loops run past the end of a row into the next, where the padding of x is zero and that of g is ignored.</summary>
+internal unsafe class DenseMap<TEntry>(DenseMatrix matrix) : StoredMap(matrix)
+    where TEntry : struct, IEntry
 {
     /// <summary>About the entries in a block of rows, which stays in cache between K x and Kᵀy.</summary>
     private const int BlockEntries = 3072;
 
-    public override long Cost => matrix.Length;
+    public override long Cost => Stored.Length;
 
-    public override LinearMap Magnitude(int power) => new Magnitudes(matrix, power);
+    protected DenseMatrix Stored { get; } = matrix;
 
-    public override bool TryAddRow(int row, double scale, Span<double> result)
-    {
-        Vec.Add(scale, matrix.Row(row), result);
-        return true;
-    }
+    public override LinearMap? Magnitude(int power) => null;
 
     protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) =>
         Hot.Wide ? SweepRows<WidePack>(start, end, x, z, pass, y, g) : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
@@ -29,7 +62,7 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
     {
         nint n = Columns;
         int block = Math.Max(4, BlockEntries / Columns / 8 * 8);
-        double* a = matrix.Pointer;
+        double* a = Stored.Pointer;
         double sum = 0;
         for (int top = start; top < end; top += block)
         {
@@ -54,6 +87,9 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
     }
 
     [MethodImpl(Hot.Inline)]
+    private static T Read<T>(double* a) where T : unmanaged, IPack<T> => TEntry.Of(T.Load(a));
+
+    [MethodImpl(Hot.Inline)]
     private static void Forward<T>(double* a, nint n, int count, double* x, double* z)
         where T : unmanaged, IPack<T>
     {
@@ -62,10 +98,16 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         for (double* stop = x + n; x < stop; x += T.Width, a += T.Width)
         {
             T v = T.Load(x);
-            s0 = T.Fma(T.Load(a), v, s0);
-            s1 = T.Fma(T.Load(a + r1), v, s1);
-            s2 = T.Fma(T.Load(a + r2), v, s2);
-            s3 = T.Fma(T.Load(a + r3), v, s3);
+            s0 = T.Fma(Read<T>(a), v, s0);
+            s1 = T.Fma(Read<T>(a + r1), v, s1);
+            s2 = T.Fma(Read<T>(a + r2), v, s2);
+            s3 = T.Fma(Read<T>(a + r3), v, s3);
+        }
+
+        if (count == 4)
+        {
+            T.AddSums(s0, s1, s2, s3, z);
+            return;
         }
 
         z[0] += T.Sum(s0);
@@ -77,11 +119,6 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         if (count > 2)
         {
             z[2] += T.Sum(s2);
-        }
-
-        if (count > 3)
-        {
-            z[3] += T.Sum(s3);
         }
     }
 
@@ -95,59 +132,7 @@ internal sealed unsafe class DenseMap(DenseMatrix matrix) : StoredMap(matrix)
         double* first = g;
         for (g += last, b += last; g >= first; g -= T.Width, b -= T.Width)
         {
-            T.Store(T.Fma(T.Load(b + r3), y3, T.Fma(T.Load(b + r2), y2, T.Fma(T.Load(b + r1), y1, T.Fma(T.Load(b), y0, T.Load(g))))), g);
+            T.Store(T.Fma(Read<T>(b + r3), y3, T.Fma(Read<T>(b + r2), y2, T.Fma(Read<T>(b + r1), y1, T.Fma(Read<T>(b), y0, T.Load(g))))), g);
         }
-    }
-
-    /// <summary>The absolute or squared entries, computed as they are read.</summary>
-    private sealed class Magnitudes(DenseMatrix matrix, int power) : StoredMap(matrix)
-    {
-        public override long Cost => matrix.Length;
-
-        public override LinearMap? Magnitude(int power) => null;
-
-        protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) =>
-            Hot.Wide ? SweepRows<WidePack>(start, end, x, z, pass, y, g) : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
-
-        [MethodImpl(Hot.Loop)]
-        private double SweepRows<T>(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g)
-            where T : unmanaged, IPack<T>
-        {
-            double sum = 0;
-            int n = Columns;
-            bool squared = power == 2;
-            for (int i = start; i < end; i++)
-            {
-                double* row = matrix.Pointer + ((nint)i * n);
-                if (z != null)
-                {
-                    T total = default;
-                    for (int j = 0; j < n; j += T.Width)
-                    {
-                        total = T.Fma(Entry(T.Load(row + j), squared), T.Load(x + j), total);
-                    }
-
-                    z[i] += T.Sum(total);
-                }
-
-                sum += pass?.Run(i, i + 1) ?? 0;
-                if (y == null)
-                {
-                    continue;
-                }
-
-                T weight = T.Splat(y[i]);
-                for (int j = 0; j < n; j += T.Width)
-                {
-                    T.Store(T.Fma(Entry(T.Load(row + j), squared), weight, T.Load(g + j)), g + j);
-                }
-            }
-
-            return sum;
-        }
-
-        [MethodImpl(Hot.Inline)]
-        private static T Entry<T>(T a, bool squared)
-            where T : unmanaged, IPack<T> => squared ? a * a : T.Abs(a);
     }
 }
