@@ -83,6 +83,7 @@ let tests =
               [ SolveStatus.Infeasible, "var x[2] ;; minimize sumsq(x) ;; subject to sum(x) >= 3 ;; subject to sum(x) <= 1"
                 SolveStatus.Infeasible, "var x[2]: ball(1) ;; minimize x[1] ;; subject to sum(x) >= 2"
                 SolveStatus.Unbounded, "var x[2]: nonneg ;; maximize x[1] ;; subject to x[1] - x[2] <= 1"
+                SolveStatus.Unbounded, "var x[100] ;; minimize sum(x) + tv(x) ;; subject to diff(x) >= 0"
                 SolveStatus.Unbounded, "var t ;; minimize log(t)" ] do
               test $"{status}: {text}" {
                   let solution = solve text
@@ -95,6 +96,36 @@ let tests =
                 "var x[2] ;; minimize dot([1, 0/0], x)", "NaN"
                 "var x[2] ;; minimize sumsq(x) + sum(sign(x - 1))", "no method fits sign(x - 1)" ] do
               test $"refused: {message}" { Expect.stringContains (mistakeOf (fun () -> solve text)).Message message "the cause" }
+          for rows, columns in [ 60, 6; 300, 60 ] do
+              for loss in
+                  [ "sumsq(@ - b)"; "norm1(@ - b)"; "norm2(@ - b)"; "norminf(@ - b)"; "sum(log(1 + exp(-sign(b) .* (@))))" ] do
+                  test $"redundant columns among {columns} leave {loss} certified" {
+                      let fit (matrix: string) =
+                          solve (
+                              $"data G = randn({rows}, {columns}, seed = 1) ;; data b = randn({rows}, seed = 2) ;; data A[m, n] = {matrix} ;; "
+                              + "var x[n] ;; minimize "
+                              + loss.Replace("@", "A*x")
+                          )
+                      let redundant = fit "[G, G[:, 1] + G[:, 2], 3*G[:, 5]]"
+                      Expect.equal redundant.Status SolveStatus.Optimal "the status"
+                      near 2e-6 redundant.Objective (fit "G").Objective "the objective"
+                  }
+          for program in
+              [ "var x[20] ;; minimize c'*x ;; subject to A*x <= @*b"
+                "var x[20]: nonneg ;; minimize c'*x ;; subject to A*x <= @*b"
+                "var x[60]: nonneg ;; minimize b'*x ;; subject to A'*x == @*c"
+                "var x[20] ;; minimize c'*x ;; subject to norminf(A*x) <= @" ] do
+              test $"the size of the right side only scales the answer: {program}" {
+                  let at (size: string) =
+                      solve (
+                          "data A = randn(60, 20, seed = 1) ;; data c = randn(20, seed = 2) ;; data b = rand(60, seed = 3) ;; "
+                          + program.Replace("@", size)
+                      )
+                  for size in [ "1e-9"; "1e9" ] do
+                      let scaled = at size
+                      Expect.equal scaled.Status SolveStatus.Optimal size
+                      near 5e-6 (scaled.Objective / float size) (at "1").Objective size
+              }
           property "a gap covers the error, and no scale changes the answer" 25 (fun random ->
               let model = convexModel random
               let compiled = (parse (model "x" "1")).Compile()

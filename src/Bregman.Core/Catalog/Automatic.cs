@@ -14,16 +14,9 @@ internal static class Automatic
     {
         bool curved = !problem.Penalty.IsPolyhedral,
             convexSets = !Array.Exists(problem.Penalty.Blocks, block => block.Whole is { Set.IsConvex: false });
-        if (problem.Couplings.Length > 0 && problem.Dimension > Large && AcceleratedPrimalDual.Suits(problem))
-        {
-            return (Of("chambolle_pock", s => new Relay(new AcceleratedPrimalDual(s.Problem), 4000, "multipliers", first => Multipliers(s, first))),
-                "The smooth part is a separable quadratic, so primal-dual steps can be accelerated.");
-        }
-
         if (problem.Couplings.Length > 0)
         {
-            return (Of("multipliers", s => curved && convexSets ? Escalating(Multipliers(s, null), 40, s) : Multipliers(s, null)),
-                "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
+            return ChooseCoupled(problem, curved && convexSets);
         }
 
         if (!convexSets)
@@ -43,11 +36,49 @@ internal static class Automatic
             : (Of("quasi_newton", QuasiNewtonFirst), "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply.");
     }
 
+    private static (Recipe Recipe, string Reason) ChooseCoupled(Problem problem, bool curved)
+    {
+        bool large = problem.Dimension > Large, polyhedral = InteriorPoint.Suits(problem);
+        Band? band = large && polyhedral && Band.Find(new Lagrangian(problem).Sum, problem.Penalty) is { } found
+            && (found.IsNarrow || (double)problem.Dimension * found.Width * found.Width <= 3e8) ? found : null;
+        if (large && AcceleratedPrimalDual.Suits(problem))
+        {
+            // The patience is about what a few interior steps would cost.
+            return (Of("chambolle_pock", s => band is null
+                    ? new Relay(new AcceleratedPrimalDual(s.Problem), 4000, "multipliers", first => Multipliers(s, first))
+                    : new Relay(new AcceleratedPrimalDual(s.Problem), 400 + (30 * band.Width), "interior_point", _ => Interior(s.Problem, s.Budget))),
+                "The smooth part is a separable quadratic, so primal-dual steps can be accelerated.");
+        }
+
+        return band is not null
+            ? (Of("interior_point", s => Interior(s.Problem, s.Budget)), "The nonsmooth parts are polyhedral and all terms tie only neighbours, so interior-point steps are cheap.")
+            : (Of("multipliers", s => curved ? Escalating(Multipliers(s, null), 40, s) : polyhedral && !large ? MultipliersFirst(s) : Multipliers(s, null)),
+                "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
+    }
+
     private static Recipe Of(string name, Func<Setup, Method> build) => new(name, [], [], build);
 
     private static ProjectedNewton Newton(Setup s, double[] start) => new(s.Problem.Smooth, s.Problem.Penalty, start, s.Problem.IsConvex, s.Budget);
 
     private static MultiplierMethod Multipliers(Setup s, Method? earlier) => new(s.Problem, null, exponential: false, s.Budget, earlier);
+
+    /// <summary>
+    /// Interior steps that stall at another scale than their start's begin again there. Otherwise the method of multipliers
+    /// finishes from their point, or starts afresh if that is no good.
+    /// </summary>
+    private static Relay Interior(Problem problem, Budget budget, int restarts = 4)
+    {
+        InteriorPoint first = new(problem, budget) { StopsOutOfScale = restarts > 0 };
+        Method Finish() => new MultiplierMethod(problem, null, exponential: false, budget, first.IsNearOptimum ? first : null);
+        return new(first, 200, _ => restarts > 0 && problem.IsOutOfScale(first.Point)
+            ? ("interior_point", Interior(problem.From(first.Point), budget, restarts - 1)) : ("multipliers", Finish()));
+    }
+
+    private static Relay MultipliersFirst(Setup s)
+    {
+        MultiplierMethod first = Multipliers(s, null);
+        return new(first, 40, "interior_point", _ => Interior(first.Problem, s.Budget)) { GivesUp = () => first.Unfinished >= 2 };
+    }
 
     private static Relay Escalating(Method first, int patience, Setup s) =>
         new(first, patience, "multipliers", last => new CurvedCouplings(s.Problem, last.Point, s.Budget));
@@ -55,7 +86,7 @@ internal static class Automatic
     /// <summary>The patience is about what a few Newton steps would cost.</summary>
     private static Relay QuasiNewtonFirst(Setup s) => new(
         new QuasiNewton(s.Problem.Smooth, s.Problem.Penalty, s.Problem.Start),
-        Math.Min(150 + (s.Problem.Dimension / 4), BandHessian.IsNarrow(s.Problem.Smooth, s.Problem.Dimension) ? 200 : 4000),
+        Math.Min(150 + (s.Problem.Dimension / 4), Band.IsNarrowFor(s.Problem.Smooth, s.Problem.Penalty) ? 200 : 4000),
         "newton",
         last => Newton(s, last.Point));
 }

@@ -16,7 +16,7 @@ internal sealed class MultiplierMethod : Method
     private readonly double[] _residuals, _grown;
     private readonly bool _isFixed, _isConvex;
     private double _least = double.PositiveInfinity;
-    private int _idle, _settled;
+    private int _idle, _settled, _rescalings;
     private readonly double _tolerance;
 
     public MultiplierMethod(Problem problem, double? rho, bool exponential, Budget budget, Method? earlier = null)
@@ -42,7 +42,7 @@ internal sealed class MultiplierMethod : Method
             earlier?.WriteMultipliers(k, _terms[k].Multipliers, new double[_terms[k].Z.Length]);
         }
 
-        (_isConvex, _tolerance) = (problem.IsConvex, budget.Tolerance);
+        (Problem, _isConvex, _tolerance) = (problem, problem.IsConvex, budget.Tolerance);
         (_isFixed, _residuals, _grown) = (rho is not null, Vec.Filled(_terms.Length, double.PositiveInfinity), Vec.Filled(_terms.Length, 1));
         _inner = new Subproblem(new SumTerm(problem.Dimension, [problem.Smooth, .. _terms]), problem.Penalty, earlier?.Point ?? problem.Start,
             problem.IsConvex, budget);
@@ -51,6 +51,12 @@ internal sealed class MultiplierMethod : Method
     public override double[] Point => _inner.Point;
 
     public override bool HasCostlySteps => true;
+
+    /// <summary>The problem, with the start that the weights were last chosen for.</summary>
+    public Problem Problem { get; private set; }
+
+    /// <summary>The subproblems that were too hard to finish.</summary>
+    public int Unfinished { get; private set; }
 
     public override bool Step()
     {
@@ -64,6 +70,7 @@ internal sealed class MultiplierMethod : Method
 
         // Rockafellar's rule: the error in x is a small share of what the multipliers' step gains.
         _inner.Solve(static self => (self._isFixed ? 1e-12 : 0.01) * self.Gain(), this);
+        Unfinished += _inner.Effort == 1 ? 1 : 0;
         double gain = Gain();
         bool stiffened = false;
         for (int k = 0; k < _terms.Length; k++)
@@ -80,6 +87,11 @@ internal sealed class MultiplierMethod : Method
             (_grown[k], stiffened) = (_grown[k] * factor, stiffened || lags && !_isFixed);
         }
 
+        if (!_isFixed && _isConvex && (_inner.Effort == 1 || Vec.MaxAbs(_grown) > 1e4) && TryRescale())
+        {
+            return true;
+        }
+
         _idle = gain < 0.9 * _least || stiffened || _inner.Effort == 1 || gain > 1e-20 * _inner.F.Size ? 0 : _idle + 1;
         _least = Math.Min(_least, gain);
         return _idle < 6 && double.IsFinite(gain);
@@ -89,6 +101,24 @@ internal sealed class MultiplierMethod : Method
     {
         _terms[coupling].Multipliers.CopyTo(multipliers);
         _terms[coupling].Weights.CopyTo(weights);
+        return true;
+    }
+
+    /// <summary>The start may be no guide to the size of the answer. If the point's is far from it, the weights are chosen again.</summary>
+    private bool TryRescale()
+    {
+        if (!Problem.IsOutOfScale(Point) || _rescalings == 6 || Array.Exists(_terms, static term => term is not Envelope))
+        {
+            return false;
+        }
+
+        (Problem, Unfinished, _rescalings, _least, _idle) = (Problem.From(Point), 0, _rescalings + 1, double.PositiveInfinity, 0);
+        for (int k = 0; k < _terms.Length; k++)
+        {
+            PenaltyScale.Choose(Problem, Problem.Couplings[k], _terms[k].Weights);
+            (_grown[k], _residuals[k]) = (1, double.PositiveInfinity);
+        }
+
         return true;
     }
 

@@ -35,7 +35,8 @@ internal static class PenaltyScale
         double curvature = Typical(diagonal.Select((entry, j) => columns[j] > 0 ? entry / columns[j] / columns[j] : 0));
         if (!(size > 0))
         {
-            size = pull > 0 && curvature > 0 ? pull / curvature : 1;
+            // At a feasible origin, Newton's step or else the room within the constraints tells the scale.
+            size = pull > 0 && curvature > 0 ? pull / curvature : Room(problem, coupling) * Typical(columns) is > 0 and var room ? room : 1;
         }
 
         double dual = coupling.Outer.IsIndicator ? Math.Max(pull, curvature * size)
@@ -51,6 +52,29 @@ internal static class PenaltyScale
         }
 
         return y;
+    }
+
+    /// <summary>How far the start typically is from the bounds of a constraint, or else of the first other one that tells; 0 if none does.</summary>
+    private static double Room(Problem problem, Coupling preferred)
+    {
+        foreach (Coupling coupling in problem.Couplings.Take(20).Prepend(preferred))
+        {
+            if (coupling.Outer is not { IsIndicator: true, Set: Box box })
+            {
+                continue;
+            }
+
+            LinearMap map = coupling.Mapping.Jacobian;
+            double[] z = new double[map.Rows];
+            coupling.Mapping.Evaluate(problem.Start, z);
+            double[] lengths = Lengths(map, map.Magnitude(2), Vec.Filled(map.Columns, 1));
+            if (Typical(z.Select((entry, i) => (box.Upper[i] - entry) / lengths[i])) is > 0 and var room)
+            {
+                return room;
+            }
+        }
+
+        return 0;
     }
 
     /// <summary>Adds the size of a typical subgradient of a norm or hinge to that of each entry of g.</summary>

@@ -16,7 +16,7 @@ internal sealed class Subproblem
     public Subproblem(SumTerm f, Penalty r, double[] start, bool convex, Budget budget)
     {
         (F, _budget) = (f, budget);
-        if (start.Length > 2500 && QuasiNewton.Suits(r) && f.Cost < 400L * start.Length && !BandHessian.IsNarrow(f, start.Length))
+        if (start.Length > 2500 && QuasiNewton.Suits(r) && f.Cost < 400L * start.Length && !Band.IsNarrowFor(f, r))
         {
             _quasi = new QuasiNewton(f, r, start);
         }

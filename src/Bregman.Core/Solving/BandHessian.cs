@@ -9,48 +9,26 @@ internal interface IHessianFactor
     /// <summary>Factors H + diag(damping) on the entries with a nonzero step. False if it is indefinite beyond round-off.</summary>
     bool Factor(double[] steps, double[] damping);
 
-    void Solve(ReadOnlySpan<double> r, Span<double> z);
+    void Solve(ReadOnlySpan<double> r, Span<double> solution);
 }
 
 /// <summary>
 /// A Hessian whose entries lie near the diagonal, as those of differences and convolutions do. Columns more than two
 /// widths apart do not meet, so 2·width + 1 products give them all. Row i holds the columns from i - width to i.
+/// The width grows if it proves too small.
 /// </summary>
-internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
+internal sealed class BandHessian(SumTerm f, int[] order, int width) : IHessianFactor
 {
-    private readonly double[] _entries = new double[n * (width + 1)], _factor = new double[n * (width + 1)];
-    private readonly double[] _probe = new double[n], _product = new double[n];
-    private double[] _steps = [];
+    private readonly int _n = order.Length;
+    private readonly double[] _probe = new double[order.Length], _product = new double[order.Length];
+
+    /// <summary>In the band's order.</summary>
+    private readonly double[] _steps = new double[order.Length], _z = new double[order.Length];
+    private double[] _entries = new double[order.Length * (width + 1)], _factor = new double[order.Length * (width + 1)];
+    private int _width = width;
     private bool _isKnown;
 
-    /// <summary>How far from the diagonal the terms reach, judged at a few cuts through the unknowns; n if that is far or unknown.</summary>
-    public static int WidthOf(SumTerm f, int n)
-    {
-        if (f.Leaves.Any(term => term is ComposedTerm { IsDenseGram: true }))
-        {
-            return n;
-        }
-
-        double[] probe = new double[n], reached = new double[n];
-        int width = 0;
-        foreach (int cut in (int[])[n / 4, (n / 2) + 1, (2 * n / 3) + 2])
-        {
-            Array.Clear(probe);
-            Array.Clear(reached);
-            probe.AsSpan(0, cut).Fill(1);
-            if (!f.Leaves.All(term => TryReach(term, probe, reached)))
-            {
-                return n;
-            }
-
-            width = Math.Max(width, reached.AsSpan().LastIndexOfAnyExcept(0.0) + 1 - cut);
-        }
-
-        return width;
-    }
-
-    /// <summary>Whether a factor costs only a few gradients, as it does along a line.</summary>
-    public static bool IsNarrow(SumTerm f, int n) => f.Cost < 40L * n && WidthOf(f, n) <= 16;
+    private int Wider => _width + 1 + (_width / 2);
 
     public void Forget() => _isKnown = false;
 
@@ -59,10 +37,18 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     {
         if (!_isKnown)
         {
-            Learn();
+            for (Learn(); !IsWhole() && Band.IsWorthFactor(_n, Wider); Learn())
+            {
+                _width = Wider;
+                (_entries, _factor) = (new double[_n * (_width + 1)], new double[_n * (_width + 1)]);
+            }
         }
 
-        _steps = steps;
+        for (int i = 0; i < _n; i++)
+        {
+            _steps[i] = steps[order[i]];
+        }
+
         for (double shift = 1e-15; shift < 1e-6; shift *= 100)
         {
             if (TryFactor(damping, shift))
@@ -75,85 +61,87 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
     }
 
     [MethodImpl(Hot.Loop)]
-    public void Solve(ReadOnlySpan<double> r, Span<double> z)
+    public void Solve(ReadOnlySpan<double> r, Span<double> solution)
     {
-        for (int i = 0; i < n; i++)
+        Span<double> z = _z;
+        for (int i = 0; i < _n; i++)
         {
-            int first = Math.Max(0, i - width);
-            z[i] = _steps[i] == 0 ? 0 : (r[i] - Vec.Dot(_factor.AsSpan(Place(i, first), i - first), z[first..i])) / _factor[Place(i, i)];
+            int first = Math.Max(0, i - _width);
+            z[i] = _steps[i] == 0 ? 0 : (r[order[i]] - Vec.Dot(_factor.AsSpan(Place(i, first), i - first), z[first..i])) / _factor[Place(i, i)];
         }
 
-        for (int i = n - 1; i >= 0; i--)
+        for (int i = _n - 1; i >= 0; i--)
         {
-            int first = Math.Max(0, i - width);
-            z[i] /= _factor[Place(i, i)];
+            int first = Math.Max(0, i - _width);
+            solution[order[i]] = z[i] /= _factor[Place(i, i)];
             Vec.Add(-z[i], _factor.AsSpan(Place(i, first), i - first), z[first..i]);
         }
     }
 
-    /// <summary>Marks the unknowns that share a row of some term with those of the probe, whatever the curvature is now.</summary>
-    private static bool TryReach(SmoothTerm term, double[] probe, double[] reached)
-    {
-        int groups = term switch
-        {
-            SeparableTerm or Envelope { Outer.Set: Sets.Box } =>
-            ((ComposedTerm)term).Z.Length,
-            Envelope { Outer.Set: Sets.GroupSet set } => set.Groups,
-            _ => 0
-        };
-        if (groups == 0 || ((ComposedTerm)term).Mapping.Jacobian.Magnitude(1) is not { } sizes)
-        {
-            return term is LinearTerm;
-        }
-
-        double[] rows = new double[sizes.Rows];
-        sizes.Apply(probe, rows);
-        for (int i = groups; i < rows.Length; i++)
-        {
-            rows[i % groups] += rows[i];
-        }
-
-        for (int i = groups; i < rows.Length; i++)
-        {
-            rows[i] = rows[i % groups];
-        }
-
-        sizes.AddTranspose(rows, reached);
-        return true;
-    }
-
     [MethodImpl(Hot.Inline)]
-    private int Place(int i, int j) => (i * width) + j + width;
+    private int Place(int i, int j) => (i * _width) + j + _width;
 
     [MethodImpl(Hot.Loop)]
     private void Learn()
     {
-        int period = (2 * width) + 1;
-        for (int phase = 0; phase < Math.Min(period, n); phase++)
+        int period = (2 * _width) + 1;
+        for (int phase = 0; phase < Math.Min(period, _n); phase++)
         {
-            for (int j = phase; j < n; j += period)
+            for (int j = phase; j < _n; j += period)
             {
-                _probe[j] = 1;
+                _probe[order[j]] = 1;
             }
 
             f.Curvature(_probe, _product);
-            for (int j = phase; j < n; j += period)
+            for (int j = phase; j < _n; j += period)
             {
-                _probe[j] = 0;
-                _product.AsSpan(Math.Max(0, j - width)..(j + 1)).CopyTo(_entries.AsSpan(Place(j, Math.Max(0, j - width))));
+                _probe[order[j]] = 0;
+                for (int i = Math.Max(0, j - _width); i <= j; i++)
+                {
+                    _entries[Place(j, i)] = _product[order[i]];
+                }
             }
         }
 
         _isKnown = true;
     }
 
+    /// <summary>Whether the band's product with a probe is the Hessian's, to round-off.</summary>
+    [MethodImpl(Hot.Loop)]
+    private bool IsWhole()
+    {
+        Vec.Scatter(_z, 1);
+        for (int i = 0; i < _n; i++)
+        {
+            _probe[order[i]] = _z[i];
+        }
+
+        f.Curvature(_probe, _product);
+        Array.Clear(_probe);
+        for (int i = 0; i < _n; i++)
+        {
+            double error = _product[order[i]], size = 0;
+            for (int j = Math.Max(0, i - _width); j < Math.Min(_n, i + _width + 1); j++)
+            {
+                double entry = _entries[j <= i ? Place(i, j) : Place(j, i)];
+                (error, size) = (error - (entry * _z[j]), size + Math.Abs(entry));
+            }
+
+            _steps[i] = size;
+            _product[order[i]] = Math.Abs(error) - (1e-6 * size);
+        }
+
+        // A product by Fourier transforms spreads the round-off of the largest row over all of them.
+        return !(Vec.Range(_product).Max > 1e-12 * Vec.MaxAbs(_steps));
+    }
+
     /// <summary>A held entry gets a row and a column of the identity.</summary>
     [MethodImpl(Hot.Loop)]
     private bool TryFactor(double[] damping, double shift)
     {
-        for (int i = 0; i < n; i++)
+        for (int i = 0; i < _n; i++)
         {
-            int first = Math.Max(0, i - width);
+            int first = Math.Max(0, i - _width);
             Span<double> row = _factor.AsSpan(Place(i, first), i - first);
             for (int j = first; j < i; j++)
             {
@@ -161,7 +149,7 @@ internal sealed class BandHessian(SumTerm f, int n, int width) : IHessianFactor
                     : (_entries[Place(i, j)] - Vec.Dot(row[..(j - first)], _factor.AsSpan(Place(j, first), j - first))) / _factor[Place(j, j)];
             }
 
-            double diagonal = _entries[Place(i, i)] + damping[i], pivot = _steps[i] == 0
+            double diagonal = _entries[Place(i, i)] + damping[order[i]], pivot = _steps[i] == 0
                 ? 1 : diagonal + (shift * Math.Max(1 / _steps[i], diagonal)) - Vec.Dot(row, row);
             if (!(pivot > 0 && double.IsFinite(pivot)))
             {

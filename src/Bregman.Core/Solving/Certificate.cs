@@ -16,6 +16,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     private double _floorIntercept = double.NegativeInfinity, _farIntercept = double.NegativeInfinity;
     private readonly (double Min, double Max) _moduli = Vec.Range(problem.StrongConvexity);
     private bool? _isZero;
+    private bool _diverged;
     private int _calls, _nextAnchoring;
 
     // Scratch space that many solves never need is allocated at its first use.
@@ -112,10 +113,18 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             Residual(x);
         }
 
-        return Balance(x, default, dual);
+        (double gap, double decrease) = Balance(x, default, dual);
+        if (dual && gap > goal && _diverged && !budget.IsSpent)
+        {
+            // Along a direction in which f is flat, an undamped step blows the round-off in the slope up.
+            Residual(x);
+            gap = Math.Min(gap, Balance(x, default, dual, damping: 1e-10).Gap);
+        }
+
+        return (gap, decrease);
     }
 
-    private (double Gap, double Decrease) Balance(double[] x, ReadOnlySpan<double> mu, bool dual)
+    private (double Gap, double Decrease) Balance(double[] x, ReadOnlySpan<double> mu, bool dual, double damping = 0)
     {
         // Tangent becomes minus the slope of r on the piece where the proximal step, now in Work, ended.
         Span<double> free = Solver.Steps;
@@ -127,7 +136,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
                 bool held = block.Whole is not null || u <= _r.Lower[j] || u >= _r.Upper[j] || (u == _r.Center[j] && _r.Left[j] < _r.Right[j]);
                 free[j] = held || (!mu.IsEmpty && mu[j] > 0) ? 0 : Steps[j];
                 Tangent[j] = u > _r.Center[j] ? -_r.Right[j] : -_r.Left[j];
-                Noise[j] = Math.Abs(Tangent[j]);
+                (Noise[j], Solver.Damping[j]) = (Math.Abs(Tangent[j]), damping / Steps[j]);
             }
         }
 
@@ -140,10 +149,11 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         Array.Clear(Newton);
         f.Gradient.CopyTo(Slope);
         Solver.Moved();
+        _diverged = false;
         double decrease = 0;
         for (int round = 0; round < 6; round++)
         {
-            bool balanced = true;
+            bool balanced = true, faint = dual;
             foreach (Block block in _r.Blocks)
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)
@@ -155,6 +165,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
 
                     Work[j] = free[j] == 0 ? 0 : Tangent[j] - Slope[j];
                     balanced &= Math.Abs(Work[j]) <= Noise[j];
+                    faint &= Math.Abs(Work[j]) <= 100 * Noise[j];
                 }
             }
 
@@ -164,9 +175,10 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             }
 
             bool positive = Solver.Solve(Work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, Slope);
+            _diverged |= !Solver.Converged;
             if (round == 0)
             {
-                decrease = positive ? Vec.Dot(Work, Slope) / 2 : double.NaN;
+                decrease = faint ? 0 : positive ? Vec.Dot(Work, Slope) / 2 : double.NaN;
             }
 
             if (!dual || !positive)

@@ -74,7 +74,7 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         return false;
     }
 
-    public void Solve(ReadOnlySpan<double> r, Span<double> z)
+    public void Solve(ReadOnlySpan<double> r, Span<double> solution)
     {
         for (int a = 0; a < _freeCount; a++)
         {
@@ -82,10 +82,10 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         }
 
         Cholesky.Solve(_factor, _freeCount, _packed);
-        z.Clear();
+        solution.Clear();
         for (int a = 0; a < _freeCount; a++)
         {
-            z[_free[a]] = _packed[a];
+            solution[_free[a]] = _packed[a];
         }
     }
 

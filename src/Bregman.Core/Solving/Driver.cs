@@ -12,7 +12,7 @@ internal static class Driver
         for (int iteration = 0, due = 0, overdue = 0; ; iteration++)
         {
             SolveStatus? limit = budget.Interruption ?? (iteration >= budget.Iterations ? SolveStatus.IterationLimit : null);
-            if (iteration >= (referee.IsPremature(method) ? overdue : due) || stalled || limit is not null)
+            if (iteration >= (referee.IsPremature(method) ? overdue : due) || method.HasCostlySteps || stalled || limit is not null)
             {
                 Assessment found = referee.Assess(method, iteration, stalled && limit is null, limit == SolveStatus.IterationLimit);
                 observe?.Invoke(new SolveProgress(iteration, budget.Elapsed, found.Objective,
@@ -35,8 +35,7 @@ internal static class Driver
                 // An assessment costs about as much as a cheap step, so those are assessed ever less often, up to a point.
                 // On an image it costs many, so it waits until a gap that falls as 1/k³ would be small enough.
                 double excess = found.Gap / (budget.Tolerance * Math.Abs(found.Objective));
-                due = iteration + (method.HasCostlySteps ? 1
-                    : problem.Couplings.Length == 0 || problem.Dimension <= 2500 ? Math.Clamp(iteration / 16, 1, 32)
+                due = iteration + (problem.Couplings.Length == 0 || problem.Dimension <= 2500 ? Math.Clamp(iteration / 16, 1, 32)
                     : (int)Math.Clamp(excess > 1 ? iteration * (Math.Min(3, Math.Cbrt(excess)) - 1) : 0, 12, 256));
                 overdue = iteration + Math.Clamp(iteration, 1, 64);
             }

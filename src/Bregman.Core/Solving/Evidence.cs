@@ -7,7 +7,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
 {
     private double[] _anchor = problem.Start;
     private double _anchorObjective = double.NaN, _violation = double.PositiveInfinity;
-    private int _due = 3;
+    private int _due = 3, _repairs;
     private bool? _isFeasible = problem.Couplings.Any(coupling => coupling.Outer.IsIndicator) ? null : true;
     private bool? _isBoundedBelow;
     private string? _separation;
@@ -51,7 +51,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
             return null;
         }
 
-        bool falls = found.Objective < _anchorObjective && (FallsAlongRay(x, 1e-6) || FallsAlongRay(x, 0));
+        bool falls = found.Objective < _anchorObjective && (FallsAlongRay(_anchor, x, 1e-6) || FallsAlongRay(_anchor, x, 0) || FallsAlongRepairedRay(x));
         (_anchor, _anchorObjective) = ([.. x], found.Objective);
         if (falls && _isFeasible is null)
         {
@@ -64,8 +64,8 @@ internal sealed class Evidence(Problem problem, Budget budget)
             : null;
     }
 
-    /// <summary>Minimises the squared distance to the constraints. If that stays positive, its slopes separate them from the sets.</summary>
-    private void SeekFeasible()
+    /// <summary>Minimises the squared distance to the constraints, from a given point.</summary>
+    private (Problem Plain, Envelope[] Distances, double[] Point) Approach(double[] start)
     {
         Coupling[] constraints = Array.FindAll(problem.Couplings, coupling => coupling.Outer.IsIndicator);
         Problem plain = new(new SumTerm(problem.Dimension, []), problem.Penalty.SetsAlone(), constraints, problem.Start) { IsConvex = true };
@@ -75,12 +75,19 @@ internal sealed class Evidence(Problem problem, Budget budget)
             PenaltyScale.Choose(plain, constraints[k], distances[k].Weights);
         }
 
-        Subproblem nearest = new(new SumTerm(problem.Dimension, distances), plain.Penalty, problem.Start, problem.HasConvexConstraints, budget);
+        Subproblem nearest = new(new SumTerm(problem.Dimension, distances), plain.Penalty, start, problem.HasConvexConstraints, budget);
         for (int round = 0; round < 4 && nearest.Solve(static inner => 1e-20 * inner.F.Size, nearest) && nearest.Effort == 1; round++)
         {
             continue;
         }
 
+        return (plain, distances, nearest.Point);
+    }
+
+    /// <summary>If the distance to the constraints stays positive, its slopes separate them from the sets.</summary>
+    private void SeekFeasible()
+    {
+        (Problem plain, Envelope[] distances, double[] x) = Approach(problem.Start);
         Lagrangian lagrangian = new(plain);
         for (int k = 0; k < distances.Length; k++)
         {
@@ -88,7 +95,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
             distances[k].Weights.CopyTo(lagrangian.Envelopes[k].Weights);
         }
 
-        double[] x = Nearest = nearest.Point;
+        Nearest = x;
         double value = lagrangian.Sum.At(x);
         (double largest, double relative, _) = lagrangian.Violation(x);
         _isFeasible = relative <= 1e-9;
@@ -125,11 +132,25 @@ internal sealed class Evidence(Problem problem, Budget budget)
         return problem.Smooth.Value == double.NegativeInfinity;
     }
 
-    /// <summary>Follows the last move, less its entries below a share of the largest, out to the end of the doubles.</summary>
-    private bool FallsAlongRay(double[] x, double share)
+    /// <summary>Iterates that run away may break the constraints as they go. Their ray is then bent, far out, to where those hold.</summary>
+    private bool FallsAlongRepairedRay(double[] x)
+    {
+        if (!(Vec.MaxAbs(x) > 1e6 * Math.Max(1, Vec.MaxAbs(problem.Start)) && problem.Couplings.Any(coupling => coupling.Outer.IsIndicator)) || ++_repairs > 6)
+        {
+            return false;
+        }
+
+        double[] far = new double[x.Length];
+        Vec.Combine(1e6, x, 1 - 1e6, problem.Start, far);
+        problem.Penalty.Prox(far, 0);
+        return FallsAlongRay(problem.Start, Approach(far).Point, 0);
+    }
+
+    /// <summary>Follows a move, less its entries below a share of the largest, out to the end of the doubles.</summary>
+    private bool FallsAlongRay(double[] from, double[] x, double share)
     {
         double[] d = new double[x.Length], far = new double[x.Length], inside = new double[x.Length];
-        Vec.Subtract(x, _anchor, d);
+        Vec.Subtract(x, from, d);
         double size = Vec.MaxAbs(d);
         foreach (ref double entry in d.AsSpan())
         {

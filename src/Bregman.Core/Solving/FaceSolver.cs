@@ -15,7 +15,7 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
     private readonly Block[] _simplices = [.. penalty.Blocks.Where(block => block.IsSimplex)];
     private readonly double[][] _normals = [.. penalty.Blocks.Where(block => block.IsSimplex).Select(_ => new double[penalty.Dimension])];
     private readonly bool _isGram = 2 * f.Leaves.Sum(term => term is ComposedTerm { IsDenseGram: true } ? term.Cost : 0) > f.Cost;
-    private int _width = -1;
+    private readonly Lazy<Band?> _band = new(() => Band.Find(f, penalty));
     private IHessianFactor? _factor = penalty.Dimension <= AlwaysFactor ? new DenseHessian(f, penalty.Dimension, penalty.Dimension) : null;
     private bool _factored;
 
@@ -41,13 +41,8 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
         if (!_factored)
         {
             // By the time conjugate gradients have cost as much as a factor would, a factor is the better buy.
-            if (_width < 0)
-            {
-                _width = BandHessian.WidthOf(f, _n);
-            }
-
-            double bandCost = (2.0 * _width) + (_width * (double)_width / 60);
-            bool banded = 4 * _width < _n && (double)_n * _width <= MaxFactor * MaxFactor && bandCost < Math.Min(free, maxProducts);
+            double bandCost = _band.Value is { Width: var width } ? (2.0 * width) + (width * (double)width / 60) : double.PositiveInfinity;
+            bool banded = bandCost < Math.Min(free, maxProducts);
             bool affordable = banded || (free <= MaxFactor && maxProducts >= free);
             bool positive = Iterate(b, accuracy, affordable ? 10 + (banded ? (int)bandCost : _isGram ? free / 8 : free) : maxProducts, w);
             if (Converged || !positive || !affordable || budget.IsSpent)
@@ -55,12 +50,27 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
                 return positive;
             }
 
-            _factor = banded ? new BandHessian(f, _n, _width) : new DenseHessian(f, _n, Math.Min(_n, MaxFactor));
+            _factor = Create(banded ? _band.Value : null);
             _factored = true;
         }
 
         return _factor!.Factor(Steps, Damping) && Iterate(b, Math.Min(accuracy, 1e-6), 12, w);
     }
+
+    /// <summary>Solves to round-off with a factor, which is made anew if asked. False if there is none.</summary>
+    public bool SolveDirectly(ReadOnlySpan<double> b, bool refactor, Span<double> w)
+    {
+        if (refactor)
+        {
+            _factor ??= Create(_band.Value);
+            _factored = _factor.Factor(Steps, Damping);
+        }
+
+        return _factored && Iterate(b, 1e-9, 12, w);
+    }
+
+    private IHessianFactor Create(Band? band) =>
+        band is null ? new DenseHessian(f, _n, Math.Min(_n, MaxFactor)) : new BandHessian(f, band.Order, band.Width);
 
     [MethodImpl(Hot.Loop)]
     private bool Iterate(ReadOnlySpan<double> b, double accuracy, int maxProducts, Span<double> w)

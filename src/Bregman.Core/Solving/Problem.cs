@@ -30,4 +30,9 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
 
     /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
     public ReadOnlySpan<double> StrongConvexity => (_moduli ??= new(Dimension, 1)).Values;
+
+    /// <summary>Whether a point's size is so far from the start's that weights chosen for the start do not suit it.</summary>
+    public bool IsOutOfScale(double[] point) => Vec.MaxAbs(point) / (Vec.MaxAbs(Start) is > 0 and var size ? size : 1) is > 0 and < 1e-3 or > 1e3;
+
+    public Problem From(double[] point) => new(Smooth, Penalty, Couplings, [.. point], _moduli) { IsConvex = IsConvex, IsRough = IsRough };
 }

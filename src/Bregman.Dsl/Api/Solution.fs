@@ -17,7 +17,8 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     let notes =
         [| yield! answer.Plan.Reasons
            if not (isNull outcome.Successor) then
-               yield $"The steps of {answer.Plan.Name} did not suffice here, so {outcome.Successor} went on from their point."
+               yield
+                   $"The steps of {answer.Plan.Name} did not suffice here, so other steps followed, ending with {outcome.Successor}."
            for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
            yield! Option.toList (Option.ofObj outcome.Evidence) |]
 

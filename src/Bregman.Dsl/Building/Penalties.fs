@@ -93,7 +93,12 @@ let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalt
             match Assumptions.wholeSet values declared with
             | Some set -> Some(Nonsmooth(set, true))
             | None -> norms |> List.tryPick (fun (_, (x, norm)) -> if x = declared.Symbol then Some norm else None)
-        Block(layout.OffsetOf declared.Symbol, declared.Symbol.Shape.Count, Option.toObj whole)
+        Block(
+            layout.OffsetOf declared.Symbol,
+            declared.Symbol.Shape.Count,
+            Option.toObj whole,
+            Columns = snd declared.Symbol.Shape.Sizes
+        )
     let r = Penalty(Array.ofList (List.map blockOf structure.Variables))
     for declared, block in Seq.zip structure.Variables r.Blocks do
         match declared.Set with

@@ -10,7 +10,9 @@ type internal Rational =
       Den: BigInteger }
 
     static member Of(num: BigInteger, den: BigInteger) : Rational =
-        Allowance.Spend(4 + int ((num.GetBitLength() + den.GetBitLength()) / 16L))
+        // The time of a greatest common divisor grows with the square of the length.
+        let bits = float (num.GetBitLength() + den.GetBitLength())
+        Allowance.Spend(int (min 1e9 (4.0 + bits / 16.0 + bits * bits / 1e5)))
         let common = BigInteger.GreatestCommonDivisor(num, den) * BigInteger den.Sign
         { Num = num / common; Den = den / common }
 
