@@ -21,6 +21,9 @@ internal sealed class InteriorPoint : Method
     private readonly double _firstProducts;
     private readonly int _pairs;
     private double _damping;
+
+    /// <summary>Where f has little curvature but is not linear, damping keeps its pull from moving an unknown much farther than this.</summary>
+    private double _radius = double.PositiveInfinity;
     private int _idle, _steps;
 
     public InteriorPoint(Problem problem, Budget budget)
@@ -35,7 +38,7 @@ internal sealed class InteriorPoint : Method
         double[][] sizes = [.. duals.Select((dual, k) => dual.Zip(_natural[k], (y, weight) => y / weight).ToArray())];
 
         // Products that start too large cost a step or two, and ones that start too small cost dozens.
-        double mu = 100 * duals.Select((dual, k) => Vec.Dot(dual, sizes[k]) / dual.Length).Max();
+        double mu = 10 * duals.Select((dual, k) => Vec.Dot(dual, sizes[k]) / dual.Length).Max();
         _rows = [.. couplings.Select((coupling, k) => new BarrierRows(coupling, coupling == bounds ? new double[n] : Deltas(coupling, _natural[k])))];
         _lagrangian = new SumTerm(n, [problem.Smooth, .. _rows]);
         _solver = new FaceSolver(_lagrangian, r, budget);
@@ -43,7 +46,7 @@ internal sealed class InteriorPoint : Method
         _lagrangian.At(_x);
         for (int k = 0; k < _rows.Length; k++)
         {
-            _rows[k].Begin(mu, couplings[k] == bounds ? new double[n] : sizes[k]);
+            _rows[k].Begin(mu, couplings[k] == bounds ? new double[n] : Array.ConvertAll(sizes[k], size => 3 * size));
         }
 
         (_pairs, _firstProducts) = (_rows.Sum(rows => rows.Pairs), Products(0));
@@ -75,13 +78,23 @@ internal sealed class InteriorPoint : Method
             return true;
         }
 
-        // After a short predictor, its second-order term would mislead.
+        // After a short predictor its second-order term may mislead, and if the products would rise it is left out.
         t = Direction(_pairs == 0 ? 0 : Math.Min(1, share * share * share) * products / _pairs, t < 0.1 ? t * t : 1, fresh: false);
-        t = Search(Math.Min(1, 0.99 * t), products);
+        if (!(Products(Math.Min(1, 0.99 * t)) <= products))
+        {
+            t = Direction(products / Math.Max(1, _pairs) / 2, 0, fresh: false);
+        }
+
+        double longest = Math.Min(1, 0.99 * t);
+        t = Search(longest);
         if (!(t > 0))
         {
-            return false;
+            bool wasFree = double.IsInfinity(_radius);
+            _radius = Vec.MaxAbs(_x) is > 0 and var size ? size : 1;
+            return wasFree;
         }
+
+        _radius = t < longest ? Math.Min(_radius, t * Vec.MaxAbs(_dx)) : 10 * _radius;
 
         _idle = t < 0.02 && Vec.MaxAbs(_trial) < 1.5 * Vec.MaxAbs(_x) ? _idle + 1 : 0;
         _trial.CopyTo(_x, 0);
@@ -182,11 +195,12 @@ internal sealed class InteriorPoint : Method
         Span<double> steps = _solver.Steps;
         steps.Clear();
         _lagrangian.TryAddDiagonal(steps);
+        ReadOnlySpan<double> slope = _problem.Smooth.Gradient;
         double largest = Vec.MaxAbs(steps);
         for (int j = 0; j < steps.Length; j++)
         {
             steps[j] = _problem.Penalty.Lower[j] == _problem.Penalty.Upper[j] ? 0 : 1 / (steps[j] > 0 ? steps[j] : largest);
-            _solver.Damping[j] = steps[j] > 0 ? _damping / steps[j] : 0;
+            _solver.Damping[j] = steps[j] > 0 ? (_damping / steps[j]) + (Math.Abs(slope[j]) / _radius) : 0;
         }
 
         _solver.Moved();
@@ -211,17 +225,18 @@ internal sealed class InteriorPoint : Method
         return t;
     }
 
-    /// <summary>Shortens the step until f is finite and not far above its quadratic model. The trial is its end.</summary>
-    private double Search(double t, double products)
+    /// <summary>Shortens the step until Newton's model, with f itself in place of its quadratic, passes Armijo's test. The trial is its end.</summary>
+    private double Search(double t)
     {
         SumTerm f = _problem.Smooth;
         f.Curvature(_dx, _slope);
-        double value = f.At(_x), slope = Vec.Dot(f.Gradient, _dx), bend = Vec.Dot(_dx, _slope), slack = (0.1 * products) + (1e-12 * f.Size);
+        double value = f.At(_x), slope = Vec.Dot(f.Gradient, _dx), bend = Vec.Dot(_dx, _slope), roundOff = 1e-12 * f.Size;
+        double fall = Math.Max(bend, Vec.Dot(_b, _dx));
         for (; t > 1e-14; t /= 2)
         {
             Vec.Combine(1, _x, t, _dx, _trial);
             Vec.Clamp(_trial, _problem.Penalty.Lower, _problem.Penalty.Upper);
-            if (f.At(_trial) <= value + (t * slope) + (t * t * bend) + slack)
+            if (f.At(_trial) - value - (t * slope) + (t * t * (fall - bend) / 2) <= (0.8 * t * fall) + roundOff)
             {
                 return t;
             }

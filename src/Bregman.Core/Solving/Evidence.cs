@@ -64,6 +64,10 @@ internal sealed class Evidence(Problem problem, Budget budget)
             : null;
     }
 
+    private static double LargestConstant(Coupling coupling) => Math.Max(
+        coupling.Mapping is AffineMapping { Offset: { } offset } ? Vec.MaxAbs(offset.Values) : 0,
+        coupling.Outer.Set is Sets.Box box ? box.Upper.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max() : 0);
+
     /// <summary>Minimises the squared distance to the constraints, from a given point.</summary>
     private (Problem Plain, Envelope[] Distances, double[] Point) Approach(double[] start)
     {
@@ -135,7 +139,8 @@ internal sealed class Evidence(Problem problem, Budget budget)
     /// <summary>Iterates that run away may break the constraints as they go. Their ray is then bent, far out, to where those hold.</summary>
     private bool FallsAlongRepairedRay(double[] x)
     {
-        if (!(Vec.MaxAbs(x) > 1e6 * Math.Max(1, Vec.MaxAbs(problem.Start)) && problem.Couplings.Any(coupling => coupling.Outer.IsIndicator)) || ++_repairs > 6)
+        double[] constants = [.. problem.Couplings.Where(coupling => coupling.Outer.IsIndicator).Select(LargestConstant)];
+        if (constants.Length == 0 || !(Vec.MaxAbs(x) > 1e6 * Math.Max(Math.Max(1, constants.Max()), Vec.MaxAbs(problem.Start))) || ++_repairs > 6)
         {
             return false;
         }
