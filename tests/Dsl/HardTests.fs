@@ -110,6 +110,24 @@ let tests =
                       Expect.equal redundant.Status SolveStatus.Optimal "the status"
                       near 2e-6 redundant.Objective (fit "G").Objective "the objective"
                   }
+          test "looking for a ray does not disturb the method" {
+              let solution =
+                  solve
+                      "data A = randn(40, 8, seed = 33) ;; data b = A[:, 2] + randn(40, seed = 34) ;; var x[8] ;; minimize sum(exp(A*x) - abs(b) .* (A*x))"
+              Expect.equal solution.Status SolveStatus.Optimal "the status"
+          }
+          property "a quadratic constraint has a gap that covers the error" 10 (fun random ->
+              let seed, size = random.Next 1000, pick random [ 0.1; 3.0; 500.0 ]
+              let model (limits: string) =
+                  $"data A = randn(9, 6, seed = {seed}) ;; data B = randn(4, 6, seed = {seed + 1}) ;; var x[6] ;; "
+                  + $"minimize sum(A*x) + norm1(x)/9 ;; subject to {limits}"
+              let cones = model $"norm2(A*x - 0.01) <= sqrt({size}) ;; subject to abs(B*x) <= 1"
+              let best = (solveWith (SolveOptions(Tolerance = 1e-10)) cones).Objective
+              let squares = model $"sumsq(A*x - 0.01) <= {size} ;; subject to (B*x).^2 <= 1"
+              let found = solveWith (SolveOptions(KeepHistory = true)) squares
+              Expect.equal found.Status SolveStatus.Optimal squares
+              for state in found.History do
+                  Expect.isLessThanOrEqual (state.Objective - state.Gap) (best + 1e-9 * abs best) squares)
           for program in
               [ "var x[20] ;; minimize c'*x ;; subject to A*x <= @*b"
                 "var x[20]: nonneg ;; minimize c'*x ;; subject to A*x <= @*b"

@@ -46,12 +46,12 @@ internal static class Automatic
             // The patience is about what a few interior steps would cost.
             return (Of("chambolle_pock", s => band is null
                     ? new Relay(new AcceleratedPrimalDual(s.Problem), 4000, "multipliers", first => Multipliers(s, first))
-                    : new Relay(new AcceleratedPrimalDual(s.Problem), 400 + (30 * band.Width), "interior_point", _ => Interior(s.Problem, s.Budget))),
+                    : new Relay(new AcceleratedPrimalDual(s.Problem), 400 + (30 * band.Width), "interior_point", first => Interior(s.Problem, s.Budget, () => Multipliers(s, first)))),
                 "The smooth part is a separable quadratic, so primal-dual steps can be accelerated.");
         }
 
         return band is not null
-            ? (Of("interior_point", s => Interior(s.Problem, s.Budget)), "The nonsmooth parts are polyhedral and all terms tie only neighbours, so interior-point steps are cheap.")
+            ? (Of("interior_point", s => Interior(s.Problem, s.Budget, () => Multipliers(s, null))), "The nonsmooth parts are polyhedral and all terms tie only neighbours, so interior-point steps are cheap.")
             : (Of("multipliers", s => curved ? Escalating(Multipliers(s, null), 40, s) : polyhedral && !large ? MultipliersFirst(s) : Multipliers(s, null)),
                 "Constraints, or norms and hinges of expressions, go into an augmented Lagrangian.");
     }
@@ -64,20 +64,21 @@ internal static class Automatic
 
     /// <summary>
     /// Interior steps that stall at another scale than their start's begin again there. Otherwise the method of multipliers
-    /// finishes from their point, or starts afresh if that is no good.
+    /// finishes from their point or, if that is no good, from where it was before them.
     /// </summary>
-    private static Relay Interior(Problem problem, Budget budget, int restarts = 4)
+    private static Relay Interior(Problem problem, Budget budget, Func<Method> before, int restarts = 4)
     {
         InteriorPoint first = new(problem, budget) { StopsOutOfScale = restarts > 0 };
-        Method Finish() => new MultiplierMethod(problem, null, exponential: false, budget, first.IsNearOptimum ? first : null);
-        return new(first, 200, _ => restarts > 0 && problem.IsOutOfScale(first.Point)
-            ? ("interior_point", Interior(problem.From(first.Point), budget, restarts - 1)) : ("multipliers", Finish()));
+        bool RanAway() => Vec.MaxAbs(first.Point) > Vec.MaxAbs(problem.Start) && problem.Smooth.At(first.Point) > problem.Smooth.At(problem.Start);
+        return new(first, 200, _ => restarts > 0 && problem.IsOutOfScale(first.Point) && !RanAway()
+            ? ("interior_point", Interior(problem.From(first.Point), budget, before, restarts - 1))
+            : ("multipliers", first.IsNearOptimum ? new MultiplierMethod(problem, null, exponential: false, budget, first) : before()));
     }
 
     private static Relay MultipliersFirst(Setup s)
     {
         MultiplierMethod first = Multipliers(s, null);
-        return new(first, 40, "interior_point", _ => Interior(first.Problem, s.Budget)) { GivesUp = () => first.Unfinished >= 2 };
+        return new(first, 40, "interior_point", _ => Interior(first.Problem, s.Budget, () => first)) { GivesUp = () => first.Unfinished >= 2 };
     }
 
     private static Relay Escalating(Method first, int patience, Setup s) =>

@@ -74,14 +74,14 @@ internal abstract class ComposedTerm : SmoothTerm
         return Response.Values;
     }
 
-    public sealed override double Slack(ReadOnlySpan<double> d)
+    public override double Slack(ReadOnlySpan<double> d)
     {
         Mapping.Jacobian.Apply(d, Change.Values);
         Respond();
         return OuterSlack();
     }
 
-    public sealed override void AddMagnitude(Span<double> sizes)
+    public override void AddMagnitude(Span<double> sizes)
     {
         for (int i = 0; i < Slope.Length; i++)
         {

@@ -21,7 +21,13 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     /// <summary>The share by which the dual point of the last slack must shrink towards zero to lie in the set.</summary>
     public double Overshoot { get; private set; }
 
+    public override bool HasConjugate => base.HasConjugate || IsQuadraticInequality;
+
     protected override bool IsSeparable => Outer.Set is Box;
+
+    /// <summary>In a convex problem each such row is convex, and its multiplier is not negative.</summary>
+    private bool IsQuadraticInequality { get; } = coupling is { Mapping.IsQuadratic: true, Outer: { IsIndicator: true, Set: Box box } }
+        && Vec.Range(box.Lower).Max == double.NegativeInfinity;
 
     // Scratch space that many solves never need is allocated at its first use.
     private double[] Shifted => field ??= new double[Z.Length];
@@ -42,6 +48,40 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
         Outer.Set.Project(Work);
         Vec.Subtract(Z.Values, Work, Work);
         return Work;
+    }
+
+    /// <summary>
+    /// A quadratic row with multiplier y⁺ = y + dy has the slope that the Newton step predicts at x + (y/y⁺) d. Its tangent
+    /// there lies (y/y⁺) y dᵀ∇²G d/2 below it at x.
+    /// </summary>
+    public override double Slack(ReadOnlySpan<double> d)
+    {
+        double slack = base.Slack(d), stretch = 0;
+        if (!IsQuadraticInequality)
+        {
+            return slack;
+        }
+
+        for (int i = 0; i < Slope.Length; i++)
+        {
+            stretch = Slope[i] > 0 ? Math.Max(stretch, Slope[i] / Math.Max(0, Slope[i] + Response[i])) : stretch;
+        }
+
+        double[] bend = new double[d.Length];
+        Mapping.AddCurvature(Slope.Values, d, bend);
+        return double.IsFinite(stretch) ? slack + (stretch * Math.Max(0, Vec.Dot(d, bend)) / 2) : double.PositiveInfinity;
+    }
+
+    /// <summary>Of rows that are not affine, only their weighted sum is known.</summary>
+    public override void AddMagnitude(Span<double> sizes)
+    {
+        base.AddMagnitude(sizes);
+        double[] pull = new double[Mapping is AffineMapping ? 0 : sizes.Length];
+        if (pull.Length > 0)
+        {
+            Mapping.Jacobian.AddTranspose(Slope.Values, pull);
+            Vec.Add(1, Array.ConvertAll(pull, Math.Abs), sizes);
+        }
     }
 
     /// <summary>Projects the point that the slope and the curvature come from, once for each evaluation.</summary>

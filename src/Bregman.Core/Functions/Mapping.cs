@@ -7,6 +7,9 @@ internal abstract class Mapping
 
     public int Rows => Jacobian.Rows;
 
+    /// <summary>Whether every row is a polynomial of degree 2 at most, and some may not be affine.</summary>
+    public bool IsQuadratic { get; init; }
+
     public abstract void Evaluate(ReadOnlySpan<double> x, Span<double> z);
 
     /// <summary>result += Σ y_i ∇²G_i v.</summary>

@@ -12,6 +12,12 @@ internal abstract class SmoothTerm
     /// <summary>Whether <see cref="Slack"/> and <see cref="AddMagnitude"/> are implemented.</summary>
     public virtual bool HasConjugate => false;
 
+    /// <summary>How often sums have evaluated it.</summary>
+    public long Evaluations { get; set; }
+
+    /// <summary>Changes whenever the term is moved to another point, by which a sum knows that another sum has moved it.</summary>
+    public virtual long Version => Evaluations;
+
     /// <summary>Returns the value and adds the gradient. Outside the domain one of them is not finite.</summary>
     public abstract double Evaluate(ReadOnlySpan<double> x, Span<double> gradient);
 

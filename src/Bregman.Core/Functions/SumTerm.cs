@@ -9,6 +9,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     private readonly DenseMatrix _x = new(dimension, 1), _gradient = new(dimension, 1);
     private double[]? _probe, _product, _squares;
     private double _value;
+    private long _version;
     private bool _current;
 
     public SmoothTerm[] Terms { get; } = terms;
@@ -29,7 +30,22 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>The sum of the terms' absolute values there.</summary>
     public double Size { get; private set; }
 
-    public bool IsAt(ReadOnlySpan<double> x) => _current && Vec.Same(x, _x.Values);
+    /// <summary>That of its terms.</summary>
+    public override long Version
+    {
+        get
+        {
+            long sum = 0;
+            foreach (SmoothTerm term in Terms)
+            {
+                sum += term.Version;
+            }
+
+            return sum;
+        }
+    }
+
+    public bool IsAt(ReadOnlySpan<double> x) => _current && _version == Version && Vec.Same(x, _x.Values);
 
     /// <summary>To be called when a term has changed.</summary>
     public void Forget() => _current = false;
@@ -50,8 +66,10 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
         {
             double value = term.Evaluate(x, gradient);
             (_value, Size) = (_value + value, Size + Math.Abs(value));
+            term.Evaluations++;
         }
 
+        _version = Version;
         Value = double.IsNaN(_value) ? double.PositiveInfinity : _value;
         return _value = double.IsFinite(_value) && Vec.IsFinite(gradient) ? _value : double.PositiveInfinity;
     }

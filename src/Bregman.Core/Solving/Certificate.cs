@@ -140,7 +140,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             }
         }
 
-        if (dual)
+        if (problem.IsConvex)
         {
             f.AddMagnitude(Noise);
         }
@@ -153,7 +153,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         double decrease = 0;
         for (int round = 0; round < 6; round++)
         {
-            bool balanced = true, faint = dual;
+            bool balanced = true, faint = true;
             foreach (Block block in _r.Blocks)
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)

@@ -112,8 +112,8 @@ internal sealed class Evidence(Problem problem, Budget budget)
         double gap = certificate.Quick(x), residual = certificate.Residual(x), imbalance = certificate.Imbalance(x);
         (double corrected, double decrease) = certificate.Corrected(x, 0);
 
-        // A curved constraint has no conjugate here, so for it the slope must vanish to many digits instead.
-        bool vanishes = !lagrangian.Sum.HasConjugate && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
+        // A curved constraint may have no conjugate here, so for it the slope may vanish to many digits instead.
+        bool vanishes = !plain.Couplings.All(coupling => coupling.Mapping is AffineMapping) && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
         if (Math.Min(gap, corrected) < 0.75 * value || vanishes)
         {
             _separation = FormattableString.Invariant($"A combination of the constraints is violated everywhere on the sets. The point that comes nearest to them all violates one by {largest:G4}.");

@@ -4,6 +4,7 @@ namespace Bregman.Core.Solving;
 internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] couplings, double[] start, DenseMatrix? moduli = null)
 {
     private DenseMatrix? _moduli = moduli;
+    private double[][]? _rows;
 
     public SumTerm Smooth { get; } = smooth;
 
@@ -32,7 +33,31 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
     public ReadOnlySpan<double> StrongConvexity => (_moduli ??= new(Dimension, 1)).Values;
 
     /// <summary>Whether a point's size is so far from the start's that weights chosen for the start do not suit it.</summary>
-    public bool IsOutOfScale(double[] point) => Vec.MaxAbs(point) / (Vec.MaxAbs(Start) is > 0 and var size ? size : 1) is > 0 and < 1e-3 or > 1e3;
+    public bool IsOutOfScale(double[] point)
+    {
+        // Ill-conditioned data make a point large without making the couplings' rows so, and those are what the weights act on.
+        double ratio = Ratio(point, Start);
+        return ratio is > 0 and < 1e-3 || (ratio > 1e3 && HasLargerRows(point));
+    }
 
     public Problem From(double[] point) => new(Smooth, Penalty, Couplings, [.. point], _moduli) { IsConvex = IsConvex, IsRough = IsRough };
+
+    private static double Ratio(ReadOnlySpan<double> a, ReadOnlySpan<double> b) => Vec.MaxAbs(a) / (Vec.MaxAbs(b) is > 0 and var size ? size : 1);
+
+    private bool HasLargerRows(double[] point)
+    {
+        _rows ??= Array.ConvertAll(Couplings, coupling => new double[2 * coupling.Mapping.Rows]);
+        for (int k = 0; k < Couplings.Length; k++)
+        {
+            Span<double> before = _rows[k].AsSpan(0, _rows[k].Length / 2), now = _rows[k].AsSpan(before.Length);
+            Couplings[k].Mapping.Evaluate(Start, before);
+            Couplings[k].Mapping.Evaluate(point, now);
+            if (Ratio(now, before) > 1e3)
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
 }

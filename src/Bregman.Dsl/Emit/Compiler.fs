@@ -130,7 +130,8 @@ let private general (values: Values) (layout: Layout) (e: Expr) : Mapping =
         value,
         derived (lazy (Derivative.along direction e)),
         derived gradient,
-        derived (lazy (Derivative.along direction gradient.Value))
+        derived (lazy (Derivative.along direction gradient.Value)),
+        IsQuadratic = (e.Degree = 2)
     )
 
 /// Any expression as a map from the unknowns, with its derivatives.
