@@ -110,6 +110,20 @@ let tests =
                       Expect.equal redundant.Status SolveStatus.Optimal "the status"
                       near 2e-6 redundant.Objective (fit "G").Objective "the objective"
                   }
+          test "a convex term without a conjugate ends stationary, at its optimum" {
+              let data = "data A = randn(24, 6, seed = 1) ;; data b = rand(24, seed = 2) ;; var x[6] ;; "
+              let solution = solve (data + "var t: positive ;; minimize sumsq(A*x - b)/t + t")
+              Expect.equal solution.Status SolveStatus.Stationary "the status"
+              near 2e-6 solution.Objective (solve (data + "minimize 2*norm2(A*x - b)")).Objective "the objective"
+          }
+          test "a nonconvex fit that is exact stops" {
+              let solution =
+                  solveWith
+                      (SolveOptions(MaxIterations = 30))
+                      "data A = randn(280, 70, seed = 605) ;; data c = randn(70, seed = 607) ;; var x[70] ;; minimize norm1((A*x).^2 - (A*c).^2) ;; start x = c + 0.1"
+              Expect.equal solution.Status SolveStatus.Stationary "the status"
+              near 1e-9 solution.Objective 0.0 "the objective"
+          }
           test "looking for a ray does not disturb the method" {
               let solution =
                   solve

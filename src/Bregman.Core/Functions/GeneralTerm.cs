@@ -32,6 +32,11 @@ internal sealed class GeneralTerm(Mapping mapping, bool quadratic) : SmoothTerm
 
     public override void AddMagnitude(Span<double> sizes)
     {
+        if (!quadratic)
+        {
+            return;
+        }
+
         Array.Clear(_work);
         AddCurvature(_x, _work);
         for (int j = 0; j < sizes.Length; j++)

@@ -61,6 +61,9 @@ internal sealed partial class Penalty : IProximable
         Array.TrueForAll(Blocks, block => block.Whole is null) && !HasKinks(..)
         && Vec.Range(_lower).Max == double.NegativeInfinity && Vec.Range(_upper).Min == double.PositiveInfinity;
 
+    /// <summary>The whole terms are norms and indicators, so only a kink can be negative.</summary>
+    public bool IsNonnegative => Left == Right || (Vec.Range(Left).Max <= 0 && Vec.Range(Right).Min >= 0);
+
     public bool IsPolyhedral => Array.TrueForAll(Blocks, block => block.Whole is null || block.IsSimplex);
 
     public bool IsBounded => Array.TrueForAll(Blocks, block => block.Whole is { } whole

@@ -9,7 +9,7 @@ internal abstract class SmoothTerm
     /// <summary>About how many multiplications a gradient takes, if that is known.</summary>
     public virtual long Cost => 0;
 
-    /// <summary>Whether <see cref="Slack"/> and <see cref="AddMagnitude"/> are implemented.</summary>
+    /// <summary>Whether <see cref="Slack"/> is implemented.</summary>
     public virtual bool HasConjugate => false;
 
     /// <summary>How often sums have evaluated it.</summary>
@@ -36,7 +36,7 @@ internal abstract class SmoothTerm
     /// <summary>Whether the term is known to be constant along a direction, to the round-off in that.</summary>
     public virtual bool IsFlatAlong(ReadOnlySpan<double> d) => false;
 
-    /// <summary>Adds the sizes of the numbers that were summed to give each entry of the gradient, which set its round-off.</summary>
+    /// <summary>Adds the sizes of the numbers that were summed to give each entry of the gradient, which set its round-off, if it knows them.</summary>
     public virtual void AddMagnitude(Span<double> sizes)
     {
     }

@@ -7,7 +7,7 @@ internal static class Driver
     public static Outcome Run(Problem problem, Method method, Budget budget, Action<SolveProgress>? observe)
     {
         Referee referee = new(problem, budget);
-        Evidence evidence = new(problem, budget);
+        Evidence evidence = new(problem, budget, referee.IsBoundedBelow);
         bool stalled = false;
         for (int iteration = 0, due = 0, overdue = 0; ; iteration++)
         {

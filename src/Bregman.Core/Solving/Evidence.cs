@@ -3,21 +3,16 @@ using Bregman.Core.Methods;
 namespace Bregman.Core.Solving;
 
 /// <summary>Watches the iterates for signs that a problem is infeasible or unbounded, and then looks for the evidence.</summary>
-internal sealed class Evidence(Problem problem, Budget budget)
+internal sealed class Evidence(Problem problem, Budget budget, bool isBoundedBelow)
 {
     private double[] _anchor = problem.Start;
     private double _anchorObjective = double.NaN, _violation = double.PositiveInfinity;
     private int _due = 3, _repairs;
     private bool? _isFeasible = problem.Couplings.Any(coupling => coupling.Outer.IsIndicator) ? null : true;
-    private bool? _isBoundedBelow;
     private string? _separation;
 
     /// <summary>The point found nearest to the constraints, if one was looked for.</summary>
     public double[]? Nearest { get; private set; }
-
-    private bool IsBoundedBelow => _isBoundedBelow ??=
-        problem.Smooth.Leaves.All(term => double.IsFinite(term.Floor)) && problem.Couplings.All(coupling => coupling.Outer.IsIndicator)
-        && problem.Penalty.IsPolyhedral && Vec.Range(problem.Penalty.Left).Max <= 0 && Vec.Range(problem.Penalty.Right).Min >= 0;
 
     public (SolveStatus Status, string Text)? Examine(double[] x, Assessment found, int iteration, bool stalled)
     {
@@ -46,7 +41,7 @@ internal sealed class Evidence(Problem problem, Budget budget)
             _anchorObjective = found.Objective;
         }
 
-        if (double.IsFinite(found.Gap) || IsBoundedBelow || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled))
+        if (double.IsFinite(found.Gap) || isBoundedBelow || !(Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) || stalled))
         {
             return null;
         }

@@ -9,6 +9,7 @@ internal sealed class Lagrangian
     private readonly double[] _probe, _response, _sizes;
     private readonly bool _isPenalised;
     private double _largest;
+    private double? _floor;
 
     public Lagrangian(Problem problem)
     {
@@ -23,6 +24,9 @@ internal sealed class Lagrangian
     public Envelope[] Envelopes { get; }
 
     public SumTerm Sum { get; }
+
+    /// <summary>A lower bound on the objective, convex or not, from those of its terms; -∞ if one has none.</summary>
+    public double Floor => _floor ??= _problem.Penalty.IsNonnegative ? Sum.Leaves.Sum(term => term.Floor) : double.NegativeInfinity;
 
     /// <summary>Takes the method's multipliers, or subgradients at its point where it has none.</summary>
     public void Adopt(Method method)

@@ -21,6 +21,8 @@ internal sealed class Referee
         _certificate = new Certificate(problem, _lagrangian.Sum, budget);
     }
 
+    public bool IsBoundedBelow => double.IsFinite(_lagrangian.Floor);
+
     /// <summary>The multipliers of each coupling that is a constraint, at the last assessment.</summary>
     public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Outer.IsIndicator ? envelope.Slope.ToArray() : []);
 
@@ -72,7 +74,8 @@ internal sealed class Referee
             bool hopeless = _schedule.IsStuck(iteration, gap) || stalled;
             bool vanishes = gap <= roundOff && roundOff >= 1e-8 * Math.Abs(objective);
             bool flat = residual <= negligible && !(decrease > Math.Max(goal / 10, roundOff)) && unbalanced <= reach;
-            verdict = gap + roundOff <= goal || vanishes ? SolveStatus.Optimal : flat && hopeless ? SolveStatus.Stationary : null;
+            bool sunk = !_problem.IsConvex && objective - _lagrangian.Floor <= roundOff;
+            verdict = gap + roundOff <= goal || vanishes ? SolveStatus.Optimal : (flat && hopeless) || sunk ? SolveStatus.Stationary : null;
         }
 
         _lagrangian.Sum.At(x);
