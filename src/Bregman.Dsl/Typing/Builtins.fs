@@ -204,6 +204,7 @@ let synonyms: Map<string, string> =
           "minimum", "min"
           "norm_inf", "norminf"
           "normNuc", "nuclear"
+          "nucnorm", "nuclear"
           "relu", "pos"
           "logistic", "softplus"
           "tr", "trace" ]
