@@ -12,7 +12,11 @@ internal sealed record Block(int Offset, int Length, Nonsmooth? Whole)
 
     public Range Range => Offset..(Offset + Length);
 
-    public bool IsSimplex => Whole is { IsIndicator: true, Set: Simplex };
+    public bool IsSimplex
+    {
+        [MethodImpl(Hot.Inline)]
+        get => Whole is { IsIndicator: true, Set: Simplex };
+    }
 }
 
 /// <summary>
@@ -39,9 +43,17 @@ internal sealed partial class Penalty : IProximable
 
     public Block[] Blocks { get; }
 
-    public double[] Lower => _lower ??= Vec.Filled(Dimension, double.NegativeInfinity);
+    public double[] Lower
+    {
+        [MethodImpl(Hot.Inline)]
+        get => _lower ??= Vec.Filled(Dimension, double.NegativeInfinity);
+    }
 
-    public double[] Upper => _upper ??= Vec.Filled(Dimension, double.PositiveInfinity);
+    public double[] Upper
+    {
+        [MethodImpl(Hot.Inline)]
+        get => _upper ??= Vec.Filled(Dimension, double.PositiveInfinity);
+    }
 
     public double[] Left { get; private set; }
 

@@ -99,7 +99,9 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     {
         double* room = stackalloc double[DualBlock.Tile + Hot.Padding];
         double* slope = (double*)(((nint)room + 63) & -64);
-        for (int top = start; top < end; top += DualBlock.Tile)
+
+        // Backwards, to begin with what the dual step has left in cache.
+        for (int top = start + ((end - start - 1) / DualBlock.Tile * DualBlock.Tile); top >= start && top < end; top -= DualBlock.Tile)
         {
             Span<double> tile = new(slope, Math.Min(DualBlock.Tile, end - top));
             _linear.Values.Slice(top, tile.Length).CopyTo(tile);

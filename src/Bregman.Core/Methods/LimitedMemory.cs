@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Bregman.Core.Methods;
 
 /// <summary>
@@ -132,6 +134,22 @@ internal sealed unsafe class LimitedMemory
         _combine.Run();
     }
 
+    /// <summary>y += s x, for vectors so short that a call would cost more.</summary>
+    [MethodImpl(Hot.Inline)]
+    private static void AddShort(double s, double* x, double* y, int count)
+    {
+        int k = 0;
+        for (; k + Vector<double>.Count <= count; k += Vector<double>.Count)
+        {
+            (Vector.Load(y + k) + (s * Vector.Load(x + k))).Store(y + k);
+        }
+
+        for (; k < count; k++)
+        {
+            y[k] += s * x[k];
+        }
+    }
+
     [MethodImpl(Hot.Loop)]
     private void DropOldest()
     {
@@ -169,24 +187,11 @@ internal sealed unsafe class LimitedMemory
                 for (int i = 0, row = 0; i < _count; i++, row += _capacity)
                 {
                     double byY = sign * scale * y[i], byS = -sign * s[i], overScale = byS / scale;
-                    for (int k = 0; k <= i; k++)
+                    AddShort(byY, y, yy + row, i + 1);
+                    if (byS != 0)
                     {
-                        yy[row + k] += byY * y[k];
-                    }
-
-                    if (byS == 0)
-                    {
-                        continue;
-                    }
-
-                    for (int k = 0; k < _count; k++)
-                    {
-                        sy[row + k] += byS * y[k];
-                    }
-
-                    for (int k = 0; k <= i; k++)
-                    {
-                        ss[row + k] += overScale * s[k];
+                        AddShort(byS, y, sy + row, _count);
+                        AddShort(overScale, s, ss + row, i + 1);
                     }
                 }
             }
@@ -231,14 +236,13 @@ internal sealed unsafe class LimitedMemory
                 inverse[k] = 1 / pivot;
                 for (int i = k + 1; i < size; i++)
                 {
-                    double* row = a + (i * size);
-                    double entry = row[k];
-                    row[k] = scaled[i] = entry * inverse[k];
+                    a[(i * size) + k] = scaled[i] = a[(i * size) + k] * inverse[k];
                     z[i] -= scaled[i] * z[k];
-                    for (int j = k + 1; j <= i; j++)
-                    {
-                        row[j] -= entry * scaled[j];
-                    }
+                }
+
+                for (int i = k + 1; i < size; i++)
+                {
+                    AddShort(-pivot * scaled[i], scaled + k + 1, a + (i * size) + k + 1, i - k);
                 }
             }
 

@@ -35,14 +35,20 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
         AddRange(_source, _result, Team.Split(length, part, parts), Team.Split(length, part + 1, parts), _transposed);
     }
 
-    /// <summary>result += s a + t b over [start, end).</summary>
+    /// <summary>result += a + t b over [start, end).</summary>
     [MethodImpl(Hot.Inline)]
-    private static void Add<T>(double s, double* a, double t, double* b, double* result, int start, int end) where T : unmanaged, IPack<T>
+    private static void Add<T>(double* a, T t, double* b, double* result, nint start, nint end) where T : unmanaged, IPack<T>
     {
-        for (int i = start; i < end; i += T.Width)
+        nint i = start;
+        for (; i + T.Width <= end; i += T.Width)
         {
-            T change = (T.Splat(s) * PackMath<T>.Load(a + i, end - i)) + (T.Splat(t) * PackMath<T>.Load(b + i, end - i));
-            PackMath<T>.Store(PackMath<T>.Load(result + i, end - i) + change, result + i, end - i);
+            T.Store(T.Load(result + i) + T.Fma(t, T.Load(b + i), T.Load(a + i)), result + i);
+        }
+
+        if (i < end)
+        {
+            int count = (int)(end - i);
+            T.StorePart(T.LoadPart(result + i, count) + T.Fma(t, T.LoadPart(b + i, count), T.LoadPart(a + i, count)), result + i, count);
         }
     }
 
@@ -96,12 +102,12 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
             double* x = (transposed ? result : source) + (run * wide), y = (transposed ? source : result) + (run * narrow);
             if (!transposed)
             {
-                Add<T>(1, x + _distance, weight, x, y, start, Math.Min(end, _length));
+                Add(x + _distance, T.Splat(weight), x, y, start, Math.Min(end, _length));
                 continue;
             }
 
             Add(weight, y, x, start, Math.Min(end, _distance));
-            Add<T>(1, y - _distance, weight, y, x, Math.Max(start, _distance), Math.Min(end, _length));
+            Add(y - _distance, T.Splat(weight), y, x, Math.Max(start, _distance), Math.Min(end, _length));
             Add(1, y - _distance, x, Math.Max(start, _length), end);
         }
     }

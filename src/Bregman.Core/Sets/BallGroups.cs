@@ -51,6 +51,11 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
         }
     }
 
+    /// <summary>Exactly 1 inside the ball, and 0 where the squares overflow.</summary>
+    [MethodImpl(Hot.Inline)]
+    private static T Shrink<T>(T squares, T limit) where T : unmanaged, IPack<T> => T.Select(
+        T.Less(limit * limit, squares), T.Select(T.Less(squares, T.Splat(double.PositiveInfinity)), limit * T.InverseSqrt(squares), default), T.Splat(1));
+
     private ReadOnlySpan<double> Run(Sweeper sweeper, ReadOnlySpan<double> x, ReadOnlySpan<double> v)
     {
         fixed (double* first = x[..Dimension], second = v[..Dimension])
@@ -76,13 +81,21 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     [MethodImpl(Hot.Loop)]
     private void Project<T>(double* all, int start, int end) where T : unmanaged, IPack<T>
     {
-        T limit = T.Splat(radius), squared = limit * limit, overflow = T.Splat(double.PositiveInfinity);
+        T limit = T.Splat(radius);
         nint length = Dimension, stride = Groups;
+
+        // The pairs of total variation have a loop without branches.
+        for (; size == 2 && start + T.Width <= end; start += T.Width)
+        {
+            T a = T.Load(all + start), b = T.Load(all + stride + start), shrink = Shrink(T.Fma(b, b, a * a), limit);
+            T.Store(shrink * a, all + start);
+            T.Store(shrink * b, all + stride + start);
+        }
+
         for (int i = start, count = end - start; count > 0; i += T.Width, count -= T.Width)
         {
             double* x = all + i;
-            T squares = Dot<T>(x, x, count);
-            T shrink = T.Select(T.Less(squared, squares), T.Select(T.Less(squares, overflow), limit * T.InverseSqrt(squares), default), T.Splat(1));
+            T shrink = Shrink(Dot<T>(x, x, count), limit);
             for (nint k = 0; k < length; k += stride)
             {
                 PackMath<T>.Store(shrink * PackMath<T>.Load(x + k, count), x + k, count);

@@ -36,7 +36,7 @@ internal static class Driver
                 // On an image it costs many, so it waits until a gap that falls as 1/k³ would be small enough.
                 double excess = found.Gap / (budget.Tolerance * Math.Abs(found.Objective));
                 due = iteration + (problem.Couplings.Length == 0 || problem.Dimension <= 2500 ? Math.Clamp(iteration / 16, 1, 32)
-                    : (int)Math.Clamp(excess > 1 ? iteration * (Math.Min(3, Math.Cbrt(excess)) - 1) : 0, 12, 256));
+                    : (int)Math.Clamp(excess > 1 ? iteration * (Math.Min(4, Math.Cbrt(excess)) - 1) : 0, iteration == 0 ? 24 : 12, 256));
                 overdue = iteration + Math.Clamp(iteration, 1, 64);
             }
 
