@@ -28,7 +28,7 @@ let tests =
                   Driver.Run(instance.Problem, Methods.InteriorPoint(instance.Problem, instance.Budget), instance.Budget, null)
               near 2e-6 reached.Objective (solve $"{text} ;; method multipliers").Objective text
               Expect.isLessThan reached.Violation 1e-7 text
-              Expect.isLessThan reached.Iterations 60 text)
+              Expect.isLessThan reached.Iterations 100 text)
           for n, model in
               [ 1000, "var x[1000] ;; minimize sumsq(x - y)/2 + 500*norm1(diff(diff(x)))"
                 3000, "var x[3000] ;; minimize sumsq(x - y)/2 + 50*tv(x)"

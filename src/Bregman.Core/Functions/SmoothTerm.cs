@@ -36,7 +36,7 @@ internal abstract class SmoothTerm
     /// <summary>Whether the term is known to be constant along a direction, to the round-off in that.</summary>
     public virtual bool IsFlatAlong(ReadOnlySpan<double> d) => false;
 
-    /// <summary>Adds the sizes of the numbers that were summed to give each entry of the gradient, which set its round-off, if it knows them.</summary>
+    /// <summary>Adds the known sizes of the numbers that were summed to give each entry of the gradient, which set its round-off.</summary>
     public virtual void AddMagnitude(Span<double> sizes)
     {
     }

@@ -47,7 +47,7 @@ internal sealed unsafe class DualBlock
     [MethodImpl(Hot.Loop)]
     private void AscendTiles(int start, int end, Span<double> _)
     {
-        var set = (IGroupwise)_set;
+        IGroupwise set = (IGroupwise)_set;
         for (int top = start; top < end; top += Tile)
         {
             int count = Math.Min(Tile, end - top);

@@ -95,7 +95,6 @@ internal sealed class InteriorPoint : Method
         }
 
         _radius = t < longest ? Math.Min(_radius, t * Vec.MaxAbs(_dx)) : 10 * _radius;
-
         _idle = t < 0.02 && Vec.MaxAbs(_trial) < 1.5 * Vec.MaxAbs(_x) ? _idle + 1 : 0;
         _trial.CopyTo(_x, 0);
         foreach (BarrierRows rows in _rows)
@@ -122,7 +121,7 @@ internal sealed class InteriorPoint : Method
 
     private double[] Deltas(Coupling coupling, double[] natural)
     {
-        // Σ K²/H in each row, which is infinite if f is flat in one of its unknowns.
+        // Σ K²/H in each row, over the unknowns in which f is curved.
         double[] softness = new double[natural.Length];
         Array.Clear(_slope);
         _problem.Smooth.At(_x);
@@ -225,7 +224,7 @@ internal sealed class InteriorPoint : Method
         return t;
     }
 
-    /// <summary>Shortens the step until Newton's model, with f itself in place of its quadratic, passes Armijo's test. The trial is its end.</summary>
+    /// <summary>Shortens the step until Newton's model, with f in place of its quadratic, passes Armijo's test. It ends in the trial.</summary>
     private double Search(double t)
     {
         SumTerm f = _problem.Smooth;

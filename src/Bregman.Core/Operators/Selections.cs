@@ -97,7 +97,7 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
 
 internal static class Entries
 {
-    /// <summary>Narrows a stretch from <paramref name="start"/> to its part within a run of entries, and returns that part's place in the run.</summary>
+    /// <summary>Narrows a stretch to its part within a run of entries, and returns that part's place in the run.</summary>
     [MethodImpl(Hot.Inline)]
     public static int Narrow(int start, ref Span<double> stretch, int offset, int length)
     {

@@ -54,7 +54,9 @@ internal sealed unsafe class BallGroups(int groups, int size, double radius) : G
     /// <summary>Exactly 1 inside the ball, and 0 where the squares overflow.</summary>
     [MethodImpl(Hot.Inline)]
     private static T Shrink<T>(T squares, T limit) where T : unmanaged, IPack<T> => T.Select(
-        T.Less(limit * limit, squares), T.Select(T.Less(squares, T.Splat(double.PositiveInfinity)), limit * T.InverseSqrt(squares), default), T.Splat(1));
+        T.Less(limit * limit, squares),
+        T.Select(T.Less(squares, T.Splat(double.PositiveInfinity)), limit * T.InverseSqrt(squares), default),
+        T.Splat(1));
 
     private ReadOnlySpan<double> Run(Sweeper sweeper, ReadOnlySpan<double> x, ReadOnlySpan<double> v)
     {

@@ -46,7 +46,8 @@ internal sealed class Evidence(Problem problem, Budget budget, bool isBoundedBel
             return null;
         }
 
-        bool falls = found.Objective < _anchorObjective && (FallsAlongRay(_anchor, x, 1e-6) || FallsAlongRay(_anchor, x, 0) || FallsAlongRepairedRay(x));
+        bool falls = found.Objective < _anchorObjective
+            && (FallsAlongRay(_anchor, x, 1e-6) || FallsAlongRay(_anchor, x, 0) || FallsAlongRepairedRay(x));
         (_anchor, _anchorObjective) = ([.. x], found.Objective);
         if (falls && _isFeasible is null)
         {
@@ -108,7 +109,8 @@ internal sealed class Evidence(Problem problem, Budget budget, bool isBoundedBel
         (double corrected, double decrease) = certificate.Corrected(x, 0);
 
         // A curved constraint may have no conjugate here, so for it the slope may vanish to many digits instead.
-        bool vanishes = !plain.Couplings.All(coupling => coupling.Mapping is AffineMapping) && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
+        bool vanishes = !plain.Couplings.All(coupling => coupling.Mapping is AffineMapping)
+            && Math.Max(decrease, residual) <= 1e-12 * value && imbalance <= 1e-6 * value;
         if (Math.Min(gap, corrected) < 0.75 * value || vanishes)
         {
             _separation = FormattableString.Invariant($"A combination of the constraints is violated everywhere on the sets. The point that comes nearest to them all violates one by {largest:G4}.");
@@ -135,7 +137,7 @@ internal sealed class Evidence(Problem problem, Budget budget, bool isBoundedBel
     private bool FallsAlongRepairedRay(double[] x)
     {
         double[] constants = [.. problem.Couplings.Where(coupling => coupling.Outer.IsIndicator).Select(LargestConstant)];
-        if (constants.Length == 0 || !(Vec.MaxAbs(x) > 1e6 * Math.Max(Math.Max(1, constants.Max()), Vec.MaxAbs(problem.Start))) || ++_repairs > 6)
+        if (constants.Length == 0 || !(Vec.MaxAbs(x) > 1e6 * Vec.MaxAbs([1, .. constants, .. problem.Start])) || ++_repairs > 6)
         {
             return false;
         }

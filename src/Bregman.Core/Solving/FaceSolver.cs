@@ -60,7 +60,7 @@ internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
     /// <summary>Solves to round-off with a factor, which is made anew if asked. False if there is none.</summary>
     public bool SolveDirectly(ReadOnlySpan<double> b, bool refactor, Span<double> w)
     {
-        if (refactor)
+        if (refactor && (_n <= MaxFactor || _band.Value is not null))
         {
             _factor ??= Create(_band.Value);
             _factored = _factor.Factor(Steps, Damping);

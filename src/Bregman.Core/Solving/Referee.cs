@@ -24,7 +24,8 @@ internal sealed class Referee
     public bool IsBoundedBelow => double.IsFinite(_lagrangian.Floor);
 
     /// <summary>The multipliers of each coupling that is a constraint, at the last assessment.</summary>
-    public double[][] Multipliers() => Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Outer.IsIndicator ? envelope.Slope.ToArray() : []);
+    public double[][] Multipliers() =>
+        Array.ConvertAll(_lagrangian.Envelopes, envelope => envelope.Outer.IsIndicator ? envelope.Slope.ToArray() : []);
 
     public DenseMatrix Slope() => DenseMatrix.Of(_problem.Dimension, 1, _lagrangian.Sum.Gradient);
 
