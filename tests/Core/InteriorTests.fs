@@ -11,7 +11,7 @@ let private signal n = $"data y = sin(linspace(0, 12, {n})) + 0.3*randn({n}, see
 let private polyhedral (random: Random) =
     let set = pick random [ ""; ": nonneg"; ": box(-0.5, 0.7)"; ": simplex" ]
     let loss = pick random [ "sumsq(x - y)"; "norm1(x - y)"; "sum(exp(x) - (2 + y) .* x)"; "sum(huber(x - y, 0.2))" ]
-    let extra = pick random [ "tv(x)"; "5*norm1(diff(diff(x))) + norm1(x - 0.01)/9"; "sum(pos(diff(x) - 0.01))" ]
+    let extra = pick random [ "tv(x)"; "5*norm1(diff(diff(x))) + norm1(x - 0.01)/9"; "sum(pos(diff(x) - 0.01))"; "9*norminf(diff(x) - 0.1)"; "5*max(diff(x))" ]
     let bound =
         pick random [ ""; " ;; subject to diff(x) <= 0.05"; " ;; subject to x[1] + x[2] == 0.1"; " ;; subject to x[3] == 0.02" ]
     let n = random.Next(5, 90)
@@ -39,6 +39,16 @@ let tests =
                   let solution = solve (signal n + model)
                   Expect.equal (solution.Method, solution.Status) ("interior_point", SolveStatus.Optimal) "what ran"
               }
+          test "it takes over a minimax fit whose columns differ in scale" {
+              let fit (scales: string) =
+                  solve (
+                      $"data A = randn(180, 60, seed = 35648) ;; data b = randn(180, seed = 35649) ;; var x[60] ;; let X = {scales} .* x ;; "
+                      + "minimize norminf(A*X - b) + tv(X)/3 ;; subject to A[1, :]'*X == 1"
+                  )
+              let scaled = fit "10 .^ linspace(-2, 3, 60)"
+              Expect.equal scaled.Status SolveStatus.Optimal "the status"
+              near 2e-6 scaled.Objective (fit "1").Objective "the objective"
+          }
           test "a heavy weight on second differences gives the least-squares line" {
               let line = solve (signal 3000 + "var a ;; var b ;; minimize sumsq(a + b*linspace(0, 1, 3000) - y)")
               let trend = solve (signal 3000 + "var x[3000] ;; minimize sumsq(x - y) + 1e7*norm1(diff(diff(x)))")

@@ -63,9 +63,7 @@ internal sealed class InteriorPoint : Method
     public bool IsNearOptimum => Products(0) < 1e-6 * _firstProducts;
 
     public static bool Suits(Problem problem) =>
-        problem is { IsConvex: true, IsRough: false, Penalty.IsPolyhedral: true }
-        && Array.TrueForAll(problem.Couplings,
-            coupling => coupling is { Mapping: AffineMapping, Outer.Set: Box box } && (coupling.Outer.IsIndicator || box.IsBounded));
+        problem is { IsConvex: true, IsRough: false, Penalty.IsPolyhedral: true } && Array.TrueForAll(problem.Couplings, BarrierRows.Takes);
 
     public override bool Step()
     {

@@ -79,7 +79,7 @@ internal sealed record Band(int[] Order, int Width)
     {
         int groups = term switch
         {
-            SeparableTerm or BarrierRows or Envelope { Outer.Set: Sets.Box } =>
+            SeparableTerm or BarrierRows { IsMaximum: false } or Envelope { Outer.Set: Sets.Box } =>
             ((ComposedTerm)term).Z.Length,
             Envelope { Outer.Set: Sets.GroupSet set } => set.Groups,
             _ => 0
