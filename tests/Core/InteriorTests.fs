@@ -11,7 +11,14 @@ let private signal n = $"data y = sin(linspace(0, 12, {n})) + 0.3*randn({n}, see
 let private polyhedral (random: Random) =
     let set = pick random [ ""; ": nonneg"; ": box(-0.5, 0.7)"; ": simplex" ]
     let loss = pick random [ "sumsq(x - y)"; "norm1(x - y)"; "sum(exp(x) - (2 + y) .* x)"; "sum(huber(x - y, 0.2))" ]
-    let extra = pick random [ "tv(x)"; "5*norm1(diff(diff(x))) + norm1(x - 0.01)/9"; "sum(pos(diff(x) - 0.01))"; "9*norminf(diff(x) - 0.1)"; "5*max(diff(x))" ]
+    let extra =
+        pick
+            random
+            [ "tv(x)"
+              "5*norm1(diff(diff(x))) + norm1(x - 0.01)/9"
+              "sum(pos(diff(x) - 0.01))"
+              "9*norminf(diff(x) - 0.1)"
+              "5*max(diff(x))" ]
     let bound =
         pick random [ ""; " ;; subject to diff(x) <= 0.05"; " ;; subject to x[1] + x[2] == 0.1"; " ;; subject to x[3] == 0.02" ]
     let n = random.Next(5, 90)

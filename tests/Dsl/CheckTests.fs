@@ -202,6 +202,11 @@ let tests =
               nearAll 1e-9 (at derived.Gradient["x"]) [ 3.5; 1.0 ] "the gradient"
               nearAll 1e-9 (at derived.Hessian["x"]) [ 0.2; 0.4 ] "the Hessian product"
           }
+          test "a point where the kernel's curvature overflows is no witness" {
+              let report = (parse "var x[3] ;; minimize -3*sum(log(2*x + 0.5)) ;; kernel burg").CheckLc()
+              Expect.equal (report.Verdict, report.L) (LcVerdict.Proved, Nullable 3.0) "the constant"
+              Expect.isLessThanOrEqual report.LowerBound.Value 3.0 "the lower bound"
+          }
           property "no pair of points contradicts a proof" 100 (fun random ->
               let text, set = randomModel random
               match

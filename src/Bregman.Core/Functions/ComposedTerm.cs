@@ -26,6 +26,8 @@ internal abstract class ComposedTerm : SmoothTerm
 
     public override bool HasConjugate => Mapping is AffineMapping;
 
+    public override bool DroppedCurvature => Mapping.DroppedCurvature;
+
     /// <summary>A change in z.</summary>
     protected DenseMatrix Change => _change ??= new(Z.Length, 1);
 

@@ -9,6 +9,8 @@ internal sealed class GeneralTerm(Mapping mapping, bool quadratic) : SmoothTerm
 
     public override bool HasConjugate => quadratic;
 
+    public override bool DroppedCurvature => mapping.DroppedCurvature;
+
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
         if (quadratic)

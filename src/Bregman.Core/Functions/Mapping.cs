@@ -10,6 +10,9 @@ internal abstract class Mapping
     /// <summary>Whether every row is a polynomial of degree 2 at most, and some may not be affine.</summary>
     public bool IsQuadratic { get; init; }
 
+    /// <inheritdoc cref="SmoothTerm.DroppedCurvature"/>
+    public bool DroppedCurvature { get; protected set; }
+
     public abstract void Evaluate(ReadOnlySpan<double> x, Span<double> z);
 
     /// <summary>result += Σ y_i ∇²G_i v.</summary>

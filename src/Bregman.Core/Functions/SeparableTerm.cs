@@ -23,6 +23,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     public bool IsQuadratic { get; init; }
 
+    public override bool DroppedCurvature => Curved().Dropped;
+
     /// <summary>φ'' at the point last evaluated.</summary>
     public ReadOnlySpan<double> Curvatures => Curved().Weights.Values;
 
@@ -153,11 +155,14 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     {
         public DenseMatrix Weights => curvatures.Output;
 
+        public bool Dropped { get; private set; }
+
         /// <summary>Where φ'' is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.</summary>
         public void Update()
         {
             curvatures.RunAll();
-            if (Vec.IsFinite(Weights.Values))
+            Dropped = !Vec.IsFinite(Weights.Values);
+            if (!Dropped)
             {
                 return;
             }

@@ -18,6 +18,9 @@ internal abstract class SmoothTerm
     /// <summary>Changes whenever the term is moved to another point, by which a sum knows that another sum has moved it.</summary>
     public virtual long Version => Evaluations;
 
+    /// <summary>Whether the last <see cref="AddCurvature"/> took a second derivative that is not finite as zero.</summary>
+    public virtual bool DroppedCurvature => false;
+
     /// <summary>Returns the value and adds the gradient. Outside the domain one of them is not finite.</summary>
     public abstract double Evaluate(ReadOnlySpan<double> x, Span<double> gradient);
 

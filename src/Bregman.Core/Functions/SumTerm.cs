@@ -21,6 +21,8 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
 
     public override bool HasConjugate { get; } = Array.TrueForAll(terms, term => term.HasConjugate);
 
+    public override bool DroppedCurvature => Array.Exists(Terms, term => term.DroppedCurvature);
+
     /// <summary>The gradient at the point last evaluated.</summary>
     public ReadOnlySpan<double> Gradient => _gradient.Values;
 

@@ -56,6 +56,7 @@ internal sealed class TapeMapping : Mapping
         ReadOnlySpan<double> product = _second.Value.Run(_point);
 
         // A second derivative may be infinite at a point where the first is not, as that of |t|^1.5 is at 0.
+        DroppedCurvature = !Vec.IsFinite(product);
         for (int j = 0; j < result.Length; j++)
         {
             result[j] += double.IsFinite(product[j]) ? product[j] : 0;

@@ -18,7 +18,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         }
 
         double bottom = Form(h, d, d), top = Form(f, d, d);
-        return bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top) ? top / bottom : double.NaN;
+        bool isWhole = !h.DroppedCurvature && !f.DroppedCurvature;
+        return isWhole && bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top) ? top / bottom : double.NaN;
     }
 
     /// <summary>The best of the given points and of some near the corners and far out, each with its best direction.</summary>
