@@ -46,7 +46,8 @@ internal sealed class InteriorPoint : Method
         _lagrangian.At(_x);
         for (int k = 0; k < _rows.Length; k++)
         {
-            _rows[k].Begin(mu, couplings[k] == bounds ? new double[n] : Array.ConvertAll(sizes[k], size => 3 * size));
+            // A smaller slack would start its multiplier so high that the proximal term could not bring it down.
+            _rows[k].Begin(mu, couplings[k] == bounds ? new double[n] : Array.ConvertAll(_natural[k], weight => Math.Sqrt(mu / weight)));
         }
 
         (_pairs, _firstProducts) = (_rows.Sum(rows => rows.Pairs), Products(0));
