@@ -7,7 +7,7 @@ namespace Bregman.Core.Catalog;
 internal static partial class Automatic
 {
     /// <summary>The unknowns up to which a Hessian is always worth factoring, and beyond which a dense one never is.</summary>
-    private const int Small = 48, Large = 2500;
+    private const int Small = FaceSolver.AlwaysFactor, Large = FaceSolver.MaxFactor;
 
     /// <summary>The recipe, and why it suits.</summary>
     public static (Recipe Recipe, string Reason) Choose(Problem problem)

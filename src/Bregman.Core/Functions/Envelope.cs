@@ -76,9 +76,9 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     public override void AddMagnitude(Span<double> sizes)
     {
         base.AddMagnitude(sizes);
-        double[] pull = new double[Mapping is AffineMapping ? 0 : sizes.Length];
-        if (pull.Length > 0)
+        if (Mapping is not AffineMapping)
         {
+            double[] pull = new double[sizes.Length];
             Mapping.Jacobian.AddTranspose(Slope.Values, pull);
             Vec.Add(1, Array.ConvertAll(pull, Math.Abs), sizes);
         }

@@ -205,6 +205,10 @@ internal sealed partial class Penalty : IProximable
     [MethodImpl(Hot.Inline)]
     public double Kink(int j, double x) => (x > Center[j] ? Right[j] : Left[j]) * (x - Center[j]);
 
+    /// <summary>Whether a value of entry j is on a bound or a kink.</summary>
+    [MethodImpl(Hot.Inline)]
+    public bool Holds(int j, double u) => u <= Lower[j] || u >= Upper[j] || (u == Center[j] && Left[j] < Right[j]);
+
     /// <summary>The proximal step of entry j's kink and bounds.</summary>
     [MethodImpl(Hot.Inline)]
     public double Shrink(int j, double v, double step)

@@ -80,7 +80,7 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
         StackMap map = new(Array.ConvertAll(_duals, dual => dual.Map));
         if (map.Cost > 8L * map.Rows || map.Magnitude(1) is not { } sizes)
         {
-            return 1.01 * Lanczos.SquaredNorm(map, 60);
+            return new Stack(_problem.Couplings, []).SquaredNorm();
         }
 
         Span<double> rows = new DenseMatrix(map.Rows, 1).Values, columns = _ahead.Values;

@@ -39,7 +39,9 @@ internal sealed class InteriorPoint : Method
 
         // Products that start too large cost a step or two, and ones that start too small cost dozens.
         double mu = 10 * duals.Select((dual, k) => Vec.Dot(dual, sizes[k]) / dual.Length).Max();
-        _rows = [.. couplings.Select((coupling, k) => new BarrierRows(coupling, coupling == bounds ? new double[n] : Deltas(coupling, _natural[k])))];
+        double[] compliance = Compliance();
+        _rows = [.. couplings.Select((coupling, k) =>
+            new BarrierRows(coupling, coupling == bounds ? new double[n] : Deltas(coupling, _natural[k], compliance)))];
         _lagrangian = new SumTerm(n, [problem.Smooth, .. _rows]);
         _solver = new FaceSolver(_lagrangian, r, budget);
         LeaveBounds(sizes[^1]);
@@ -118,14 +120,20 @@ internal sealed class InteriorPoint : Method
         : [new(new AffineMapping(new SliceMap(0, r.Dimension, r.Dimension), DenseMatrix.Column(Array.ConvertAll(r.Center, center => -center))),
             new(new Box(r.Left, r.Right), isIndicator: false))];
 
-    private double[] Deltas(Coupling coupling, double[] natural)
+    /// <summary>1/H_jj where f is curved, and else 0.</summary>
+    private double[] Compliance()
     {
-        // Σ K²/H in each row, over the unknowns in which f is curved.
-        double[] softness = new double[natural.Length];
-        Array.Clear(_slope);
+        double[] diagonal = new double[_x.Length];
         _problem.Smooth.At(_x);
-        _problem.Smooth.TryAddDiagonal(_slope);
-        coupling.Mapping.Jacobian.Magnitude(2)?.Add(Array.ConvertAll(_slope, curvature => curvature > 0 ? 1 / curvature : 0), softness);
+        _problem.Smooth.TryAddDiagonal(diagonal);
+        return Array.ConvertAll(diagonal, curvature => curvature > 0 ? 1 / curvature : 0);
+    }
+
+    private static double[] Deltas(Coupling coupling, double[] natural, double[] compliance)
+    {
+        // Σ K²/H in each row.
+        double[] softness = new double[natural.Length];
+        coupling.Mapping.Jacobian.Magnitude(2)?.Add(compliance, softness);
         return [.. natural.Select((weight, i) => Math.Max(1 / (Stiffest * weight), softness[i] / StiffestBesideF))];
     }
 
@@ -164,8 +172,7 @@ internal sealed class InteriorPoint : Method
             for (int j = block.Offset; j < block.Offset + block.Length && !block.IsSimplex; j++)
             {
                 double step = 1 / _natural[^1][j], u = r.Shrink(j, _x[j] + (step * _slope[j]), step);
-                bool held = !r.Open[j] && (u == r.Lower[j] || u == r.Upper[j] || (u == r.Center[j] && r.Left[j] < r.Right[j]));
-                Point[j] = held ? u : _x[j];
+                Point[j] = !r.Open[j] && r.Holds(j, u) ? u : _x[j];
             }
         }
     }

@@ -3,7 +3,7 @@ namespace Bregman.Core.Solving;
 /// <summary>An order of the unknowns, and how far from the diagonal the Hessian reaches in it.</summary>
 internal sealed record Band(int[] Order, int Width)
 {
-    private const int Narrow = 16, MaxEntries = 2500 * 2500;
+    private const int Narrow = 16, MaxEntries = FaceSolver.MaxFactor * FaceSolver.MaxFactor;
 
     /// <summary>Whether a factor costs only a few gradients, as it does along a line.</summary>
     public bool IsNarrow => Width <= Narrow;

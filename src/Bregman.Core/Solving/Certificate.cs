@@ -16,7 +16,6 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
     private double _floorIntercept = double.NegativeInfinity, _farIntercept = double.NegativeInfinity;
     private readonly (double Min, double Max) _moduli = Vec.Range(problem.StrongConvexity);
     private bool? _isZero;
-    private bool _diverged;
     private int _calls, _nextAnchoring;
 
     // Scratch space that many solves never need is allocated at its first use.
@@ -113,8 +112,8 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             Residual(x);
         }
 
-        (double gap, double decrease) = Balance(x, default, dual);
-        if (dual && gap > goal && _diverged && !budget.IsSpent)
+        (double gap, double decrease, bool converged) = Balance(x, default, dual);
+        if (dual && gap > goal && !converged && !budget.IsSpent)
         {
             // Along a direction in which f is flat, an undamped step blows the round-off in the slope up.
             Residual(x);
@@ -124,7 +123,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         return (gap, decrease);
     }
 
-    private (double Gap, double Decrease) Balance(double[] x, ReadOnlySpan<double> mu, bool dual, double damping = 0)
+    private (double Gap, double Decrease, bool Converged) Balance(double[] x, ReadOnlySpan<double> mu, bool dual, double damping = 0)
     {
         // Tangent becomes minus the slope of r on the piece where the proximal step, now in Work, ended.
         Span<double> free = Solver.Steps;
@@ -133,7 +132,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 double u = Work[j];
-                bool held = block.Whole is not null || u <= _r.Lower[j] || u >= _r.Upper[j] || (u == _r.Center[j] && _r.Left[j] < _r.Right[j]);
+                bool held = block.Whole is not null || _r.Holds(j, u);
                 free[j] = held || (!mu.IsEmpty && mu[j] > 0) ? 0 : Steps[j];
                 Tangent[j] = u > _r.Center[j] ? -_r.Right[j] : -_r.Left[j];
                 (Noise[j], Solver.Damping[j]) = (Math.Abs(Tangent[j]), damping / Steps[j]);
@@ -149,7 +148,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
         Array.Clear(Newton);
         f.Gradient.CopyTo(Slope);
         Solver.Moved();
-        _diverged = false;
+        bool converged = true;
         double decrease = 0;
         for (int round = 0; round < 6; round++)
         {
@@ -175,7 +174,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             }
 
             bool positive = Solver.Solve(Work, dual ? 1e-10 : Math.Clamp(Math.Sqrt(budget.Tolerance), 1e-3, 0.1), MaxProducts, Slope);
-            _diverged |= !Solver.Converged;
+            converged &= Solver.Converged;
             if (round == 0)
             {
                 decrease = faint ? 0 : positive ? Vec.Dot(Work, Slope) / 2 : double.NaN;
@@ -183,7 +182,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
 
             if (!dual || !positive)
             {
-                return (double.PositiveInfinity, decrease);
+                return (double.PositiveInfinity, decrease, converged);
             }
 
             Vec.Add(1, Slope, Newton);
@@ -195,7 +194,7 @@ internal sealed class Certificate(Problem problem, SumTerm f, Budget budget)
             }
         }
 
-        return (Repaired(x, mu), decrease);
+        return (Repaired(x, mu), decrease, converged);
     }
 
     /// <summary>The gap of the corrected minorant. If it lies just outside a dual ball, it is blended with the terms' lower bounds.</summary>

@@ -7,7 +7,7 @@ namespace Bregman.Core.Solving;
 internal sealed class FaceSolver(SumTerm f, Penalty penalty, Budget budget)
 {
     /// <summary>A factor is used from the start up to the first size, and never beyond the second.</summary>
-    private const int AlwaysFactor = 48, MaxFactor = 2500;
+    public const int AlwaysFactor = 48, MaxFactor = 2500;
 
     private readonly int _n = penalty.Dimension;
     private readonly double[] _r = new double[penalty.Dimension], _z = new double[penalty.Dimension];
