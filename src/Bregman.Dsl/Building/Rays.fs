@@ -1,0 +1,1 @@
+module internal Bregman.Dsl.Rays

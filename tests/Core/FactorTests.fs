@@ -1,0 +1,1 @@
+module internal Bregman.Tests.FactorTests
