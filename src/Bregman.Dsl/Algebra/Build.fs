@@ -13,6 +13,10 @@ let one: Expr = integer 1
 let two: Rational = Rational.Of 2
 let minusOne: Rational = Rational.Of -1
 let variable (name: string) (shape: Shape) : Expr = Expr(Symbol(name, Variable, None), shape)
+
+/// An unknown of the analysis. The mark, which is not printed, keeps it apart from a model's variable of that name.
+let dummy (name: string) (shape: Shape) : Expr = variable ("#" + name) shape
+
 let infinite: Expr = Expr(Operation(Infinity, []), Scalar)
 let pi: Expr = Expr(Operation(Pi, []), Scalar)
 
@@ -212,6 +216,12 @@ let splitOffset (e: Expr) : Expr * (Rational * Expr) list =
     let fixedTerms, moving = terms |> List.partition (fun (_, term) -> term.IsConstant)
     ofTerms constant fixedTerms, moving
 
+/// A sum as multiples of summands, of which the first holds all that is affine.
+let summandsOf (e: Expr) : (Rational * Expr) list =
+    let constant, terms = termsOf e
+    let affine, others = terms |> List.partition (fun (_, term) -> term.Degree <= 1)
+    (Rational.One, ofTerms constant affine) :: others
+
 let (|Unary|_|) (fn: Fn) (e: Expr) : Expr option =
     match e.Node with
     | Apply(f, [ argument ]) when f = fn -> Some argument
@@ -274,3 +284,13 @@ let (|LogOf|_|) (e: Expr) : Expr option =
     | Unary Log u -> Some u
     | Unary Log1p u -> Some(add one u)
     | _ -> None
+
+/// Whether a product is u log(u) or the like: it has a logarithm whose argument vanishes with another of its factors.
+let isXLogX (e: Expr) : bool =
+    let factors = snd (factorsOf e)
+    let vanishesWith (u: Expr) = factors |> List.exists (fun (factor, p) -> p.Sign > 0 && factor = u)
+    factors
+    |> List.exists (fun (factor, _) ->
+        match factor with
+        | LogOf u -> vanishesWith u || snd (factorsOf u) |> List.exists (fst >> vanishesWith)
+        | _ -> false)

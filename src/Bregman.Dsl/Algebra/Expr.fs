@@ -84,6 +84,8 @@ type internal Role =
     | Variable
     | Data
     | Dimension
+    /// A name that a proof gives to a formula in the data. Unlike a datum, it is not rounded to a double.
+    | Alias
 
 /// The invariants of sums and products are kept by the constructors in Build.fs.
 [<NoComparison; NoEquality>]

@@ -191,18 +191,31 @@ let valueOf (child: Expr -> float) (e: Expr) : float =
     | Operation(Infinity, _) -> infinity
     | _ -> invalidArg (nameof e) "not an elementwise node"
 
+/// Encloses an elementwise node, given enclosures of its children by their places. It is prepared for many calls.
+let enclosing (e: Expr) : (int -> Interval) -> Interval =
+    match e.Node with
+    | Number value -> (let range = Interval.ofRational value in fun _ -> range)
+    | Sum(constant, terms) ->
+        let first, weights = Interval.ofRational constant, [| for c, _ in terms -> Interval.ofRational c |]
+        fun child ->
+            let mutable total = first
+            for k in 0 .. weights.Length - 1 do
+                total <- Interval.add total (Interval.mul weights[k] (child k))
+            total
+    | Product factors ->
+        let powers = [| for _, p in factors -> p.Sign < 0, p.IsOne || p = minusOne, p.Abs |]
+        fun child ->
+            let mutable total = Interval.point 1.0
+            for k in 0 .. powers.Length - 1 do
+                let divides, isFirst, p = powers[k]
+                let raised = if isFirst then child k else Interval.power (child k) p
+                total <- if divides then Interval.div total raised else Interval.mul total raised
+            total
+    | Apply(fn, arguments) -> (let range = (facts fn).Range in fun child -> range (List.init arguments.Length child))
+    | Operation(Pi, _) -> fun _ -> Interval.around Math.PI
+    | _ -> fun _ -> Interval.everything
+
 /// Encloses an elementwise node, given enclosures of its children.
 let rangeOf (child: Expr -> Interval) (e: Expr) : Interval =
-    match e.Node with
-    | Number value -> Interval.ofRational value
-    | Sum(constant, terms) ->
-        terms
-        |> List.fold
-            (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) (child term)))
-            (Interval.ofRational constant)
-    | Product factors ->
-        factors
-        |> List.fold (fun total (factor, p) -> Interval.mul total (Interval.power (child factor) p)) (Interval.point 1.0)
-    | Apply(fn, arguments) -> (facts fn).Range(List.map child arguments)
-    | Operation(Pi, _) -> Interval.around Math.PI
-    | _ -> Interval.everything
+    let children = Array.ofList e.Children
+    enclosing e (fun k -> child children[k])

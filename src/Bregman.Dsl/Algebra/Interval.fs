@@ -12,6 +12,10 @@ type internal Interval =
     member a.IsBounded: bool = Double.IsFinite a.Lo && Double.IsFinite a.Hi
     member a.Size: float = max -a.Lo a.Hi
     member a.HasZero: bool = a.Lo <= 0.0 && a.Hi >= 0.0
+    member a.Middle: float = if a.IsPoint then a.Lo else a.Lo / 2.0 + a.Hi / 2.0
+
+    /// At least the distance from the middle to either end.
+    member a.Radius: float = if a.IsPoint then 0.0 else Math.BitIncrement(max (a.Hi - a.Middle) (a.Middle - a.Lo))
 
 /// Arithmetic that rounds outwards, and only when the result is inexact, so exact zeros and signs survive.
 [<RequireQualifiedAccess>]
@@ -63,8 +67,12 @@ module internal Interval =
     let add (a: Interval) (b: Interval) : Interval = make (plus a.Lo b.Lo).Lo (plus a.Hi b.Hi).Hi
     let sub (a: Interval) (b: Interval) : Interval = add a (neg b)
 
+    let ball (middle: float) (radius: float) : Interval = add (point middle) (make -radius radius)
+
     let mul (a: Interval) (b: Interval) : Interval =
-        hull (hull (times a.Lo b.Lo) (times a.Lo b.Hi)) (hull (times a.Hi b.Lo) (times a.Hi b.Hi))
+        if a.IsPoint && b.IsPoint then times a.Lo b.Lo
+        elif a.Lo >= 0.0 && b.Lo >= 0.0 then make (times a.Lo b.Lo).Lo (times a.Hi b.Hi).Hi
+        else hull (hull (times a.Lo b.Lo) (times a.Lo b.Hi)) (hull (times a.Hi b.Lo) (times a.Hi b.Hi))
 
     /// Over the nonzero part of a.
     let rec reciprocal (a: Interval) : Interval =
@@ -79,7 +87,14 @@ module internal Interval =
         elif a.Hi <= 0.0 && a.Lo < 0.0 then neg (reciprocal (neg a))
         else everything
 
-    let div (a: Interval) (b: Interval) : Interval = mul a (reciprocal b)
+    /// Over the nonzero part of b. A quotient of two numbers is rounded once, so that a/a is exactly 1.
+    let div (a: Interval) (b: Interval) : Interval =
+        let isModerate (x: float) = abs x > 1e-140 && abs x < 1e140
+        if a.IsPoint && b.IsPoint && isModerate a.Lo && isModerate b.Lo then
+            directed (a.Lo / b.Lo) (Math.FusedMultiplyAdd(-(a.Lo / b.Lo), b.Lo, a.Lo) * b.Lo)
+        else
+            mul a (reciprocal b)
+
     let abs (a: Interval) : Interval = make (max 0.0 (max a.Lo -a.Hi)) a.Size
     let max (a: Interval) (b: Interval) : Interval = make (max a.Lo b.Lo) (max a.Hi b.Hi)
 
@@ -109,6 +124,14 @@ module internal Interval =
             let ends = if k % 2 = 0 then abs a else a
             make (raised (point ends.Lo) k).Lo (raised (point ends.Hi) k).Hi
         | None when exponent.IsInteger -> if exponent.IsEven then nonnegative else everything
+        | None when exponent = Rational.Half ->
+            let root (x: float) =
+                if x = 0.0 || x = infinity then
+                    point (sqrt x)
+                else
+                    directed (sqrt x) (if x < 1e-290 then nan else Math.FusedMultiplyAdd(-sqrt x, sqrt x, x))
+            let x = within nonnegative a
+            make (root x.Lo).Lo (root x.Hi).Hi
         | None ->
             let p, x = ofRational exponent, within nonnegative a
             within nonnegative (hull (increasing (fun t -> t ** p.Lo) x) (increasing (fun t -> t ** p.Hi) x))

@@ -272,7 +272,7 @@ type private Writer(style: Style) =
         | Some call, _, _ -> w.Call call
         | _, Some other, _ -> w.Write other
         | _, _, Number value -> w.Terms(value, [])
-        | _, _, Symbol(name, _, _) -> nameOf name, Level.OfAtom
+        | _, _, Symbol(name, _, _) -> nameOf (name.TrimStart '#'), Level.OfAtom
         | _, _, Sum(constant, terms) -> w.Terms(constant, terms)
         | _, _, Product factors -> w.Monomial(Rational.One, factors)
         | _, _, Apply(Pow, [ u; p ]) -> w.Raised(u, p)

@@ -19,8 +19,11 @@ let private level (factor: Interval) : Enclosure = { Order = flat; Factor = fact
 let private times (a: Enclosure) (b: Enclosure) : Enclosure =
     { Order = combine a.Order Rational.One b.Order; Factor = Interval.mul a.Factor b.Factor }
 
-/// The values of an order for s from a start of at least 3.
-let rec private spanOf (start: float) (order: Order) : Interval =
+/// The start of enclosures that need to hold only for all large enough s.
+let eventually: float = infinity
+
+/// The values of an order below the flat one, for s from a start of at least 3.
+let private decay (start: float) (order: Order) : Interval =
     let s = Interval.point start
     let logs = Interval.increasing log s
     let positive (value: Rational) = max 0.0 value.Value * 1.001
@@ -32,10 +35,13 @@ let rec private spanOf (start: float) (order: Order) : Interval =
     let logarithm =
         [ order.Rate, s; order.Power, logs; order.Logs, Interval.increasing log logs ]
         |> List.fold (fun total (c, term) -> Interval.add total (Interval.mul (Interval.ofRational c) term)) (Interval.point 0.0)
+    if falls then Interval.make 0.0 (Interval.increasing exp logarithm).Hi else Interval.nonnegative
+
+let rec private spanOf (start: float) (order: Order) : Interval =
     if order = flat then Interval.point 1.0
     elif order > flat then Interval.reciprocal (spanOf start (combine flat minusOne order))
-    elif falls then Interval.make 0.0 (Interval.increasing exp logarithm).Hi
-    else Interval.nonnegative
+    elif start = eventually then Interval.make 0.0 1e-300
+    else decay start order
 
 let rangeOf (start: float) (a: Enclosure) : Interval = Interval.mul a.Factor (spanOf start a.Order)
 
@@ -53,12 +59,18 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
         let rate = snd (termsOf u) |> List.tryFind (snd >> (=) s) |> Option.map fst |> Option.defaultValue Rational.Zero
         let rest, slope = visit (looseSum [ u; scale rate.Negated s ]), relative linear (visit u)
         let bounded (c: float) factor = { Order = { flat with Rate = Rational.ofFloat c }; Factor = factor }
+        let degree = relative { flat with Logs = Rational.One } (visit u)
+        let algebraic (c: float) factor = { Order = { flat with Power = Rational.ofFloat c }; Factor = factor }
         if rest.Order <= flat then
             { Order = { flat with Rate = rate }; Factor = (Functions.facts Exp).Range [ range rest ] }
         elif slope.Hi < 0.0 then
             bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
         elif slope.Lo > 0.0 then
             bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
+        elif degree.Hi < 0.0 then
+            algebraic (max degree.Hi -1e6) (Interval.make 0.0 1.0)
+        elif degree.Lo > 0.0 then
+            algebraic (min degree.Lo 1e6) (Interval.make 1.0 infinity)
         else
             level ((Functions.facts Exp).Range [ range (visit u) ])
     let logarithm (a: Enclosure) =
@@ -89,7 +101,18 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
         | Apply(Exp, [ u ]) -> exponential visit u
         | Apply(Log, [ u ]) -> logarithm (visit u)
         | Apply((Abs | Pos) as fn, [ u ]) -> { visit u with Factor = (Functions.facts fn).Range [ (visit u).Factor ] }
-        | Apply(fn, [ u ]) when (visit u).Order < flat && fn <> Sign && isZero (unary fn zero) ->
+        | Apply(Sign, [ u ]) -> level ((Functions.facts Sign).Range [ (visit u).Factor ])
+        | Apply(Max, [ a; b ]) ->
+            let lead, order = (visit (looseSum [ a; neg b ])).Factor, max (visit a).Order (visit b).Order
+            if lead.Lo >= 0.0 then visit a
+            elif lead.Hi <= 0.0 then visit b
+            else { Order = order; Factor = Interval.max (relative order (visit a)) (relative order (visit b)) }
+        | Apply(Huber, [ u; d ]) when (visit (sub (unary Abs u) d)).Factor.Lo >= 0.0 ->
+            visit (mul d (sub (unary Abs u) (scale Rational.Half d)))
+        | Apply(Huber, [ u; d ]) when (visit (sub (unary Abs u) d)).Factor.Hi <= 0.0 -> visit (scale Rational.Half (square u))
+        | Apply(Pow, [ u; p ]) when (visit u).Factor.Lo > 0.0 && (visit u).Order <> flat ->
+            visit (unary Exp (mul p (unary Log u)))
+        | Apply(fn, [ u ]) when (visit u).Order < flat && isZero (unary fn zero) && (fn <> Tan || (range (visit u)).Size < 1.5) ->
             // By the mean value theorem, f(u) = f'(ξ) u for a ξ between 0 and u.
             let near = Interval.hull (Interval.point 0.0) (range (visit u))
             let slope = memoized (fun inner part -> if part = s then near else Functions.rangeOf inner part)

@@ -31,21 +31,11 @@ module internal Line =
             else
                 (let k = places[e] in fun () -> results[k])
         let prepare (e: Expr) : Interval -> Interval =
-            let children = List.map reader e.Children
+            let children = Array.ofList (List.map reader e.Children)
             match e.Node with
             | Symbol _ -> id
-            | Sum(c, terms) ->
-                let first, parts = Interval.ofRational c, List.zip [ for d, _ in terms -> Interval.ofRational d ] children
-                fun _ -> parts |> List.fold (fun total (d, child) -> Interval.add total (Interval.mul d (child ()))) first
-            | Product factors ->
-                fun _ ->
-                    List.fold2
-                        (fun total (_, p) child -> Interval.mul total (Interval.power (child ()) p))
-                        (Interval.point 1.0)
-                        factors
-                        children
-            | Apply(fn, _) -> fun _ -> (Functions.facts fn).Range [ for child in children -> child () ]
-            | _ -> fun _ -> if e = unbroadcast e then Interval.everything else children.Head()
+            | Operation(Linear Broadcast, _) -> fun _ -> children[0]()
+            | _ -> (let range, child = Functions.enclosing e, (fun k -> children[k]()) in fun _ -> range child)
         let steps, result = Array.map prepare nodes, reader root
         let run (t: Interval) =
             Allowance.Spend(4 * steps.Length)
@@ -123,33 +113,51 @@ module internal Line =
               let piece = { line with Range = Interval.make lo hi }
               piece, resolve piece e ]
 
-    /// For one end of the line: the expression's enclosure between a point and that end, with the start that it holds from.
-    let tail (line: Line) (upper: bool) (e: Expr) : float -> (float * Growth.Enclosure) list =
-        let s, edge = variable "the scale" line.T.Shape, (if upper then line.Range.Hi else line.Range.Lo)
+    /// An expression near one end of the line, as forms in a scale s that tends to infinity there.
+    let private towards (line: Line) (upper: bool) (e: Expr) : Expr * Expr list =
+        let s, edge = dummy "scale" line.T.Shape, (if upper then line.Range.Hi else line.Range.Lo)
         let side = if upper then Rational.One else minusOne
         let t = if Double.IsFinite edge then sub (ofFloat edge) (scale side (power s minusOne)) else scale side s
         let moved = Arrays.substitute line.T t e
-        let forms = List.distinct [ moved; together { line with T = s; Range = Interval.make 3.0 infinity } moved ]
+        s, List.distinct [ moved; together { line with T = s; Range = Interval.make 3.0 infinity } moved ]
+
+    /// For one end of the line: the expression's enclosure between a point and that end, with the start that it holds from.
+    let tail (line: Line) (upper: bool) (e: Expr) : float -> (float * Growth.Enclosure) list =
+        let (s, forms), edge = towards line upper e, (if upper then line.Range.Hi else line.Range.Lo)
         fun (point: float) ->
             let start =
                 if Double.IsFinite edge then
                     (Interval.reciprocal (Interval.abs (Interval.sub (Interval.point point) (Interval.point edge)))).Lo
                 else
-                    side.Value * point
+                    (if upper then point else -point)
             [ for form in forms do
                   if start >= 3.0 && start < 1e300 then
                       start, Growth.enclose (ofConstant line) s start form ]
 
+    /// Enclosures that hold close enough to one end, in a scale that tends to infinity there. There are none on a
+    /// line that is a single point.
+    let leading (line: Line) (upper: bool) (e: Expr) : Growth.Enclosure seq =
+        let piece, form = pieces line e |> (if upper then List.last else List.head)
+        if piece.Range.Lo < piece.Range.Hi then
+            let s, forms = towards piece upper form
+            forms |> Seq.map (Growth.enclose (ofConstant line) s Growth.eventually)
+        else
+            Seq.empty
+
+    /// An interval with the signs that an expression can have close enough to one end.
+    let finalSigns (line: Line) (upper: bool) (e: Expr) : Interval =
+        let signs (a: Interval) = (Functions.facts Sign).Range [ a ]
+        match signs (enclose line e) with
+        | known when known.IsPoint -> known
+        | known -> leading line upper e |> Seq.map (fun found -> signs found.Factor) |> Seq.fold Interval.meet known
+
     /// Encloses the limit at one end: a point at infinity if the expression is proved to diverge.
     let limit (line: Line) (upper: bool) (e: Expr) : Interval =
-        let piece, form = pieces line e |> (if upper then List.last else List.head)
-        let edge, sign = (if upper then piece.Range.Hi else piece.Range.Lo), (if upper then 1.0 else -1.0)
-        let near = if Double.IsFinite edge then edge - sign * max 1e-250 (abs edge * 1e-15) else sign * 1e250
-        let ofEnclosure (start, found: Growth.Enclosure) =
+        let ofEnclosure (found: Growth.Enclosure) =
             if found.Order > Growth.flat && not found.Factor.HasZero then
                 Interval.point (float (Math.Sign found.Factor.Lo) * infinity)
             elif found.Order < Growth.flat && found.Factor.IsBounded then
                 Interval.point 0.0
             else
-                Growth.rangeOf start found
-        tail piece upper form near |> List.map ofEnclosure |> List.fold Interval.meet Interval.everything
+                Growth.rangeOf Growth.eventually found
+        leading line upper e |> Seq.map ofEnclosure |> Seq.fold Interval.meet Interval.everything
