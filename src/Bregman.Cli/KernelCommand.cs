@@ -54,6 +54,7 @@ internal sealed class KernelCommand : Command
             _terminal.Field("(h*)'(y)", inverse ?? missing);
             _terminal.Field("modulus", report.StrongConvexity);
             _terminal.Field("symmetry", report.Symmetry);
+            _terminal.Field("not proved", report.Estimates.Count > 0 ? string.Join(", ", report.Estimates) : null);
             if (y is { } at)
             {
                 _terminal.Field($"at {at}",
@@ -83,6 +84,7 @@ internal sealed class KernelCommand : Command
         json.WriteString("conjugate_domain", report.ConjugateDomain);
         json.WriteAmount("strong_convexity", report.StrongConvexity);
         json.WriteAmount("symmetry", report.Symmetry);
+        json.WriteStrings("estimates", report.Estimates);
         if (y is not { } at)
         {
             json.WriteNull("at");

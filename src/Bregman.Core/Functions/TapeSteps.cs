@@ -43,6 +43,61 @@ internal static class TapeSteps
         return () => output[0] = LogSumExpTerm.Softmax(input.Values, weights);
     }
 
+    /// <summary>Of each column or each row, shifted by its largest entry. The pass takes exponentials of its input.</summary>
+    public static Action LogSumExpAlong(DenseMatrix input, DenseMatrix output, int columns, bool ofRows, RowPass exponentials)
+    {
+        DenseMatrix largest = new(output.Length, 1);
+        return () =>
+        {
+            ShiftByLargest(input.Values, columns, ofRows, largest.Values, exponentials.Input.Values);
+            exponentials.RunAll();
+            output.Values.Clear();
+            for (int i = 0; i < input.Length / columns; i++)
+            {
+                Span<double> row = exponentials.Output.Values.Slice(i * columns, columns);
+                if (ofRows)
+                {
+                    output[i] = Vec.Sum(row);
+                }
+                else
+                {
+                    Vec.Add(1, row, output.Values);
+                }
+            }
+
+            for (int k = 0; k < output.Length; k++)
+            {
+                output[k] = largest[k] + Math.Log(output[k]);
+            }
+        };
+    }
+
+    /// <summary>Of any matrix whose determinant is positive.</summary>
+    public static unsafe Action GeneralLogDeterminant(DenseMatrix input, DenseMatrix output, int n)
+    {
+        DenseMatrix factors = new(n, n);
+        int[] rows = new int[n];
+        return () =>
+        {
+            input.Values.CopyTo(factors.Values);
+            fixed (int* order = rows)
+            {
+                MatFlat.Factorization.Lu(n, n, factors.Pointer, n, order);
+            }
+
+            double sum = 0;
+            bool isPositive = IsEven(rows);
+            for (int i = 0; i < n; i++)
+            {
+                double pivot = factors[(i * n) + i];
+                sum += Math.Log(Math.Abs(pivot));
+                isPositive ^= pivot < 0;
+            }
+
+            output[0] = isPositive && double.IsFinite(sum) ? sum : double.NaN;
+        };
+    }
+
     /// <summary>Of the symmetric part, which must be positive definite.</summary>
     public static Action LogDeterminant(DenseMatrix input, DenseMatrix output, int n)
     {
@@ -79,5 +134,50 @@ internal static class TapeSteps
                 }
             }
         };
+    }
+
+    /// <summary>An infinite largest entry shifts nothing, so that the result is that infinity.</summary>
+    [MethodImpl(Hot.Loop)]
+    private static void ShiftByLargest(ReadOnlySpan<double> z, int columns, bool ofRows, Span<double> largest, Span<double> shifted)
+    {
+        largest.Fill(double.NegativeInfinity);
+        for (int i = 0, k = 0; k < z.Length; i++)
+        {
+            for (int j = 0; j < columns; j++, k++)
+            {
+                ref double top = ref largest[ofRows ? i : j];
+                top = z[k] > top ? z[k] : top;
+            }
+        }
+
+        foreach (ref double top in largest)
+        {
+            top = double.IsFinite(top) ? top : 0;
+        }
+
+        for (int i = 0, k = 0; k < z.Length; i++)
+        {
+            for (int j = 0; j < columns; j++, k++)
+            {
+                shifted[k] = z[k] - largest[ofRows ? i : j];
+            }
+        }
+    }
+
+    /// <summary>Whether a permutation is even. It is sorted on the way.</summary>
+    private static bool IsEven(int[] permutation)
+    {
+        bool isEven = true;
+        for (int i = 0; i < permutation.Length; i++)
+        {
+            while (permutation[i] != i)
+            {
+                int target = permutation[i];
+                (permutation[i], permutation[target]) = (permutation[target], target);
+                isEven = !isEven;
+            }
+        }
+
+        return isEven;
     }
 }

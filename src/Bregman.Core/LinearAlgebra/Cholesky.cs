@@ -26,17 +26,35 @@ internal static class Cholesky
         return true;
     }
 
-    /// <summary>Whether the symmetric part is definite once its diagonal has grown by the round-off of a factorization. Overwrites it.</summary>
-    public static bool IsSemidefinite(double[] a, int n)
+    /// <summary>
+    /// Whether the symmetric part is semidefinite to the given relative error in each entry, by default a few round-offs.
+    /// With the diagonal scaled to ones, such errors move no eigenvalue by more than that share of a row's absolute sum,
+    /// which is added to the diagonal. So a diagonal scaling of the matrix does not change the answer. Overwrites it.
+    /// </summary>
+    public static bool IsSemidefinite(double[] a, int n, double error = 4 * ScalarMath.Epsilon)
     {
         Symmetrize(a, n, a);
+        double[] scales = new double[n];
         for (int i = 0; i < n; i++)
         {
-            bool empty = Vec.MaxAbs(a.AsSpan(i * n, n)) == 0;
-            a[(i * n) + i] = empty ? 1 : a[(i * n) + i] * (1 + (8 * n * ScalarMath.Epsilon));
+            scales[i] = Vec.MaxAbs(a.AsSpan(i * n, n)) == 0 ? 0 : 1 / Math.Sqrt(a[(i * n) + i]);
         }
 
-        return Factor(a, n);
+        for (int i = 0; i < n; i++)
+        {
+            Span<double> row = a.AsSpan(i * n, n);
+            Vec.Multiply(scales, row, row);
+            Vec.Scale(scales[i], row, row);
+            double sum = 0;
+            foreach (double entry in row)
+            {
+                sum += Math.Abs(entry);
+            }
+
+            row[i] = 1 + (error * sum);
+        }
+
+        return Vec.IsFinite(scales) && Factor(a, n);
     }
 
     /// <summary>Overwrites b with A⁻¹b.</summary>

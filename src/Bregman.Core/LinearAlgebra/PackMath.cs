@@ -100,7 +100,7 @@ internal static unsafe class PackMath<T>
     {
         for (int i = 0; i < T.Width; i++)
         {
-            ((double*)&a)[i] = Math.Pow(((double*)&a)[i], ((double*)&b)[i]);
+            ((double*)&a)[i] = ScalarMath.Pow(((double*)&a)[i], ((double*)&b)[i]);
         }
 
         return a;

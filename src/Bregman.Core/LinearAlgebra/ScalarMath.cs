@@ -18,6 +18,9 @@ internal static class ScalarMath
         return u == 1 ? a : Math.Abs(a) < 1 ? (u - 1) * (a / Math.Log(u)) : u - 1;
     }
 
+    /// <summary>Undefined where either argument is, even for an exponent of 0 or a base of 1.</summary>
+    public static double Pow(double a, double p) => double.IsNaN(a) || double.IsNaN(p) ? double.NaN : Math.Pow(a, p);
+
     public static double Softplus(double a) => Math.Max(a, 0) + Log1p(Math.Exp(-Math.Abs(a)));
 
     public static double Sigmoid(double a)

@@ -1,7 +1,7 @@
 namespace Bregman.Core.Operators;
 
 /// <summary>Verified upper bounds on the largest eigenvalue of M = Σ Kᵀ diag(w) K + Q, with the round-off accounted for.</summary>
-internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts, SymmetricProduct? rest)
+internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts, LinearMap? rest)
 {
     private const int MaxOrder = 2500;
     private const double MaxWork = 3e10;
@@ -9,7 +9,7 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// <summary>How the bound was verified, in words.</summary>
     public string Method { get; private set; } = "the Collatz-Wielandt bound on the absolute entries";
 
-    private double RoundOff => 4 * ScalarMath.Epsilon * (n + 8 + parts.Sum(part => (double)part.Map.Rows));
+    private double RoundOff => 4 * ScalarMath.Epsilon * (n + 8 + (rest?.Cost ?? 0) + parts.Sum(part => (double)part.Map.Rows));
 
     public static GramBound Of(LinearMap map) => new(map.Columns, [(map, Vec.Filled(map.Rows, 1))], null);
 
@@ -42,7 +42,8 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// <summary>For a matrix N ≥ 0 and any v > 0, the spectral radius is at most max (N v)/v.</summary>
     private double ByMagnitudes()
     {
-        if (rest is not null || parts.Any(part => part.Map.Magnitude(1) is null))
+        LinearMap? restSizes = rest?.Magnitude(1);
+        if ((rest is not null && restSizes is null) || parts.Any(part => part.Map.Magnitude(1) is null))
         {
             return double.PositiveInfinity;
         }
@@ -55,6 +56,7 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         {
             Array.Clear(next);
             Multiply(sizes, images, v, next);
+            restSizes?.Add(v, next);
             double top = Vec.MaxAbs(next), ratio = 0;
             for (int j = 0; j < n; j++)
             {
@@ -67,7 +69,10 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         return best * (1 + RoundOff);
     }
 
-    /// <summary>If L I - M has a computed Cholesky factor, it is within a known distance of a definite matrix.</summary>
+    /// <summary>
+    /// If L I - M has a computed Cholesky factor, it is within a known distance of a definite matrix. The coarse
+    /// bound measures the summands of M, and so the round-off in forming it.
+    /// </summary>
     private double ByCholesky(double coarse)
     {
         double[] entries = new double[n * n], factor = new double[n * n], unit = new double[n], column = new double[n];
@@ -75,15 +80,8 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         for (int j = 0; j < n; j++)
         {
             unit[j] = 1;
-            if (rest is null)
-            {
-                Array.Clear(column);
-            }
-            else
-            {
-                rest(unit, column);
-            }
-
+            Array.Clear(column);
+            rest?.Add(unit, column);
             Multiply(parts, images, unit, column);
             column.CopyTo(entries, j * n);
             unit[j] = 0;

@@ -3,7 +3,7 @@ namespace Bregman.Core.Solving;
 /// <summary>A point and a direction, with the curvature of f over that of h there.</summary>
 internal sealed record Witness(double[] Point, double[] Direction, double Ratio);
 
-/// <summary>Searches for large values of ⟨d, ∇²f d⟩/⟨d, ∇²h d⟩ inside the sets. Each is a lower bound on the LC constant.</summary>
+/// <summary>Searches for large values of ⟨d, ∇²f d⟩/⟨d, ∇²h d⟩ inside the sets. They are rounded, and so only candidates.</summary>
 internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[] center)
 {
     private readonly int _n = center.Length;
@@ -22,19 +22,16 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         return isWhole && bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top) ? top / bottom : double.NaN;
     }
 
-    /// <summary>The best of the given points and of some near the corners and far out, each with its best direction.</summary>
-    public Witness? Search(IEnumerable<double[]> hints, int points)
+    /// <summary>The given points and some near the corners and far out, each with its best direction, the best first.</summary>
+    public List<Witness> Search(IEnumerable<double[]> hints, int points)
     {
-        Witness? best = null;
-        foreach (double[] x in hints.Concat(Candidates().Take(points)))
+        List<Witness> found = [.. hints.Concat(Candidates().Take(points)).Select(x => Climb(x, 8)).OfType<Witness>().OrderByDescending(w => w.Ratio)];
+        if (found.Count > 0 && Climb(found[0].Point, 60) is { } finer && finer.Ratio > found[0].Ratio)
         {
-            if (Climb(x, 8) is { } found && !(found.Ratio <= best?.Ratio))
-            {
-                best = found;
-            }
+            found.Insert(0, finer);
         }
 
-        return best is not null && Climb(best.Point, 60) is { } finer && finer.Ratio > best.Ratio ? finer : best;
+        return found;
     }
 
     private double Form(SumTerm term, double[] a, double[] b)

@@ -27,7 +27,7 @@ let rec total (e: Expr) : Expr =
         match inner.Node with
         | _ when inner.Shape = Scalar -> inner
         | Operation(Linear Broadcast, [ value ]) -> mul (count inner.Shape) value
-        | Operation(Linear(Transpose | Reshape | SumAlong _), [ whole ]) -> total whole
+        | Operation(Linear(Transpose | Reshape | SumAlong _ | Adjoint(Picked _)), [ whole ]) -> total whole
         | Product factors when factors |> List.exists (fun (factor, _) -> factor.Shape = Scalar) ->
             let outside, inside = factors |> List.partition (fun (factor, _) -> factor.Shape = Scalar)
             mul (powers outside) (total (powers inside))
@@ -144,6 +144,19 @@ let trace (e: Expr) : Expr =
         | Multiplied(a, b) -> total (if a.IsConstant then mul (transpose a) b else mul a (transpose b))
         | _ -> total (linear DiagonalOf (Vector inner.Shape.Rows) inner)
     homogeneous Scalar build e
+
+/// u and M, for an expression that is u'*M*u.
+let formOf (e: Expr) : (Expr * Expr) option =
+    let image (u: Expr) (other: Expr) =
+        match other.Node with
+        | Operation(MatMul, [ m; v ]) when v = u -> Some(u, m)
+        | _ -> None
+    match e with
+    | Rearranged Total inner ->
+        match factorsOf inner with
+        | c, [ (a, p); (b, q) ] when c.IsOne && p.IsOne && q.IsOne -> image a b |> Option.orElse (image b a)
+        | _ -> None
+    | _ -> None
 
 let convolve (kernel: Expr) (e: Expr) : Expr =
     homogeneous e.Shape (fun inner -> operation Convolve [ kernel; inner ] e.Shape) e

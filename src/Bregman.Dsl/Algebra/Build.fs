@@ -227,6 +227,11 @@ let (|Unary|_|) (fn: Fn) (e: Expr) : Expr option =
     | Apply(f, [ argument ]) when f = fn -> Some argument
     | _ -> None
 
+let private isSumOfExponentials (e: Expr) : bool =
+    match e.Node with
+    | Operation(Linear(Total | SumAlong _), [ Unary Exp _ ]) -> true
+    | _ -> false
+
 let private logarithm (apply: Fn -> Expr list -> Expr) (u: Expr) : Expr =
     match u, u.Node with
     | Constant value, _ when value.IsOne -> zero
@@ -235,6 +240,9 @@ let private logarithm (apply: Fn -> Expr list -> Expr) (u: Expr) : Expr =
     | Unary Sigmoid inner, _ -> neg (call Softplus [ neg inner ])
     | Unary Cosh inner, _ -> call LogCosh [ inner ]
     | _, Operation(Linear Total, [ Unary Exp inner ]) -> Expr(Operation(LogSumExp, [ inner ]), Scalar)
+    | _, Operation(Linear(SumAlong d), [ Unary Exp inner ]) -> Expr(Operation(LogSumExpAlong d, [ inner ]), u.Shape)
+    | _, Sum(constant, [ c, inner ]) when constant.IsZero && c.Sign > 0 && isSumOfExponentials inner ->
+        add (apply Log [ inner ]) (apply Log [ number c ])
     | _, Sum(constant, [ (c, Unary Exp a); (d, Unary Exp b) ]) when constant.IsZero && c.IsOne && d.IsOne ->
         add a (apply Softplus [ sub b a ])
     | _, Sum(constant, terms) when constant.IsOne -> call Log1p [ ofTerms Rational.Zero terms ]

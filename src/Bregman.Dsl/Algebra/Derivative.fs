@@ -42,11 +42,16 @@ let private symmetric (e: Expr) : Expr =
     | Operation(Gram, [ p; _; q ]) when p = q -> e
     | _ -> scale Rational.Half (add e (transpose e))
 
-/// The gradient of a scalar-valued operation in its one argument.
+/// Copies each entry of a vector to the column (1) or the row (2) that it stands for.
+let private stretched (dimension: int) (shape: Shape) (e: Expr) : Expr = linear (Adjoint(SumAlong dimension)) shape e
+
+/// The gradient of a scalar-valued operation in its one argument; for one along a dimension, those of all its entries.
 let private slopeOf (op: Op) (e: Expr) (argument: Expr) : Expr =
     match op with
     | Support gauge -> operation (Subgradient gauge) [ argument ] argument.Shape
     | LogSumExp -> unary Exp (sub argument e)
+    | LogSumExpAlong d -> unary Exp (sub argument (stretched d argument.Shape e))
+    | GeneralLogDet -> transpose (operation Inverse [ argument ] argument.Shape)
     | _ -> operation Inverse [ symmetric argument ] argument.Shape
 
 /// The change in an expression when each variable moves by the given direction (forward mode).
@@ -66,7 +71,10 @@ let along (direction: Expr -> Expr) (root: Expr) : Expr =
         | Operation(Inverse, [ inner ]) -> neg (matmul e (matmul (sized inner) e))
         | Operation(Subgradient _, _) -> zero
         | Operation(op, children) ->
-            total (times (slopeOf op e children.Head) (sized children.Head) |> broadcast children.Head.Shape)
+            let changes = times (slopeOf op e children.Head) (sized children.Head) |> broadcast children.Head.Shape
+            match op with
+            | LogSumExpAlong d -> sumAlong d changes
+            | _ -> total changes
         | _ -> looseSum (List.map2 (fun partial child -> times partial (visit child)) (partials e) e.Children)
     broadcast root.Shape (memoized step root)
 
@@ -90,6 +98,7 @@ let pullBack (e: Expr) (weight: Expr) : Expr list =
     | Operation(Convolve, [ kernel; _ ]) -> [ zero; convolve (flipped kernel) weight ]
     | Operation(Inverse, _) -> [ neg (matmul (transpose e) (matmul weight (transpose e))) ]
     | Operation(Subgradient _, _) -> [ zero ]
+    | Operation(LogSumExpAlong d as op, [ inner ]) -> [ times (stretched d inner.Shape weight) (slopeOf op e inner) ]
     | Operation(op, children) -> [ times weight (slopeOf op e children.Head) ]
     | _ ->
         let share partial (child: Expr) =

@@ -37,6 +37,24 @@ type internal Selection =
     | Stride of first: Dim * step: int * count: Dim
     | Listed of int list
 
+    member selection.HasName: bool =
+        match selection with
+        | Single place -> place.IsNamed
+        | Stride(first, _, count) -> first.IsNamed || count.IsNamed
+        | Listed _ -> false
+
+    member selection.Text: string =
+        match selection with
+        | Single place -> string place
+        | Stride(first, step, count) -> $"{first}:{step}:{count}"
+        | Listed places -> String.Join(",", places)
+
+    /// The most times that it picks one index.
+    member selection.Repeats: int =
+        match selection with
+        | Listed places -> places |> List.countBy id |> List.map snd |> List.max
+        | _ -> 1
+
 /// A linear map with no data of its own. The shapes of its argument and result complete it.
 type internal Rearrangement =
     | Broadcast
@@ -71,7 +89,12 @@ type internal Op =
     | Support of Gauge
     | Subgradient of Gauge
     | LogSumExp
+    /// Of each column (1) or each row (2).
+    | LogSumExpAlong of dimension: int
+    /// Of a matrix that is known to be symmetric, and defined where that is positive definite.
     | LogDet
+    /// Of any square matrix, and defined where its determinant is positive.
+    | GeneralLogDet
     | Inverse
     | Standardize
     | Linspace
@@ -134,6 +157,9 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
             mix 3 (factors |> List.fold (fun all (factor, p) -> all + mix (factor.GetHashCode()) (p.GetHashCode())) 0)
         | Apply(fn, _) -> ordered (hash fn + 100)
         | Operation(Given stored, _) -> ofText stored.Text
+        // The hash of a string, such as a dimension's name, differs from one process to the next.
+        | Operation(Linear(Picked(rows, columns) | Adjoint(Picked(rows, columns))), _) when rows.HasName || columns.HasName ->
+            ordered (mix (ofText rows.Text) (ofText columns.Text))
         | Operation(op, _) -> ordered (if shape.TrySizes.IsSome then hash op + 200 else 200)
 
     let variables =
@@ -186,7 +212,7 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         match node with
         | Product factors when factors |> List.exists (fun (_, p) -> p.Sign < 0 || not p.IsInteger) -> true
         | Apply((Log | Log1p | Tan | Atanh | LambertW | Pow), _)
-        | Operation((LogDet | Inverse | Infinity), _) -> true
+        | Operation((LogDet | GeneralLogDet | Inverse | Infinity), _) -> true
         | _ -> children |> List.exists (fun child -> child.IsPartial)
 
     /// Whether every constant in it has a value.

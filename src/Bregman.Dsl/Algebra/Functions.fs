@@ -91,10 +91,9 @@ let private huberRange (t: Interval) (d: Interval) : Interval =
 
 let private powRange (u: Interval) (p: Interval) : Interval =
     let exponent = Interval.mul p (Interval.increasing log (Interval.within Interval.nonnegative u))
-    if u.Lo >= 0.0 then
-        Interval.within Interval.nonnegative (Interval.increasing exp exponent)
-    else
-        Interval.everything
+    if p.IsPoint && p.Lo = round p.Lo && abs p.Lo < 1e9 then Interval.power u (Rational.ofFloat p.Lo)
+    elif u.Lo >= 0.0 then Interval.within Interval.nonnegative (Interval.increasing exp exponent)
+    else Interval.everything
 
 let private describe (fn: Fn) : Facts =
     let all, math, scalar = Interval.everything, typeof<Math>, typeof<ScalarMath>
@@ -144,7 +143,7 @@ let private describe (fn: Fn) : Facts =
             Domain = List.tail }
     | Pow ->
         let partials u p = [ mul p (apply Pow [ u; sub p one ]); mul (apply Pow [ u; p ]) (unary Log u) ]
-        { ofTwo "pow" "Pow" (fun u p -> Math.Pow(u, p)) powRange partials with Domain = List.take 1 }
+        { ofTwo "pow" "Pow" (fun u p -> ScalarMath.Pow(u, p)) powRange partials with Domain = List.take 1 }
 
 let private table: Collections.Concurrent.ConcurrentDictionary<Fn, Facts> =
     Collections.Concurrent.ConcurrentDictionary()
@@ -185,7 +184,7 @@ let valueOf (child: Expr -> float) (e: Expr) : float =
         if List.exists hasLog factors && List.exists vanishes factors then
             0.0
         else
-            factors |> List.fold (fun total (factor, p) -> total * Math.Pow(child factor, p.Value)) 1.0
+            factors |> List.fold (fun total (factor, p) -> total * ScalarMath.Pow(child factor, p.Value)) 1.0
     | Apply(fn, arguments) -> (facts fn).Value(List.map child arguments)
     | Operation(Pi, _) -> Math.PI
     | Operation(Infinity, _) -> infinity

@@ -48,11 +48,11 @@ let rec private roots (oddOnly: bool) (p: Rational list) (range: Interval) : int
             (changes range.Lo).Length - (changes range.Hi).Length - (if signAt simple range.Hi = 0 then 1 else 0)
         distinct + (if oddOnly then -1 else 1) * roots oddOnly repeated range
 
-/// The sign that a nonzero polynomial keeps inside an interval, or 0 if it has none. Unless strict, it may touch zero.
+/// The sign that a polynomial keeps inside an interval, or 0 if it has none. Unless strict, it may touch zero.
 let signOn (strict: bool) (coefficients: Rational list) (range: Interval) : int =
     let p = trim coefficients
     let rec justAbove (q: Rational list) =
         match signAt q range.Lo with
         | 0 -> justAbove (slope q)
         | sign -> sign
-    if roots (not strict) p range > 0 then 0 else justAbove p
+    if p.IsEmpty || roots (not strict) p range > 0 then 0 else justAbove p

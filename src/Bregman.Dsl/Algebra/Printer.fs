@@ -82,6 +82,7 @@ let private spelledOut (e: Expr) : Expr option =
     | Operation(Linear(Difference(_, true)), [ v ]) -> Some(raw v (transpose (shift true e.Shape.Columns)))
     | Operation(Gram, [ p; w; q ]) -> Some(raw (raw (transpose p) (diagonal w)) q)
     | Operation(Linear Reshape, [ v ]) -> Some v
+    | Operation(LogSumExpAlong d, [ u ]) -> Some(Expr(Apply(Log, [ sumAlong d (unary Exp u) ]), e.Shape))
     | Apply(LogCosh, [ u ]) -> Some(Expr(Apply(Log, [ unary Cosh u ]), e.Shape))
     | _ -> None
 
@@ -146,7 +147,7 @@ let private callOf (e: Expr) : string * Expr list =
         (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
     | Operation(Convolve, arguments) -> "conv", arguments
     | Operation(LogSumExp, arguments) -> "logsumexp", arguments
-    | Operation(LogDet, arguments) -> "logdet", arguments
+    | Operation((LogDet | GeneralLogDet), arguments) -> "logdet", arguments
     | Operation(Inverse, arguments) -> "inv", arguments
     | _ -> "standardize", e.Children
 

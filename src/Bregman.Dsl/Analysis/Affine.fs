@@ -1,4 +1,4 @@
-/// Seeing an elementwise expression as a function of one affine core.
+/// Affine expressions, and elementwise expressions as functions of one core.
 module internal Bregman.Dsl.Affine
 
 open Bregman.Dsl.Build
@@ -8,7 +8,8 @@ open Bregman.Dsl.Arrays
 [<NoComparison>]
 type Stripped = { Scale: Expr; Core: Expr; Offset: Expr }
 
-/// Takes the constant factors and terms off an expression. Multiples of one sum get the same core.
+/// Takes the outer constant factors and terms off an expression. Multiples of one sum get the same core. The core may
+/// still hide an offset, as A*(x - c) does: see `exactly`.
 let rec strip (whole: Expr) : Stripped =
     let e = unbroadcast whole
     let around (by: Expr) (offset: Expr) (inner: Stripped) =
@@ -17,7 +18,8 @@ let rec strip (whole: Expr) : Stripped =
     match e.Node, splitOffset e, splitConstant e with
     | Sum _, (offset, [ c, term ]), _ -> around (number c) offset (strip term)
     | Sum _, (offset, terms), _ ->
-        let lead = fst (terms |> List.maxBy (fun (_, term) -> term.Size, term.GetHashCode()))
+        // The hash, which depends on names, decides no more than the sign of the core.
+        let lead = fst (terms |> List.maxBy (fun (c, term) -> term.Size, c.Abs, term.GetHashCode()))
         let lead = if lead.IsZero then Rational.One else lead
         around (number lead) offset (bare (ofTerms Rational.Zero [ for c, term in terms -> c /. lead, term ]))
     | Product _, _, (by, [ factor, p ]) when p.IsOne -> around by zero (strip factor)
@@ -32,7 +34,7 @@ let leaves (root: Expr) : Expr list =
     |> List.distinct
 
 /// The unknown that stands for a core in a template.
-let placeholder (shape: Shape) : Expr = variable "z" shape
+let placeholder (shape: Shape) : Expr = dummy "z" shape
 
 /// An expression as a body in the placeholder, if all its leaves have one core.
 let template (e: Expr) : (Expr * Expr) option =
@@ -47,15 +49,16 @@ let template (e: Expr) : (Expr * Expr) option =
         Some(broadcast e.Shape core, replace swap e)
     | _ -> None
 
-/// u and M, for an expression that is u'*M*u.
-let formOf (e: Expr) : (Expr * Expr) option =
-    let image (u: Expr) (other: Expr) =
-        match other.Node with
-        | Operation(MatMul, [ m; v ]) when v = u -> Some(u, m)
-        | _ -> None
-    match e with
-    | Rearranged Total inner ->
-        match factorsOf inner with
-        | c, [ (a, p); (b, q) ] when c.IsOne && p.IsOne && q.IsOne -> image a b |> Option.orElse (image b a)
-        | _ -> None
-    | _ -> None
+/// An expression that is exactly K x.
+[<NoComparison>]
+type Homogeneous =
+    private
+    | Homogeneous of Expr
+
+    member this.Value: Expr = (let (Homogeneous e) = this in e)
+
+/// An affine expression as K x and c, wherever in it the offsets are written. K x is its derivative along x.
+let exactly (e: Expr) : Homogeneous * Expr =
+    match unbroadcast (atOrigin e) with
+    | offset when isZero offset -> Homogeneous e, zero
+    | offset -> Homogeneous(Derivative.along id e), offset

@@ -49,32 +49,49 @@ let wholeSet (values: Values) (declared: Declared) : ConvexSet option =
     | AtMostNonzero count -> Some(SparseVectors(rows * columns, int (min (size count) (float (rows * columns)))))
     | _ -> None
 
-/// How a value lies outside a declared set, if it does by more than the relative slack.
+/// The least eigenvalue of a matrix that is not semidefinite to the relative error of its entries. A few round-offs of
+/// the largest entry are allowed besides, since a matrix that was put together from its eigenvalues has those.
+let private negativeEigenvalue (entries: float array) (n: int) (error: float) : float option =
+    let floor = 4.0 * float n * ScalarMath.Epsilon * Vec.MaxAbs(ReadOnlySpan entries)
+    let raised = entries |> Array.mapi (fun k entry -> if k / n = k % n then entry + floor else entry)
+    if Cholesky.IsSemidefinite(raised, n, error) then
+        None
+    else
+        let spectrum = Spectrum(n, n, true)
+        spectrum.Decompose(ReadOnlySpan entries)
+        Some(Array.min spectrum.Values)
+
+/// How a value lies outside a declared set, if it does by more than round-off. The slack is relative to each entry or
+/// to 1, so one large entry does not excuse the others.
 let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) : string option =
-    let describe (row, column, _) =
-        $"{entryName declared.Name value.Shape row column} is {Errors.number ((values.Dense value)[row * snd value.Shape.Sizes + column])}"
     let found (row, column, entry) = $"{entryName declared.Name value.Shape row column} is {Errors.number entry}"
-    let room = lazy (slack * (defaultArg (values.Range value) Interval.everything).Size)
+    let describe (row, column, _) = found (row, column, (values.Dense value)[row * snd value.Shape.Sizes + column])
+    let size = lazy ((defaultArg (values.Range value) Interval.everything).Size)
+    let room = lazy (if slack = 0.0 then 0.0 else slack * min 1.0 size.Value + 8.0 * ScalarMath.Epsilon * size.Value)
     let beyond (excess: Expr) =
-        offender values (broadcast value.Shape excess) (fun over -> over <= (if slack > 0.0 then room.Value else 0.0))
-        |> Option.map describe
+        let relative = if slack = 0.0 then excess else sub excess (scale (Rational.ofFloat slack) (unary Abs value))
+        offender values (broadcast value.Shape relative) (fun over -> over <= room.Value) |> Option.map describe
+    let distant (set: ConvexSet) =
+        let given = (values.Dense value).ToArray()
+        let nearest = Array.copy given
+        set.Project(Span nearest)
+        let distance = sqrt (Vec.SquaredDistance(given, nearest))
+        let allowed = if declared.Set.IsAtMostNonzero then room.Value else max slack 1e-12 * Vec.Norm(ReadOnlySpan given)
+        if distance <= allowed then
+            None
+        else
+            Some $"it lies at a distance of {Errors.number distance} from that set"
+    let indefinite () =
+        negativeEigenvalue ((values.Dense value).ToArray()) (fst value.Shape.Sizes) (max slack 1e-12)
+        |> Option.map (fun least -> $"it has the eigenvalue {Errors.number least}")
     match declared.Set with
     | Anything -> None
     | Positive when slack = 0.0 -> offender values value (fun entry -> entry > 0.0) |> Option.map found
     | Nonneg
     | Positive -> offender values value (fun entry -> entry >= 0.0 || entry >= -room.Value) |> Option.map found
     | Between(lower, upper) -> beyond (sub lower value) |> Option.orElse (beyond (sub value upper))
-    | _ ->
-        wholeSet values declared
-        |> Option.bind (fun set ->
-            let given = (values.Dense value).ToArray()
-            let nearest = Array.copy given
-            set.Project(Span nearest)
-            let distance = sqrt (Vec.SquaredDistance(given, nearest))
-            if distance <= max slack 1e-12 * Vec.Norm(ReadOnlySpan given) then
-                None
-            else
-                Some $"it lies at a distance of {Errors.number distance} from that set")
+    | Semidefinite -> wholeSet values declared |> Option.bind distant |> Option.orElseWith indefinite
+    | _ -> wholeSet values declared |> Option.bind distant
 
 let private requireNumbers (values: Values) (at: Position) (e: Expr) (allowInfinite: bool) : unit =
     for row, column, value in
@@ -103,6 +120,12 @@ let private constantsIn (roots: Expr list) : Expr list =
     |> List.filter (fun e -> e.IsConstant && not e.Node.IsNumber)
     |> List.map plain
     |> List.distinct
+
+/// The constants of a kernel's formula must be finite, as the ends of a box need not be.
+let verifyKernel (values: Values) (at: Position) (formula: Expr) : unit =
+    for e in constantsIn [ formula ] do
+        if e.IsKnown && not (Maps.isOpaque e) then
+            requireNumbers values at e false
 
 /// Whether the arguments of a set have values.
 let isDecided (set: SetSpec) : bool =

@@ -24,19 +24,19 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
     member c.HasConvexSize(e: Expr) : bool =
         e.Degree <= 1 || (ranges.IsNonnegative e && c.IsConvex e) || (ranges.IsNonpositive e && c.IsConcave e)
 
-    /// Of a body that is differentiable on the range of its core.
-    member private c.Composed(up: bool, core: Expr, body: Expr) : bool =
-        let line = ranges.Line(Affine.placeholder body.Shape, core)
-        let slope = Line.slope line (oriented up body)
+    /// By the sign of the body's second derivative on the range of its core.
+    member private c.Composed(up: bool, core: Expr, body: Smoothness.Differentiable) : bool =
+        let line = ranges.Line(Affine.placeholder body.Value.Shape, core)
+        let slope = Line.slope line (oriented up body.Value)
         let monotone sign = Supremum.isNonnegative line (oriented sign slope) && c.Bends(sign, core)
         Supremum.isNonnegative line (Line.slope line slope) && (core.Degree <= 1 || monotone true || monotone false)
 
+    member private c.ByOneFunction(up: bool, core: Expr, body: Expr) : bool =
+        Smoothness.elementary body |> Option.exists (fun smooth -> c.Composed(up, core, smooth))
+
     member private c.ByOneCore(up: bool, e: Expr) : bool =
-        match Affine.template e with
-        | Some(core, body) when e.Size < 2000.0 ->
-            let own = Domain.kinks ranges e |> List.except (Domain.kinks ranges core)
-            own.IsEmpty && c.Composed(up, core, body)
-        | _ -> false
+        e.Size < 2000.0
+        && Smoothness.template ranges c.IsConcave e |> Option.exists (fun (core, body) -> c.Composed(up, core, body))
 
     /// The p-th root of a sum of p-th powers: a norm for p ≥ 1, and concave for 0 < p < 1.
     member private c.IsNorm(up: bool, inside: Expr, exponent: Rational) : bool =
@@ -56,8 +56,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         let isForm =
             exponent = Rational.Half
             && inside.Degree = 2
-            && Affine.formOf inside |> Option.exists (fun (_, m) -> m.IsConstant)
-            && isZero (atOrigin (fst (Affine.formOf inside).Value))
+            && formOf inside |> Option.exists (fun (_, m) -> m.IsConstant)
+            && isZero (atOrigin (fst (formOf inside).Value))
         p.Sign > 0 && (p > Rational.One) = up && (isSum inside || (up && isForm && isConvexQuadratic inside))
 
     member private c.OfPowers(up: bool, factors: (Expr * Rational) list) : bool =
@@ -78,7 +78,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | [], [ u, p ] when u.Node.IsProduct && u.Children.Length > 1 && List.forall ranges.IsNonnegative u.Children ->
             c.OfPowers(up, [ for factor, q in snd (splitConstant u) -> factor, p *. q ])
         | [ u, p ], []
-        | [], [ u, p ] -> if p.IsOne then c.Bends(up, u) else c.Composed(up, u, power (Affine.placeholder u.Shape) p)
+        | [], [ u, p ] -> if p.IsOne then c.Bends(up, u) else c.ByOneFunction(up, u, power (Affine.placeholder u.Shape) p)
         | [ (u, p); (LogOf ratio, q) ], []
         | [ (LogOf ratio, q); (u, p) ], [] when p.IsOne && q.IsOne ->
             isPerspective u ratio (if up then Rational.One else minusOne)
@@ -101,7 +101,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             match arguments |> List.filter (fun argument -> not argument.IsConstant) with
             | [ u ] ->
                 let shape = (apply fn arguments).Shape
-                c.Composed(
+                c.ByOneFunction(
                     up,
                     u,
                     apply fn [ for argument in arguments -> if argument = u then Affine.placeholder shape else argument ]
@@ -119,16 +119,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | _ -> false
 
     /// An affine matrix that is positive semidefinite wherever the variables are in their sets.
-    member _.IsSemidefinite(e: Expr) : bool =
-        let rec holds (part: Expr) =
-            match part.Node, splitConstant part with
-            | Sum(constant, terms), _ -> constant.IsZero && terms |> List.forall (fun (d, term) -> d.Sign > 0 && holds term)
-            | Product _, (weight, [ factor, p ]) ->
-                p.IsOne && weight.Shape = Scalar && ranges.IsNonnegative weight && holds factor
-            | Operation(Gram, [ p; w; q ]), _ -> p = q && ranges.IsNonnegative w
-            | Operation(Linear(Adjoint DiagonalOf), [ w ]), _ -> ranges.IsNonnegative w
-            | _ -> (ranges.SetOf part).IsSemidefinite || (ranges.SetOf part).IsSpectrahedron
-        e.Degree = 1 && holds e
+    member private _.IsSemidefinite(e: Expr) : bool = e.Degree = 1 && Semidefinite.holds ranges e
 
     member private c.ByComposition(up: bool, e: Expr) : bool =
         let isInverse (m: Expr) =
@@ -144,12 +135,12 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             || (ranges.Of weight).Size = 0.0
         | Apply(fn, arguments) -> c.OfFunction(up, fn, arguments)
         | Operation(Linear DiagonalOf, [ inner ]) when isInverse inner -> true
-        | Operation(Linear Total, _) when Affine.formOf e |> Option.exists (fun (u, m) -> u.IsConstant && isInverse m) -> true
+        | Operation(Linear Total, _) when formOf e |> Option.exists (fun (u, m) -> u.IsConstant && isInverse m) -> true
         | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
         | Operation((Linear _ | Join), parts) -> parts |> List.forall (fun part -> c.Bends(up, part))
         | Operation((MatMul | Convolve), [ a; b ]) when a.IsConstant -> c.Weighted(up, a, b)
         | Operation(MatMul, [ a; b ]) when b.IsConstant -> c.Weighted(up, b, a)
-        | Operation((Support Largest | LogSumExp), [ inner ]) -> up && c.IsConvex inner
+        | Operation((Support Largest | LogSumExp | LogSumExpAlong _), [ inner ]) -> up && c.IsConvex inner
         | Operation(Support _, [ inner ]) -> up && inner.Degree = 1
         | Operation(LogDet, [ inner ]) -> not up && inner.Degree = 1
         | _ -> false
@@ -181,4 +172,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             ->
             c.IsSemidefinite e
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
-        | Domain.Definite -> e.Degree = 1
+        | Domain.Definite ->
+            match condition.Node.Node with
+            | Operation(LogDet, _) -> e.Degree = 1
+            | _ -> false

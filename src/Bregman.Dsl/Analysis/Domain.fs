@@ -13,8 +13,9 @@ type Need =
 [<NoComparison>]
 type Condition = { Of: Expr; Need: Need; Node: Expr }
 
-/// Reduces a product of known signs and one odd power, such as b ./ z, to the sign of that power's base.
-let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
+/// Reduces a product of known signs and one odd power, such as b ./ z, to the sign of that power's base. Where the
+/// product may be zero, as under a root, the other factors must be nonzero, or else the base is free where they vanish.
+let rec private reduce (ranges: Ranges) (isStrict: bool) (e: Expr) : Expr list =
     let weight, moving = splitConstant e
     // The values of b ./ c say nothing where both are zero, but the signs of b and c do.
     let isProductOfNonnegatives =
@@ -27,29 +28,41 @@ let rec private reduce (ranges: Ranges) (e: Expr) : Expr list =
         moving |> List.partition (fun (factor, p) -> p.IsInteger && not p.IsEven && not (ranges.IsNonnegative factor))
     let sizes =
         [ for factor, p in others -> if p.IsEven && not (ranges.IsNonnegative factor) then square factor else factor ]
+    let cannotVanish =
+        lazy
+            (ranges.IsPositive(scale (Rational.Of sign) weight)
+             && others |> List.forall (fun (factor, p) -> p.Sign <= 0 || ranges.IsPositive factor))
     match signed with
     | _ when sign = 0 || moving = [ e, Rational.One ] -> [ e ]
     | [] when sign > 0 -> sizes
-    | [ factor, _ ] when sign > 0 -> reduce ranges factor @ sizes
-    | [ factor, _ ] when weight <> neg one || moving.Length > 1 -> reduce ranges (neg factor) @ sizes
+    | _ when not (isStrict || cannotVanish.Value) -> [ e ]
+    | [ factor, _ ] when sign > 0 -> reduce ranges isStrict factor @ sizes
+    | [ factor, _ ] when weight <> neg one || moving.Length > 1 -> reduce ranges isStrict (neg factor) @ sizes
     | _ -> [ e ]
 
+/// What one node needs of its arguments. A strict need, which rules out zero, is marked.
+let needsOf (e: Expr) : (Expr * Need * bool) list =
+    match e.Node with
+    | Apply(Tan, [ u ]) -> [ unary Cos u, Nonzero, true ]
+    | Apply(fn, arguments) -> [ for u in (Functions.facts fn).Domain arguments -> u, Nonnegative, (fn = Log) ]
+    | Product factors ->
+        [ for factor, p in factors do
+              if not p.IsInteger then
+                  factor, Nonnegative, p.Sign < 0
+              if p.Sign < 0 then
+                  factor, Nonzero, true ]
+    | Operation((LogDet | GeneralLogDet), [ matrix ]) -> [ matrix, Definite, true ]
+    | Operation(Inverse, [ matrix ]) -> [ matrix, Nonzero, true ]
+    | _ -> []
+    |> List.filter (fun (u, _, _) -> not u.IsConstant)
+
+/// The conditions of one node.
+let conditionsAt (ranges: Ranges) (e: Expr) : Condition list =
+    [ for u, need, isStrict in needsOf e do
+          for part in (if need = Nonnegative then reduce ranges isStrict u else [ u ]) -> { Of = part; Need = need; Node = e } ]
+
 let conditions (ranges: Ranges) (roots: Expr list) : Condition list =
-    [ for e in subexpressionsWhere (fun e -> not e.IsConstant && e.IsPartial) roots do
-          let positive (u: Expr) =
-              [ for part in (if u.IsConstant then [] else reduce ranges u) -> { Of = part; Need = Nonnegative; Node = e } ]
-          match e.Node with
-          | Apply(Tan, [ u ]) -> yield { Of = unary Cos u; Need = Nonzero; Node = e }
-          | Apply(fn, arguments) -> yield! List.collect positive ((Functions.facts fn).Domain arguments)
-          | Product factors ->
-              for factor, p in factors do
-                  if not p.IsInteger then
-                      yield! positive factor
-                  if p.Sign < 0 && not factor.IsConstant then
-                      yield { Of = factor; Need = Nonzero; Node = e }
-          | Operation((LogDet | Inverse), [ matrix ]) ->
-              yield { Of = matrix; Need = (if e.Shape = Scalar then Definite else Nonzero); Node = e }
-          | _ -> () ]
+    subexpressionsWhere (fun e -> not e.IsConstant && e.IsPartial) roots |> List.collect (conditionsAt ranges)
 
 /// The ranges inside the domain.
 let inside (ranges: Ranges) (conditions: Condition list) : Ranges =
@@ -85,12 +98,14 @@ let rec squaresIn (e: Expr) : (Expr * Expr * Rearrangement option) list option =
 
 /// Whether a function of |u| has no slope in it at 0, as |u| - log(1 + |u|) has none.
 let private isFlatAtKink (u: Expr) (e: Expr) : bool =
-    let size = variable "the size" u.Shape
+    let size = dummy "size" u.Shape
     let body = substitute (unary Abs u) size e
-    List.forall isElementwise (varying body |> List.filter (fun part -> part <> size && part.Variables.Contains "the size"))
+    List.forall isElementwise (varying body |> List.filter (fun part -> part <> size && size.Variables.IsSubsetOf part.Variables))
+    && not (varying body |> List.collect needsOf |> List.exists (fun (v, _, _) -> isZero (substitute size zero v)))
     && isZero (Simplify.expand (fun _ -> false) (substitute size zero (Derivative.entrywise size body)))
 
-/// The nodes at which an expression may fail to be differentiable inside its domain.
+/// The norms, hinges, maxima and jumps at which an expression may fail to be differentiable inside its domain. A root
+/// may hide further kinks, which Smoothness rules out.
 let kinks (ranges: Ranges) (root: Expr) : Expr list =
     let straddles (u: Expr) = (ranges.Of u).Lo < 0.0 && (ranges.Of u).Hi > 0.0
     // The power of a factor from which on it is differentiable where it vanishes.

@@ -60,7 +60,8 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
     let known, errors = Dictionary<Expr, Interval array>(), Dictionary<Expr, Expr>()
     let entriesOf (shape: Shape) = float (fst shape.Sizes) * float (snd shape.Sizes)
     let isValued (e: Expr) = e.IsConstant && e.IsKnown
-    let isDense (e: Expr) = not (Maps.restsOn (fun content -> not (content :? DenseMatrix)) e)
+    let isSmall (e: Expr) =
+        entriesOf e.Shape <= maxDerived && not (Maps.restsOn (fun content -> not (content :? DenseMatrix)) e)
     let size (e: Expr) = unary Abs e
     let ulps (count: int) (e: Expr) = scale (Rational.ofFloat (IntervalProduct.roundOff count)) e
 
@@ -104,6 +105,14 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
     /// Of constants alone.
     new(values: Values) = Enclosures(values, (fun _ -> None))
 
+    /// For variables that lie in a box.
+    static member Within(values: Values, layout: Maps.Layout, box: Interval array) : Enclosures =
+        let given (e: Expr) =
+            match e.Node with
+            | Symbol(_, Variable, _) -> Some(Array.sub box (layout.OffsetOf e) e.Shape.Count)
+            | _ -> None
+        Enclosures(values, given)
+
     /// Whether a constant is held in doubles without any rounding, as its form shows.
     static member IsStored(e: Expr) : bool =
         match e.Node with
@@ -125,7 +134,7 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         match e.Node with
         | _ when Enclosures.IsStored e -> zero
         | Operation(Linear how, [ inner ]) when Selections.isSelection how -> linear how e.Shape (x.RoundOff inner)
-        | _ when not e.Shape.IsGrid || (isDense e && entriesOf e.Shape <= maxDerived) ->
+        | _ when not e.Shape.IsGrid || isSmall e ->
             let distance (a: Interval) (value: float) = (Interval.sub a (Interval.point value)).Size
             let distances = Array.map2 distance (x.Of e) ((values.Dense e).ToArray())
             if Array.max distances = 0.0 then zero else Selections.ofEntries "round-off" e.Shape distances
@@ -195,7 +204,7 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation(Linear(SumAlong d), [ inner ]) when isValued inner ->
             let matrix = if d = 1 then transpose inner else inner
             x.Of(operation MatMul [ matrix; broadcast (Vector matrix.Shape.Columns) one ] e.Shape)
-        | Operation(Support Largest, [ inner ]) when isValued inner && inner.Shape.IsGrid && not (isDense inner) ->
+        | Operation(Support Largest, [ inner ]) when isValued inner && inner.Shape.IsGrid && not (isSmall inner) ->
             match values.Range inner, values.Range(x.RoundOff inner) with
             | Some range, Some error -> [| Interval.ball range.Hi (2.0 * error.Hi) |]
             | _ -> unknown ()
@@ -210,6 +219,13 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation(Support Largest, [ inner ]) -> [| Array.reduce Interval.max (x.Of inner) |]
         | Operation(Support gauge, [ inner ]) -> [| spectral gauge inner.Shape (x.Of inner) |]
         | Operation(LogSumExp, [ inner ]) -> [| logSumExp (x.Of inner) |]
+        | Operation(LogSumExpAlong d, [ inner ]) ->
+            let rows = if d = 2 then inner else transpose inner
+            x.Of rows |> Array.chunkBySize (snd rows.Shape.Sizes) |> Array.map logSumExp
+        // The computed value shows that the determinant is positive, and det(M)² is det(MᵀM).
+        | Operation(GeneralLogDet, [ inner ]) when isValued e && Double.IsFinite(values.Scalar e) ->
+            let squared = operation LogDet [ operation MatMul [ transpose inner; inner ] inner.Shape ] Scalar
+            x.Of(scale Rational.Half squared)
         | Operation(LogDet, [ inner ]) ->
             Definiteness.logDeterminant (x.Of inner) (order ()) |> Option.fold (fun _ found -> [| found |]) (unknown ())
         | Operation(Inverse, [ inner ]) when float (order ()) ** 3.0 <= maxProduct ->

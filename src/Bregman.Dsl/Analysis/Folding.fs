@@ -24,12 +24,13 @@ let rec variableIn (core: Expr) : Expr option =
     | Operation(Linear(Picked _ | Reshape | Transpose | DiagonalOf | Broadcast), [ inner ]) -> variableIn inner
     | _ -> None
 
-let private isBoxed (set: SetSpec) : bool = set.IsAnything || set.IsNonneg || set.IsPositive || set.IsBetween
+let isBoxed (set: SetSpec) : bool = set.IsAnything || set.IsNonneg || set.IsPositive || set.IsBetween
 
-let asBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
+/// A bound on entries of a variable, whatever its set.
+let onEntries (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
     let part = Affine.strip gap
     variableIn part.Core
-    |> Option.filter (fun variable -> isBoxed (ranges.SetOf variable) && not (ranges.Of part.Scale).HasZero)
+    |> Option.filter (fun _ -> not (ranges.Of part.Scale).HasZero)
     |> Option.map (fun variable ->
         { Variable = variable
           Part = { part with Core = broadcast gap.Shape part.Core }
@@ -37,13 +38,22 @@ let asBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
           Owner = None
           At = at })
 
+/// A bound that a step can keep exactly.
+let asBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
+    onEntries ranges at gap |> Option.filter (fun bound -> isBoxed (ranges.SetOf bound.Variable))
+
 /// What a bound says of the range of its entries.
 let assumption (ranges: Ranges) (bound: Bound) : Expr * Interval =
     unbroadcast bound.Part.Core,
     Interval.div (Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))) (ranges.Of bound.Part.Scale)
 
 /// The set that a constraint gives a variable which has no other: sum(x) == 1 beside x >= 0, or a ball.
-let asSet (ranges: Ranges) (isFree: Expr -> bool) (isCone: Expr -> bool) (condition: Constraint) : (Expr * SetSpec) option =
+let private asSet
+    (ranges: Ranges)
+    (isFree: Expr -> bool)
+    (isCone: Expr -> bool)
+    (condition: Constraint)
+    : (Expr * SetSpec) option =
     let part = Affine.strip condition.Gap
     let size = neg (div part.Offset part.Scale)
     let ball (x: Expr) (make: Expr -> SetSpec) =
@@ -68,3 +78,29 @@ let asSet (ranges: Ranges) (isFree: Expr -> bool) (isCone: Expr -> bool) (condit
         |> List.tryHead
         |> Option.filter (fun x -> core = norm x)
         |> Option.bind (fun x -> ball x EuclideanBall)
+
+/// Gives variables the sets that their constraints amount to.
+let sets (model: TypedModel) (ranges: Ranges) : Declared list * (int * Expr) list =
+    let bounds =
+        model.Constraints
+        |> List.choose (fun c -> if c.Gap.Degree = 1 then asBound ranges c.At c.Gap |> Option.map (fun b -> c, b) else None)
+    let own (x: Expr) = bounds |> List.filter (fun (_, bound) -> bound.Variable = x)
+    let isSign (c: Constraint, bound: Bound) =
+        not c.IsEquality
+        && bound.Part.Core = bound.Variable
+        && isZero bound.Part.Offset
+        && ranges.IsNonpositive bound.Part.Scale
+    let isFree (x: Expr) = (ranges.SetOf x).IsAnything && (own x).IsEmpty
+    let isCone (x: Expr) =
+        List.forall isSign (own x)
+        && ((ranges.SetOf x).IsNonneg || ((ranges.SetOf x).IsAnything && not (own x).IsEmpty))
+    let found =
+        model.Constraints
+        |> List.indexed
+        |> List.choose (fun (k, c) -> asSet ranges isFree isCone c |> Option.map (fun set -> k, set))
+        |> List.distinctBy (snd >> fst)
+    let refine (declared: Declared) =
+        match found |> List.tryFind (fun (_, (x, _)) -> x = declared.Symbol) with
+        | Some(_, (_, set)) -> { declared with Set = set }
+        | None -> declared
+    List.map refine model.Variables, [ for k, (x, _) in found -> k, x ]

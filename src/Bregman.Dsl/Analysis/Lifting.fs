@@ -25,20 +25,11 @@ type internal Restriction =
     }
 
 /// Moves norms, hinges and maxima out of the expressions that increase with them: each becomes a new variable that is
-/// restricted to lie above it. The least value stays the same, and what is left is differentiable.
-type internal Lifting(ranges: Ranges, at: Position) =
+/// restricted to lie above it. The least value and the domain stay the same, and what is left is differentiable.
+/// The first ranges hold inside the domain, and the second ones on all of the sets.
+type internal Lifting(ranges: Ranges, outside: Ranges, at: Position) =
     let variables, restrictions = ResizeArray<Declared * Expr>(), ResizeArray<Restriction>()
     let lifted = System.Collections.Generic.Dictionary<Expr, Expr>()
-
-    /// 1 or -1 if a node rises or falls with a child, however far that moves in the direction of the sign; else 0.
-    let monotony (e: Expr) (child: Expr) (sign: int) =
-        let weight, free, range = variable "the weight" e.Shape, variable "the child" child.Shape, ranges.Of child
-        let reach = if sign > 0 then Interval.make range.Lo infinity else Interval.make -infinity range.Hi
-        let assumed = ranges.Assuming [ weight, Interval.nonnegative; free, reach ]
-        let slope = (Derivative.gradients weight (substitute child free e) [ free ]).Head
-        if assumed.IsNonnegative slope then 1
-        elif assumed.IsNonpositive slope then -1
-        else 0
 
     /// The new variables, each with the expression that it stands for.
     member _.Variables: (Declared * Expr) list = List.ofSeq variables
@@ -88,10 +79,10 @@ type internal Lifting(ranges: Ranges, at: Position) =
             ->
             let parts = [ for factor, p in factors -> power factor p, Rational.One ]
             l.Lift(Expr(Product parts, e.Shape), sign)
+        | Operation(Join, parts), _ -> rebuild e [ for part in parts -> l.Lift(part, sign) ]
         | _ ->
+            let moves =
+                Monotonicity.certify (ranges, outside) e sign (e.Children |> List.filter (Domain.isSmooth ranges >> not))
             let lift (child: Expr) =
-                if Domain.isSmooth ranges child then child
-                elif monotony e child 1 = sign then l.Lift(child, 1)
-                elif monotony e child -1 = -sign then l.Lift(child, -1)
-                else child
+                if moves.DirectionOf child = 0 then child else l.Lift(child, moves.DirectionOf child)
             rebuild e (List.map lift e.Children)

@@ -67,18 +67,24 @@ module internal Line =
         | b, [ a, t ] when t = line.T -> Some(b.Negated /. a)
         | _ -> None
 
-    /// The expressions at whose zeros a node may have a kink, a pole or an end of its domain.
-    let switches (e: Expr) : Expr list =
+    /// The expressions at whose zeros a node may have a pole or an end of its domain.
+    let edges (e: Expr) : Expr list =
         match e.Node with
-        | Apply((Abs | Pos | Sign), arguments) -> arguments
-        | Apply(Max, [ a; b ]) -> [ sub a b ]
-        | Apply(Huber, [ u; d ]) -> [ sub u d; add u d ]
         | Apply(fn, arguments) -> (Functions.facts fn).Domain arguments
         | Product factors ->
             [ for factor, p in factors do
                   if p.Sign < 0 || not p.IsInteger then
                       factor ]
         | _ -> []
+        |> List.filter (fun u -> not u.IsConstant)
+
+    /// Those, and the expressions at whose zeros it may have a kink.
+    let switches (e: Expr) : Expr list =
+        match e.Node with
+        | Apply((Abs | Pos | Sign), arguments) -> arguments
+        | Apply(Max, [ a; b ]) -> [ sub a b ]
+        | Apply(Huber, [ u; d ]) -> [ sub u d; add u d ]
+        | _ -> edges e
 
     /// Replaces each kink by the side that holds on all of the line, where that is known.
     let resolve (line: Line) (root: Expr) : Expr =

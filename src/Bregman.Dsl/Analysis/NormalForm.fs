@@ -7,7 +7,7 @@ open Bregman.Dsl.Arrays
 [<NoComparison>]
 type Form =
     | Flat
-    /// Σ φ(z_i) with z the core, which is linear in the variables; φ is the body, in Affine.placeholder.
+    /// Σ φ(z_i) with z the core, which is affine in the variables; φ is the body, in Affine.placeholder.
     | Entrywise of core: Expr * body: Expr
     /// weight · logsumexp(argument), with a positive weight.
     | SoftMax of weight: Expr * argument: Expr
@@ -53,6 +53,8 @@ let rec private summands (ranges: Ranges) (weight: Expr) (e: Expr) : (Expr * Exp
         summands ranges weight inner
     | Operation(Linear Transpose, [ inner ]), _ -> summands ranges (transpose weight) inner
     | Operation(Join, parts), _ when weight.Shape = Scalar -> List.collect (summands ranges weight) parts
+    | Operation(Linear(Reshape | Adjoint(Picked _) as how), [ inner ]), _ ->
+        summands ranges (unbroadcast (linear (adjointOf how) inner.Shape (broadcast e.Shape weight))) inner
     | _ -> [ weight, e ]
 
 /// A term, or an array that may share a loop with others of its core.
@@ -96,8 +98,8 @@ let private merge (arrays: Expr list) : Term list =
     [ for core, members in groups do
           let entries = sum (List.ofSeq members)
           match (if entries.Degree > 1 then Affine.template entries else None) with
-          | Some(_, body) -> { Value = total entries; Form = Entrywise(core, body) }
-          | None -> { Value = total entries; Form = Flat }
+          | Some(own, body) when own = core -> { Value = total entries; Form = Entrywise(core, body) }
+          | _ -> { Value = total entries; Form = (if entries.Degree > 1 then General else Flat) }
       if not (isZero linear) then
           { Value = linear; Form = Flat } ]
 
@@ -136,3 +138,23 @@ let apart (term: Term) : Term list =
                   { Value = total (substitute (Affine.placeholder core.Shape) core (scale c part))
                     Form = Entrywise(core, scale c part) } ]
     | _ -> [ term ]
+
+/// A term that is proved continuously differentiable inside its domain, so that a bound on its Hessian where that exists
+/// is a bound on its curvature.
+[<NoComparison>]
+type Differentiable =
+    private
+    | Differentiable of Term
+
+    member this.Term: Term = (let (Differentiable term) = this in term)
+
+/// The proofs for some terms, or else the first part of them that may have a kink.
+let certify (ranges: Ranges) (isConcave: Expr -> bool) (terms: Term list) : Result<Differentiable list, Expr> =
+    let kinksOf (term: Term) =
+        if term.IsSmooth then
+            Smoothness.hiddenKinks ranges isConcave (varying term.Value)
+        else
+            [ term.Value ]
+    match List.collect kinksOf terms with
+    | [] -> Ok(List.map Differentiable terms)
+    | kink :: _ -> Error kink

@@ -32,11 +32,8 @@ let private partsOf (e: Expr) : Expr list = if e.Node.IsSum then List.map snd (s
 
 /// The coefficients of polynomial expressions as polynomials in t, entry by entry.
 type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
-    let within (box: Interval array) (e: Expr) =
-        match e.Node with
-        | Symbol(_, Variable, _) -> Some(Array.sub box (layout.OffsetOf e) e.Shape.Count)
-        | _ -> None
-    let atOrigin, atHeading = Enclosures(values, within path.Origin), Enclosures(values, within path.Heading)
+    let atOrigin, atHeading =
+        Enclosures.Within(values, layout, path.Origin), Enclosures.Within(values, layout, path.Heading)
     let named = Dictionary<Expr, Interval array>(dict [ t, [| Interval.point 0.0 |] ])
     let atStart = Enclosures(values, fun e -> if named.ContainsKey e then Some named[e] else None)
 
@@ -196,6 +193,10 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
         // A spectral or nuclear norm lies between the largest entry in size and the sum of all the sizes.
         | Support _, _ -> mul (somewhereIn (Interval.make 1.0 (float inner.Shape.Count))) (r.Largest(unary Abs inner))
         | LogSumExp, _ -> r.LogSumExp(r.Groups inner)
+        | LogSumExpAlong d, [ row ] ->
+            let line, across =
+                Selection.Single(Size(row + 1)), whole (if d = 1 then inner.Shape.Rows else inner.Shape.Columns)
+            r.LogSumExp(r.Groups(if d = 1 then index across line inner else index line across inner))
         | LogDet, _ when inner.Degree <= maxDegree -> logDeterminant inner
         | _ -> raise Opaque
 
@@ -251,7 +252,6 @@ let private attempt (values: Values) (layout: Maps.Layout) (path: Path) (work: R
     with
     | Opaque
     | Unenclosable
-    | Exhausted
     | EntriesNeeded _
     | :? InsufficientMemoryException -> None
 

@@ -24,8 +24,7 @@ let private formulaOf (at: Position) (name: string) (arguments: Expr list) (decl
             $"""the kernel {name} is for {what}, but {declared.Name} is {if declared.SetText = "" then $"{x.Shape} with no set" else declared.SetText}"""
     let ends () =
         match declared.Set with
-        | Between(lower, upper) when not (lower.IsPartial || upper.IsPartial) || hasData (add lower upper) ->
-            sub x lower, sub upper x
+        | Between(lower, upper) when lower <> neg infinite && upper <> infinite -> sub x lower, sub upper x
         | UnitSimplex -> x, sub one x
         | _ -> needs "a variable in a bounded box"
     match name, declared.Set with
@@ -79,23 +78,29 @@ let chosen (model: TypedModel) : Chosen list =
         |> List.sortBy (fun spec -> spec.For.IsNone)
         |> List.tryPick (fun spec ->
             match spec.Choice with
+            // A variable that is declared in no box may get one from its constraints.
+            | Preset(("fermi_dirac" | "hellinger") as name, _) when not declared.Set.IsBetween ->
+                Some(
+                    preset spec.At name [] ((Region.ofModel None model).Variables |> List.find (fun v -> v.Name = declared.Name))
+                )
             | Preset(name, arguments) -> Some(preset spec.At name arguments declared)
             | Formula formula -> share spec formula declared)
     List.choose ofVariable model.Variables
 
 /// The set that a variable with none takes from the domain of a kernel that is not separable.
-let confine (kernel: Chosen) : Declared =
-    let within set text = { kernel.Variable with Set = set; SetText = text }
-    match kernel.Name with
-    | _ when not kernel.Variable.Set.IsAnything -> kernel.Variable
-    | "ball" -> within (EuclideanBall one) "ball(1)"
-    | "lorentz" -> within LorentzCone "soc"
-    | "von_neumann"
-    | "logdet" -> within Semidefinite "psd"
-    | _ -> kernel.Variable
+let confine (kernels: Chosen list) (declared: Declared) : Declared =
+    let within set text = { declared with Set = set; SetText = text }
+    let own =
+        kernels |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name && kernel.Variable.Set.IsAnything)
+    match own |> Option.map _.Name with
+    | Some "ball" -> within (EuclideanBall one) "ball(1)"
+    | Some "lorentz" -> within LorentzCone "soc"
+    | Some("von_neumann" | "logdet") -> within Semidefinite "psd"
+    | _ -> declared
 
 /// The presets are kernels on any set that they accept, except that a power depends on its exponent.
-let isConvexByName (kernel: Chosen) : bool = List.contains kernel.Name kernelPresets
+let isConvexByName (kernel: Chosen) : bool =
+    List.contains kernel.Name kernelPresets && kernel.Formula <> Some kernel.Variable.Symbol
 
 let describe (kernels: Chosen list) : string =
     match List.distinct [ for kernel in kernels -> kernel.Name ] with

@@ -1,40 +1,87 @@
-/// Decides from its numbers whether a quadratic is convex.
+/// Decides from its numbers whether a quadratic is convex. A matrix counts as semidefinite if it is so to the round-off
+/// of its own entries: [0.01, 0.07; 0.07, 0.49] does, whichever way those decimals round, and [1e20, 0; 0, -1] does not.
 module internal Bregman.Dsl.Quadratics
 
 open System
 open Bregman.Core.LinearAlgebra
+open Bregman.Core.Operators
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
-let private maxOrder: int = 3000
+/// The most columns of a Hessian that are computed again in intervals.
+let private maxRecomputed: int = 200
 
-/// Gershgorin's test, which keeps a sparse matrix sparse. Its slack is the round-off of the sums.
+/// The gradient of a quadratic, whose linear part is its Hessian.
+let private gradientOf (layout: Maps.Layout) (e: Expr) : Expr = flatten (Derivative.gradients one e layout.Variables)
+
+/// The Hessian of a quadratic, as a map.
+let hessian (values: Values) (layout: Maps.Layout) (e: Expr) : LinearMap = Maps.linearPart values.Get layout (gradientOf layout e)
+
+/// Gershgorin's test, which keeps a sparse matrix sparse, on the matrix as it is and with its diagonal scaled to ones.
 let private isDominant (values: Values) (m: Expr) : bool =
     let symmetric = add m (transpose m)
     let entries = sumAlong 2 (mul symmetric (diagonal (broadcast (Vector m.Shape.Rows) one)))
-    let margin = sub (scale (Rational.ofFloat 2.000000000000004) entries) (sumAlong 2 (unary Abs symmetric))
-    values.Range margin |> Option.exists (fun range -> range.Lo >= 0.0)
+    let holdsWith (weights: Expr) =
+        let margin =
+            sub (scale (Rational.ofFloat 2.000000000000004) (mul entries weights)) (matmul (unary Abs symmetric) weights)
+        values.Range margin |> Option.exists (fun range -> range.Lo >= 0.0)
+    holdsWith (broadcast entries.Shape one) || holdsWith (power entries Rational.Half.Negated)
 
-let private hessian (values: Values) (variables: Expr list) (e: Expr) : float array * int =
-    let layout = Maps.layoutOf (variables |> List.filter (fun v -> v.Variables.IsSubsetOf e.Variables))
-    let n, mapping = layout.Count, Compiler.mapping values layout e
-    let entries, unit = Array.zeroCreate (n * n), Array.zeroCreate n
-    mapping.Evaluate(ReadOnlySpan unit, Span [| 0.0 |])
+let private unit (n: int) (j: int) : float array = Array.init n (fun k -> if k = j then 1.0 else 0.0)
+
+let private columnsOf (map: LinearMap) : float array =
+    let n = map.Columns
+    let entries = Array.zeroCreate (n * n)
     for j in 0 .. n - 1 do
-        unit[j] <- 1.0
-        mapping.AddCurvature(ReadOnlySpan [| 1.0 |], ReadOnlySpan unit, Span(entries, j * n, n))
-        unit[j] <- 0.0
-    entries, n
+        map.Apply(ReadOnlySpan(unit n j), Span(entries, j * n, n))
+    entries
 
-/// Semidefinite to the round-off of its entries: [0.01, 0.07; 0.07, 0.49] counts, whichever way those decimals round.
-let isConvex (values: Values) (variables: Expr list) (e: Expr) : bool =
-    let size = variables |> List.sumBy (fun v -> if v.Variables.IsSubsetOf e.Variables then v.Shape.Count else 0)
+/// The columns in which summands much larger than the diagonal have cancelled, so that round-off may decide their signs.
+let private cancelling (entries: float array) (magnitudes: float array) (n: int) : int list =
+    let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
+    let cancels (j: int) =
+        seq { 0 .. n - 1 } |> Seq.exists (fun i -> magnitudes[j * n + i] > 16.0 * scales[i] * scales[j])
+    List.filter cancels [ 0 .. n - 1 ]
+
+/// Encloses a column of the Hessian.
+let private enclosedColumn (values: Values) (layout: Maps.Layout) (linear: Expr) (j: int) : Interval array option =
+    let point = Array.map Interval.point (unit layout.Count j)
+    Enclosures.Within(values, layout, point).TryOf linear
+
+/// Columns that cancel are enclosed, and their uncertainty is taken off the diagonal: an error r in place (i, j) is
+/// covered by r·s_i/s_j and r·s_j/s_i, for any positive scales s.
+let private byHessian (values: Values) (layout: Maps.Layout) (e: Expr) : bool =
+    let n, map = layout.Count, hessian values layout e
+    let entries = columnsOf map
+    let doubtful =
+        match map.Magnitude 1 with
+        | null -> []
+        | sizes -> cancelling entries (columnsOf sizes) n
+    let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
+    let losses = Array.zeroCreate<float> n
+    let linear = lazy ((fst (Affine.exactly (gradientOf layout e))).Value)
+    let charge (j: int) (column: Interval array) =
+        for i in 0 .. n - 1 do
+            let error = (Interval.sub column[i] (Interval.point entries[j * n + i])).Size
+            if error > 0.0 then
+                losses[i] <- losses[i] + error * scales[i] / scales[j]
+                losses[j] <- losses[j] + error * scales[j] / scales[i]
+    let isCharged (j: int) =
+        enclosedColumn values layout linear.Value j |> Option.map (charge j) |> Option.isSome
+    doubtful.Length <= maxRecomputed
+    && List.forall isCharged doubtful
+    && Cholesky.IsSemidefinite(entries |> Array.mapi (fun k entry -> if k / n = k % n then entry - losses[k / n] else entry), n)
+
+let isConvex (values: Values) (ranges: Ranges) (variables: Expr list) (e: Expr) : bool =
+    let layout = Maps.layoutOf (variables |> List.filter (fun v -> v.Variables.IsSubsetOf e.Variables))
     let c, rest = multipleOf e
-    let byFactor (matrix: float array, n: int) = Cholesky.IsSemidefinite(matrix, n)
+    let byWhole () = layout.Count <= Semidefinite.maxOrder && byHessian values layout e
     values.Timed(fun () ->
-        match Affine.formOf rest with
+        match formOf rest with
         | Some(u, m) when u.Degree = 1 && m.IsConstant && not (Maps.isOpaque m) ->
-            isDominant values (scale c m)
-            || (u.Shape.Count <= maxOrder && byFactor ((values.Dense(scale c m)).ToArray(), u.Shape.Count))
-            || (not u.Node.IsSymbol && size <= maxOrder && byFactor (hessian values variables e))
-        | _ -> size <= maxOrder && byFactor (hessian values variables e))
+            let order = fst m.Shape.Sizes
+            Semidefinite.byForm ranges (scale c m)
+            || isDominant values (scale c m)
+            || (order <= Semidefinite.maxOrder && Cholesky.IsSemidefinite((values.Dense(scale c m)).ToArray(), order))
+            || (not u.Node.IsSymbol && byWhole ())
+        | _ -> byWhole ())

@@ -23,17 +23,15 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
             | Named _ -> Interval.make 1.0 infinity)
         |> List.reduce Interval.mul
 
-    /// A x for bounded entries of x, from the sums of each row of A and of |A|.
-    let rowByRow (a: Expr) (entries: Interval) =
-        values.Value.Timed(fun () ->
-            let map = Maps.operator values.Value.Get a
-            let ones, sums, sizes = Array.create map.Columns 1.0, Array.zeroCreate map.Rows, Array.zeroCreate map.Rows
-            map.Apply(System.ReadOnlySpan ones, System.Span sums)
-            (nonNull (map.Magnitude 1)).Apply(System.ReadOnlySpan ones, System.Span sizes)
-            let middle, reach =
-                (entries.Lo + entries.Hi) / 2.0, (entries.Hi - entries.Lo) / 2.0 + 1e-15 * float (map.Columns + 8) * entries.Size
-            Array.map2 (fun sum size -> Interval.make (middle * sum - reach * size) (middle * sum + reach * size)) sums sizes
-            |> Array.reduce Interval.hull)
+    /// A x for bounded entries of x, with each row of A by itself.
+    let rowByRow (product: Expr) (x: Expr) (entries: Interval) =
+        let given (e: Expr) = if e = x then Some(Array.create x.Shape.Count entries) else None
+        values.Value.Timed(fun () -> Enclosures(values.Value, given).TryOf product)
+        |> Option.fold (fun _ -> Array.reduce Interval.hull) Interval.everything
+
+    let hasValue (e: Expr) = values.IsSome && e.IsConstant && e.IsKnown && not (Maps.isOpaque e)
+
+    member _.Values: Values option = values
 
     member _.Assuming(more: (Expr * Interval) list) : Ranges = Ranges(declared, values, assumed @ more)
 
@@ -43,7 +41,10 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     /// What the declarations alone give.
     member _.WithoutValues: Ranges = Ranges(declared, None, assumed)
 
-    member _.SetOf(symbol: Expr) : SetSpec = if sets.ContainsKey symbol then sets[symbol] else Anything
+    /// A datum that has a value is known by that alone, since it is in its set only to round-off.
+    member _.SetOf(symbol: Expr) : SetSpec =
+        if sets.ContainsKey symbol && not (hasValue symbol) then sets[symbol] else Anything
+
     member r.IsNonnegative(e: Expr) : bool = (r.Of e).Lo >= 0.0
     member r.IsNonpositive(e: Expr) : bool = (r.Of e).Hi <= 0.0
 
@@ -84,7 +85,9 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Difference _ -> Interval.sub (r.Of inner) (r.Of inner)
         | DiagonalOf when (r.SetOf inner).IsSemidefinite || (r.SetOf inner).IsSpectrahedron ->
             Interval.within Interval.nonnegative (r.Of inner)
-        | Adjoint(Difference _ | Picked _) -> Interval.everything
+        | Adjoint(Difference _) -> Interval.everything
+        | Adjoint(Picked(rows, columns)) ->
+            Interval.mul (Interval.make 0.0 (float rows.Repeats * float columns.Repeats)) (r.Of inner)
         | Adjoint _ -> Interval.hull origin (r.Of inner)
         | _ -> r.Of inner
 
@@ -93,19 +96,18 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Symbol(_, Dimension, _) -> Interval.make 1.0 infinity
         | Symbol(_, Data, _) when (r.SetOf e).IsPositive -> Interval.make System.Double.Epsilon infinity
         | Symbol _ -> r.OfSet(r.SetOf e)
+        | Operation(Linear(Picked _ as how), [ inner ]) when (r.SetOf inner).IsBetween ->
+            match r.SetOf inner with
+            | Between(lower, upper) ->
+                let picked (bound: Expr) = Arrays.linear how e.Shape (broadcast inner.Shape bound)
+                Interval.meet (r.OfSet(Between(picked lower, picked upper))) (r.Of inner)
+            | _ -> r.Of inner
         | Operation(Linear how, [ inner ]) -> r.OfLinear(how, inner)
         | Operation(MatMul, [ a; b ]) when (r.SetOf b).IsUnitSimplex && b.Shape.IsVector -> r.Of a
         | Operation(MatMul, [ a; b ]) when
-            values.IsSome
-            && a.IsConstant
-            && a.IsKnown
-            && a.Shape.IsGrid
-            && b.Shape.IsVector
-            && not b.IsConstant
-            && (r.Of b).IsBounded
-            && not (Maps.isOpaque a)
+            hasValue a && a.Shape.IsGrid && b.Shape.IsVector && not b.IsConstant && (r.Of b).IsBounded
             ->
-            Interval.meet (Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))) (rowByRow a (r.Of b))
+            Interval.meet (Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))) (rowByRow e b (r.Of b))
         | Operation(MatMul, [ a; b ]) -> Interval.mul (countOf [ b.Shape.Rows ]) (Interval.mul (r.Of a) (r.Of b))
         | Operation(Convolve, [ kernel; inner ]) ->
             Interval.mul
@@ -114,16 +116,30 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Operation(Join, parts) -> parts |> List.map r.Of |> List.reduce Interval.hull
         | Operation(Support Largest, [ inner ]) -> r.Of inner
         | Operation(Support _, _) -> Interval.nonnegative
-        | Operation(LogSumExp, [ inner ]) -> Interval.make (r.Of inner).Lo infinity
+        | Operation((LogSumExp | LogSumExpAlong _), [ inner ]) -> Interval.make (r.Of inner).Lo infinity
         | _ -> Functions.rangeOf r.Of e
+
+    /// Stored numbers are exact, and what is computed from them is enclosed entry by entry. For a large array the
+    /// ranges of its parts serve instead, if they give it the same signs as its rounded entries have.
+    member private r.OfConstant(values: Values, e: Expr) : Interval =
+        let signs (a: Interval) = sign a.Lo, sign a.Hi, a.IsBounded
+        let derived = lazy (r.Derive e)
+        let isLarge = float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes) > 1e4
+        match e.Node with
+        | Operation(Linear(Broadcast | Transpose), [ inner ]) -> r.Of inner
+        | _ ->
+            match values.Range e with
+            | None -> Interval.everything
+            | Some stored when Enclosures.IsStored e -> stored
+            | Some rounded when isLarge && isElementwise e && signs derived.Value = signs rounded -> derived.Value
+            | Some _ ->
+                match values.Timed(fun () -> Enclosures(values).TryOf e) with
+                | Some entries -> Array.reduce Interval.hull entries
+                | None -> derived.Value
 
     member r.Of(e: Expr) : Interval =
         match known.TryGetValue e with
         | true, range -> range
         | _ ->
-            let found =
-                match values with
-                | Some values when e.IsConstant && e.IsKnown && hasData e && not (Maps.isOpaque e) ->
-                    defaultArg (values.Range e) Interval.everything
-                | _ -> r.Derive e
+            let found = if hasValue e && hasData e then r.OfConstant(values.Value, e) else r.Derive e
             known.GetOrAdd(e, (if assumptions.ContainsKey e then Interval.meet assumptions[e] found else found))

@@ -9,6 +9,7 @@ open Bregman.Dsl.Typed
 [<NoComparison; NoEquality>]
 type internal Structure =
     {
+        /// As it is written, except that no function is applied to entries whose weight is zero.
         Model: TypedModel
         Kinks: Kinks
         /// Those of the model, with the sets that constraints and kernels give them, and then the lifted ones.
@@ -30,35 +31,8 @@ type internal Structure =
     }
 
 module internal Structure =
-    /// Gives variables the sets that their constraints amount to.
-    let private fold (model: TypedModel) (ranges: Ranges) : Declared list * (int * Expr) list =
-        let bounds =
-            model.Constraints
-            |> List.choose (fun c ->
-                if c.Gap.Degree = 1 then Folding.asBound ranges c.At c.Gap |> Option.map (fun b -> c, b) else None)
-        let own (x: Expr) = bounds |> List.filter (fun (_, bound) -> bound.Variable = x)
-        let isSign (c: Constraint, bound: Folding.Bound) =
-            not c.IsEquality
-            && bound.Part.Core = bound.Variable
-            && isZero bound.Part.Offset
-            && ranges.IsNonpositive bound.Part.Scale
-        let isFree (x: Expr) = (ranges.SetOf x).IsAnything && (own x).IsEmpty
-        let isCone (x: Expr) =
-            List.forall isSign (own x)
-            && ((ranges.SetOf x).IsNonneg || ((ranges.SetOf x).IsAnything && not (own x).IsEmpty))
-        let found =
-            model.Constraints
-            |> List.indexed
-            |> List.choose (fun (k, c) -> Folding.asSet ranges isFree isCone c |> Option.map (fun set -> k, set))
-            |> List.distinctBy (snd >> fst)
-        let refine (declared: Declared) =
-            match found |> List.tryFind (fun (_, (x, _)) -> x = declared.Symbol) with
-            | Some(_, (_, set)) -> { declared with Set = set }
-            | None -> declared
-        List.map refine model.Variables, [ for k, (x, _) in found -> k, x ]
-
     /// The conditions at which the objective stays finite and flat, so that only a restriction can keep an iterate inside:
-    /// a power above 1, which is then continued by zero, or a logarithm with a weight that has zeros.
+    /// a power above 1, which is then continued by zero, or the q of p·log(p/q) where p has zeros.
     let private isSoft (ranges: Ranges) (roots: Expr list) (condition: Domain.Condition) : bool =
         let weighted (e: Expr) =
             e.Node.IsProduct
@@ -122,67 +96,78 @@ module internal Structure =
         }
         |> Seq.tryHead
 
-    /// From a typed model to its terms, bounds and restrictions. Constants without a value are known by their sets.
-    let analyse (values: Values) (kinks: Kinks) (written: TypedModel) : Structure =
+    /// The restrictions that keep the variables in the domains of their kernels. One that is not affine is left to the
+    /// steps of a named method.
+    let private kernelDomains (model: TypedModel) (ranges: Ranges) (kernels: Presets.Chosen list) : Restriction list =
+        let isAutomatic = model.Method |> Option.forall (fun spec -> spec.Method = "auto")
+        [ for kernel in kernels do
+              let isFormula = not (Presets.isConvexByName kernel)
+              for c in Domain.conditions ranges (Option.toList kernel.Formula) do
+                  if
+                      c.Need = Domain.Nonnegative
+                      && (c.Of.Degree = 1 || (isAutomatic && isFormula && not (ranges.IsNonnegative c.Of)))
+                  then
+                      { Cone = AtMostZero; Parts = [ neg c.Of ]; Owner = None; At = kernel.At } ]
+
+    let private boundsOf (ranges: Ranges) (link: Restriction) : Folding.Bound list =
+        let gap = link.Parts.Head
+        (if gap.Degree <> 1 then []
+         elif link.Cone = Zero then [ gap; neg gap ]
+         else [ gap ])
+        |> List.choose (Folding.asBound ranges link.At)
+        |> List.map (fun bound -> { bound with Owner = link.Owner })
+
+    /// The conditions of the domain that are bounds on a variable.
+    let private openBounds (model: TypedModel) (ranges: Ranges) (conditions: Domain.Condition list) : Folding.Bound list =
+        let isSign (c: Domain.Condition) =
+            c.Need = Domain.Nonnegative || (c.Need = Domain.Nonzero && ranges.IsNonnegative c.Of)
+        conditions
+        |> List.filter (fun c -> c.Of.Degree = 1 && isSign c)
+        |> List.choose (fun c -> Folding.asBound ranges (model.PlaceOf c.Node) (neg c.Of))
+        |> List.map (fun bound -> { bound with IsOpen = true })
+
+    let private derive (values: Values) (kinks: Kinks) (written: TypedModel) (extra: Restriction list) : Structure =
         let rangesOf (variables: Declared list) assumed = Ranges(written.Constants @ variables, Some values, assumed)
         let named = Presets.chosen written
-        let confined =
-            [ for declared in written.Variables ->
-                  named
-                  |> List.tryFind (fun k -> k.Variable.Name = declared.Name)
-                  |> Option.fold (fun _ k -> Presets.confine k) declared ]
-        let variables, folded = fold { written with Variables = confined } (rangesOf confined [])
+        let confined = List.map (Presets.confine named) written.Variables
+        let variables, folded = Folding.sets { written with Variables = confined } (rangesOf confined [])
         let declared = rangesOf variables []
         let links =
             [ for k, c in List.indexed written.Constraints do
                   if not (List.exists (fst >> (=) k) folded) then
-                      { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some k; At = c.At }
-              for kernel in named do
-                  for c in Domain.conditions declared (Option.toList kernel.Formula) do
-                      if c.Need = Domain.Nonnegative && c.Of.Degree = 1 then
-                          { Cone = AtMostZero; Parts = [ neg c.Of ]; Owner = None; At = kernel.At } ]
-        let boundsOf (link: Restriction) =
-            [ for gap in
-                  link.Parts.Head
-                  :: [ if link.Cone = Zero then
-                           neg link.Parts.Head ] do
-                  if gap.Degree = 1 then
-                      yield!
-                          Folding.asBound declared link.At gap
-                          |> Option.map (fun bound -> { bound with Owner = link.Owner })
-                          |> Option.toList ]
+                      { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some k; At = c.At } ]
+            @ kernelDomains written declared named
+            @ extra
+        let bounds = List.collect (boundsOf declared) links
+        let bounded = declared.Assuming(List.map (Folding.assumption declared) bounds)
+        let confine = Weights.confine values bounded
+        let model =
+            { written with
+                Objective = confine written.Objective
+                Constraints = [ for c in written.Constraints -> { c with Gap = confine c.Gap } ] }
         let isImplied (link: Restriction) =
-            link.Cone = AtMostZero
-            && link.Parts.Head.Degree = 1
-            && (boundsOf link).IsEmpty
-            && declared.IsNonpositive link.Parts.Head
-        let bounds = List.collect boundsOf links
-        let general = links |> List.filter (fun link -> (boundsOf link).IsEmpty && not (isImplied link))
-        let roots = written.Objective :: [ for link in general -> link.Parts.Head ]
-        let conditions = Domain.conditions (declared.Assuming(List.map (Folding.assumption declared) bounds)) roots
-        let implicit =
-            [ for c in conditions do
-                  if
-                      c.Of.Degree = 1 && c.Need <> Domain.Definite && (c.Need = Domain.Nonnegative || declared.IsNonnegative c.Of)
-                  then
-                      yield!
-                          Folding.asBound declared (written.PlaceOf c.Node) (neg c.Of)
-                          |> Option.map (fun bound -> { bound with IsOpen = true })
-                          |> Option.toList ]
+            link.Cone = AtMostZero && link.Parts.Head.Degree = 1 && declared.IsNonpositive link.Parts.Head
+        let general =
+            [ for link in links do
+                  if (boundsOf declared link).IsEmpty && not (isImplied link) then
+                      { link with Parts = List.map confine link.Parts } ]
+        let roots = model.Objective :: [ for link in general -> link.Parts.Head ]
+        let conditions = Domain.conditions bounded roots
+        let implicit = openBounds model declared conditions
         let assumed = List.map (Folding.assumption declared) (bounds @ implicit)
         let outside = declared.Assuming assumed
         let soft = conditions |> List.filter (isSoft outside roots) |> List.map (fun c -> c.Of) |> List.distinct
         let prepare = continued soft >> Domain.settle outside
-        let lifting = Lifting(Domain.inside outside conditions, written.ObjectiveAt)
+        let lifting = Lifting(Domain.inside outside conditions, outside, model.ObjectiveAt)
         let smooth, rough =
-            NormalForm.terms outside (prepare written.Objective)
+            NormalForm.terms outside (prepare model.Objective)
             |> List.partition (fun term -> not term.Form.IsRough || kinks = Kinks.Subgradients)
         let lifted = lifting.Lift(sum [ for term in rough -> term.Value ], 1)
         let stated =
             [ for link in
-                  general @ [ for e in soft -> { Cone = AtMostZero; Parts = [ neg e ]; Owner = None; At = written.PlaceOf e } ] ->
-                  { link with
-                      Parts = [ (if link.Cone = Zero then id else fun gap -> lifting.Lift(gap, 1)) (prepare link.Parts.Head) ] } ]
+                  general @ [ for e in soft -> { Cone = AtMostZero; Parts = [ neg e ]; Owner = None; At = model.PlaceOf e } ] ->
+                  let gap = broadcast link.Parts.Head.Shape (prepare link.Parts.Head)
+                  { link with Parts = [ (if link.Cone = Zero then gap else lifting.Lift(gap, 1)) ] } ]
         let all, restrictions = variables @ List.map fst lifting.Variables, stated @ lifting.Restrictions
         let outside = rangesOf all assumed
         let terms = smooth @ NormalForm.terms outside lifted
@@ -192,8 +177,9 @@ module internal Structure =
             else
                 Domain.conditions outside ([ for term in terms -> term.Value ] @ List.collect (fun r -> r.Parts) restrictions)
         let inside = Domain.inside outside conditions
-        let curvature = Curvature(inside, fun e -> e.IsKnown && Quadratics.isConvex values [ for v in all -> v.Symbol ] e)
-        { Model = written
+        let curvature =
+            Curvature(inside, fun e -> e.IsKnown && Quadratics.isConvex values inside [ for v in all -> v.Symbol ] e)
+        { Model = model
           Kinks = kinks
           Variables = all
           Lifted = [ for declared, e in lifting.Variables -> declared.Symbol, e ]
@@ -209,3 +195,19 @@ module internal Structure =
             lazy
                 (Allowance.Within(3.0, fun () -> doubt all outside curvature conditions terms restrictions lifting.Variables)
                  |> Option.defaultValue (Some "the search for a proof of convexity used up its budget")) }
+
+    /// From a typed model to its terms, bounds and restrictions. Constants without a value are known by their sets.
+    /// A variable that logdet takes as symmetric needs no restriction to keep it so in a convex model, which has the
+    /// same least value without one, nor under a named method, whose steps treat it and its transpose alike.
+    let analyse (values: Values) (kinks: Kinks) (written: TypedModel) : Structure =
+        let free = derive values kinks written []
+        let tie (x: Expr) =
+            { Cone = Zero; Parts = [ sub x (transpose x) ]; Owner = None; At = written.ObjectiveAt }
+        if
+            written.Symmetric.IsEmpty
+            || written.Method |> Option.exists (fun spec -> spec.Method <> "auto")
+            || free.Doubt.Value.IsNone
+        then
+            free
+        else
+            derive values kinks written (List.map tie written.Symmetric)

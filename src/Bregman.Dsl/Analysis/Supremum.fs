@@ -35,20 +35,22 @@ let private examiner (piece: Line) (e: Expr) : float -> Interval -> float -> flo
     let jumps = List.collect varying forms |> List.exists (fun part -> ((|Unary|_|) Sign part).IsSome)
     let slope =
         lazy (if jumps then (fun _ -> Interval.everything) else Line.evaluator piece (Line.slope piece simplest))
+    let plainest = Line.evaluator piece simplest
+    let edges = varying simplest |> List.collect Line.edges |> List.map (Line.evaluator piece)
     let tails = [ for upper in [ false; true ] -> lazy (Line.tail piece upper e) ]
     let over box =
         evaluators |> List.fold (fun known evaluate -> Interval.meet known (evaluate box)) Interval.everything
     fun enough box middle ->
         let there = over (Interval.point middle)
+        // The mean value theorem needs one form, and a box that no end of its domain cuts.
         let centred () =
             let change = slope.Value box
-            let edge =
-                if change.Lo >= 0.0 then box.Hi
-                elif change.Hi <= 0.0 then box.Lo
-                else nan
-            if not (box.IsBounded && change.IsBounded) then infinity
-            elif Double.IsFinite edge then (over (Interval.point edge)).Hi
-            else (Interval.add there (Interval.mul change (Interval.sub box (Interval.point middle)))).Hi
+            let isCut (edge: Interval -> Interval) = (let found = edge box in found.Lo < 0.0 && found.Hi > 0.0)
+            let at (point: float) = plainest (Interval.point point)
+            if not (box.IsBounded && change.IsBounded) || List.exists isCut edges then infinity
+            elif change.Lo >= 0.0 then (at box.Hi).Hi
+            elif change.Hi <= 0.0 then (at box.Lo).Hi
+            else (Interval.add (at middle) (Interval.mul change (Interval.sub box (Interval.point middle)))).Hi
         let asymptotic () =
             [ if box.Lo = piece.Range.Lo then
                   yield! tails[0].Value box.Hi
@@ -112,7 +114,12 @@ let private asPolynomial (line: Line) (e: Expr) : (Expr * Rational list * Interv
     match List.distinct [ for _, factor, _ in powers -> factor ] with
     | [ factor ] when powers |> List.forall (fun (_, _, p) -> p.Sign > 0 && p.Bits < 16L) ->
         let root = powers |> List.fold (fun root (_, _, p) -> root *. Rational.Of(int (p *. root).Den)) Rational.One
-        let degrees = Map [ for c, _, p in powers -> int (min (p *. root).Num 99I), c ] |> Map.add 0 constant
+        let degrees =
+            powers
+            |> List.groupBy (fun (_, _, p) -> int (min (p *. root).Num 99I))
+            |> List.map (fun (degree, all) -> degree, all |> List.fold (fun total (c, _, _) -> total +. c) Rational.Zero)
+            |> Map
+            |> Map.add 0 constant
         let range = Line.enclose line factor
         if Seq.max degrees.Keys > 24 || not (root.IsOne || range.Lo >= 0.0) then
             None
@@ -205,7 +212,7 @@ let bound (line: Line) (e: Expr) : Rational option =
             [ for value in List.filter Double.IsFinite [ found.Seen; found.Upper ] do
                   yield! List.choose (simpleNear value) [ 1e-4; 1e-8 ] ]
             |> List.distinct
-            |> List.filter (fun c -> c.Value >= found.Seen * (1.0 - 1e-12) && c.Bits < 24L)
+            |> List.filter (fun c -> c.Sign >= 0 && c.Value >= found.Seen * (1.0 - 1e-12) && c.Bits < 24L)
             |> List.tryFind isExact
             |> Option.orElse (Some(roundUp (max 0.0 found.Upper)))
         else

@@ -12,7 +12,8 @@ type Derivation private (f: Expr, r: Expr, sets: string list, derivatives: (stri
     let products = readOnlyDict [ for name, _, product in derivatives -> name, write product ]
 
     static member internal Of(values: Values, model: Typed.TypedModel) : Derivation =
-        let smooth, others = Pairing.split (Ranges(model.Constants @ model.Variables, Some values, [])) model.Objective
+        let smooth, others =
+            Pairing.split values (Ranges(model.Constants @ model.Variables, Some values, [])) model.Objective
         let sumOf (terms: NormalForm.Term list) = sum [ for term in terms -> term.Value ]
         let taken = [ for declared in model.Constants @ model.Variables -> declared.Name ]
         let rec fresh (name: string) = if List.contains name taken then fresh (name + "_") else name

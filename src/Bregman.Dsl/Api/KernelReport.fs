@@ -10,7 +10,8 @@ open Bregman.Dsl.Typed
 type KernelReport private (kernel: ScalarKernel, style: Printer.Style) =
     let text (formula: Expr option) : string | null = formula |> Option.map (Printer.write style) |> Option.toObj
     let number (pick: Dual -> float) = kernel.Dual |> Option.map pick |> Option.toNullable
-    let at (y: float) = if kernel.Dual.IsSome then ScalarKernel.at kernel y else nan, nan
+    let at (y: float) =
+        kernel.Dual |> Option.fold (fun _ dual -> ScalarKernel.at kernel dual y) (nan, nan)
 
     /// <summary>Examines a formula in t, on its natural domain or within a set such as <c>"positive"</c> or <c>"box(0, 1)"</c>.</summary>
     /// <exception cref="ModelException">The formula or the set has a mistake.</exception>
@@ -60,14 +61,30 @@ type KernelReport private (kernel: ScalarKernel, style: Printer.Style) =
     /// <summary>(h*)'(y), the inverse of h', or null without a closed form.</summary>
     member _.Inverse: string | null = text (kernel.Dual |> Option.bind _.Inverse)
 
-    /// <summary>The interval on which h* is finite.</summary>
-    member _.ConjugateDomain: string | null = kernel.Dual |> Option.map _.Domain |> Option.toObj
+    /// <summary>The interval on which h* is finite, or null if its ends could not be found.</summary>
+    member _.ConjugateDomain: string | null = kernel.Dual |> Option.bind _.Domain |> Option.map fst |> Option.toObj
 
     /// <summary>A proved lower bound on h''.</summary>
     member _.StrongConvexity: Nullable<float> = number _.StrongConvexity
 
-    /// <summary>The least ratio of D(x, y) to D(y, x). It is exact at 0 and 1, and found by a search in between.</summary>
+    /// <summary>The least ratio of D(x, y) to D(y, x). Between 0 and 1 it is always an estimate.</summary>
     member _.Symmetry: Nullable<float> = number _.Symmetry
+
+    /// <summary>
+    /// The parts of this report that are numerical estimates, by their names in JSON: any of <c>domain</c>, <c>conjugate</c>,
+    /// <c>inverse</c>, <c>conjugate_domain</c> and <c>symmetry</c>. All else that is not null is proved.
+    /// </summary>
+    member _.Estimates: Collections.Generic.IReadOnlyList<string> =
+        Array.AsReadOnly
+            [| if not kernel.IsDomainProved then
+                   "domain"
+               for dual in Option.toList kernel.Dual do
+                   if not dual.AreFormsProved then
+                       yield! [ "conjugate"; "inverse" ]
+                   if dual.Domain |> Option.exists (snd >> not) then
+                       "conjugate_domain"
+                   if not dual.IsSymmetryExact then
+                       "symmetry" |]
 
     /// <summary>h* as a function, with or without a closed form: infinite outside its domain, and NaN unless h is Legendre.</summary>
     member _.ConjugateAt: Func<float, float> = Func<_, _>(at >> fst)

@@ -37,6 +37,11 @@ module internal Steps =
         | Operation(Subgradient gauge, [ inner ]) -> TapeSteps.SupportPoint(dualSet gauge inner.Shape 1.0, arrayOf inner, output)
         | Operation(LogSumExp, [ inner ]) -> TapeSteps.LogSumExp(arrayOf inner, output)
         | Operation(LogDet, [ inner ]) -> TapeSteps.LogDeterminant(arrayOf inner, output, fst inner.Shape.Sizes)
+        | Operation(GeneralLogDet, [ inner ]) -> TapeSteps.GeneralLogDeterminant(arrayOf inner, output, fst inner.Shape.Sizes)
+        | Operation(LogSumExpAlong d, [ inner ]) ->
+            let shifted, program = allocate inner.Shape, fst (Lowering.ofBody (unary Exp (dummy "z" inner.Shape)))
+            let exponentials = Codegen.bind program shifted [ shifted ] shifted
+            TapeSteps.LogSumExpAlong(arrayOf inner, output, snd inner.Shape.Sizes, (d = 2), exponentials)
         | Operation(Inverse, [ inner ]) -> TapeSteps.Inverse(arrayOf inner, output, fst inner.Shape.Sizes)
         | _ ->
             match Maps.tryStep evaluate e, e.Children with

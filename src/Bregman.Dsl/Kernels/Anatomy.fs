@@ -20,14 +20,15 @@ type internal Anatomy =
     member kernel.Z: Expr = Affine.placeholder kernel.X.Shape
 
 module internal Anatomy =
-    let radius: Expr = variable "ρ" Scalar
+    let radius: Expr = dummy "ρ" Scalar
 
     /// An expression that depends on the variables only through the norm of u, as a function of that norm.
     let radially (u: Expr) (e: Expr) : Expr option =
         let profile = substitute (sumOfSquares u) (square radius) e
         let settled =
             Line.resolve { T = radius; Range = Interval.nonnegative; Constant = fun _ -> Interval.everything } profile
-        if profile.Variables = Set.singleton "ρ" then Some settled else None
+        let isScalar = varying profile |> List.forall (fun part -> part.Shape = Scalar)
+        if profile.Variables = radius.Variables && isScalar then Some settled else None
 
     let ofChosen (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
         let x = chosen.Variable.Symbol
@@ -92,9 +93,7 @@ module internal Anatomy =
         if hasData kernel.Separable || Option.exists hasData stated.Lower || Option.exists hasData stated.Upper then
             stated
         else
-            match Span.ofFormula stated kernel.Separable with
-            | [ only ] -> only
-            | _ -> stated
+            NaturalDomain.enclosing stated kernel.Separable
 
     /// The norms that the variable can have inside its set and the domain of the radial part.
     let radii (ranges: Ranges) (kernel: Anatomy) : Span =
@@ -111,7 +110,7 @@ module internal Anatomy =
         if hasData kernel.Radial || Option.exists hasData largest then
             stated
         else
-            Span.ofFormula stated kernel.Radial |> List.tryHead |> Option.defaultValue stated
+            NaturalDomain.enclosing stated kernel.Radial
 
     /// Whether the parts that a step solves for are differentiable and strictly convex on the variable's set.
     let examine (ranges: Ranges) (kernel: Anatomy) : Legendre.Finding =
@@ -127,7 +126,20 @@ module internal Anatomy =
                     { T = radius; Range = Interval.nonnegative; Constant = ranges.Of }
                     false
                     (Derivative.entrywise radius kernel.Radial)
-            if slope.HasZero then Legendre.Holds else Legendre.Fails "it is not differentiable at the origin"
+            if (radii ranges kernel).Lower <> Some zero then
+                Legendre.Fails "its domain has a hole at the origin"
+            elif slope.Size = 0.0 then
+                Legendre.Holds
+            elif slope.HasZero then
+                Legendre.Undecided "it could not be shown to be differentiable at the origin"
+            else
+                Legendre.Fails "it is not differentiable at the origin"
+        // A sum may be convex although a part of it is not.
+        let ofPart (finding: Legendre.Finding) =
+            match finding with
+            | Legendre.Fails why when not kernel.Rest.IsEmpty || not (isZero kernel.Separable || isZero kernel.Radial) ->
+                Legendre.Fails $"each of its parts must be one by itself, and for one of them {why}"
+            | _ -> finding
         [ if not (isZero kernel.Separable) then
               decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
           if not (isZero kernel.Radial) then
@@ -135,4 +147,4 @@ module internal Anatomy =
           if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty && kernel.Chosen.Formula.IsSome then
               Legendre.Fails "it is linear" ]
         |> List.tryFind ((<>) Legendre.Holds)
-        |> Option.defaultValue Legendre.Holds
+        |> Option.fold (fun _ -> ofPart) Legendre.Holds

@@ -52,16 +52,23 @@ let tidy (isNonnegative: Expr -> bool) (root: Expr) : Expr =
             if form.Size <= rebuilt.Size + 3.0 then form else rebuilt
     memoized step (memoized step root)
 
-/// The t in a span at which a nondecreasing slope equals y, if there is one: bracketed, and so safe.
+/// The t in a span at which an increasing slope equals y, if one is found: bracketed, and so safe. The slope is
+/// infinite at a finite end.
 let inverseAt (span: Span) (slope: Expr) (y: float) : float =
     let lo, hi = Span.ends span
     let start = Bregman.Core.Sets.Box.Inside(lo, hi)
+    let slopeAt (t: float) =
+        match Span.valueAt t slope with
+        | _ when t <= lo -> -infinity
+        | _ when t >= hi -> infinity
+        | value when Double.IsNaN value -> Span.valueAt (t + 1e-15 * abs t + 1e-100) slope
+        | value -> value
     let excess (t: float) =
-        (let value = Span.valueAt t slope - y in if Double.IsNaN value then (if t > start then infinity else -infinity) else value)
+        (let value = slopeAt t - y in if Double.IsNaN value then (if t > start then infinity else -infinity) else value)
     let rec widen (edge: float) (sign: float) (reach: float) =
         let t = if Double.IsFinite edge then edge else start + sign * reach
         if sign * excess t > 0.0 then t
-        elif Double.IsFinite edge || reach > 1e300 then nan
+        elif reach > 1e300 then nan
         else widen edge sign (reach * 16.0)
     let below, above = widen lo -1.0 1.0, widen hi 1.0 1.0
     let search = Func<unit, float, float>(fun () t -> excess t)
@@ -69,24 +76,42 @@ let inverseAt (span: Span) (slope: Expr) (y: float) : float =
     elif below < 0.0 && above > 0.0 && excess 0.0 = 0.0 then 0.0
     else Roots.Between(search, (), below, above)
 
-/// Closed forms of (h*)' and h* in the given variable, if the rules find them. The samples only choose among branches.
+/// Points of a span at every scale, and on both sides of every switch of a formula.
+let private probes (span: Span) (line: Line) (h: Expr) : float list =
+    let lo, hi = Span.ends span
+    let switches = varying h |> List.collect Line.switches |> List.choose (Line.zeroOf line) |> List.map _.Value
+    [ for centre in List.distinct (0.0 :: List.filter Double.IsFinite [ lo; hi ] @ List.truncate 8 switches) do
+          for k in -12..2..12 do
+              for side in [ -1.37; 1.37 ] -> centre + side * 10.0 ** float k ]
+    |> List.filter (fun t -> t > lo && t < hi)
+
+/// Candidates for (h*)' and h* in the given variable. The rules give every branch; samples choose one, and intervals
+/// reject it if it fails at any scale. That is no proof: see Duality.
 let closedForms (span: Span) (t: Expr) (h: Expr) (y: Expr) : (Expr * Expr) option =
     let slope, level = Derivative.entrywise t h, Expr(Symbol("the slope", Data, None), Scalar)
+    let line = { T = t; Range = Span.ends span ||> Interval.make; Constant = fun _ -> Interval.everything }
     let points =
         [ for point in Span.samples span -> point, Span.valueAt point slope ]
         |> List.filter (fun (_, value) -> abs value < 1e12)
-    let matches (expected: float * float -> float) (formula: Expr) =
+    let enclosed (e: Expr) = lazy (probes span line h |> List.map (Interval.point >> Line.evaluator line e))
+    let levels = enclosed slope
+    let matches (expected: Expr) (targets: Lazy<Interval list>) (formula: Expr) =
+        let isNear (point: float, value: float) =
+            let target = Span.valueAt point expected
+            abs (Span.valueAt value formula - target) <= 1e-7 * (1.0 + abs target)
+        let evaluate = Line.evaluator { line with T = y; Range = Interval.everything } formula
         not points.IsEmpty
-        && points
-           |> List.forall (fun (point, value) ->
-               abs (Span.valueAt value formula - expected (point, value)) <= 1e-7 * (1.0 + abs (expected (point, value))))
+        && List.forall isNear points
+        && List.forall2 (fun level target -> (Interval.sub (evaluate level) target).HasZero) levels.Value targets.Value
     let slopes = List.map snd points
-    let keepsSign (e: Expr) = e.Node.IsSymbol && List.forall (fun value -> value >= 0.0) slopes
-    let best expected (forms: Expr list) =
+    let isRising = lazy (Supremum.isNonnegative line slope)
+    let keepsSign (e: Expr) = e.Node.IsSymbol && List.min slopes >= 0.0 && isRising.Value
+    let best (expected: Expr) (forms: Expr list) =
+        let isRight = matches expected (enclosed expected)
         forms
-        |> List.filter (matches expected)
+        |> List.filter isRight
         |> List.collect (fun form -> [ tidy keepsSign form; form ])
-        |> List.filter (matches expected)
+        |> List.filter isRight
         |> List.sortBy (fun form ->
             not (Double.IsFinite(Span.valueAt 0.0 form)) && List.min slopes < 0.0 && List.max slopes > 0.0, form.Size)
         |> List.tryHead
@@ -94,11 +119,11 @@ let closedForms (span: Span) (t: Expr) (h: Expr) (y: Expr) : (Expr * Expr) optio
     let conjugateOf (inverse: Expr) =
         let direct = looseSum [ looseProduct [ y; inverse ]; neg (Arrays.substitute t inverse h) ]
         let along = Simplify.shortest inside (looseSum [ looseProduct [ t; slope ]; neg h ])
-        best (fun (point, value) -> value * point - Span.valueAt point h) [ Arrays.substitute t inverse along; direct ]
+        best (sub (mul t slope) h) [ Arrays.substitute t inverse along; direct ]
         |> Option.map (fun conjugate -> inverse, conjugate)
     [ slope; Simplify.shortest inside slope ]
     |> List.distinct
     |> List.collect (fun form -> Invert.candidates form level)
     |> List.map (Arrays.substitute level y)
-    |> best fst
+    |> best t
     |> Option.bind conjugateOf

@@ -15,12 +15,39 @@ let private first (findings: Finding seq) : Finding =
     |> Option.orElseWith (fun () -> Seq.tryFind ((<>) Holds) all)
     |> Option.defaultValue Holds
 
-/// Whether two limits are equal, as far as their enclosures tell.
-let private agree (a: Interval) (b: Interval) : bool option =
-    let both = Interval.hull a b
-    if a.Hi < b.Lo || b.Hi < a.Lo || (a.IsPoint && Double.IsInfinity a.Lo) then Some false
-    elif both.IsBounded && both.Hi - both.Lo <= 1e-12 * both.Size then Some true
-    else None
+/// The limit at one end of a piece as an exact number: each term is continuous there, or has a limit that is a double.
+let private exactLimit (piece: Line) (upper: bool) (e: Expr) : Expr option =
+    let edge = if upper then piece.Range.Hi else piece.Range.Lo
+    let isRegular (node: Expr) =
+        let isClear (u: Expr, _, isStrict: bool) =
+            (node.Node.IsProduct && not isStrict) || not (Line.evaluator piece u (Interval.point edge)).HasZero
+        ((|Unary|_|) Sign node).IsNone && List.forall isClear (Domain.needsOf node)
+    let ofTerm (c: Rational, term: Expr) =
+        if List.forall isRegular (varying term) then
+            Some(scale c (Arrays.substitute piece.T (ofFloat edge) term))
+        else
+            let limit = Line.limit piece upper term
+            if limit.IsPoint && limit.IsBounded then Some(scale c (ofFloat limit.Lo)) else None
+    let constant, terms = termsOf e
+    let limits = List.map ofTerm terms
+    if List.forall Option.isSome limits then
+        Some(looseSum (number constant :: List.choose id limits))
+    else
+        None
+
+/// Whether the limits on the two sides of a cut are finite and equal, if that can be told.
+let private agree (left: Line, below: Expr) (right: Line, above: Expr) : bool option =
+    let a, b = Line.limit left true below, Line.limit right false above
+    match
+        Option.map2
+            (fun x y -> Line.together left (looseSum [ x; neg y ]))
+            (exactLimit left true below)
+            (exactLimit right false above)
+    with
+    | Some jump when isZero jump -> Some true
+    | Some jump when not (Line.enclose left jump).HasZero -> Some false
+    | _ when a.Hi < b.Lo || b.Hi < a.Lo || (a.IsPoint && Double.IsInfinity a.Lo) -> Some false
+    | _ -> if a.IsPoint && a = b then Some true else None
 
 /// Differentiable and strictly convex on a line. The place of a point is how a message should name it.
 let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
@@ -31,13 +58,12 @@ let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
         | _ -> false
     let joint ((left: Line, below: Expr), (right: Line, above: Expr)) =
         let at = place left.Range.Hi
-        let compare derive =
-            agree (Line.limit left true (derive left below)) (Line.limit right false (derive right above))
+        let compare derive = agree (left, derive left below) (right, derive right above)
         match
             (if below = above && not below.IsPartial then
                  Some true, Some true
              else
-                 compare (fun _ -> id), compare Line.slope)
+                 compare (fun _ -> id), compare (fun piece -> Line.slope piece >> Line.resolve piece))
         with
         | Some true, Some true -> Holds
         | Some false, _ -> Fails $"it is not continuous at {at}"
@@ -49,11 +75,7 @@ let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
         let isCurved share =
             (Line.evaluator piece second (Interval.point (inside + share * min 1.0 (piece.Range.Hi - inside)))).Lo > 0.0
         let stretch = $"between {place piece.Range.Lo} and {place piece.Range.Hi}"
-        let singular =
-            varying form
-            |> List.filter (fun e -> not (isOpen e))
-            |> List.collect (fun e -> if e.IsPartial then Line.switches e else [])
-            |> List.filter (fun u -> not u.IsConstant)
+        let singular = List.collect Line.edges (varying form)
         if isZero (Line.together piece second) then
             Fails $"it is linear {stretch}, and so not strictly convex"
         elif not (Supremum.isNonnegative piece second) then

@@ -30,7 +30,7 @@ module internal Span =
         match exact span.Lower -infinity, exact span.Upper infinity, span.Lower, span.Upper with
         | Some lo, Some hi, _, _ -> over lo hi, id
         | _, _, Some a, Some b when hasData (sub b a) ->
-            let width = Expr(Symbol($"({Printer.text (sub b a)})", Data, Some(sub b a)), (sub b a).Shape)
+            let width = Expr(Symbol($"({Printer.text (sub b a)})", Alias, Some(sub b a)), (sub b a).Shape)
             let ends = if hasData b then Arrays.substitute b (add a width) else Arrays.substitute a (sub b width)
             let range = Interval.within (Interval.make Double.Epsilon infinity) (constant (sub b a))
             { over 0.0 1.0 with Constant = fun e -> if e = width then range else constant e },
@@ -51,50 +51,6 @@ module internal Span =
               elif Double.IsFinite lo then lo + 0.5 * share / (1.0 - share)
               elif Double.IsFinite hi then hi - 0.5 * share / (1.0 - share)
               else 7.0 * (share - 0.5) ]
-
-    /// The widest spans inside a given one on which a formula in plain numbers is finite, as far as its switches can be solved.
-    let ofFormula (within: Span) (h: Expr) : Span list =
-        let lo, hi = ends within
-        let zerosOf (u: Expr) =
-            let factors = u :: List.map fst (snd (factorsOf u))
-            let known =
-                match u with
-                | Unary Cos v ->
-                    [ for side in [ pi; neg pi ] do
-                          yield! Invert.candidates v (scale Rational.Half side) ]
-                | _ -> []
-            known
-            @ List.collect
-                (fun factor ->
-                    Invert.candidates factor zero |> List.filter (fun t -> abs (valueAt (valueAt nan t) factor) < 1e-9))
-                factors
-        let cuts =
-            varying h
-            |> List.collect Line.switches
-            |> List.collect (fun u ->
-                match u.Node with
-                | Product [ inner, p ] when p = two -> [ inner ]
-                | _ -> [ u ])
-            |> List.collect zerosOf
-            |> List.filter (fun t -> valueAt nan t > lo && valueAt nan t < hi)
-            |> List.sortBy (fun t -> valueAt nan t, t.Size)
-            |> List.distinctBy (fun t -> float32 (valueAt nan t))
-        let isDefined (span: Span) = samples span |> List.exists (fun t -> Double.IsFinite(valueAt t h))
-        let isTame (t: float) =
-            [ -1e-9; 1e-9 ]
-            |> List.forall (fun step ->
-                abs (valueAt (t + step) h - valueAt t h) < 0.1 * (1.0 + abs (valueAt (t + step) h))
-                && abs (valueAt t h) < 1e14)
-        let join (spans: Span list) (next: Span) =
-            match spans, next.Lower with
-            | last :: rest, Some cut when last.Upper = next.Lower && isTame (valueAt nan cut) ->
-                { last with Upper = next.Upper } :: rest
-            | _ -> next :: spans
-        List.pairwise (within.Lower :: List.map Some cuts @ [ within.Upper ])
-        |> List.map (fun (lower, upper) -> { Lower = lower; Upper = upper })
-        |> List.filter isDefined
-        |> List.fold join []
-        |> List.rev
 
     let text (span: Span) (closedBelow: bool) (closedAbove: bool) : string =
         let edge (e: Expr option) (far: string) = e |> Option.fold (fun _ -> Printer.text) far

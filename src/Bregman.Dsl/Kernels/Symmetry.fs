@@ -36,20 +36,18 @@ let private search (h: Expr) (slope: Expr) : float =
             0)
 
 /// The coefficient, and whether it is exact rather than searched for. It is 0 if the domain of h or of h* has an end,
-/// and if h grows faster than every power or no faster than any above the first.
+/// or if h grows faster than every power. It is taken as 0 if h seems to grow no faster than any power above the first.
 let coefficient (line: Line) (h: Expr) : float * bool =
     let slope = Line.slope line h
-    let isLopsided upper =
-        let far = if upper then 1e150 else -1e150
-        let degree = Line.limit line upper (looseDiv (mul line.T slope) h)
-        (Line.limit line upper slope).IsBounded
-        || degree.Lo = infinity
-        || not (hasData h) && abs (far * Span.valueAt far slope / Span.valueAt far h - 1.0) < 0.01
+    let degrees = lazy [ for upper in [ false; true ] -> Line.limit line upper (looseDiv (mul line.T slope) h) ]
+    let isBounded (upper: bool) =
+        Double.IsFinite(if upper then line.Range.Hi else line.Range.Lo) || (Line.limit line upper slope).IsBounded
+    let seemsLinear (far: float) = abs (far * Span.valueAt far slope / Span.valueAt far h - 1.0) < 0.01
     if (Line.together line (Line.slope line slope)).IsConstant then
         1.0, true
-    elif Double.IsFinite line.Range.Lo || Double.IsFinite line.Range.Hi || isLopsided true || isLopsided false then
+    elif isBounded true || isBounded false || degrees.Value |> List.exists (fun degree -> degree.Lo = infinity) then
         0.0, true
-    elif hasData h then
+    elif hasData h || seemsLinear 1e150 || seemsLinear -1e150 then
         0.0, false
     else
         search h slope, false

@@ -122,11 +122,13 @@ type internal Capacity(ranges: Ranges, conditions: Domain.Condition list, kernel
                           (substitute z (resized (along kernel.Z)) (looseDiv second (resized bend)))
                       |> Option.map (largest >> separable (shown (resized bend)))
                       |> Option.toList
+              let across = ranges.Line(Affine.placeholder core.Shape, core)
               for part in kernel.Rest do
                   match part.Form with
-                  | NormalForm.Entrywise(same, body) when same = core ->
+                  // A convex sum may have concave entries, against which a ratio says nothing.
+                  | NormalForm.Entrywise(same, body) when same = core && Supremum.isNonnegative across (curvature body) ->
                       yield!
-                          RowBound.above (ranges.Line(Affine.placeholder core.Shape, core)) (looseDiv second (curvature body))
+                          RowBound.above across (looseDiv second (curvature body))
                           |> Option.map (largest >> separable (shown (curvature body)))
                           |> Option.toList
                   | _ -> ()

@@ -1,7 +1,6 @@
 namespace Bregman.Dsl
 
 open System
-open Bregman.Core.Functions
 open Bregman.Core.Solving
 open Bregman.Dsl.Build
 open Bregman.Dsl.Typed
@@ -32,60 +31,6 @@ module internal Check =
     /// After this no further kernel or path is tried.
     let private seconds: float = 5.0
 
-    /// The engine's f and h on the sets, for looking at numbers.
-    let private probe (model: TypedModel) (pair: Pairing) (h: Expr) (budget: Budget) : (Instance * CurvatureRatio) option =
-        let termsOf (layout: Maps.Layout) (terms: NormalForm.Term list) =
-            SumTerm(layout.Count, [| for term in terms -> Assembly.smoothTerm pair.Values layout pair.Ranges term |])
-        let objective = add pair.F (mul (Expr(Symbol("a weight", Data, Some one), Scalar)) h)
-        try
-            let structure =
-                Structure.analyse
-                    pair.Values
-                    Bregman.Core.Catalog.Kinks.Subgradients
-                    { model with
-                        Variables = pair.Variables
-                        Objective = objective
-                        Constraints = []
-                        Kernels = []
-                        Starts = Map.empty }
-            let instance = Instance.build pair.Values { structure with Restrictions = []; Doubt = lazy None } budget
-            Start.find pair.Values instance.Layout structure instance.Smooth instance.Problem budget None (fun _ -> true)
-            let f = termsOf instance.Layout pair.Smooth
-            for term in f.Terms do
-                match term with
-                | :? SeparableTerm as separable -> separable.IgnoreDeadRows()
-                | _ -> ()
-            Some(
-                instance,
-                CurvatureRatio(
-                    f,
-                    termsOf instance.Layout (NormalForm.terms pair.Ranges h),
-                    instance.Problem.Penalty,
-                    instance.Problem.Start
-                )
-            )
-        with :? ModelException ->
-            None
-
-    /// The points at which the scalar search saw the largest ratio for a separable f and h.
-    let private hints (pair: Pairing) (instance: Instance) : float array list =
-        [ for capacity in pair.Capacities do
-              let kernel = capacity.Kernel
-              let body = NormalForm.bodyIn kernel.X pair.Smooth
-              let span = Anatomy.spanOf pair.Ranges kernel pair.Conditions
-              if body.Degree > 1 && not (isZero kernel.Separable) then
-                  let line = { T = kernel.Z; Range = pair.Ranges.Of kernel.X; Constant = pair.Ranges.Of }
-                  let bend (e: Expr) = Line.slope line (Line.slope line e)
-                  let line =
-                      if Option.exists hasData span.Lower || Option.exists hasData span.Upper then
-                          line
-                      else
-                          { line with Range = Span.ends span ||> Interval.make }
-                  let at, offset =
-                      (Supremum.find line (looseDiv (bend body) (bend kernel.Separable))).At, instance.Layout.OffsetOf kernel.X
-                  instance.Problem.Start
-                  |> Array.mapi (fun j x -> if j >= offset && j < offset + kernel.X.Shape.Count then at else x) ]
-
     /// The declared sets of the data without which the proof would differ. With values, all that the terms mention.
     let private assumptions (model: TypedModel) (pair: Pairing) (proved: Proved) : string list =
         let mentioned = subexpressionsWhere (fun _ -> true) (pair.F :: Option.toList pair.H)
@@ -103,100 +48,109 @@ module internal Check =
               (stated |> List.filter (fun declared -> declared.Symbol.IsKnown || stated.Length > 8 || matters declared))
               @ pair.Variables do
               if declared.SetText <> "" then
-                  $"{declared.Name}: {declared.SetText}" ]
+                  $"{declared.Name}: {declared.SetText}"
+          for c in pair.Bounds do
+              $"{Printer.brief c.Gap} <= 0" ]
 
     let private opening (pair: Pairing) : Step list =
         [ Prose.step "`f` is {0}." [ pair.F ]
           if not pair.Others.IsEmpty then
-              Prose.step "{0} is not differentiable, and so not part of `f`." [ sum [ for term in pair.Others -> term.Value ] ]
+              Prose.step
+                  "{0} holds a norm, a hinge or a maximum, and so is not part of `f`."
+                  [ sum [ for term in pair.Others -> term.Value ] ]
           for h in Option.toList pair.H do
               Prose.step "`h` is {0}. The Hessians are compared inside the domains of both." [ h ] ]
 
+    let private say (text: string) : Step = Prose.step text []
+
+    let private conclusion (found: Proved) : Step =
+        match found.Formula, found.Value with
+        | Some formula, Some value when not formula.Node.IsNumber ->
+            Prose.step $"So `L·h - f` is convex for `L =` {Errors.number value}, and for `L =` {{0}}." [ formula ]
+        | Some formula, _ -> Prose.step "So `L·h - f` is convex for `L =` {0}." [ formula ]
+        | None, Some value -> say $"So `L·h - f` is convex for `L =` {Errors.number value}."
+        | None, None -> say "So `L·h - f` is convex for some `L`."
+
+    /// The last defence: should the numbers ever contradict a proof, it is withdrawn.
+    let private uncontradicted (seen: Sampling.Sighting option) (proved: Proved) : Result<Proved, string> =
+        let contradicts (value: float) (found: Sampling.Sighting) =
+            found.Witness.Ratio > (if found.IsConfirmed then value else 1.01 * value + 1e-6)
+        match proved.Value, seen with
+        | Some value, Some found when contradicts value found ->
+            Error
+                $"the rules give {Errors.number value}, which a computed ratio of {Errors.number found.Witness.Ratio} contradicts"
+        | _ -> Ok proved
+
+    /// The verdict with its witness and its steps. A refutation rests on a confirmed witness alone.
+    let private judge
+        (claim: float option)
+        (outcome: Result<Proved, string>)
+        (seen: Sampling.Sighting option)
+        (diverging: unit -> (Paths.Path * Witnesses.Confirmed) option)
+        : LcVerdict * Witness option * Step list =
+        let witness = seen |> Option.map _.Witness
+        let proof (found: Proved) =
+            found.Steps @ [ conclusion { found with Value = Option.map Numbers.tidyUp found.Value } ]
+        match outcome, claim, seen with
+        | Ok found, _, _ when claim |> Option.forall (fun claimed -> found.Value |> Option.exists (fun value -> value <= claimed)) ->
+            LcVerdict.Proved, witness, proof found
+        | _, Some claimed, Some(Sampling.Confirmed found) when found.Witness.Ratio > claimed ->
+            let ratio = Errors.number found.Witness.Ratio
+            LcVerdict.Refuted,
+            witness,
+            [ say
+                  $"At the witness the curvature of `f` is at least {ratio} times that of `h`, by interval arithmetic, which is more than the {Errors.number claimed} claimed." ]
+        | Ok found, _, _ ->
+            LcVerdict.Unknown,
+            witness,
+            proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
+        | Error why, _, _ ->
+            match diverging () with
+            | Some(path, found) ->
+                let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
+                LcVerdict.Refuted,
+                Some found.Witness,
+                [ say
+                      $"As a straight path through the witness {limit}, the leading orders of the two curvatures show that their ratio tends to `∞`. So no `L` exists." ]
+            | None -> LcVerdict.Unknown, witness, [ say $"Nothing is proved: {why}." ]
+
     let run (values: Values) (model: TypedModel) (claim: float option) : Checked =
         let budget = Budget(1e-6, 0, seconds, Threading.CancellationToken.None)
-        let pair, outcome = KernelSearch.find values model (fun () -> budget.IsSpent)
+        let pair, found = KernelSearch.find values model (fun () -> budget.IsSpent)
         let isKnown =
-            pair.F.IsKnown && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && v.Set |> Assumptions.isDecided)
+            pair.F.IsKnown
+            && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && Assumptions.isDecided v.Set)
+            && pair.Bounds |> List.forall _.Gap.IsKnown
         let briefly (work: unit -> 'T option) = Allowance.Within(0.7, work) |> Option.flatten
         let probed =
-            pair.H |> Option.filter (fun h -> isKnown && h.IsKnown) |> Option.bind (fun h -> probe model pair h budget)
+            pair.H
+            |> Option.filter (fun h -> isKnown && h.IsKnown)
+            |> Option.bind (fun h ->
+                Sampling.probe model pair h budget
+                |> Option.map (fun (instance, ratio) -> Witnesses.Comparison(model, pair, h), instance, ratio))
         let seen =
+            probed |> Option.bind (fun (comparison, instance, ratio) -> Sampling.search pair comparison instance ratio)
+        let outcome = Result.bind (uncontradicted seen) found
+        let diverging () =
+            let isGiven = (Presets.chosen model).Length = model.Variables.Length
+            let least = max 1e6 (defaultArg claim 0.0)
             probed
-            |> Option.bind (fun (instance, ratio) ->
-                let work =
-                    float instance.Layout.Count
-                    + (subexpressionsWhere (fun _ -> true) [ pair.F ]
-                       |> List.sumBy (fun e -> float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes)))
-                ratio.Search(
-                    Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue [],
-                    int (Math.Clamp(3e7 / work, 3.0, 56.0))
-                )
-                |> Option.ofObj)
-        // Should the numbers ever contradict a proof, it is withdrawn.
-        let outcome =
-            match outcome, seen with
-            | Ok { Value = Some value }, Some found when found.Ratio > 1.01 * value + 1e-6 ->
-                Error $"the rules give {Errors.number value}, which a computed ratio of {Errors.number found.Ratio} contradicts"
-            | _ -> outcome
+            |> Option.filter (fun _ -> isGiven)
+            |> Option.bind (fun (comparison, instance, ratio) ->
+                briefly (fun () -> Divergence.find comparison pair.F instance.Problem ratio least budget))
+        let verdict, witness, steps = judge claim outcome seen diverging
         let proved =
             Result.toOption outcome
             |> Option.map (fun found -> { found with Value = Option.map Numbers.tidyUp found.Value })
-        // A computed ratio may exceed a tight constant by its own round-off.
-        let seen =
-            match proved, seen with
-            | Some { Value = Some l }, Some found when found.Ratio > l && found.Ratio < l * (1.0 + 1e-5) ->
-                Some(Witness(found.Point, found.Direction, l))
-            | _ -> seen
-        let diverging () =
-            let isGiven = (Presets.chosen model).Length = model.Variables.Length
-            probed
-            |> Option.filter (fun _ -> isGiven)
-            |> Option.bind (fun (instance, ratio) ->
-                Divergence.find values instance.Layout pair.F pair.H.Value instance.Problem ratio budget)
-        let say (text: string) = Prose.step text []
-        let beats (claimed: float) (witness: Witness) = witness.Ratio > claimed * (1.0 + 1e-6) + 1e-300
-        let exact = Result.toOption outcome |> Option.bind (fun found -> found.Value)
-        let conclusion (found: Proved) =
-            match found.Formula, found.Value with
-            | Some formula, Some value when not formula.Node.IsNumber ->
-                Prose.step $"So `L·h - f` is convex for `L =` {Errors.number value}, and for `L =` {{0}}." [ formula ]
-            | Some formula, _ -> Prose.step "So `L·h - f` is convex for `L =` {0}." [ formula ]
-            | _ -> say $"So `L·h - f` is convex for `L =` {Errors.number found.Value.Value}."
-        let verdict, witness, steps =
-            match proved, claim, outcome with
-            | Some found, _, _ when claim |> Option.forall (fun claimed -> exact |> Option.exists (fun value -> value <= claimed)) ->
-                LcVerdict.Proved, seen, found.Steps @ [ conclusion found ]
-            | _, Some claimed, _ when Option.exists (beats claimed) seen ->
-                LcVerdict.Refuted,
-                seen,
-                [ say
-                      $"At the witness the curvature of `f` is {Errors.number seen.Value.Ratio} times that of `h`, which is more than the {Errors.number claimed} claimed." ]
-            | Some found, _, _ ->
-                LcVerdict.Unknown,
-                seen,
-                found.Steps
-                @ [ conclusion found; say "The claim is not proved to reach that, and no witness against it was found." ]
-            | _, _, outcome ->
-                match briefly diverging with
-                | Some(path, found) when claim |> Option.forall (fun claimed -> beats claimed found) ->
-                    let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
-                    LcVerdict.Refuted,
-                    Some found,
-                    [ say
-                          $"As a straight path through the witness {limit}, the leading orders of the two curvatures show that their ratio tends to `∞`. So no `L` exists." ]
-                | _ ->
-                    LcVerdict.Unknown,
-                    seen,
-                    [ say
-                          $"""Nothing is proved: {match outcome with
-                                                  | Error why -> why
-                                                  | Ok _ -> ""}.""" ]
-        let convex = pair.Obstacle.IsNone && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
+        // An estimate may exceed a tight constant by its own round-off.
+        let clipped (shown: Witness) =
+            Witness(shown.Point, shown.Direction, proved |> Option.bind _.Value |> Option.fold min shown.Ratio)
+        let convex = Result.isOk pair.Premises && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
         let sigma = if proved.IsSome then briefly (fun () -> Consequences.strongConvexity pair) else None
         { Verdict = verdict
           Pair = pair
           Proved = proved
-          Witness = witness
+          Witness = Option.map clipped witness
           Steps = opening pair @ steps
           Assumptions = proved |> Option.fold (fun _ -> assumptions model pair) []
           IsConvex = convex

@@ -12,7 +12,10 @@ let lowerSide (pair: Pairing) : Proved option =
     if isConvex pair then
         Some { Formula = Some zero; Value = Some 0.0; Steps = [] }
     else
-        pair.Constant.Of(NormalForm.terms pair.Ranges (neg pair.F)) |> Result.toOption
+        NormalForm.terms pair.Ranges (neg pair.F)
+        |> NormalForm.certify pair.Ranges pair.Curvature.IsConcave
+        |> Result.bind pair.Constant.Of
+        |> Result.toOption
 
 /// A σ that makes f - σ h convex: from separable terms, or for the energy from the least eigenvalue of the quadratic ones.
 let strongConvexity (pair: Pairing) : float option =
@@ -61,7 +64,7 @@ let symmetry (pair: Pairing) : float * bool =
             && kernel.Rest.IsEmpty
             && not (isZero kernel.Separable)
             && (Domain.conditions pair.Ranges.Unassuming [ kernel.Separable ]).IsEmpty
-            || kernel.Chosen.Name.StartsWith "power"
+            || kernel.Chosen.Name.StartsWith("power(", System.StringComparison.Ordinal)
         then
             Symmetry.coefficient line kernel.Separable
         else
@@ -78,8 +81,8 @@ let statements (pair: Pairing) (convex: bool) (sigma: float option) : Step list 
           "With steps up to `1/L` the objective never rises, and with `1/L` its error after `k` steps is at most `L D(x^*, x_0)/k` (Teboulle 2018, Theorem 4.1)."
           if sigma.IsSome then
               "With `1/L` the error is also at most `(1 - σ/L)^k L D(x^*, x_0)` (Proposition 4.1)."
-          $"""Steps below `(1 + α)/L` are safe, where `α` is {if not isExact then "about"
-                                                              elif alpha = 0.0 then "taken as"
+          $"""Steps below `(1 + α)/L` are safe, where `α` is {if alpha = 0.0 then "taken as"
+                                                              elif not isExact then "estimated, without a proof, at"
                                                               else "exactly"} {Errors.number (float (float32 alpha))}; the iterates then converge if the kernel's domain is closed and the solutions are bounded (Theorem 4.2)."""
       elif restConvex then
           "With steps below `1/L` the objective never rises (Teboulle 2018, Lemma 4.1)."

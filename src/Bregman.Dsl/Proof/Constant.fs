@@ -1,7 +1,6 @@
 namespace Bregman.Dsl
 
 open System
-open Bregman.Core.LinearAlgebra
 open Bregman.Core.Operators
 open Bregman.Dsl.Build
 open Bregman.Dsl.Majorants
@@ -56,7 +55,16 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
                     cost (sum (List.map snd parts)), majorant.Parts |> List.exists (fun (basis, _) -> basis <> Own))
             )
 
-    let formula (e: Expr) (steps: Step list) = { Formula = Some e; Value = valueOf e; Steps = steps }
+    /// The language has no word for the entries of a matrix as a vector.
+    let isWritable (e: Expr) =
+        subexpressionsWhere (fun _ -> true) [ e ]
+        |> List.forall (fun part ->
+            match part with
+            | Arrays.Rearranged Reshape inner -> inner.Shape.Rows = part.Shape.Rows
+            | _ -> true)
+
+    let formula (e: Expr) (steps: Step list) =
+        { Formula = Some e |> Option.filter isWritable; Value = valueOf e; Steps = steps }
 
     /// Terms that one direct comparison takes together: those of one core, or all that are functions of the norm.
     let grouped (terms: NormalForm.Term list) =
@@ -125,17 +133,12 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
     /// The largest eigenvalue of the sum of the terms' constant majorants, verified on the numbers.
     member _.Spectral(whole: Expr, grams: (Expr * Expr) list, quadratic: Expr) : GramBound =
         let layout = Maps.layoutOf [ for capacity in involved whole -> capacity.Kernel.X ]
+        let above (core: Expr) (weights: Expr) =
+            Enclosures(values).TryOf(broadcast core.Shape weights)
+            |> Option.fold (fun _ -> Array.map _.Hi) (Array.create core.Shape.Count infinity)
         let parts =
-            [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, values.Spread(core.Shape, weights)) |]
-        let product () =
-            let f =
-                Bregman.Core.Functions.SumTerm(
-                    layout.Count,
-                    [| Bregman.Core.Functions.GeneralTerm(Compiler.mapping values layout quadratic, true) |]
-                )
-            f.At(ReadOnlySpan(Array.zeroCreate layout.Count)) |> ignore
-            SymmetricProduct(fun v result -> f.Curvature(ReadOnlySpan v, Span result))
-        GramBound(layout.Count, parts, (if quadratic.Degree < 2 then null else product ()))
+            [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, above core weights) |]
+        GramBound(layout.Count, parts, (if quadratic.Degree < 2 then null else Quadratics.hessian values layout quadratic))
 
     member private c.Numeric(whole: Expr, groups: NormalForm.Term list list, options: Majorant list list) : Proved list =
         let isQuadratic (group: NormalForm.Term list) = group |> List.forall (fun term -> term.Value.Degree = 2)
@@ -204,8 +207,9 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
             | _, Ok b -> Ok b
             | _ -> first
 
-    /// For smooth terms. Failing that, the one that could not be bounded.
-    member c.Of(terms: NormalForm.Term list) : Result<Proved, Expr> =
+    /// The constant, or the term that could not be bounded.
+    member c.Of(smooth: NormalForm.Differentiable list) : Result<Proved, Expr> =
+        let terms = smooth |> List.map _.Term
         let join (parts: (Set<string> * NormalForm.Term list) list) (term: NormalForm.Term) =
             let touching, apart =
                 parts |> List.partition (fun (names, _) -> not (Set.intersect names term.Value.Variables).IsEmpty)

@@ -43,34 +43,37 @@ let private built (pair: Pairing) (x: Expr) : Expr =
 /// Pairings to try, the likeliest first. None of their kernels narrows the domain.
 let candidates (values: Values) (model: TypedModel) : Pairing seq =
     let given = Presets.chosen model
+    let variables = (Region.ofModel (Some values) model).Variables
     let fill (choose: Declared -> Presets.Chosen) =
-        [ for declared in model.Variables ->
+        [ for declared in variables ->
               given
               |> List.tryFind (fun k -> k.Variable.Name = declared.Name)
               |> Option.defaultWith (fun () -> choose declared) ]
     let preset (name: string) (declared: Declared) = Presets.preset model.ObjectiveAt name [] declared
     let plain = Pairing.make values model (fill (preset "energy"))
+    let conditions = Domain.conditions plain.Ranges [ plain.F ]
+    let inside = Domain.inside plain.Ranges conditions
     let fits (name: string) (declared: Declared) =
         match name with
         | "burg"
-        | "shannon" -> plain.Ranges.IsNonnegative declared.Symbol
+        | "shannon" -> inside.IsNonnegative declared.Symbol
         | "fermi_dirac"
         | "hellinger" -> declared.Set.IsBetween && (plain.Ranges.Of declared.Symbol).IsBounded
         | "ball" -> declared.Set.IsEuclideanBall
         | "logdet" -> declared.Set.IsSemidefinite || declared.Set.IsSpectrahedron
         | _ -> true
     let tailored (declared: Declared) =
-        match built plain declared.Symbol with
+        match built { plain with Ranges = inside } declared.Symbol with
         | h when h.IsConstant -> preset "energy" declared
         | h -> { Variable = declared; Name = Printer.text h; Formula = Some h; At = model.ObjectiveAt }
     let presets (names: string list) =
         names
-        |> Seq.filter (fun name -> List.exists (fits name) model.Variables)
+        |> Seq.filter (fun name -> List.exists (fits name) variables)
         |> Seq.map (fun name ->
             Pairing.make values model (fill (fun declared -> preset (if fits name declared then name else "energy") declared)))
     // Near a singularity the energy may have a constant, but a useless one.
     let isOpen, isSingular =
-        given.Length < model.Variables.Length, plain.Conditions |> List.exists (fun c -> c.Of.Degree = 1)
+        given.Length < model.Variables.Length, conditions |> List.exists (fun c -> c.Of.Degree = 1)
     seq {
         if isOpen && isSingular then
             yield! presets [ "shannon"; "burg" ]

@@ -53,9 +53,8 @@ let private gram (ranges: Ranges) (core: Expr) (weights: Expr) : Expr =
     | Some m when weights.Shape <> Scalar -> square (Matrices.opnorm ranges (Matrices.scaleRows (root weights) m))
     | _ -> mul (largest weights) (square (Matrices.normOf ranges core))
 
-let private variablesOf (e: Expr) : Expr list = varying e |> List.filter (fun part -> part.Node.IsSymbol)
 let private onSimplex (ranges: Ranges) (e: Expr) : bool =
-    match variablesOf e with
+    match Matrices.variablesOf e with
     | [ x ] -> (ranges.SetOf x).IsUnitSimplex
     | _ -> false
 
@@ -83,71 +82,99 @@ let private growth (line: Line) (second: Expr) : (int * Expr) list option =
         |> List.map (fun (d, all) -> d, unbroadcast (sum (List.map snd all)))
         |> List.sortBy fst)
 
-let private entrywise (ranges: Ranges) (wanted: Basis -> bool) (term: Expr) (core: Expr) (body: Expr) : Majorant seq =
-    let line = ranges.Line(Affine.placeholder core.Shape, core)
-    let z, second = line.T, Line.slope line (Line.slope line body)
-    let intro = "is `Σ φ(z)` with `z =` {1} and `φ''(z) =` {2}"
-    let shown, flat = [ core; Line.shortest line second ], lazy (RowBound.above line second)
-    let isPositive = Matrices.isNonnegative ranges core && List.forall ranges.IsNonnegative (variablesOf core)
+/// A term Σ φ(z), seen from an expression z.
+[<NoComparison; NoEquality>]
+type private Separable =
+    {
+        Term: Expr
+        Z: Expr
+        Line: Line
+        /// φ'', in the unknown of the line.
+        Second: Expr
+    }
+
+    member this.Rule(reason: string, bound: Expr, parts: (Basis * Expr) list) : Majorant =
+        rule
+            this.Term
+            ("is `Σ φ(z)` with `z =` {1} and `φ''(z) =` {2}" + reason)
+            [ this.Z; Line.shortest this.Line this.Second; bound ]
+            parts
+
+let private sumOver (ranges: Ranges) (term: Expr) (z: Expr) (body: Expr) : Separable =
+    let line = ranges.Line(Affine.placeholder z.Shape, z)
+    { Term = term; Z = z; Line = line; Second = Line.slope line (Line.slope line body) }
+
+/// The rules for a bounded φ''. They hold for z = K x + c with any c.
+let private bounded (ranges: Ranges) (wanted: Basis -> bool) (terms: Separable) : Majorant list * Majorant list =
+    let flat = lazy (RowBound.above terms.Line terms.Second)
+    let matrix = if onSimplex ranges terms.Z && wanted (Singular 1) then Matrices.matrixOf terms.Z else None
+    [ for c in Option.toList (if wanted (Radial 0) then flat.Value else None) do
+          { terms.Rule(", which is at most {3}", c, [ Radial 0, gram ranges terms.Z c ]) with
+              Gram = Some(terms.Z, (if terms.Second.IsConstant then unbroadcast terms.Second else c)) } ],
+    [ for m in Option.toList matrix do
+          for c in Option.toList flat.Value do
+              let reason = ", which is at most {3}, and `x` is on the simplex (Pinsker's inequality)"
+              terms.Rule(reason, c, [ Singular 1, Matrices.largestSquaredColumn m c ]) ]
+
+/// The rules for a φ'' that is singular at 0, in which the weights K_ij x_j / z_i must add up to at most 1.
+let private singular
+    (ranges: Ranges)
+    (wanted: Basis -> bool)
+    (image: Matrices.Positive)
+    (seen: Expr -> Separable)
+    : Majorant list =
+    let terms = seen image.Value
     // For a shift s ≥ 0, z ≤ z + s, and the bound may be simpler in z + s.
     let shifts =
-        zero
-        :: [ for leaf in Affine.leaves second do
-                 let part = Affine.strip leaf in
-                 if (ranges.Of part.Scale).Lo > 0.0 && ranges.IsNonnegative part.Offset then
-                     div part.Offset part.Scale ]
-    let singular (d: int) =
-        List.rev (List.distinct shifts)
-        |> List.tryPick (fun shift -> RowBound.above line (looseProduct [ power (add z shift) (Rational.Of d); second ]))
-    let own (whole: Expr -> Expr) (c: Expr) = if core.Node.IsSymbol then largest c else whole (broadcast core.Shape c)
-    seq {
-        for c in Option.toList (if wanted (Radial 0) then flat.Value else None) do
-            { rule term (intro + ", which is at most {3}") (shown @ [ c ]) [ Radial 0, gram ranges core c ] with
-                Gram = Some(core, (if second.IsConstant then unbroadcast second else c)) }
-        for c in Option.toList (if isPositive && wanted (Singular 2) then singular 2 else None) do
-            rule
-                term
-                (intro + "; `z = Kx` with `K ≥ 0` and `z² φ''(z)` is at most {3} (Jensen's inequality)")
-                (shown @ [ c ])
-                [ Singular 2, own total c ]
-        for c in Option.toList (if isPositive && wanted (Singular 1) then singular 1 else None) do
-            rule
-                term
-                (intro + "; `z = Kx` with `K ≥ 0` and `z φ''(z)` is at most {3} (Cauchy-Schwarz)")
-                (shown @ [ c ])
-                [ Singular 1, own (Matrices.largestColumn core) c ]
-        match
-            (if onSimplex ranges core && wanted (Singular 1) then
-                 Option.map2 (fun m c -> m, c) (Matrices.matrixOf core) flat.Value
-             else
-                 None)
-        with
-        | Some(m, c) ->
-            rule
-                term
-                (intro + ", which is at most {3}, and `x` is on the simplex (Pinsker's inequality)")
-                (shown @ [ c ])
-                [ Singular 1, Matrices.largestSquaredColumn m c ]
-        | None -> ()
-        for parts in
-            Option.toList (
-                if core.Variables.Count = 1 && not second.IsConstant && List.exists (Radial >> wanted) [ 2; 1; 4; 6; 8 ] then
-                    growth line second
-                else
-                    None
-            ) do
-            let reach =
-                Matrices.matrixOf core
-                |> Option.map Matrices.rowSquares
-                |> Option.defaultWith (fun () -> square (Matrices.normOf ranges core))
-            let bound = sum [ for d, c in parts -> mul c (power (unary Abs z) (Rational.Of d)) ]
-            rule
-                term
-                (intro + ", which is at most {3}, and `|z_i| ≤ ‖K_i‖ ‖x‖`")
-                (shown @ [ bound ])
-                [ for d, c in parts ->
-                      Radial d, gram ranges core (unbroadcast (mul c (power reach (Rational.Of d *. Rational.Half)))) ]
-    }
+        [ for leaf in Affine.leaves terms.Second do
+              let part = Affine.strip leaf
+              if (ranges.Of part.Scale).Lo > 0.0 && ranges.IsNonnegative part.Offset then
+                  div part.Offset part.Scale ]
+    let bound (d: int) =
+        let shifted (shift: Expr) = looseProduct [ power (add terms.Line.T shift) (Rational.Of d); terms.Second ]
+        if wanted (Singular d) then
+            List.rev (List.distinct (zero :: shifts)) |> List.tryPick (shifted >> RowBound.above terms.Line)
+        else
+            None
+    let own (whole: Expr -> Expr) (c: Expr) = if terms.Z.Node.IsSymbol then largest c else whole (broadcast terms.Z.Shape c)
+    [ for c in Option.toList (bound 2) do
+          terms.Rule(
+              "; `z = Kx` with `K ≥ 0` and `z² φ''(z)` is at most {3} (Jensen's inequality)",
+              c,
+              [ Singular 2, own total c ]
+          )
+      for c in Option.toList (bound 1) do
+          let reason = "; `z = Kx` with `K ≥ 0` and `z φ''(z)` is at most {3} (Cauchy-Schwarz)"
+          terms.Rule(reason, c, [ Singular 1, own (Matrices.largestColumn image) c ]) ]
+
+/// The rule for a φ'' that grows, in which z must vanish with x.
+let private growing (ranges: Ranges) (image: Affine.Homogeneous) (seen: Expr -> Separable) : Majorant list =
+    let terms = seen image.Value
+    [ for parts in Option.toList (growth terms.Line terms.Second) do
+          let reach =
+              Matrices.matrixOf terms.Z
+              |> Option.map Matrices.rowSquares
+              |> Option.defaultWith (fun () -> square (Matrices.normOf ranges terms.Z))
+          let weights (d: int) (c: Expr) = unbroadcast (mul c (power reach (Rational.Of d *. Rational.Half)))
+          terms.Rule(
+              ", which is at most {3}, and `|z_i| ≤ ‖K_i‖ ‖x‖`",
+              sum [ for d, c in parts -> mul c (power (unary Abs terms.Line.T) (Rational.Of d)) ],
+              [ for d, c in parts -> Radial d, gram ranges terms.Z (weights d c) ]
+          ) ]
+
+let private entrywise (ranges: Ranges) (wanted: Basis -> bool) (term: Expr) (core: Expr) (body: Expr) : Majorant list =
+    let direct, z = sumOver ranges term core body, Affine.placeholder core.Shape
+    let image, offset = Affine.exactly core
+    // Seen from K x, an offset that hides in the core is part of φ.
+    let seen (linear: Expr) =
+        if isZero offset then direct else sumOver ranges term linear (substitute z (add z offset) body)
+    let flat, onSimplex = bounded ranges wanted direct
+    let grows =
+        core.Variables.Count = 1 && not direct.Second.IsConstant && List.exists (Radial >> wanted) [ 2; 1; 4; 6; 8 ]
+    flat
+    @ (Matrices.positive ranges image |> Option.fold (fun _ positive -> singular ranges wanted positive seen) [])
+    @ onSimplex
+    @ (if grows then growing ranges image seen else [])
 
 let private softMax (ranges: Ranges) (term: Expr) (weight: Expr) (u: Expr) : Majorant list =
     let reason, half = "has the Hessian of a variance under the softmax weights", scale Rational.Half weight
@@ -166,20 +193,9 @@ let private softMax (ranges: Ranges) (term: Expr) (weight: Expr) (u: Expr) : Maj
 
 /// -logdet(C + V' diag(x) V) and -logdet(C + X), for a semidefinite C.
 let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) : Majorant list =
-    let rec isSemidefinite (e: Expr) =
-        match e.Node, factorsOf e with
-        | Symbol(_, _, definition), _ -> (ranges.SetOf e).IsSemidefinite || definition |> Option.exists isSemidefinite
-        | Sum(constant, terms), _ -> constant.IsZero && terms |> List.forall (fun (c, part) -> c.Sign > 0 && isSemidefinite part)
-        | Product _, (_, factors) ->
-            factors
-            |> List.forall (fun (factor, p) ->
-                if factor.Shape = Scalar then ranges.IsNonnegative factor else p.IsOne && isSemidefinite factor)
-        | Operation(Linear(Adjoint DiagonalOf), [ entries ]), _ -> ranges.IsNonnegative entries
-        | Operation(MatMul, [ a; b ]), _ -> a = transpose b
-        | _ -> isZero e
     let part = Affine.strip argument
     match part.Core.Node with
-    | _ when not (isSemidefinite part.Offset && part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale) -> []
+    | _ when not (Semidefinite.holds ranges part.Offset && part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale) -> []
     | Operation(Gram, [ p; x; q ]) when p = q && x.Node.IsSymbol && ranges.IsNonnegative x ->
         [ rule
               term
@@ -198,7 +214,7 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
     let line = { T = Anatomy.radius; Range = Interval.nonnegative; Constant = ranges.Of }
     seq {
         let c, form = multipleOf term
-        match Affine.formOf form with
+        match formOf form with
         | Some(u, m) when u.Degree = 1 && m.IsConstant ->
             rule
                 term
@@ -222,7 +238,7 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
 /// The bounds that hold for a term. Those on a basis that is not wanted may be left out.
 let ofTerm (ranges: Ranges) (isConcave: Expr -> bool) (wanted: Basis -> bool) (term: Term) : Majorant list =
     match term.Form with
-    | Entrywise(core, body) -> List.ofSeq (entrywise ranges wanted term.Value core body)
+    | Entrywise(core, body) -> entrywise ranges wanted term.Value core body
     | _ when isConcave term.Value -> [ rule term.Value "is concave" [] [] ]
     | SoftMax(weight, u) when u.Degree = 1 -> softMax ranges term.Value weight u
     | Determinant(weight, argument) when argument.Degree = 1 -> determinant ranges term.Value weight argument

@@ -1,4 +1,4 @@
-/// What can be said of the matrix K of an affine expression, as formulas in the data.
+/// What can be said of the matrix K of an affine expression K x + c, as formulas in the data.
 module internal Bregman.Dsl.Matrices
 
 open Bregman.Dsl.Build
@@ -64,21 +64,17 @@ let matrixOf (core: Expr) : Expr option =
               if x.Node.IsSymbol then
                   ofVariable x core ]
     match blocks with
-    | _ when List.exists Option.isNone blocks -> None
+    | _ when blocks.IsEmpty || List.exists Option.isNone blocks -> None
     | [ only ] -> only
     | _ -> Some(transpose (join [ for block in blocks -> transpose block.Value ]))
 
 /// A bound on the norm of a rearrangement of an array of the given shape.
 let rec gain (how: Rearrangement) (source: Shape) (target: Shape) : Expr =
-    let repeats selection =
-        match selection with
-        | Listed places -> places |> List.countBy id |> List.map snd |> List.max
-        | _ -> 1
     match how with
     | Broadcast -> root (count target)
     | Total -> root (count source)
     | SumAlong d -> root (ofDim (if d = 1 then source.Rows else source.Columns))
-    | Picked(rows, columns) -> root (integer (repeats rows * repeats columns))
+    | Picked(rows, columns) -> root (mul (integer rows.Repeats) (integer columns.Repeats))
     | Difference _ -> integer 2
     | Adjoint original -> gain original target source
     | _ -> one
@@ -99,7 +95,7 @@ let rec normOf (ranges: Ranges) (e: Expr) : Expr =
     | _ -> one
 
 /// Whether every entry of K is proved nonnegative.
-let rec isNonnegative (ranges: Ranges) (e: Expr) : bool =
+let rec private isNonnegative (ranges: Ranges) (e: Expr) : bool =
     match e.Node with
     | _ when e.IsConstant -> true
     | Sum(_, terms) -> terms |> List.forall (fun (c, term) -> term.IsConstant || (c.Sign > 0 && isNonnegative ranges term))
@@ -112,10 +108,27 @@ let rec isNonnegative (ranges: Ranges) (e: Expr) : bool =
         e.Children
         |> List.forall (fun child -> if child.IsConstant then ranges.IsNonnegative child else isNonnegative ranges child)
 
+/// An expression that is exactly K x, with K ≥ 0 and x ≥ 0.
+[<NoComparison>]
+type Positive =
+    private
+    | Positive of Expr
+
+    member this.Value: Expr = (let (Positive e) = this in e)
+
+let variablesOf (e: Expr) : Expr list = varying e |> List.filter _.Node.IsSymbol
+
+let positive (ranges: Ranges) (image: Affine.Homogeneous) : Positive option =
+    if isNonnegative ranges image.Value && List.forall ranges.IsNonnegative (variablesOf image.Value) then
+        Some(Positive image.Value)
+    else
+        None
+
 /// The largest entry of Kᵀw.
-let largestColumn (core: Expr) (weights: Expr) : Expr =
-    let variables = varying core |> List.filter (fun e -> e.Node.IsSymbol)
-    Derivative.gradients (broadcast core.Shape weights) core variables |> List.map largest |> List.reduce maximum
+let largestColumn (image: Positive) (weights: Expr) : Expr =
+    Derivative.gradients (broadcast image.Value.Shape weights) image.Value (variablesOf image.Value)
+    |> List.map largest
+    |> List.reduce maximum
 
 /// The squared norm of each row of a matrix.
 let rowSquares (m: Expr) : Expr =

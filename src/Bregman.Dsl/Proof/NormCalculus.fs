@@ -39,15 +39,23 @@ let private composed (ranges: Ranges) (g: Expr) (u: Expr) (inner: Sizes) : Sizes
       First = mul first inner.First
       Second = add (mul second (square inner.First)) (mul first inner.Second) }
 
+/// The exponent of a power that Leibniz's rule multiplies out.
+let private repeated (p: Rational) : int option = p.AsInt |> Option.filter (fun k -> k >= 1 && k <= 16)
+
+/// Whether each term of Leibniz's rule for a product has the norms of two arrays in it. By Cauchy-Schwarz the bound on
+/// such a product holds for the sum of its entries too.
+let private hasTwoArrays (e: Expr) : bool =
+    let arrays (factor: Expr, p: Rational) = if factor.Shape = Scalar then 0 else defaultArg (repeated p) 1
+    e.Node.IsProduct && List.sumBy arrays (snd (splitConstant e)) >= 2
+
 let private sizes (ranges: Ranges) : Expr -> Sizes =
     let step visit (e: Expr) =
         let ofPower (factor: Expr, p: Rational) =
-            match p.AsInt with
-            | Some k when k >= 1 && k <= 16 && Domain.isSmooth ranges factor ->
-                List.reduce times (List.replicate k (visit factor))
-            | _ when Domain.isSmooth ranges factor ->
-                composed ranges (power (Affine.placeholder factor.Shape) p) factor (visit factor)
-            | _ -> raise Untamed
+            match repeated p with
+            | _ when not (Domain.isSmooth ranges factor) -> raise Untamed
+            | Some k -> List.reduce times (List.replicate k (visit factor))
+            | None when p.IsZero -> still (root (count factor.Shape))
+            | None -> composed ranges (power (Affine.placeholder factor.Shape) p) factor (visit factor)
         match e.Node with
         | _ when e.IsConstant -> still (if isZero e then zero else norm e)
         | _ when e.Degree = 1 ->
@@ -71,13 +79,7 @@ let private sizes (ranges: Ranges) : Expr -> Sizes =
             Domain.isSmooth ranges e && u.Shape = e.Shape && others |> List.forall (fun other -> other.IsConstant)
             ->
             composed ranges (apply fn (Affine.placeholder e.Shape :: others)) u (visit u)
-        // By Cauchy-Schwarz, the bound on a product of two arrays holds for its sum too.
-        | Operation(Linear Total, [ inner ]) when
-            (snd (splitConstant inner)
-             |> List.sumBy (fun (factor, p) -> if factor.Shape = Scalar then 0 else max 0 (min 2 (defaultArg p.AsInt 0))))
-            >= 2
-            ->
-            visit inner
+        | Operation(Linear Total, [ inner ]) when hasTwoArrays inner -> visit inner
         | Operation(Linear how, [ inner ]) -> scaled (Matrices.gain how inner.Shape e.Shape) (visit inner)
         | Operation(Join, parts) -> List.reduce plus (List.map visit parts)
         | Operation(Convolve, [ kernel; inner ]) -> scaled (total (unary Abs kernel)) (visit inner)
@@ -85,9 +87,9 @@ let private sizes (ranges: Ranges) : Expr -> Sizes =
             factors
             |> List.map (fun factor -> if factor.IsConstant then still (Matrices.opnorm ranges factor) else visit factor)
             |> List.reduce times
-        | Operation(LogSumExp, [ inner ]) ->
+        | Operation((LogSumExp | LogSumExpAlong _), [ inner ]) ->
             let u = visit inner
-            { Value = add u.Value (unary Log (count inner.Shape))
+            { Value = add u.Value (mul (root (count e.Shape)) (unary Log (count inner.Shape)))
               First = u.First
               Second = add (scale Rational.Half (square u.First)) u.Second }
         | _ -> raise Untamed

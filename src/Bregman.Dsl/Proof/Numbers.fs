@@ -6,35 +6,47 @@ open Bregman.Core.Operators
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
-/// Vector arithmetic is done in intervals. The proofs apply matrix operations only to nonnegative terms, whose sums have a
-/// relative error of at most their length times the unit round-off; norms of matrices are verified.
+/// The most entries of a matrix whose norm is also bounded from below.
+let private maxDecomposed: float = 1e4
+
+/// A bound on the norm of a nonnegative matrix, which is at most the geometric mean of its largest row and column sums.
+let private normOfMagnitudes (map: LinearMap) : float =
+    let largestSum (along: LinearMap) = Array.max (IntervalProduct.magnitude along (Array.create along.Columns 1.0))
+    2.0 * sqrt (largestSum map) * sqrt (largestSum (map.Transpose()))
+
+/// The upper end is verified for the computed matrix, and widened by the norm of its round-off.
+let private operatorNorm (values: Values) (m: Expr) : Interval =
+    let computed =
+        Interval.power (Interval.make 0.0 (GramBound.Of(Maps.operator values.Get m).Largest())) Rational.Half
+    if Maps.isOpaque m then
+        computed
+    else
+        let plain = Enclosures values
+        let error = plain.RoundOff m
+        let upper =
+            Interval.add
+                computed
+                (Interval.point (if isZero error then 0.0 else normOfMagnitudes (Maps.operator values.Get error)))
+        let isSmall =
+            float (fst m.Shape.Sizes) * float (snd m.Shape.Sizes) <= maxDecomposed
+            && isNull Bregman.Core.Sharing.Ranks.Current
+        Interval.make (if isSmall then min upper.Hi (plain.Of(support OpNorm m)).[0].Lo else 0.0) upper.Hi
+
+/// The entries of a host's operator are unknown, so its products are trusted to ten digits of their largest entry.
+let private hostProduct (values: Values) (e: Expr) : Interval array =
+    let entries = (values.Dense e).ToArray()
+    let radius = 1e-10 * Bregman.Core.LinearAlgebra.Vec.MaxAbs(ReadOnlySpan entries)
+    entries |> Array.map (fun entry -> Interval.ball entry radius)
+
+/// Of a scalar formula. It is everything where the formula cannot be enclosed.
 let enclose (values: Values) : Expr -> Interval =
-    let step visit (e: Expr) : Interval array =
-        let stretched (child: Expr) (k: int) = (let all: Interval array = visit child in all[if all.Length = 1 then 0 else k])
-        let isLarge = e.Shape.IsGrid || e.Children |> List.exists (fun child -> child.Shape.IsGrid)
+    let given (e: Expr) =
         match e.Node with
-        | Operation(Support OpNorm, [ m ]) ->
-            [| Interval.power (Interval.make 0.0 (GramBound.Of(Maps.operator values.Get m).Largest())) Rational.Half |]
-        | Operation(Support Largest, [ inner ]) when not isLarge -> [| Array.reduce Interval.max (visit inner) |]
-        | Operation(Linear Total, [ inner ]) when not isLarge -> [| Array.reduce Interval.add (visit inner) |]
-        | Operation(Linear Broadcast, [ inner ]) when not isLarge -> Array.create e.Shape.Count (stretched inner 0)
-        | _ when not isLarge && (isElementwise e || e.Node.IsNumber || e = pi) ->
-            Array.init e.Shape.Count (fun k -> Functions.rangeOf (fun child -> stretched child k) e)
-        | Symbol _ -> (values.Dense e).ToArray() |> Array.map Interval.point
-        | _ ->
-            let length =
-                subexpressionsWhere (fun _ -> true) [ e ]
-                |> List.sumBy (fun part -> 2.0 * float (fst part.Shape.Sizes + snd part.Shape.Sizes))
-            let length =
-                length
-                + (e.Children
-                   |> List.sumBy (fun child ->
-                       if e.Shape = Scalar then float (fst child.Shape.Sizes) * float (snd child.Shape.Sizes) else 0.0))
-            (values.Dense e).ToArray()
-            |> Array.map (fun value ->
-                Interval.mul (Interval.point value) (Interval.make (1.0 - 3e-16 * length) (1.0 + 3e-16 * length)))
-    let visit = memoized step
-    fun e -> (visit e)[0]
+        | Operation(Support OpNorm, [ m ]) -> Some [| operatorNorm values m |]
+        | Operation(MatMul, [ a; _ ]) when Maps.isOpaque a && e.Shape.IsVector -> Some(hostProduct values e)
+        | _ -> None
+    let enclosures = Enclosures(values, given)
+    fun e -> enclosures.TryOf e |> Option.fold (fun _ -> Array.reduce Interval.hull) Interval.everything
 
 /// The number itself if it has few digits, else the next one above that has seven.
 let tidyUp (value: float) : float =

@@ -3,22 +3,26 @@ namespace Bregman.Dsl
 open Bregman.Dsl.Build
 open Bregman.Dsl.Typed
 
-/// The smooth part f of a model with one kernel for each variable, on the sets and inside both domains.
-/// Constraints play no part.
+/// The smooth part f of a model with one kernel for each variable, on the sets and inside both domains. Constraints
+/// count where they are bounds or amount to a set; the others play no part.
 [<NoComparison; NoEquality>]
 type internal Pairing =
     {
         Values: Values
         Variables: Declared list
+        /// The bounds that are not part of the variables' sets.
+        Bounds: Constraint list
         Kernels: Presets.Chosen list
         Smooth: NormalForm.Term list
         Others: NormalForm.Term list
+        /// Those of the bounds, the kernels and f that hold for every entry.
         Conditions: Domain.Condition list
         Ranges: Ranges
         Curvature: Curvature
         Capacities: Capacity list
-        /// Why no proof can start, if that is so.
-        Obstacle: string option
+        /// The terms of f, once they are proved differentiable on a convex domain and h is proved convex; or else why
+        /// no proof can start.
+        Premises: Result<NormalForm.Differentiable list, string>
     }
 
     member pair.F: Expr = sum [ for term in pair.Smooth -> term.Value ]
@@ -30,58 +34,85 @@ type internal Pairing =
     member pair.Constant: Constant = Constant(pair.Values, pair.Ranges, pair.Curvature, pair.Capacities)
 
 module internal Pairing =
-    /// The terms of the objective that are differentiable inside their domain, and the others.
-    let split (ranges: Ranges) (objective: Expr) : NormalForm.Term list * NormalForm.Term list =
-        let inside = Domain.inside ranges (Domain.conditions ranges [ objective ])
-        NormalForm.terms inside (Domain.settle ranges objective) |> List.partition (fun term -> term.IsSmooth)
+    /// The terms of the objective that are differentiable inside their domain, and the others. Only the domain of the
+    /// former may decide on which side of a kink a term lies, so the split is repeated until that domain stays the same.
+    let split (values: Values) (ranges: Ranges) (objective: Expr) : NormalForm.Term list * NormalForm.Term list =
+        let settled = Domain.settle ranges (Weights.confine values ranges objective)
+        let rec within (conditions: Domain.Condition list) =
+            let smooth, others = NormalForm.terms (Domain.inside ranges conditions) settled |> List.partition _.IsSmooth
+            let own =
+                Weights.certainConditions ranges [ for term in smooth -> term.Value ] |> List.map (fun c -> c.Of, c.Need)
+            let kept = conditions |> List.filter (fun c -> List.contains (c.Of, c.Need) own)
+            if kept.Length = conditions.Length then smooth, others else within kept
+        within (Weights.certainConditions ranges [ settled ])
+
+    /// What keeps a kernel from being proved convex on a convex domain.
+    let private faultsOf (declared: Ranges) (curvature: Curvature) (kernel: Anatomy) : string seq =
+        seq {
+            match Anatomy.examine declared kernel with
+            | Legendre.Fails why -> Errors.fail kernel.Chosen.At $"{kernel.Chosen.Name} is not a kernel: {why}"
+            | Legendre.Undecided why -> $"the kernel {kernel.Chosen.Name} is not proved to be one: {why}"
+            | Legendre.Holds -> ()
+            for part in kernel.Rest do
+                let hasConvexDomain =
+                    Domain.conditions declared [ part.Value ] |> List.forall (fun c -> curvature.IsConvex(c, declared))
+                if not (part.IsSmooth && hasConvexDomain && curvature.IsConvex part.Value) then
+                    $"the part {Printer.brief part.Value} of the kernel is not proved smooth and convex"
+        }
 
     let make (values: Values) (model: TypedModel) (kernels: Presets.Chosen list) : Pairing =
-        let variables = List.map Presets.confine kernels
-        let declared = Ranges(model.Constants @ variables, Some values, [])
-        let ofKernels = Domain.conditions declared (kernels |> List.choose (fun k -> k.Formula))
-        let outside = Domain.inside declared ofKernels
-        let smooth, others = split outside model.Objective
-        let own = Domain.conditions outside [ for term in smooth -> term.Value ]
+        let region =
+            Region.ofModel (Some values) { model with Variables = List.map (Presets.confine kernels) model.Variables }
+        let declared = Ranges(model.Constants @ region.Variables, Some values, [])
+        for kernel in kernels do
+            Option.iter (Assumptions.verifyKernel values kernel.At) kernel.Formula
+        let given =
+            [ for c in region.Bounds -> ({ Of = neg c.Gap; Need = Domain.Nonnegative; Node = c.Gap }: Domain.Condition) ]
+            @ Domain.conditions declared (kernels |> List.choose _.Formula)
+        let outside = Domain.inside declared given
+        let smooth, others = split values outside model.Objective
+        let roots = [ for term in smooth -> term.Value ]
+        let own = Weights.certainConditions outside roots
         let ranges = Domain.inside outside own
-        let curvature =
-            Curvature(ranges, fun e -> e.IsKnown && Quadratics.isConvex values [ for v in variables -> v.Symbol ] e)
+        let symbols = [ for v in region.Variables -> v.Symbol ]
+        let curvature = Curvature(ranges, fun e -> e.IsKnown && Quadratics.isConvex values ranges symbols e)
         let anatomies = List.map (Anatomy.ofChosen ranges) kernels
         let obstacles =
             seq {
                 for kernel in anatomies do
                     if not (Presets.isConvexByName kernel.Chosen) then
-                        match Anatomy.examine declared kernel with
-                        | Legendre.Fails why -> Errors.fail kernel.Chosen.At $"{kernel.Chosen.Name} is not a kernel: {why}"
-                        | Legendre.Undecided why -> $"the kernel {kernel.Chosen.Name} is not proved to be one: {why}"
-                        | Legendre.Holds -> ()
-                        for part in kernel.Rest do
-                            if not (part.IsSmooth && curvature.IsConvex part.Value) then
-                                $"the part {Printer.brief part.Value} of the kernel is not proved smooth and convex"
-                for condition in own do
+                        yield! faultsOf declared curvature kernel
+                for condition in Domain.conditions outside roots do
                     if not (curvature.IsConvex(condition, outside)) then
                         $"the domain of {Printer.brief condition.Node} is not proved convex"
             }
+        let examine () =
+            match Seq.tryHead obstacles with
+            | Some why -> Error why
+            | None ->
+                NormalForm.certify ranges curvature.IsConcave smooth
+                |> Result.mapError (fun kink -> $"{Printer.brief kink} is not proved differentiable where its base is zero")
         { Values = values
-          Variables = variables
+          Variables = region.Variables
+          Bounds = region.Bounds
           Kernels = kernels
           Smooth = smooth
           Others = others
-          Conditions = ofKernels @ own
+          Conditions = given @ own
           Ranges = ranges
           Curvature = curvature
-          Capacities = [ for kernel in anatomies -> Capacity(ranges, ofKernels @ own, kernel) ]
-          Obstacle =
-            Allowance.Within(1.5, fun () -> Seq.tryHead obstacles)
-            |> Option.defaultValue (Some "the examination of the kernel and the domain used up its budget") }
+          Capacities = [ for kernel in anatomies -> Capacity(ranges, given @ own, kernel) ]
+          Premises =
+            Allowance.Within(1.5, examine)
+            |> Option.defaultValue (Error "the examination of the kernel and the domain used up its budget") }
 
     /// The constant, or the reason why there is none.
     let prove (pair: Pairing) : Result<Proved, string> =
-        match pair.Obstacle with
-        | Some why -> Error why
-        | None ->
-            Allowance.Within(1.5, fun () -> pair.Constant.Of pair.Smooth)
+        pair.Premises
+        |> Result.bind (fun smooth ->
+            Allowance.Within(1.5, fun () -> pair.Constant.Of smooth)
             |> Option.map (
                 Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel")
             )
             |> Option.defaultWith (fun () ->
-                Error $"the search for a bound on the curvature of {Printer.brief pair.F} used up its budget")
+                Error $"the search for a bound on the curvature of {Printer.brief pair.F} used up its budget"))

@@ -36,7 +36,7 @@ let private substitutions (line: Line) (e: Expr) : (Line * Expr) seq =
             |> List.filter (fun leaf -> leaf.Degree = 1 && hasData leaf)
             |> List.distinctBy (fun leaf -> (Affine.strip leaf).Scale |> multipleOf |> snd)
         for u in List.truncate 2 parts do
-            let free = variable "the part" t.Shape
+            let free = dummy "part" t.Shape
             let own = Affine.strip u
             let swap (leaf: Expr) =
                 match

@@ -105,3 +105,13 @@ module internal Rational =
         let power = exponent - (if point < 0 then 0 else digits.Length - point - 1)
         let whole = BigInteger.Parse(digits.Replace(".", ""), Globalization.CultureInfo.InvariantCulture)
         Rational.Of(whole * BigInteger.Pow(10I, max power 0), BigInteger.Pow(10I, max -power 0))
+
+    /// The number that a finite double was most likely rounded from: a fraction with a small denominator, or else the
+    /// shortest decimal that gives it.
+    let intended (value: float) : Rational =
+        let isFraction (den: float) = abs value < 1e9 && Math.Round(value * den) / den = value
+        match List.tryFind isFraction [ 1.0 .. 64.0 ] with
+        | Some den -> Rational.Of(BigInteger(Math.Round(value * den)), BigInteger den)
+        | None ->
+            let parts = (abs value).ToString("R", Globalization.CultureInfo.InvariantCulture).Split 'E'
+            Rational.Of(Math.Sign value) *. ofDecimal parts[0] (if parts.Length > 1 then int parts[1] else 0)

@@ -171,7 +171,7 @@ let all: Map<string, Builtin> =
           "logsumexp", ofOne (fun e -> if e.Shape = Scalar then e else operation LogSumExp [ e ] Scalar)
           "dot", taking 2 2 (fun call -> { call with Arguments = List.map asColumn call.Arguments }.Aligned |> List.reduce dot)
           "kl", taking 2 2 relativeEntropy
-          "logdet", ofSquare (fun e -> operation LogDet [ e ] Scalar)
+          "logdet", ofSquare (fun e -> operation GeneralLogDet [ e ] Scalar)
           "inv", ofSquare (fun e -> operation Inverse [ e ] e.Shape)
           "trace", ofSquare trace
           "diag", taking 1 1 diagonalOrItsMatrix

@@ -131,18 +131,9 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
                 $"cannot multiply {Printer.brief a}, which is {a.Shape}, by {Printer.brief b}, which is {b.Shape}"
                 remedy
 
-    /// An exponent that has a value is taken as that number, since smoothness and convexity hang on it.
     member shapes.Raise(at: Position, a: Expr, b: Expr) : Expr =
-        let isValued = b.IsConstant && b.IsKnown && b.Shape = Scalar && not b.Node.IsNumber && not a.IsConstant
-        let exact (value: float) =
-            if abs value < 1e6 then
-                Rational.ofDecimal (value.ToString("F15", System.Globalization.CultureInfo.InvariantCulture)) 0
-            else
-                Rational.ofFloat value
-        if isValued && System.Double.IsFinite(values.Scalar b) then
-            power a (exact (values.Scalar b))
-        else
-            apply Pow (shapes.Align(at, "a power", [ a; b ]))
+        let pair = shapes.Align(at, "a power", [ a; b ])
+        Exponents.power values pair[0] pair[1]
 
     member shapes.Binary(at: Position, operator: Operator, a: Expr, b: Expr) : Expr =
         let both name (build: Expr -> Expr -> Expr) = (let pair = shapes.Align(at, name, [ a; b ]) in build pair[0] pair[1])

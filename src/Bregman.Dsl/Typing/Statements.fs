@@ -220,6 +220,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
               Starts = Map.empty
               Kernels = []
               Method = None
+              Symmetric = []
               Nonnegatives = []
               Places = expressions.Places }
         let model = List.fold step empty (List.filter (replaced >> not) inputs.Script.Statements @ inputs.Overrides)
@@ -241,7 +242,7 @@ let typeModel (inputs: Inputs) (known: Names.Scope) (values: Values) : TypedMode
             with Learned(name, value) ->
                 Error(typer.Dimensions.Add(name, value))
         match outcome with
-        | Ok model -> model
+        | Ok model -> Determinants.resolve values model
         | Error more -> attempt more
     attempt Map.empty
 

@@ -68,6 +68,8 @@ type TypedModel =
         Starts: Map<string, Position * Expr>
         Kernels: KernelSpec list
         Method: MethodSpec option
+        /// The square variables that have no symmetric set, but that logdet takes as symmetric.
+        Symmetric: Expr list
         /// Constants that a builtin needs to be nonnegative, with what to call them.
         Nonnegatives: (Expr * string * Position) list
         Places: Dictionary<Expr, Position>

@@ -1,0 +1,103 @@
+/// The sets of the variables, narrowed by the constraints that are really sets or bounds.
+module internal Bregman.Dsl.Region
+
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+open Bregman.Dsl.Typed
+
+[<NoComparison; NoEquality>]
+type Region =
+    {
+        Variables: Declared list
+        /// The bounds that no set holds: those on part of a large array, and those beside a set that is not a box.
+        Bounds: Constraint list
+    }
+
+/// The longest vector whose bounds on single entries are gathered into a box.
+let private maxGathered: int = 200
+
+/// Where the entries of a bound's core lie in its variable.
+let rec private placesOf (core: Expr) : int array =
+    match core.Node with
+    | Operation(Linear how, [ inner ]) -> Selections.sources how inner.Shape core.Shape |> Array.map (Array.get (placesOf inner))
+    | _ -> Array.init core.Shape.Count id
+
+let private isGathered (bound: Folding.Bound) : bool =
+    let core, x = bound.Part.Core, bound.Variable
+    core = x
+    || (core.IsKnown && not (x.Shape.IsGrid || core.Shape.IsGrid) && max x.Shape.Count core.Shape.Count <= maxGathered)
+
+/// The greatest of some lower bounds on a variable, each with the entries that it is for. It is -inf where there is none.
+let private greatest (x: Expr) (edges: (Expr * Expr) list) : Expr option =
+    let entryOf (k: int) (e: Expr) =
+        if e.Shape = Scalar then
+            e
+        else
+            index (Single(Size(k + 1))) (Single(Size 1)) (if e.Shape.IsRow then transpose e else e)
+    let at (j: int) =
+        [ for core, edge in edges do
+              for k, place in Array.indexed (placesOf core) do
+                  if place = j then
+                      entryOf k edge ]
+        |> function
+            | [] -> neg infinite
+            | all -> List.reduce maximum all
+    match edges with
+    | [] -> None
+    | _ when edges |> List.forall (fst >> (=) x) -> Some(edges |> List.map snd |> List.reduce maximum)
+    | _ when x.Shape = Scalar -> Some(at 0)
+    | _ ->
+        (let entries = List.init x.Shape.Count at in
+         Some(if (List.distinct entries).Length = 1 then entries.Head else join entries))
+
+/// A variable with the box that its set and its bounds make together; nothing if that may be empty.
+let private boxed (ranges: Ranges) (declared: Declared) (bounds: Folding.Bound list) : Declared option =
+    let x = declared.Symbol
+    let own (sign: Rational) =
+        match declared.Set with
+        | Between(lower, upper) -> [ (if sign.Sign > 0 then lower else neg upper) ] |> List.filter ((<>) (neg infinite))
+        | Nonneg
+        | Positive when sign.Sign > 0 -> [ zero ]
+        | _ -> []
+    // With the sign -1 it is the lower bound of -x.
+    let side (sign: Rational) =
+        [ for edge in own sign -> x, edge ]
+        @ [ for bound in bounds do
+                if ranges.IsNonpositive(scale sign bound.Part.Scale) then
+                    bound.Part.Core, unbroadcast (scale sign.Negated (div bound.Part.Offset bound.Part.Scale)) ]
+        |> greatest x
+    match side Rational.One, side minusOne with
+    | Some lower, None when isZero lower -> Some { declared with Set = Nonneg; SetText = "nonneg" }
+    | Some lower, Some upper when (let width = neg (add lower upper) in width.IsKnown && not (ranges.IsNonnegative width)) -> None
+    | lower, upper ->
+        let lower, upper = defaultArg lower (neg infinite), neg (defaultArg upper (neg infinite))
+        Some
+            { declared with
+                Set = Between(lower, upper)
+                SetText = $"box({Printer.brief lower}, {Printer.brief upper})" }
+
+let private describe (declared: Declared) : Declared =
+    match declared.Set with
+    | UnitSimplex -> { declared with SetText = "simplex" }
+    | EuclideanBall r -> { declared with SetText = $"ball({Printer.brief r})" }
+    | OneNormBall r -> { declared with SetText = $"l1ball({Printer.brief r})" }
+    | NuclearBall r -> { declared with SetText = $"nuclearball({Printer.brief r})" }
+    | _ -> declared
+
+let ofModel (values: Values option) (model: TypedModel) : Region =
+    let variables, _ = Folding.sets model (Ranges(model.Constants @ model.Variables, values, []))
+    let ranges = Ranges(model.Constants @ variables, values, [])
+    let bounds =
+        [ for c in model.Constraints do
+              for gap in (if c.IsEquality then [ c.Gap; neg c.Gap ] else [ c.Gap ]) do
+                  if gap.Degree = 1 then
+                      for bound in Option.toList (Folding.onEntries ranges c.At gap) ->
+                          { c with Gap = gap; IsEquality = false }, bound ]
+    let narrow (declared: Declared) =
+        let own = bounds |> List.filter (fun (_, bound) -> bound.Variable = declared.Symbol)
+        let gathered, others = own |> List.partition (fun (_, bound) -> Folding.isBoxed declared.Set && isGathered bound)
+        match (if gathered.IsEmpty then None else boxed ranges declared (List.map snd gathered)) with
+        | Some narrowed -> narrowed, List.map fst others
+        | None -> describe declared, List.map fst own
+    let narrowed, rest = List.unzip (List.map narrow variables)
+    { Variables = narrowed; Bounds = List.concat rest }

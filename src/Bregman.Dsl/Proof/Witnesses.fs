@@ -1,0 +1,132 @@
+/// Confirms in interval arithmetic that the curvature of f exceeds a multiple of that of h at a point.
+module internal Bregman.Dsl.Witnesses
+
+open System
+open Bregman.Core.LinearAlgebra
+open Bregman.Core.Solving
+open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
+open Bregman.Dsl.Typed
+
+/// Within round-off of its point and direction there is a point strictly inside the sets, the bounds and both domains,
+/// and a direction along the sets, whose ratio is at least its own.
+[<NoComparison; NoEquality>]
+type Confirmed =
+    private
+    | Confirmed of Witness
+
+    member this.Witness: Witness = (let (Confirmed witness) = this in witness)
+
+/// The entries of a margin whose bounds are finite.
+let private finitePart (values: Values) (margin: Expr) : Expr list =
+    let offsets = values.Spread(margin.Shape, fst (splitOffset margin))
+    match [| 0 .. offsets.Length - 1 |] |> Array.filter (fun k -> Double.IsFinite offsets[k]) with
+    | [||] -> []
+    | places -> [ (if places.Length = offsets.Length then margin else Selections.pick places margin) ]
+
+/// What must be positive, and what must be defined, at a point inside a variable's set.
+let private interiorOf (values: Values) (declared: Declared) : Expr list * Expr list =
+    let x, finite = declared.Symbol, finitePart values
+    let flat = lazy (reshape (Vector(Size x.Shape.Count)) x)
+    let last = lazy (index (Selection.Single(Size x.Shape.Count)) (Selection.Single(Size 1)) flat.Value)
+    match declared.Set with
+    | Nonneg
+    | Positive
+    | UnitSimplex -> [ x ], []
+    | Between(lower, upper) -> finite (sub x lower) @ finite (sub upper x), []
+    | EuclideanBall r -> finite (sub r (norm x)), []
+    | OneNormBall r -> finite (sub r (total (unary Abs x))), []
+    | NuclearBall r -> finite (sub r (if x.Shape.IsGrid then support Nuclear x else norm x)), []
+    | LorentzCone -> [ last.Value; sub (scale two (square last.Value)) (sumOfSquares x) ], []
+    | Semidefinite -> [], [ operation LogDet [ x ] Scalar ]
+    | Spectrahedron -> [ sub one (trace x) ], [ operation LogDet [ x ] Scalar ]
+    | Anything
+    | AtMostNonzero _ -> [], []
+
+/// The curvatures of f and h for a model with data, on the region where they are compared.
+type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
+    let layout = Maps.layoutOf [ for declared in pair.Variables -> declared.Symbol ]
+    let positives, defined = pair.Variables |> List.map (interiorOf pair.Values) |> List.unzip
+    let blocks (test: Declared -> bool) =
+        [ for v in List.filter test pair.Variables -> layout.OffsetOf v.Symbol, v.Symbol.Shape ]
+    let simplices = blocks _.Set.IsUnitSimplex
+    let matrices =
+        blocks (fun v -> v.Set.IsSemidefinite || v.Set.IsSpectrahedron || Determinants.isSymmetric model v.Symbol)
+
+    let largestIn (v: float array) (offset: int) (count: int) = [ offset .. offset + count - 1 ] |> List.maxBy (fun j -> abs v[j])
+
+    member _.Values: Values = pair.Values
+    member _.Layout: Maps.Layout = layout
+
+    /// The expressions that are positive inside the sets and bounds.
+    member _.Positives: Expr list =
+        List.concat positives @ List.collect (fun (c: Constraint) -> finitePart pair.Values (neg c.Gap)) pair.Bounds
+
+    /// The expressions that are defined inside the region.
+    member val Defined: Expr list = pair.F :: h :: List.concat defined
+
+    /// What the domains need besides, as p·log(p/q) does of q where p is 0.
+    member _.Nonnegatives: Expr list =
+        [ for c in pair.Conditions do
+              if c.Need = Domain.Nonnegative then
+                  c.Of ]
+
+    /// A vector with its symmetric matrices made exactly so.
+    member _.Symmetrised(v: float array) : float array =
+        let result = Array.copy v
+        for offset, shape in matrices do
+            Cholesky.Symmetrize(ReadOnlySpan(v, offset, shape.Count), fst shape.Sizes, Span(result, offset, shape.Count))
+        result
+
+    /// A box around a vector that holds one whose entries add up to exactly the given total on each simplex.
+    member c.Levelled(v: float array, total: float) : Interval array =
+        let box = c.Symmetrised v |> Array.map Interval.point
+        for offset, shape in simplices do
+            let free = largestIn v offset shape.Count
+            box[free] <- Interval.point 0.0
+            box[free] <- Array.sub box offset shape.Count |> Array.fold Interval.sub (Interval.point total)
+        box
+
+    /// The second derivatives of f and h along a direction, which is made to add up to exactly zero on each simplex.
+    member c.Curvatures(direction: float array) : Expr * Expr =
+        let d = c.Symmetrised direction
+        let along (x: Expr) =
+            let offset, count = layout.OffsetOf x, x.Shape.Count
+            let given = Selections.ofEntries "d" x.Shape (Array.sub d offset count)
+            if simplices |> List.exists (fst >> (=) offset) then
+                let free = largestIn d offset count - offset
+                sub
+                    given
+                    (mul
+                        (total given)
+                        (Selections.ofEntries "unit" x.Shape (Array.init count (fun j -> if j = free then 1.0 else 0.0))))
+            else
+                given
+        let directions = dict [ for x in layout.Variables -> x, along x ]
+        let bend = Derivative.along (fun x -> directions[x]) >> Derivative.along (fun x -> directions[x])
+        bend pair.F, bend h
+
+    /// Nothing unless the point is proved to be inside. Raises Unenclosable for a model that intervals cannot follow.
+    member c.Confirm(found: Witness) : Confirmed option =
+        // The box has an interior, so a point on a knee of the curvature stands for both of its sides.
+        let widened (a: Interval) = Interval.make (Math.BitDecrement a.Lo) (Math.BitIncrement a.Hi)
+        let at =
+            Enclosures.Within(pair.Values.Keeping(fun _ -> true), layout, c.Levelled(found.Point, 1.0) |> Array.map widened)
+        let holds (test: Interval -> bool) (e: Expr) = Array.forall test (at.Of e)
+        let isMet (condition: Domain.Condition) =
+            match condition.Need with
+            | Domain.Nonnegative -> holds (fun a -> a.Lo >= 0.0) condition.Of
+            | Domain.Nonzero when not condition.Node.Node.IsOperation ->
+                holds (fun a -> a.Size = 0.0 || not a.HasZero) condition.Of
+            | _ -> holds _.IsBounded condition.Node
+        let isInside =
+            List.forall (holds (fun a -> a.Lo > 0.0)) c.Positives
+            && List.forall (holds _.IsBounded) c.Defined
+            && List.forall isMet (Domain.conditions pair.Ranges.Unassuming c.Defined)
+        let top, bottom = c.Curvatures found.Direction
+        if isInside && holds (fun a -> a.Lo > 0.0) bottom then
+            let ratio = (Interval.div (at.Of top).[0] (at.Of bottom).[0]).Lo
+            Some(Confirmed(Witness(c.Symmetrised found.Point, c.Symmetrised found.Direction, ratio)))
+            |> Option.filter (fun _ -> Double.IsFinite ratio)
+        else
+            None
