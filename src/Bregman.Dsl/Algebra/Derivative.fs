@@ -35,7 +35,18 @@ let tidy (e: Expr) : Expr =
     else
         e
 
-let private times (a: Expr) (b: Expr) : Expr = if isZero a || isZero b then zero else tidy (looseProduct [ a; b ])
+/// sinh(u) over a power of cosh(u) is written with tanh(u), which does not overflow.
+let private withoutOverflow (e: Expr) : Expr =
+    let factors = snd (factorsOf e)
+    let quotient (factor: Expr, p: Rational) =
+        match factor with
+        | Unary Sinh u when p.IsOne && factors |> List.exists (fun (other, q) -> q.Sign < 0 && other = unary Cosh u) ->
+            Some(loosePowers [ e, p; factor, minusOne; unary Cosh u, p; unary Tanh u, p ])
+        | _ -> None
+    List.tryPick quotient factors |> Option.defaultValue e
+
+let private times (a: Expr) (b: Expr) : Expr =
+    if isZero a || isZero b then zero else looseProduct [ a; b ] |> withoutOverflow |> tidy
 
 let private symmetric (e: Expr) : Expr =
     match (snd (multipleOf e)).Node with

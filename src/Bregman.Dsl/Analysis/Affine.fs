@@ -16,6 +16,7 @@ let rec strip (whole: Expr) : Stripped =
         { inner with Scale = mul by inner.Scale; Offset = add (mul by inner.Offset) offset }
     let bare core = { Scale = one; Core = core; Offset = zero }
     match e.Node, splitOffset e, splitConstant e with
+    | _ when e.IsConstant -> bare e
     | Sum _, (offset, [ c, term ]), _ -> around (number c) offset (strip term)
     | Sum _, (offset, terms), _ ->
         // The hash, which depends on names, decides no more than the sign of the core.

@@ -1,0 +1,102 @@
+/// Runs generated cases, and keeps count of what they drew and of how they ended.
+module internal Bregman.Tests.Campaign
+
+open System
+open System.Collections.Generic
+open Expecto
+open Bregman.Dsl
+open Bregman.Dsl.Ast
+
+/// What a script or a formula uses of the language, by name.
+let rec wordsIn (syntax: Syntax) : string list =
+    let ofSubscript (subscript: Subscript) =
+        match subscript with
+        | All -> "[:]"
+        | One _ -> "[i]"
+        | Span(_, step, _) -> if step.IsSome then "[i:k:j]" else "[i:j]"
+    match syntax.Form with
+    | Name name
+    | Call(name, _, _) -> [ name ]
+    | Negate _ -> [ "negation" ]
+    | Transposed _ -> [ "transpose" ]
+    | Chain(_, rest) -> [ for operator, _, _ in rest -> string operator ]
+    | Subscript(_, subscripts) -> List.map ofSubscript subscripts
+    | Brackets _ -> [ "brackets" ]
+    | _ -> []
+    @ List.collect wordsIn (children syntax)
+
+let wordsOf (script: string) : string list =
+    Oracle.statementsOf script
+    |> List.collect (function
+        | Declare declaration -> List.collect wordsIn (Option.toList declaration.Set)
+        | Let(_, body) -> "let" :: wordsIn body
+        | Def(_, _, body) -> "def" :: wordsIn body
+        | Objective(_, body)
+        | KernelIs(body, _) -> wordsIn body
+        | SubjectTo links ->
+            links |> List.collect (fun (left, relation, right) -> string relation :: wordsIn left @ wordsIn right)
+        | _ -> [])
+
+let private casesOf<'Union> () : string list =
+    [ for case in Reflection.FSharpType.GetUnionCases(typeof<'Union>, Reflection.BindingFlags.NonPublic) -> case.Name ]
+
+/// Every operator, function and set, from the product's own tables, so that a new one must be drawn too.
+let language: string list =
+    casesOf<Operator> ()
+    @ casesOf<Relation> ()
+    @ List.ofSeq Builtins.all.Keys
+    @ List.ofSeq Typed.sets.Keys
+    @ [ "negation"; "transpose"; "brackets"; "[:]"; "[i]"; "[i:j]"; "[i:k:j]"; "end"; "pi"; "inf"; "let"; "def" ]
+
+/// A generated case: its text, the words in it, and a trial that names its outcomes or raises the evidence of a fault.
+[<NoComparison; NoEquality>]
+type Case = { Text: string; Words: string list; Try: unit -> string list }
+
+let private seed: int =
+    Environment.GetEnvironmentVariable "BREGMAN_SEED" |> Option.ofObj |> Option.fold (fun _ -> int) 1
+
+/// Case k has a random source of its own, so BREGMAN_CASE=k runs it alone.
+let private numbers (count: int) : int list =
+    match Environment.GetEnvironmentVariable "BREGMAN_CASE" with
+    | null -> [ 1 .. count * campaign ]
+    | listed -> [ for text in listed.Split ',' -> int text ]
+
+/// A long campaign shows each fault at once, past the test runner's buffer.
+let private log: IO.StreamWriter = new IO.StreamWriter(Console.OpenStandardError(), AutoFlush = true)
+
+/// With BREGMAN_TRACE set, every case is logged with its outcomes, so that two versions can be compared.
+let private isTraced: bool = not (isNull (Environment.GetEnvironmentVariable "BREGMAN_TRACE"))
+
+/// Any exception but a diagnostic is a fault. The cases that the product accepts must draw all the given words, and
+/// each given outcome must have at least its share of the cases.
+let run (name: string) (count: int) (words: string list) (shares: (string * float) list) (draw: Random -> Case) : Test =
+    test name {
+        let drawn, outcomes, faults = HashSet<string>(), ResizeArray<string>(), ResizeArray<string>()
+        for k in numbers count do
+            let case = draw (Random(seed * 1000003 + k))
+            let fault (evidence: string) =
+                faults.Add $"case {k}: {evidence}\n{case.Text}\n"
+                if campaign > 1 then
+                    log.WriteLine $"{name}, {Seq.last faults}"
+                [ "fault" ]
+            let found =
+                try
+                    let found = case.Try()
+                    drawn.UnionWith case.Words
+                    found
+                with
+                | :? ModelException -> [ "rejected" ]
+                | Oracle.Contradicted evidence -> fault evidence
+                | error ->
+                    fault
+                        $"""crash: {String.Join("\n", error.ToString().Split '\n' |> Seq.filter (fun line -> not (line.Contains "FSharp.Core")) |> Seq.truncate 5)}"""
+            if isTraced then
+                log.WriteLine $"""{name} {k}: {String.Join("; ", found)} | {case.Text.Replace("\n", " ;; ")}"""
+            outcomes.AddRange found
+            List.iter (Tally.count name) found
+        Expect.isTrue (faults.Count = 0) $"""{faults.Count} faults, such as {String.Join("\n", Seq.truncate 3 faults)}"""
+        Expect.isEmpty (words |> List.filter (drawn.Contains >> not)) $"never drawn: %A{List.except drawn words}"
+        for outcome, share in shares do
+            let found = outcomes |> Seq.filter ((=) outcome) |> Seq.length
+            Expect.isGreaterThanOrEqual (float found) (share * float (count * campaign)) $"cases that end as '{outcome}'"
+    }
