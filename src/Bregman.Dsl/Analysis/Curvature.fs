@@ -47,9 +47,10 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             | Sum(constant, terms), _ -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && isSum term)
             | Operation(Linear(Total | SumAlong _), [ inner ]), _ -> isSum inner
             | Product _, (weight, [ factor, q ]) when q.IsOne -> ranges.IsNonnegative weight && isSum factor
-            | Product _, (weight, [ factor, q ]) when q = p && ranges.IsNonnegative weight ->
+            // A higher power is the p-th power of a convex function.
+            | Product _, (weight, [ factor, q ]) when (q = p || (up && q > p)) && ranges.IsNonnegative weight ->
                 if up then
-                    c.HasConvexSize factor && (p.IsEven || ranges.IsNonnegative factor)
+                    c.HasConvexSize factor && (q.IsEven || ranges.IsNonnegative factor)
                 else
                     c.IsConcave factor
             | _ -> false

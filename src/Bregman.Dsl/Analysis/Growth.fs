@@ -61,18 +61,16 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
         let bounded (c: float) factor = { Order = { flat with Rate = Rational.ofFloat c }; Factor = factor }
         let degree = relative { flat with Logs = Rational.One } (visit u)
         let algebraic (c: float) factor = { Order = { flat with Power = Rational.ofFloat c }; Factor = factor }
-        if rest.Order <= flat then
-            { Order = { flat with Rate = rate }; Factor = (Functions.facts Exp).Range [ range rest ] }
-        elif slope.Hi < 0.0 then
-            bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
-        elif slope.Lo > 0.0 then
-            bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
-        elif degree.Hi < 0.0 then
-            algebraic (max degree.Hi -1e6) (Interval.make 0.0 1.0)
-        elif degree.Lo > 0.0 then
-            algebraic (min degree.Lo 1e6) (Interval.make 1.0 infinity)
-        else
-            level ((Functions.facts Exp).Range [ range (visit u) ])
+        let factor = (Functions.facts Exp).Range [ range rest ]
+        // A large offset may put the factor beyond the doubles, on the side that hides the growth or the decay.
+        let isLost =
+            start = eventually && (if rate.Sign > 0 then factor.HasZero else rate.Sign < 0 && not factor.IsBounded)
+        if rest.Order <= flat && not isLost then { Order = { flat with Rate = rate }; Factor = factor }
+        elif slope.Hi < 0.0 then bounded (max slope.Hi -1e6) (Interval.make 0.0 1.0)
+        elif slope.Lo > 0.0 then bounded (min slope.Lo 1e6) (Interval.make 1.0 infinity)
+        elif degree.Hi < 0.0 then algebraic (max degree.Hi -1e6) (Interval.make 0.0 1.0)
+        elif degree.Lo > 0.0 then algebraic (min degree.Lo 1e6) (Interval.make 1.0 infinity)
+        else level ((Functions.facts Exp).Range [ range (visit u) ])
     let logarithm (a: Enclosure) =
         let part (c: Rational) order = { Order = order; Factor = Interval.ofRational c }
         let doubleLog =

@@ -139,8 +139,8 @@ let apart (term: Term) : Term list =
                     Form = Entrywise(core, scale c part) } ]
     | _ -> [ term ]
 
-/// A term that is proved continuously differentiable inside its domain, so that a bound on its Hessian where that exists
-/// is a bound on its curvature.
+/// A term that is proved continuously differentiable inside its domain, apart from concave summands. So an upper bound
+/// on its Hessian, where that exists, bounds its curvature.
 [<NoComparison>]
 type Differentiable =
     private
@@ -151,8 +151,12 @@ type Differentiable =
 /// The proofs for some terms, or else the first part of them that may have a kink.
 let certify (ranges: Ranges) (isConcave: Expr -> bool) (terms: Term list) : Result<Differentiable list, Expr> =
     let kinksOf (term: Term) =
+        let hidden (summand: Expr) =
+            match Smoothness.hiddenKinks ranges isConcave (varying summand) with
+            | _ :: _ when isConcave summand -> []
+            | kinks -> kinks
         if term.IsSmooth then
-            Smoothness.hiddenKinks ranges isConcave (varying term.Value)
+            snd (termsOf term.Value) |> List.collect (fun (c, part) -> hidden (scale c part))
         else
             [ term.Value ]
     match List.collect kinksOf terms with

@@ -222,7 +222,11 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
             for u in (Functions.facts fn).Domain arguments do
                 if not u.IsConstant then
                     require (fun signs -> signs.Lo > 0.0) u
-            apply fn (List.map visit arguments)
+            // It is 1 + u that may be known to vanish at the origin.
+            if fn = Log1p && not path.Vanishing.IsEmpty then
+                unary Log (visit (add one arguments.Head))
+            else
+                apply fn (List.map visit arguments)
         | _ -> raise Opaque
 
     /// The formula of some entries of one class.

@@ -14,8 +14,24 @@ let private maxRecomputed: int = 200
 /// The gradient of a quadratic, whose linear part is its Hessian.
 let private gradientOf (layout: Maps.Layout) (e: Expr) : Expr = flatten (Derivative.gradients one e layout.Variables)
 
-/// The Hessian of a quadratic, as a map.
-let hessian (values: Values) (layout: Maps.Layout) (e: Expr) : LinearMap = Maps.linearPart values.Get layout (gradientOf layout e)
+/// Whether the scalars and vectors that multiply the variables of an affine expression are computed to twelve digits.
+/// One that is a sum of data may have cancelled, which the entries of its map do not show.
+let hasAccurateWeights (values: Values) (affine: Expr) : bool =
+    let enclosures = Enclosures values
+    let isAccurate (a: Interval) = a.Radius <= 1e-12 * a.Size
+    varying (fst (Affine.exactly affine)).Value
+    |> List.collect _.Children
+    |> List.map unbroadcast
+    |> List.filter (fun weight -> weight.IsConstant && not (weight.Shape.IsGrid || Enclosures.IsStored weight))
+    |> List.forall (enclosures.TryOf >> Option.exists (Array.forall isAccurate))
+
+/// The Hessian of a quadratic, as a map, if its weights are accurate.
+let hessian (values: Values) (layout: Maps.Layout) (e: Expr) : LinearMap option =
+    let gradient = gradientOf layout e
+    if hasAccurateWeights values gradient then
+        Some(Maps.linearPart values.Get layout gradient)
+    else
+        None
 
 /// Gershgorin's test, which keeps a sparse matrix sparse, on the matrix as it is and with its diagonal scaled to ones.
 let private isDominant (values: Values) (m: Expr) : bool =
@@ -51,15 +67,17 @@ let private enclosedColumn (values: Values) (layout: Maps.Layout) (linear: Expr)
 /// Columns that cancel are enclosed, and their uncertainty is taken off the diagonal: an error r in place (i, j) is
 /// covered by r·s_i/s_j and r·s_j/s_i, for any positive scales s.
 let private byHessian (values: Values) (layout: Maps.Layout) (e: Expr) : bool =
-    let n, map = layout.Count, hessian values layout e
+    let n, gradient = layout.Count, gradientOf layout e
+    let map = Maps.linearPart values.Get layout gradient
     let entries = columnsOf map
     let doubtful =
         match map.Magnitude 1 with
+        | _ when not (hasAccurateWeights values gradient) -> [ 0 .. n - 1 ]
         | null -> []
         | sizes -> cancelling entries (columnsOf sizes) n
     let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
     let losses = Array.zeroCreate<float> n
-    let linear = lazy ((fst (Affine.exactly (gradientOf layout e))).Value)
+    let linear = lazy ((fst (Affine.exactly gradient)).Value)
     let charge (j: int) (column: Interval array) =
         for i in 0 .. n - 1 do
             let error = (Interval.sub column[i] (Interval.point entries[j * n + i])).Size

@@ -131,6 +131,10 @@ let private asPolynomial (line: Line) (e: Expr) : (Expr * Rational list * Interv
             )
     | _ -> None
 
+/// Whether an expression is a nonzero multiple of a function that is positive everywhere.
+let private isExponential (e: Expr) : bool =
+    [ Exp; Sigmoid; Softplus ] |> List.exists (fun fn -> ((|Unary|_|) fn (snd (multipleOf e))).IsSome)
+
 /// The sign that an expression keeps on one piece, or 0 if none is proved. If strict, it is nowhere zero.
 let rec private signOn (strict: bool) (piece: Line) (e: Expr) : int =
     let range = Line.enclose piece e
@@ -154,8 +158,11 @@ let rec private signOn (strict: bool) (piece: Line) (e: Expr) : int =
     | _ when e.IsConstant -> 0
     | c, factors when factors <> [ e, Rational.One ] ->
         factors |> List.fold (fun sign factor -> if sign = 0 then 0 else sign * ofFactor factor) c.Sign
-    | _ when [ Exp; Sigmoid; Softplus ] |> List.exists (fun fn -> ((|Unary|_|) fn e).IsSome) -> 1
+    | _ when isExponential e -> 1
     | _ when exactly.Value <> 0 -> exactly.Value
+    // A zero inside the piece would be an extremum, at which the slope vanishes.
+    | _ when strict && not e.IsPartial && (range.Lo >= 0.0 || range.Hi <= 0.0) && isExponential (Line.slope piece e) ->
+        if range.Lo >= 0.0 then 1 else -1
     | _ ->
         if searched 1 then 1
         elif searched -1 then -1

@@ -17,20 +17,12 @@ let private converges (line: Line) (upper: bool) (e: Expr) : bool option =
     let harmonic: Growth.Order = { Rate = Rational.Zero; Power = minusOne; Logs = minusOne }
     Line.leading line upper e
     |> Seq.tryPick (fun found ->
-        if found.Order < harmonic && found.Factor.IsBounded then Some true
+        if found.Factor.Size = 0.0 || (found.Order < harmonic && found.Factor.IsBounded) then Some true
         elif found.Order >= harmonic && not found.Factor.HasZero then Some false
         else None)
 
-/// Logarithms that cancel in a limit do so exactly in its exponential.
-let limitOf (line: Line) (upper: bool) (e: Expr) : Interval =
-    match Line.limit line upper e with
-    | found when found.IsPoint || (found.IsBounded && found.Hi - found.Lo <= 1e-13 * found.Size) -> found
-    | found ->
-        let exponential = Line.limit line upper (unary Exp e)
-        if exponential.Lo > 0.0 && exponential.IsBounded then
-            Interval.meet found ((Functions.facts Log).Range [ exponential ])
-        else
-            found
+let private isTight (limit: Interval) : bool =
+    limit.IsBounded && limit.Hi - limit.Lo <= 1e-13 * (if limit.HasZero then 1.0 else limit.Size)
 
 /// The numbers that a tight enclosure may stand for, the simplest first.
 let private namesOf (limit: Interval) : Expr list =
@@ -48,28 +40,63 @@ let private namesOf (limit: Interval) : Expr list =
     else
         List.choose simple [ one; pi ] @ [ number (Rational.intended digits) ]
 
+/// The limit of one summand, with its exact value if the difference from that is proved to vanish. Logarithms that
+/// cancel in a limit do so exactly in its exponential.
+let private summandLimit (line: Line) (upper: bool) (e: Expr) : Interval * Expr option =
+    let direct = Line.limit line upper e
+    let limit =
+        if isTight direct then
+            direct
+        else
+            Interval.meet direct ((Functions.facts Log).Range [ Line.limit line upper (unary Exp e) ])
+    let isLimit (value: Expr) =
+        [ looseSum [ e; neg value ]
+          looseSum [ square e; neg (square value) ]
+          sub (unary Exp (looseSum [ e; neg value ])) one ]
+        |> List.exists (fun difference -> (Line.limit line upper difference).Size = 0.0)
+    match e with
+    | Unary Atan u when (let far = Line.limit line upper u in far.IsPoint && not far.IsBounded) ->
+        limit, Some(scale (if limit.Lo > 0.0 then Rational.Half else Rational.Half.Negated) pi)
+    | _ -> limit, (if isTight limit then List.tryFind isLimit (namesOf limit) else None)
+
+/// Encloses a limit, and gives its exact value where that is proved: summand by summand, or else as a whole.
+let limitOf (line: Line) (upper: bool) (e: Expr) : Interval * Expr option =
+    let offset, terms = splitOffset e
+    let logs, others = terms |> List.partition (fun (_, term) -> ((|LogOf|_|) term).IsSome)
+    let groups =
+        others
+        @ [ for size, all in logs |> List.groupBy (fun (c, _) -> c.Abs) ->
+                size, ofTerms Rational.Zero [ for c, term in all -> c /. size, term ] ]
+    let limits = [ for c, part in groups -> c, summandLimit line upper part ]
+    let enclosure =
+        limits
+        |> List.fold
+            (fun total (c, (limit, _)) -> Interval.add total (Interval.mul (Interval.ofRational c) limit))
+            (Line.enclose line offset)
+    if limits |> List.forall (snd >> snd >> Option.isSome) then
+        let value = looseSum (offset :: [ for c, (_, exact) in limits -> scale c exact.Value ])
+        Line.enclose line value, Some value
+    elif isTight enclosure then
+        enclosure, None
+    else
+        summandLimit line upper e
+
 /// For h on a line whose finite ends are steep. The limit of h' is finite if h'' is integrable, and then h* is finite
 /// there if t·h'' is, since h*(h'(t)) = t h'(t) - h(t) has that derivative.
 let endOf (line: Line) (upper: bool) (h: Expr) : End =
     let slope = Line.slope line h
-    let bend = Line.slope line slope
-    let isLimit (value: Expr) =
-        [ looseSum [ slope; neg value ]
-          looseSum [ square slope; neg (square value) ]
-          sub (unary Exp (looseSum [ slope; neg value ])) one ]
-        |> List.exists (fun difference -> (Line.limit line upper difference).Size = 0.0)
-    if Double.IsFinite(if upper then line.Range.Hi else line.Range.Lo) then
+    let bend, direct = Line.slope line slope, lazy (Line.limit line upper slope)
+    if
+        Double.IsFinite(if upper then line.Range.Hi else line.Range.Lo)
+        || (direct.Value.IsPoint && not direct.Value.IsBounded)
+    then
         Infinite
     else
-        let limit = limitOf line upper slope
-        let isTight =
-            limit.IsBounded && limit.Hi - limit.Lo <= 1e-13 * max limit.Size (if limit.HasZero then 1.0 else 0.0)
-        let exact = lazy (List.tryFind isLimit (namesOf limit))
-        match (if isTight then converges line upper (mul line.T bend) else None) with
-        | _ when (limit.IsPoint && not limit.IsBounded) || (not isTight && converges line upper bend = Some false) -> Infinite
-        | Some isClosed when exact.Value.IsSome -> Finite(exact.Value.Value, limit, true, isClosed)
-        | Some isClosed when not limit.HasZero -> Finite((namesOf limit).Head, limit, false, isClosed)
-        | _ -> Unknown limit
+        match limitOf line upper slope, converges line upper (mul line.T bend) with
+        | (limit, Some value), Some isClosed -> Finite(value, limit, true, isClosed)
+        | (limit, None), Some isClosed when isTight limit && not limit.HasZero ->
+            Finite((namesOf limit).Head, limit, false, isClosed)
+        | (limit, _), _ -> if converges line upper bend = Some false then Infinite else Unknown limit
 
 /// The interior of the domain of h*, if its ends are known exactly.
 let private interior (lower: End) (upper: End) : Span option =
@@ -89,7 +116,17 @@ let areProved (span: Span) (t: Expr, slope: Expr) (lower: End, upper: End) (y: E
             [ for a in Option.toList span.Lower -> sub inverse a ]
             @ [ for b in Option.toList span.Upper -> sub b inverse ]
         let error = along (looseSum [ Arrays.substitute t inverse slope; neg y ])
-        let vanishes (piece: Line, form: Expr) = isZero (Line.together piece (Conjugate.tidy (Line.isNonnegative piece) form))
+        let settle (piece: Line) (part: Expr) =
+            match part with
+            | Unary Tanh (Unary Atanh u) -> Some u
+            | Unary Sign u when Supremum.isPositiveBetweenCuts piece u -> Some one
+            | Unary Sign u when Supremum.isPositiveBetweenCuts piece (neg u) -> Some(neg one)
+            | _ -> None
+        let vanishes (piece: Line, form: Expr) =
+            Arrays.replace (settle piece) form
+            |> Conjugate.tidy (Line.isNonnegative piece)
+            |> Line.together piece
+            |> isZero
         let isFiniteAt (cut: float) (e: Expr) = Double.IsFinite(Span.valueAt cut (along e))
         let pieces = Line.pieces line error
         List.forall vanishes pieces

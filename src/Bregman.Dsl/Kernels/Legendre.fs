@@ -21,7 +21,10 @@ let private exactLimit (piece: Line) (upper: bool) (e: Expr) : Expr option =
     let isRegular (node: Expr) =
         let isClear (u: Expr, _, isStrict: bool) =
             (node.Node.IsProduct && not isStrict) || not (Line.evaluator piece u (Interval.point edge)).HasZero
-        ((|Unary|_|) Sign node).IsNone && List.forall isClear (Domain.needsOf node)
+        match node with
+        | Unary Sign (Unary Pos u)
+        | Unary Sign u -> isClear (u, Domain.Nonzero, true)
+        | _ -> List.forall isClear (Domain.needsOf node)
     let ofTerm (c: Rational, term: Expr) =
         if List.forall isRegular (varying term) then
             Some(scale c (Arrays.substitute piece.T (ofFloat edge) term))
@@ -114,6 +117,17 @@ let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
         else
             Undecided "it has a kink whose place is not known exactly"
     first (Seq.concat [ Seq.map joint (List.pairwise pieces); Seq.map bends pieces; Seq.map hidden pieces ])
+
+/// A short stretch near one of some points on which a formula is proved to be defined and strictly concave.
+let concaveNear (t: Expr) (points: float list) (h: Expr) : Finding option =
+    let second = Derivative.entrywise t (Derivative.entrywise t h)
+    let isConcaveAt (point: float) =
+        let line = { T = t; Range = Interval.ball point (1e-9 * abs point); Constant = fun _ -> Interval.everything }
+        let span = { Lower = Some(ofFloat line.Range.Lo); Upper = Some(ofFloat line.Range.Hi) }
+        point <> 0.0 && (Line.enclose line second).Hi < 0.0 && NaturalDomain.isDefinedOn span h = Some true
+    points
+    |> List.tryFind isConcaveAt
+    |> Option.map (fun point -> Fails $"it is not convex: its second derivative is negative at t = {Errors.number point}")
 
 /// The slope runs to infinity at each finite end.
 let isSteep (line: Line) (place: float -> string) (h: Expr) : Finding =

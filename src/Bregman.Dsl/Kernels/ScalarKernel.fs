@@ -81,7 +81,10 @@ module internal ScalarKernel =
             match domain.Spans with
             | _ when h.IsConstant -> Legendre.Fails "it is constant"
             | _ when not domain.IsProved ->
-                Legendre.Undecided "its domain could not be determined; choose a part of it with --domain"
+                Legendre.concaveNear t (List.collect Span.samples domain.Spans) h
+                |> Option.defaultValue (
+                    Legendre.Undecided "its domain could not be determined; choose a part of it with --domain"
+                )
             | [] -> Legendre.Fails "it is finite on no interval"
             | [ _ ] -> Legendre.decide line place (if along t = t then h else Conjugate.tidy (fun _ -> false) (along h))
             | _ -> Legendre.Fails "its domain is not one interval; choose one with --domain"
@@ -97,7 +100,7 @@ module internal ScalarKernel =
     /// h* at an end of its domain where it is finite: the limit of y t - h(t), or the closed form there.
     let private atEnd (kernel: ScalarKernel) (dual: Dual) (upper: bool) (edge: Expr) : float =
         let line, along = Span.straighten (fun _ -> Interval.everything) t kernel.Span
-        let limit = Duality.limitOf line upper (along (looseSum [ mul edge t; neg kernel.Formula ]))
+        let limit, _ = Duality.limitOf line upper (along (looseSum [ mul edge t; neg kernel.Formula ]))
         let ofForm (conjugate: Expr) =
             let inside = if upper then { Lower = None; Upper = Some edge } else { Lower = Some edge; Upper = None }
             NaturalDomain.limitAt inside upper conjugate

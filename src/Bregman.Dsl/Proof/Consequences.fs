@@ -40,7 +40,7 @@ let strongConvexity (pair: Pairing) : float option =
         let all = Arrays.join [ for declared in pair.Variables -> Arrays.total declared.Symbol ]
         let isSmall = (pair.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)) <= 500
         if quadratic.Degree = 2 && isSmall && pair.Kernels |> List.forall (fun k -> k.Name = "energy") then
-            -pair.Constant.Spectral(all, [], neg quadratic).Largest()
+            pair.Constant.Spectral(all, [], neg quadratic) |> Option.fold (fun _ bound -> -bound.Largest()) 0.0
         else
             0.0
     if

@@ -131,14 +131,19 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
                   formula (basesOf chosen |> List.map snd |> List.reduce maximum) (stepsOf chosen @ [ split ]) ]
 
     /// The largest eigenvalue of the sum of the terms' constant majorants, verified on the numbers.
-    member _.Spectral(whole: Expr, grams: (Expr * Expr) list, quadratic: Expr) : GramBound =
+    member _.Spectral(whole: Expr, grams: (Expr * Expr) list, quadratic: Expr) : GramBound option =
         let layout = Maps.layoutOf [ for capacity in involved whole -> capacity.Kernel.X ]
         let above (core: Expr) (weights: Expr) =
             Enclosures(values).TryOf(broadcast core.Shape weights)
             |> Option.fold (fun _ -> Array.map _.Hi) (Array.create core.Shape.Count infinity)
         let parts =
             [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, above core weights) |]
-        GramBound(layout.Count, parts, (if quadratic.Degree < 2 then null else Quadratics.hessian values layout quadratic))
+        if not (grams |> List.forall (fst >> Quadratics.hasAccurateWeights values)) then
+            None
+        elif quadratic.Degree < 2 then
+            Some(GramBound(layout.Count, parts, null))
+        else
+            Quadratics.hessian values layout quadratic |> Option.map (fun rest -> GramBound(layout.Count, parts, rest))
 
     member private c.Numeric(whole: Expr, groups: NormalForm.Term list list, options: Majorant list list) : Proved list =
         let isQuadratic (group: NormalForm.Term list) = group |> List.forall (fun term -> term.Value.Degree = 2)
@@ -152,29 +157,24 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
             || found
                |> List.exists (fun (_, majorant) ->
                    majorant |> Option.forall (fun m -> (Matrices.matrixOf (fst m.Gram.Value)).IsNone))
-        [ for factor in Option.toList (covering whole (Radial 0)) do
-              if
-                  whole.IsKnown
-                  && factor.IsKnown
-                  && needed
-                  && found |> List.forall (fun (group, majorant) -> majorant.IsSome || isQuadratic group)
-              then
-                  let grams = List.choose snd found
-                  let bound =
-                      c.Spectral(
-                          whole,
-                          [ for majorant in grams -> majorant.Gram.Value ],
-                          sum
-                              [ for group, majorant in found do
-                                    if majorant.IsNone then
-                                        for term in group -> term.Value ]
-                      )
-                  let largest = max 0.0 (bound.Largest())
-                  let text =
-                      $"Summed as matrices, these bounds and the constant Hessians of the quadratic terms have no eigenvalue above {Errors.number (Numbers.tidyUp largest)}, by {bound.Method}; and `I` is at most {{0}} times `∇²h`."
-                  { Formula = None
-                    Value = Some((Interval.mul (Interval.point largest) (enclose factor)).Hi)
-                    Steps = [ for majorant in grams -> majorant.Step ] @ [ Prose.step text [ factor ] ] } ]
+        let grams = List.choose snd found
+        let quadratic = found |> List.filter (snd >> Option.isNone) |> List.collect fst |> List.map _.Value |> sum
+        let proof (factor: Expr) (bound: GramBound) =
+            let largest = max 0.0 (bound.Largest())
+            let text =
+                "Summed as matrices, these bounds and the constant Hessians of the quadratic terms have no eigenvalue "
+                + $"above {Errors.number (Numbers.tidyUp largest)}, by {bound.Method}; and `I` is at most {{0}} times `∇²h`."
+            { Formula = None
+              Value = Some((Interval.mul (Interval.point largest) (enclose factor)).Hi)
+              Steps = [ for majorant in grams -> majorant.Step ] @ [ Prose.step text [ factor ] ] }
+        let applies =
+            whole.IsKnown
+            && needed
+            && found |> List.forall (fun (group, majorant) -> majorant.IsSome || isQuadratic group)
+        covering whole (Radial 0)
+        |> Option.filter (fun factor -> applies && factor.IsKnown)
+        |> Option.bind (fun factor -> c.Spectral(whole, grams |> List.map _.Gram.Value, quadratic) |> Option.map (proof factor))
+        |> Option.toList
 
     member private c.Grouped(groups: NormalForm.Term list list) : Result<Proved, Expr> =
         let terms = List.concat groups

@@ -237,9 +237,13 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
 
 /// The bounds that hold for a term. Those on a basis that is not wanted may be left out.
 let ofTerm (ranges: Ranges) (isConcave: Expr -> bool) (wanted: Basis -> bool) (term: Term) : Majorant list =
+    let concave = rule term.Value "is concave" [] []
     match term.Form with
-    | Entrywise(core, body) -> entrywise ranges wanted term.Value core body
-    | _ when isConcave term.Value -> [ rule term.Value "is concave" [] [] ]
+    | Entrywise(core, body) ->
+        match entrywise ranges wanted term.Value core body with
+        | [] when isConcave term.Value -> [ concave ]
+        | found -> found
+    | _ when isConcave term.Value -> [ concave ]
     | SoftMax(weight, u) when u.Degree = 1 -> softMax ranges term.Value weight u
     | Determinant(weight, argument) when argument.Degree = 1 -> determinant ranges term.Value weight argument
     | _ -> List.ofSeq (general ranges term.Value)

@@ -1,0 +1,167 @@
+/// Rules are applied only where their premises hold. Each case here once looked like a premise and was not one.
+module internal Bregman.Tests.PremiseTests
+
+open System
+open Expecto
+open Bregman.Dsl
+
+let private check (text: string) = (parse text).CheckLc()
+let private isConvex (text: string) = (parse text).Compile().Structure.Doubt.Value.IsNone
+
+/// A formula's value on the data of a header.
+let private valueOf (header: string) (formula: string) =
+    (parse $"{header} ;; var unused ;; minimize unused + ({formula})").Compile().Value.Invoke(ReadOnlySpan [| 0.0 |])
+
+let private offsets =
+    let nonneg = "data A: nonneg = [1, 2; 3, 1] ;; var x[2]: nonneg ;; "
+    [ for argument in [ "A*(x - 1)"; "(x - 1)[1:1]"; "A*[x[1]; -1]"; "conv([1, 2, 1], x - 1)"; "A*x + A*(x - 3)" ] do
+          test $"no constant bounds a pole of {argument} under Burg's kernel" {
+              let pair = (check $"{nonneg}minimize -sum(log({argument})) ;; kernel burg").Checked.Pair
+              Expect.isError (Pairing.prove pair) "no rule applies"
+          }
+      test "an offset of the right sign keeps the constant" {
+          let report =
+              check
+                  "data A[m, n]: nonneg ;; data b[m]: nonneg ;; data c[n]: nonneg ;; var x[n]: nonneg ;; minimize kl(b, A*(x + c)) ;; kernel burg"
+          Expect.equal report.Formula "sum(b)" "the formula"
+      }
+      test "an offset of the wrong sign has no formula" {
+          let report =
+              check
+                  "data A[m, n]: nonneg ;; data b[m]: nonneg ;; data c[n]: nonneg ;; var x[n]: nonneg ;; minimize kl(b, A*(x - c)) ;; kernel burg"
+          Expect.equal (report.Verdict, report.Formula) (LcVerdict.Unknown, null) "nothing is proved"
+      }
+      test "an offset counts in the growth of a quartic" {
+          // At the origin the kernel's Hessian is I, and that of f is 12·(3·1000)²·3².
+          let report = check "data A[1, 1] ;; data c[1] ;; var x[1] ;; minimize sum((A*(x - c)).^4) ;; kernel quartic"
+          Expect.isGreaterThanOrEqual (valueOf "data A[1, 1] = 3 ;; data c[1] = 1000" report.Formula) 9.72e8 report.Formula
+      }
+      test "a constant may be joined to a variable" {
+          // Both entries of A*[x; 1] vanish at x = -1, where the curvature is (1 + 4)/4.
+          near 1e-6 (check "var x ;; minimize sum(softplus([1, 1; 2, 2]*[x; 1])) ;; kernel energy").L.Value 1.25 "the constant"
+      }
+      test "a high power counts its entries" {
+          // At x = 1 the curvature along the ones is 36·35·n.
+          let report = check "var x[n]: box(-1, 1) ;; minimize sum(x.^18)^2 ;; kernel energy"
+          Expect.isGreaterThanOrEqual (valueOf "param n = 100" report.Formula) 126000.0 report.Formula
+      } ]
+
+let private kinks =
+    [ for term in [ "sqrt(x^2 + x^4)"; "sqrt(log(1 + x^2))"; "sqrt(cosh(x) - 1)"; "sqrt(sin(x)^2 + x^2*x^2)" ] do
+          test $"the kink of {term} is not overlooked" {
+              let report = check $"var x: box(-1, 1) ;; minimize {term} ;; kernel energy"
+              Expect.isTrue (report.Verdict <> LcVerdict.Proved || report.Checked.Pair.Smooth.IsEmpty) "no constant covers it"
+              Expect.isFalse (isConvex $"var x: box(-1, 1) ;; minimize 9*x^2 - {term}") "its negative is not convex"
+          }
+      test "a root that vanishes only at its ends is smooth" {
+          near 1e-9 (check "var x: box(-1, 1) ;; minimize -3*sqrt(1 - x^2) ;; kernel hellinger").L.Value 3.0 "the constant"
+      }
+      test "the domain of a term outside f does not smooth one inside" {
+          let report = check "var x ;; minimize abs(x) + abs(log(x)) ;; kernel energy"
+          Expect.isEmpty report.Checked.Pair.Smooth "abs(x) has its kink"
+      }
+      test "a variable may have the name of the radius" {
+          let report = check "var x[2] ;; var ρ ;; minimize sqrt(1 + sumsq(x) + ρ^4) ;; kernel energy"
+          Expect.isTrue (report.Verdict <> LcVerdict.Proved || report.L.Value >= report.LowerBound.Value) "no false constant"
+          Expect.isFalse ((Seq.last report.Proof).Contains "contradicts") "and no withdrawn one"
+      } ]
+
+let private numbers =
+    let form (matrix: string) = isConvex $"data Q = {matrix} ;; var x[2] ;; minimize x'*Q*x"
+    [ test "a quadratic form is semidefinite to the round-off of each entry, at any scale" {
+          for scale in [ "1"; "1e-12"; "1e12" ] do
+              let scaled (matrix: string) = $"diag([1, {scale}])*{matrix}*diag([1, {scale}])"
+              Expect.isTrue (form (scaled "[0.01, 0.07; 0.07, 0.49]")) $"singular at {scale}"
+              Expect.isFalse (form (scaled "[1, 1; 1, 0.99999999999999]")) $"indefinite at {scale}"
+      }
+      test "summands that cancel do not hide a negative curvature" {
+          let model (small: string) =
+              $"data a = [1e17, {small}, -1e17] ;; var x[3] ;; minimize dot(a, (x[1]*ones(3)).^2) + sumsq(x)"
+          Expect.isFalse (isConvex (model "-2")) "the sum is -2 + 1"
+          Expect.isTrue (isConvex "var x[3] ;; minimize sumsq(x) - x[1]^2") "an exact cancellation is harmless"
+      }
+      test "a weight that only rounds to zero keeps its sign" {
+          Expect.isFalse (isConvex "data a = 1 ;; data e = 1e-20 ;; var x ;; minimize (a - e - a*a)*exp(x)") "it is -1e-20"
+      }
+      test "psd data are not trusted beyond their entries" {
+          let report =
+              check "data C: psd = [1e17, 0; 0, -1] ;; var X[2, 2]: psd ;; minimize -logdet(C + X) ;; kernel logdet"
+          Expect.notEqual report.Verdict LcVerdict.Proved "there is a pole inside the cone"
+      }
+      test "a formula that cancels is rounded upwards" {
+          let report = check "data A = [1e16, 1, -1e16; 0, 0, 0] ;; var x ;; minimize sumsq((A*ones(3))*x) ;; kernel energy"
+          Expect.isGreaterThanOrEqual report.L.Value 2.0 "the sum is 1, whatever doubles make of it"
+      } ]
+
+let private witnesses =
+    [ test "round-off refutes nothing" {
+          let report = (parse "var x: positive ;; minimize log(1 + x)/x ;; kernel energy").CheckLc 1.0
+          Expect.notEqual report.Verdict LcVerdict.Refuted "the constant is 2/3"
+          Expect.isTrue
+              (report.LowerBound.Value <= 2.0 / 3.0 && report.LowerBound.Value > 0.6)
+              $"the lower bound is {report.LowerBound}"
+      }
+      test "a pole just outside the set is no proof that no constant exists" {
+          let report =
+              check "var x: box(1, 2) ;; minimize -log(x - 1 + 1e-14) + sqrt((x - 1.5)^2 + (x - 1.5)^4)^3 ;; kernel energy"
+          Expect.notEqual report.Verdict LcVerdict.Refuted "the curvature stays below 2e28"
+      }
+      for constraints, objective, constant in
+          [ "-1 <= x <= 1", "sum(x.^4)", 12.0
+            "2*x[1] <= 4, x[2] <= 1, x >= -1", "sum(x.^4)", 48.0
+            "norm2(x) <= 2", "sum(x.^4)", 48.0
+            "x >= 0, sum(x) == 1", "sum(exp(x))", exp 1.0 ] do
+          test $"{constraints} counts as a set" {
+              let report = check $"var x[2] ;; minimize {objective} ;; subject to {constraints} ;; kernel energy"
+              near 1e-6 report.L.Value constant "the constant"
+          }
+      test "bounds give a kernel its box" {
+          near
+              1e-6
+              (check "var t ;; minimize t^3 ;; subject to 0 <= t <= 1 ;; kernel fermi_dirac").L.Value
+              (8.0 / 9.0)
+              "the constant"
+      } ]
+
+let private kernels =
+    [ for formula, domain in
+          [ "(t - t^0.999)/0.001", "(-inf, 1000)"
+            "1e-10*sqrt(1 + t^2)", "[-1e-10, 1e-10]"
+            "t*atan(t) - log(1 + t^2)/2", "(-pi/2, pi/2)"
+            "abs(t) - log(1 + abs(t))", "(-1, 1)"
+            "log(1 + exp(t + 8e4))", "[0, 1]" ] do
+          test $"the conjugate of {formula} has the domain {domain}" {
+              let report = KernelReport.Of formula
+              Expect.equal
+                  (report.ConjugateDomain, Seq.contains "conjugate_domain" report.Estimates)
+                  (domain, false)
+                  "it is proved"
+          }
+      test "a far knee does not split the domain, and no closed form ignores it" {
+          let report = KernelReport.Of "t^2 + pos(t - 1e8)^2"
+          Expect.equal (report.IsLegendre, report.Domain, report.Inverse) (Nullable true, "(-inf, inf)", null) report.Reason
+          near 1e-12 (report.InverseAt.Invoke 6e8) 2e8 "beyond the knee"
+      }
+      test "a tiny kink is a kink" {
+          Expect.equal (KernelReport.Of "t^2 + 1e-14*abs(t - 1)").IsLegendre (Nullable false) "it is not differentiable"
+      }
+      test "a domain that ends at zero from below has its inverse" {
+          near
+              1e-12
+              ((KernelReport.Of "-log(-t) + t^2").InverseAt.Invoke -5.0)
+              ((-5.0 - sqrt 33.0) / 4.0)
+              "the root of 2t² + 5t - 1"
+      }
+      test "the conjugate is finite at a closed end of its domain, and infinite beyond" {
+          let report = KernelReport.Of "sqrt(1 + t^2)"
+          Expect.equal (List.map report.ConjugateAt.Invoke [ 1.0; 1.0000001 ]) [ 0.0; infinity ] "the values"
+      }
+      test "what is not proved is marked" {
+          let estimates formula = List.ofSeq (KernelReport.Of formula).Estimates
+          Expect.equal (List.map estimates [ "t^2/2"; "t*log(t)"; "t^4" ]) [ []; []; [ "symmetry" ] ] "the marks"
+          let _, output, _ = run [ "kernel"; "--json"; "--"; "t^4" ]
+          Expect.equal ((json output).GetProperty("estimates").GetRawText()) "[\"symmetry\"]" "the key"
+      } ]
+
+[<Tests>]
+let tests = testList "premises" (offsets @ kinks @ numbers @ witnesses @ kernels)
