@@ -55,8 +55,11 @@ type Case = { Text: string; Words: string list; Try: unit -> string list }
 let private seed: int =
     Environment.GetEnvironmentVariable "BREGMAN_SEED" |> Option.ofObj |> Option.fold (fun _ -> int) 1
 
+/// The cases of each kind in an ordinary run. BREGMAN_CAMPAIGN multiplies it.
+let private count: int = 125
+
 /// Case k has a random source of its own, so BREGMAN_CASE=k runs it alone.
-let private numbers (count: int) : int list =
+let private numbers: int list =
     match Environment.GetEnvironmentVariable "BREGMAN_CASE" with
     | null -> [ 1 .. count * campaign ]
     | listed -> [ for text in listed.Split ',' -> int text ]
@@ -67,35 +70,52 @@ let private log: IO.StreamWriter = new IO.StreamWriter(Console.OpenStandardError
 /// With BREGMAN_TRACE set, every case is logged with its outcomes, so that two versions can be compared.
 let private isTraced: bool = not (isNull (Environment.GetEnvironmentVariable "BREGMAN_TRACE"))
 
-/// Any exception but a diagnostic is a fault. The cases that the product accepts must draw all the given words, and
-/// each given outcome must have at least its share of the cases.
-let run (name: string) (count: int) (words: string list) (shares: (string * float) list) (draw: Random -> Case) : Test =
+/// An exception with the innermost frames of the product.
+let private briefly (error: exn) : string =
+    error.ToString().Split '\n'
+    |> Seq.filter (fun line -> not (line.Contains "FSharp.Core"))
+    |> Seq.truncate 5
+    |> String.concat "\n"
+
+/// The outcomes of a case, or the evidence of a fault. Any exception but a diagnostic is a fault.
+let private attempt (case: Case) : Result<string list, string> =
+    try
+        Ok(case.Try())
+    with
+    | :? ModelException -> Ok [ "rejected" ]
+    | Oracle.Contradicted evidence -> Error evidence
+    | error -> Error("crash: " + briefly error)
+
+/// A case that is given a word is drawn until it has that word and is accepted, so that even a short run meets the
+/// rare ones.
+let private trial (word: string option) (draw: Random -> Case) (random: Random) : Case * Result<string list, string> =
+    Seq.init 20000 (fun _ -> draw random)
+    |> Seq.filter (fun case -> word |> Option.forall (fun wanted -> List.contains wanted case.Words))
+    |> Seq.map (fun case -> case, attempt case)
+    |> Seq.tryFind (fun (_, outcome) -> word.IsNone || outcome <> Ok [ "rejected" ])
+    |> Option.defaultWith (fun () -> failtest $"no accepted case draws {word}")
+
+/// The cases that the product accepts must draw all the given words, and each given outcome must have at least its
+/// share of the cases.
+let run (name: string) (words: string list) (shares: (string * float) list) (draw: Random -> Case) : Test =
     test name {
         let drawn, outcomes, faults = HashSet<string>(), ResizeArray<string>(), ResizeArray<string>()
-        for k in numbers count do
-            let case = draw (Random(seed * 1000003 + k))
-            let fault (evidence: string) =
+        for k in numbers do
+            let case, outcome = trial (List.tryItem (k - 1) words) draw (Random(seed * 1000003 + k))
+            let found = Result.defaultValue [ "fault" ] outcome
+            match outcome with
+            | Ok [ "rejected" ] -> ()
+            | Ok _ -> drawn.UnionWith case.Words
+            | Error evidence ->
                 faults.Add $"case {k}: {evidence}\n{case.Text}\n"
                 if campaign > 1 then
                     log.WriteLine $"{name}, {Seq.last faults}"
-                [ "fault" ]
-            let found =
-                try
-                    let found = case.Try()
-                    drawn.UnionWith case.Words
-                    found
-                with
-                | :? ModelException -> [ "rejected" ]
-                | Oracle.Contradicted evidence -> fault evidence
-                | error ->
-                    fault
-                        $"""crash: {String.Join("\n", error.ToString().Split '\n' |> Seq.filter (fun line -> not (line.Contains "FSharp.Core")) |> Seq.truncate 5)}"""
             if isTraced then
                 log.WriteLine $"""{name} {k}: {String.Join("; ", found)} | {case.Text.Replace("\n", " ;; ")}"""
             outcomes.AddRange found
             List.iter (Tally.count name) found
         Expect.isTrue (faults.Count = 0) $"""{faults.Count} faults, such as {String.Join("\n", Seq.truncate 3 faults)}"""
-        Expect.isEmpty (words |> List.filter (drawn.Contains >> not)) $"never drawn: %A{List.except drawn words}"
+        Expect.isEmpty (List.except drawn words) $"never drawn: %A{List.except drawn words}"
         for outcome, share in shares do
             let found = outcomes |> Seq.filter ((=) outcome) |> Seq.length
             Expect.isGreaterThanOrEqual (float found) (share * float (count * campaign)) $"cases that end as '{outcome}'"

@@ -61,9 +61,9 @@ let private expectTrue (random: Random) (script: Scripts.Script) (oracle: Oracle
     points.Length > 1
 
 let private draw (random: Random) : Campaign.Case =
-    let script = Scripts.draw random 0.05 true
+    let script = if random.Next 3 = 0 then Scripts.drawNearRule random else Scripts.draw random 0.05 true
     let withData, claim =
-        random.Next 3 > 0, (if random.Next 5 = 0 then Some(10.0 ** float (random.Next(-2, 4))) else None)
+        random.Next 5 > 1, (if random.Next 5 = 0 then Some(10.0 ** float (random.Next(-2, 4))) else None)
     let text = script.Write withData
     let attempt () =
         let model, oracle = Model.Parse text, Oracle script
@@ -87,4 +87,4 @@ let private draw (random: Random) : Campaign.Case =
 [<Tests>]
 let tests =
     let shares = [ "proved", 0.1; "proved as a formula", 0.02; "refuted", 0.05 ]
-    testList "campaigns" [ Campaign.run "constants" 400 (Campaign.language @ Typed.kernelPresets) shares draw ]
+    testList "campaigns" [ Campaign.run "constants" (Campaign.language @ Typed.kernelPresets) shares draw ]

@@ -10,8 +10,8 @@ let private functions: string list =
 /// Functions of @ that are convex, on their domain or on part of it, and near misses.
 let private losses: string list =
     "@.^2; @.^4; @.^3; -log(@); xlogx(@); log(1 + exp(@)); softplus(-@); sqrt(1 + @.^2); exp(@); cosh(@); huber(@, 0.5); \
-     -sqrt(@); 1 ./ @; abs(@); pos(@); pos(@).^2; abs(@).^2.5; abs(@).^1.5; @.^1.5; @.^p; (@.^2 - 1).^2; log(1 + @.^2); sin(2*@); \
-     -log1p(@); log(cosh(@)); max(@, -2*@, 1); @ .* abs(@); abs(@) - log(1 + abs(@)); sqrt(@.^2 + @.^4); -sqrt(log(1 + @.^2)); \
+     -sqrt(@); 1 ./ @; abs(@); pos(@); pos(@).^2; abs(@).^2.5; abs(@).^1.5; @.^1.5; @.^p; (@.^2 - 1).^2; log(1 + @.^2); \
+     sin(2*@); -log1p(@); log(cosh(@)); max(@, -2*@, 1); @ .* abs(@); abs(@) - log(1 + abs(@)); sqrt(@.^2 + @.^4); -sqrt(log(1 + @.^2)); \
      sqrt(abs(@) - 1).^4; log(1 + @) ./ @; -sqrt(1 - @.^2); @.^-2; 2 .^ @; @.^18; -log(sigmoid(@)); 1 ./ (2 - abs(@)); loss(@)"
         .Split(';', StringSplitOptions.TrimEntries)
     |> List.ofArray

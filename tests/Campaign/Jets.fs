@@ -115,12 +115,16 @@ let power (a: Jet) (p: float) : Jet =
 
 let div (a: Jet) (b: Jet) : Jet = mul a (power b -1.0)
 
+/// It may be computed as b + pos(a - b), with the round-off of both.
 let max (a: Jet) (b: Jet) : Jet =
-    let lead = (sub a b).F
-    if lead.IsUndefined then undefined
-    elif lead.IsPositive then (if b.DD.IsKnown then a else rough a.F)
-    elif lead.IsNegative then (if a.DD.IsKnown then b else rough b.F)
-    else rough (Ball.make (Math.Max(a.F.Value, b.F.Value)) (Math.Max(a.F.Error, b.F.Error)))
+    let lead = sub a b
+    let blurred (own: Ball) (other: Ball) = { own with Error = Math.Max(own.Error, other.Error) }
+    let chosen (jet: Jet) =
+        { F = blurred jet.F lead.F; D = blurred jet.D lead.D; DD = blurred jet.DD lead.DD }
+    if lead.F.IsUndefined then undefined
+    elif lead.F.IsPositive then chosen a
+    elif lead.F.IsNegative then chosen b
+    else rough (Ball.make (Math.Max(a.F.Value, b.F.Value)) lead.F.Error)
 
 let private log1p (t: float) : float = if abs t < 1e-5 then t - t * t / 2.0 + t * t * t / 3.0 else log (1.0 + t)
 let private sigmoid (t: float) : float = 1.0 / (1.0 + exp -t)

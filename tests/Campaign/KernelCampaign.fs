@@ -184,4 +184,4 @@ let private draw (random: Random) : Campaign.Case =
 [<Tests>]
 let tests =
     let shares = [ "Legendre", 0.3; "closed form, proved", 0.05; "not Legendre", 0.15 ]
-    testList "campaigns" [ Campaign.run "kernels" 250 functions shares draw ]
+    testList "campaigns" [ Campaign.run "kernels" functions shares draw ]

@@ -170,5 +170,5 @@ let private draw (wildness: float) (points: int) (random: Random) : Campaign.Cas
 let tests =
     testList
         "campaigns"
-        [ Campaign.run "values" 250 Campaign.language [ "derivatives compared", 0.5; "lifted", 0.05 ] (draw 0.25 4)
-          Campaign.run "convexity" 500 Campaign.language [ "proved convex", 0.25; "lifted", 0.05 ] (draw 0.06 1) ]
+        [ Campaign.run "values" Campaign.language [ "derivatives compared", 0.5; "lifted", 0.05 ] (draw 0.25 4)
+          Campaign.run "convexity" Campaign.language [ "proved convex", 0.25; "lifted", 0.05 ] (draw 0.06 1) ]

@@ -25,7 +25,13 @@ type Scope = { Tables: Map<string, Table>; Functions: Map<string, string list * 
 
 let private table (rows: int) (columns: int) (from: Table list) (entry: int -> int -> Jet) : Table =
     let varies = from |> List.exists _.Varies
-    let settle (a: Jet) = if varies then a else constant a.F
+    // A derivative that is infinite or overflows in one entry may spoil the others, even if that entry is not used.
+    let isRough =
+        from |> List.exists (fun t -> t.Entries |> Array.exists (fun a -> not (a.DD.IsKnown || a.F.IsUndefined)))
+    let settle (a: Jet) =
+        if not varies then constant a.F
+        elif isRough then rough a.F
+        else a
     { Rows = rows
       Entries = Array.init (rows * columns) (fun k -> settle (entry (k / columns) (k % columns)))
       Varies = varies }
@@ -79,6 +85,18 @@ let private product (a: Table) (b: Table) : Table =
     else
         invalidOp "the shapes do not chain"
 
+let private sizeOf (part: Jet -> Ball) (entries: Jet array) : float =
+    entries |> Array.map (fun a -> abs (part a).Value) |> Array.max
+
+/// Widens an entry of the inverse of a matrix, or its log-determinant, by what products with that inverse may lose.
+let private illConditioned (m: Table) (inverse: float) (isEntry: bool) (a: Jet) : Jet =
+    let unit, rate =
+        1e-16 * inverse * sizeOf _.F m.Entries * (if isEntry then inverse else 1.0), inverse * sizeOf _.D m.Entries
+    let widened (b: Ball) (error: float) = if b.IsUndefined then b else Ball.make b.Value (b.Error + error)
+    { F = widened a.F unit
+      D = widened a.D (unit * rate)
+      DD = widened a.DD (unit * (rate * rate + inverse * sizeOf _.DD m.Entries)) }
+
 /// Gauss-Jordan elimination: the pivots, with the sign of a swap in them, and the inverse.
 let private eliminate (m: Table) (swaps: bool) : Jet list * Table =
     let n = m.Rows
@@ -94,8 +112,7 @@ let private eliminate (m: Table) (swaps: bool) : Jet list * Table =
                   rows[i] <- Array.map2 (fun entry own -> sub entry (mul rows[i].[k] own)) rows[i] rows[k]
               if best = k then top[k] else neg top[k] ]
     let isUndefined = m.Entries |> Array.exists _.F.IsUndefined
-    let noise = 1e-16 * (rows |> Array.collect (Array.skip n) |> Array.map (fun a -> abs a.F.Value) |> Array.max)
-    let blurred (a: Jet) = { a with F = { a.F with Error = a.F.Error + noise } }
+    let blurred (a: Jet) = illConditioned m (sizeOf _.F (Array.collect (Array.skip n) rows)) true a
     pivots, table n n [ m ] (fun i j -> if isUndefined then undefined else blurred rows[i].[n + j])
 
 /// A symmetric matrix that is not definite may have a positive determinant. The manual leaves it out of the domain
@@ -103,7 +120,8 @@ let private eliminate (m: Table) (swaps: bool) : Jet list * Table =
 let private logDeterminant (m: Table) : Jet =
     let isSymmetric =
         (map2 sub m (transpose m)).Entries |> Array.forall (fun a -> not (a.F.IsPositive || a.F.IsNegative))
-    let value = apply "log" (List.reduce mul (fst (eliminate m true)))
+    let pivots, inverse = eliminate m true
+    let value = apply "log" (List.reduce mul pivots) |> illConditioned m (sizeOf _.F inverse.Entries) false
     if m.Entries |> Array.exists _.F.IsUndefined then
         undefined
     elif isSymmetric && m.Varies && value.F.IsKnown && not (fst (eliminate m false) |> List.forall _.F.IsPositive) then

@@ -82,7 +82,9 @@ type Oracle(script: Scripts.Script) =
             match name with
             | "nonneg"
             | "positive" -> [ $"-{v.Name}" ]
-            | "box" -> [ $"min({inside}) - {v.Name}"; $"{v.Name} - max({inside})" ]
+            | "box" ->
+                let ends = Text.RegularExpressions.Regex.Match(inside, @"^(\[.*\]|[^,]*), (.*)$").Groups
+                [ $"({ends[1]}) - {v.Name}"; $"{v.Name} - ({ends[2]})" ]
             | "simplex" -> [ "-x"; "abs(sum(x) - 1)" ]
             | "ball" -> [ $"norm2(x) - {inside}" ]
             | "l1ball" -> [ $"norm1(x) - {inside}" ]

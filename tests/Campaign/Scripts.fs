@@ -5,6 +5,8 @@ open System
 open System.Text.RegularExpressions
 open Bregman.Tests.Grammar
 
+let private word: Regex = Regex(@"\b[A-Za-z]\w*", RegexOptions.Compiled)
+
 /// A variable with its set, and a way to draw its entries from a vector of normal numbers of any scale.
 [<NoComparison; NoEquality>]
 type Variable =
@@ -48,13 +50,11 @@ type Script =
             @ [ script.Objective ]
             @ [ for text in List.collect _.Bounds script.Variables @ script.Constraints -> "subject to " + text ]
             @ [ for text, _ in script.Kernels -> "kernel " + text ]
-        let mentions (lines: string list) (name: string) = lines |> List.exists (fun line -> Regex.IsMatch(line, $@"\b{name}\b"))
-        let isUsed (line: string) =
-            let name = Regex.Match(line, @"^\w+ (\w+)").Groups[1].Value
-            mentions (body |> List.filter ((<>) line)) name
+        let namesIn (line: string) = [ for found in word.Matches line -> found.Value ]
+        let used = body |> List.except script.Definitions |> List.collect namesIn |> set
+        let isUsed (declaration: string) = used.Contains(List.item 1 (namesIn declaration))
         let kept = body |> List.filter (fun line -> not (List.contains line script.Definitions) || isUsed line)
-        let data =
-            script.Data |> List.filter (fun (_, bare) -> mentions kept (Regex.Match(bare, @"^\w+ (\w+)").Groups[1].Value))
+        let data = script.Data |> List.filter (snd >> isUsed)
         String.Join("\n", List.map (if withData then fst else snd) data @ kept)
 
 let private dataOf (random: Random) : (string * string) list =
@@ -71,6 +71,8 @@ let private dataOf (random: Random) : (string * string) list =
     let ridge = float (random.Next 2)
     let gram =
         Array.init 9 (fun k -> dot factor[k / 3] factor[k % 3] + (if k / 3 = k % 3 then ridge * sizes[k / 3] ** 2.0 else 0.0))
+    // Now and then the declaration is false, by little beside the largest entry.
+    let gram = if random.Next 20 = 0 then [| 1e13; 0.0; 0.0; 0.0; -1.0; 0.0; 0.0; 0.0; 1.0 |] else gram
     let rows = pick random [ "4"; "m" ]
     [ $"data A[{rows}, 3]: nonneg", listed 4 (drawn 12 sparse)
       $"data G[{rows}, 3]", listed 4 (drawn 12 id)
@@ -203,6 +205,29 @@ let draw (random: Random) (wildness: float) (isForCheck: bool) : Script =
       Constraints = if isForCheck then [] else List.init (pick random [ 0; 0; 0; 1; 1; 2 ]) condition
       Kernels = if isForCheck && random.Next 5 > 0 then List.map (kernelOf random grammar) variables else [] }
 
+/// A model that has, or nearly has, the premises of one of the rules: its set, its kernel and the form of its term.
+let drawNearRule (random: Random) : Script =
+    let x, matrix = ("x", 3, 3), ("X", 3, 9)
+    let nonneg, everywhere = [ "nonneg"; "positive"; "simplex" ], [ ""; "ball"; "nonneg" ]
+    let shape, sets, kernel, terms =
+        pick
+            random
+            [ x, nonneg, "burg", [ "-sum(log(@))"; "kl(b, A*@)"; "-dot(w, log(@))"; "-logdet(#)" ]
+              x, nonneg, "shannon", [ "kl(@, e)"; "sum(xlogx(A*@))"; "logsumexp(@)"; "sumsq(G*@)" ]
+              x, everywhere, "quartic", [ "sum(@.^4)"; "sum(((G*@).^2 - b).^2)"; "sumsq(@)^2"; "sum(@.^3)" ]
+              x, [ "box" ], "energy", [ "sum(@.^18)^2"; "sum(@.^3)^2"; "sum(softplus(G*@))"; "dot(sin(@), @)" ]
+              matrix, [ "psd"; "spectrahedron" ], "logdet", [ "-logdet(X + S)"; "-logdet(#)"; "sumsq(#)" ] ]
+    let variable =
+        Seq.initInfinite (fun _ -> variableOf random shape)
+        |> Seq.find (fun v -> v.Bounds.IsEmpty && List.contains (v.Set.Split('(')[0]) sets)
+    let grammar = Grammar(random, set [ variable.Name ], 0.0)
+    let term = (pick random terms).Replace("@", grammar.Vector(3, random.Next 4)).Replace("#", grammar.Matrix 2)
+    { draw random 0.0 true with
+        Variables = [ variable ]
+        Definitions = [ $"""let u = {if variable.Name = "x" then "x" else "X[:, 1]"} - 1""" ]
+        Objective = "minimize " + term
+        Kernels = [ Seq.initInfinite (fun _ -> kernelOf random grammar variable) |> Seq.find (fst >> _.StartsWith(kernel)) ] }
+
 /// A point of the variables' sets and bounds, end to end. Round numbers are frequent, since kinks lie at them.
 let point (random: Random) (script: Script) : float array =
     let size =
@@ -213,7 +238,8 @@ let point (random: Random) (script: Script) : float array =
             pick random [ 0.0; 0.0; 1.0; -1.0 ]
         else
             size * (if isPositive then abs a else a) * (if random.Next 10 = 0 then 1e-4 else 1.0)
-    let hasLogDet = (script.Write true).Contains "logdet"
+    let hasLogDet =
+        script.Objective :: script.Constraints @ List.map snd script.Kernels |> List.exists _.Contains("logdet")
     let drawn (v: Variable) =
         let raw = normals random v.Count |> Array.map entry
         // Under logdet a square variable may be taken as symmetric.

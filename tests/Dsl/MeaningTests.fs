@@ -50,6 +50,10 @@ let private weights =
       certifies "a zero weight on a pole" 2.0 "data b = [1, 0] ;; var x[2]: nonneg ;; minimize sum(b ./ x) + sum(x)"
       certifies "a weight that is one zero" 1.0 "param a = 0 ;; var x ;; minimize (x + 1)^2 + 1 - a*log(x)"
       certifies "the second argument of kl stays nonnegative" 1.0 "var x[2] ;; minimize kl([1, 0], x) + (x[2] + 1)^2"
+      reaches
+          "and so does one with weights of both signs"
+          2.0
+          "var x[3] ;; minimize kl([1, 0, 0], [1, 1, -1] .* x) + sumsq(x[2:3] - [-1, 1])"
       test "a factor that can vanish under a root frees the other" {
           let structure = (parse "var x: nonneg ;; var y ;; minimize x + (y + 1)^2 - sqrt(x*y)").Compile().Structure
           Expect.isEmpty structure.Bounds "y may be -1 where x is 0"
@@ -98,6 +102,7 @@ let private rewrites =
     [ for text in
           [ "var x[2] ;; minimize sqrt(norm2(x) - 1)^4 + sumsq(x)"
             "var x ;; minimize exp(log(abs(x) - 1)) + x^2"
+            "var x ;; minimize x^2 - sign(pos(x))"
             "var x[2]: box(-1, 1) ;; minimize -(1 - abs(x[1]))*(1 - abs(x[2]))"
             "var x: box(-1, 1) ;; minimize 1/(2 - abs(x))" ] do
           test $"lifting does not loosen {text}" {

@@ -57,7 +57,12 @@ let tests =
                   else
                       nearAll 1e-12 [ found.Lo; found.Hi ] [ expected; expected ] "the ends"
               }
-          for text in [ "-sqrt(2 - x[1])"; "-log(2 - x[1]) - x[1]"; "-x[1] + pos(log(3 - x[1]))"; "-logdet(diag(2 - x))" ] do
+          for text in
+              [ "-sqrt(2 - x[1])"
+                "-log(2 - x[1]) - x[1]"
+                "-x[1] + pos(log(3 - x[1]))"
+                "-logdet(diag(2 - x))"
+                "kl([0, 1], 2 - x[1:2])" ] do
               test $"{text} has no limit outside its domain" {
                   Expect.equal (limitOf text ones first true) Interval.everything "nothing is known"
               }

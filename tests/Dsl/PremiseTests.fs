@@ -13,6 +13,7 @@ let private valueOf (header: string) (formula: string) =
     (parse $"{header} ;; var unused ;; minimize unused + ({formula})").Compile().Value.Invoke(ReadOnlySpan [| 0.0 |])
 
 let private offsets =
+    let symbols = "data A[m, n]: nonneg ;; data b[m]: nonneg ;; data c[n]: nonneg ;; var x[n]: nonneg ;; "
     let nonneg = "data A: nonneg = [1, 2; 3, 1] ;; var x[2]: nonneg ;; "
     [ for argument in [ "A*(x - 1)"; "(x - 1)[1:1]"; "A*[x[1]; -1]"; "conv([1, 2, 1], x - 1)"; "A*x + A*(x - 3)" ] do
           test $"no constant bounds a pole of {argument} under Burg's kernel" {
@@ -20,15 +21,11 @@ let private offsets =
               Expect.isError (Pairing.prove pair) "no rule applies"
           }
       test "an offset of the right sign keeps the constant" {
-          let report =
-              check
-                  "data A[m, n]: nonneg ;; data b[m]: nonneg ;; data c[n]: nonneg ;; var x[n]: nonneg ;; minimize kl(b, A*(x + c)) ;; kernel burg"
+          let report = check $"{symbols}minimize kl(b, A*(x + c)) ;; kernel burg"
           Expect.equal report.Formula "sum(b)" "the formula"
       }
       test "an offset of the wrong sign has no formula" {
-          let report =
-              check
-                  "data A[m, n]: nonneg ;; data b[m]: nonneg ;; data c[n]: nonneg ;; var x[n]: nonneg ;; minimize kl(b, A*(x - c)) ;; kernel burg"
+          let report = check $"{symbols}minimize kl(b, A*(x - c)) ;; kernel burg"
           Expect.equal (report.Verdict, report.Formula) (LcVerdict.Unknown, null) "nothing is proved"
       }
       test "an offset counts in the growth of a quartic" {
@@ -115,6 +112,16 @@ let private witnesses =
               let report = check $"var x[2] ;; minimize {objective} ;; subject to {constraints} ;; kernel energy"
               near 1e-6 report.L.Value constant "the constant"
           }
+      test "a kernel may have a norm inside its domain's condition" {
+          let report = check "var x[2]: positive ;; minimize 1/x[1] ;; kernel sumsq(x) + (2 - norm2(x - 1))^1.5"
+          Expect.notEqual report.Verdict LcVerdict.Proved "the curvature of f is unbounded"
+      }
+      test "bounds without values cost no proof" {
+          let report =
+              check
+                  "data lo[n] ;; data hi[n] ;; var x[n]: nonneg ;; minimize sum(sin(x) - log(1 + x)) ;; subject to lo <= x <= hi ;; kernel energy"
+          Expect.equal report.Verdict LcVerdict.Proved (String.Join(" ", report.Proof))
+      }
       test "bounds give a kernel its box" {
           near
               1e-6

@@ -138,7 +138,8 @@ internal static class TapeSteps
 
     /// <summary>An infinite largest entry shifts nothing, so that the result is that infinity.</summary>
     [MethodImpl(Hot.Loop)]
-    private static void ShiftByLargest(ReadOnlySpan<double> z, int columns, bool ofRows, Span<double> largest, Span<double> shifted)
+    private static void ShiftByLargest(
+        ReadOnlySpan<double> z, int columns, bool ofRows, Span<double> largest, Span<double> shifted)
     {
         largest.Fill(double.NegativeInfinity);
         for (int i = 0, k = 0; k < z.Length; i++)

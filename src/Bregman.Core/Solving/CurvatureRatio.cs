@@ -3,7 +3,7 @@ namespace Bregman.Core.Solving;
 /// <summary>A point and a direction, with the curvature of f over that of h there.</summary>
 internal sealed record Witness(double[] Point, double[] Direction, double Ratio);
 
-/// <summary>Searches for large values of ⟨d, ∇²f d⟩/⟨d, ∇²h d⟩ inside the sets. They are rounded, and so only candidates.</summary>
+/// <summary>Searches for large values of ⟨d, ∇²f d⟩/⟨d, ∇²h d⟩ inside the sets, in floating point.</summary>
 internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[] center)
 {
     private readonly int _n = center.Length;
@@ -25,13 +25,22 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     /// <summary>The given points and some near the corners and far out, each with its best direction, the best first.</summary>
     public List<Witness> Search(IEnumerable<double[]> hints, int points)
     {
-        List<Witness> found = [.. hints.Concat(Candidates().Take(points)).Select(x => Climb(x, 8)).OfType<Witness>().OrderByDescending(w => w.Ratio)];
+        IEnumerable<Witness> climbed = hints.Concat(Candidates().Take(points)).Select(x => Climb(x, 8)).OfType<Witness>();
+        List<Witness> found = [.. climbed.OrderByDescending(witness => witness.Ratio)];
         if (found.Count > 0 && Climb(found[0].Point, 60) is { } finer && finer.Ratio > found[0].Ratio)
         {
             found.Insert(0, finer);
         }
 
         return found;
+    }
+
+    /// <summary>A point that lies a share of the way from a witness to the centre, with its best direction.</summary>
+    public Witness? Retreat(Witness from, double share)
+    {
+        double[] x = new double[_n];
+        Vec.Combine(1 - share, from.Point, share, center, x);
+        return Climb(x, 30);
     }
 
     private double Form(SumTerm term, double[] a, double[] b)

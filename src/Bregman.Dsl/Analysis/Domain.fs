@@ -56,10 +56,26 @@ let needsOf (e: Expr) : (Expr * Need * bool) list =
     | _ -> []
     |> List.filter (fun (u, _, _) -> not u.IsConstant)
 
+/// The q of a quotient p/q with a nonnegative constant p. Under a logarithm it is q that must be nonnegative, even
+/// where p is 0.
+let private divisorOf (ranges: Ranges) (u: Expr) : Expr =
+    let c, factors = factorsOf u
+    let rest =
+        factors
+        |> List.filter (fun (factor, p) -> not (factor.IsConstant && p.Sign > 0 && ranges.IsNonnegative factor))
+    if rest |> List.forall (fun (factor, p) -> factor.IsConstant || p.Sign < 0) then
+        scale (Rational.Of c.Sign) (powers [ for factor, p in rest -> factor, p.Negated ])
+    else
+        u
+
 /// The conditions of one node.
 let conditionsAt (ranges: Ranges) (e: Expr) : Condition list =
-    [ for u, need, isStrict in needsOf e do
-          for part in (if need = Nonnegative then reduce ranges isStrict u else [ u ]) -> { Of = part; Need = need; Node = e } ]
+    let partsOf (u: Expr, need: Need, isStrict: bool) =
+        match e with
+        | Unary Log _ -> reduce ranges true (divisorOf ranges u)
+        | _ -> if need = Nonnegative then reduce ranges isStrict u else [ u ]
+    [ for (_, need, _) as each in needsOf e do
+          for part in partsOf each -> { Of = part; Need = need; Node = e } ]
 
 let conditions (ranges: Ranges) (roots: Expr list) : Condition list =
     subexpressionsWhere (fun e -> not e.IsConstant && e.IsPartial) roots |> List.collect (conditionsAt ranges)

@@ -60,8 +60,8 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
     let known, errors = Dictionary<Expr, Interval array>(), Dictionary<Expr, Expr>()
     let entriesOf (shape: Shape) = float (fst shape.Sizes) * float (snd shape.Sizes)
     let isValued (e: Expr) = e.IsConstant && e.IsKnown
-    let isSmall (e: Expr) =
-        entriesOf e.Shape <= maxDerived && not (Maps.restsOn (fun content -> not (content :? DenseMatrix)) e)
+    let isDense (most: float) (e: Expr) =
+        entriesOf e.Shape <= most && not (Maps.restsOn (fun content -> not (content :? DenseMatrix)) e)
     let size (e: Expr) = unary Abs e
     let ulps (count: int) (e: Expr) = scale (Rational.ofFloat (IntervalProduct.roundOff count)) e
 
@@ -129,15 +129,18 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
             errors[e] <- broadcast e.Shape (x.BoundRoundOff e)
         errors[e]
 
+    member private x.MeasureRoundOff(e: Expr) : Expr =
+        let distance (a: Interval) (value: float) = (Interval.sub a (Interval.point value)).Size
+        let distances = Array.map2 distance (x.Of e) ((values.Dense e).ToArray())
+        if Array.max distances = 0.0 then zero else Selections.ofEntries "round-off" e.Shape distances
+
+    /// For a sparse or large matrix the bound follows its form, so that it is as sparse and as cheap as the matrix.
     member private x.BoundRoundOff(e: Expr) : Expr =
         let above (part: Expr) = add (size part) (x.RoundOff part)
         match e.Node with
         | _ when Enclosures.IsStored e -> zero
         | Operation(Linear how, [ inner ]) when Selections.isSelection how -> linear how e.Shape (x.RoundOff inner)
-        | _ when not e.Shape.IsGrid || isSmall e ->
-            let distance (a: Interval) (value: float) = (Interval.sub a (Interval.point value)).Size
-            let distances = Array.map2 distance (x.Of e) ((values.Dense e).ToArray())
-            if Array.max distances = 0.0 then zero else Selections.ofEntries "round-off" e.Shape distances
+        | _ when not e.Shape.IsGrid || isDense maxDerived e -> x.MeasureRoundOff e
         | Operation(Join, parts) -> join (List.map x.RoundOff parts)
         | Sum(constant, terms) ->
             let parts = [ for c, term in terms -> scale c.Abs (add (x.RoundOff term) (ulps terms.Length (size term))) ]
@@ -163,7 +166,7 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
             let isDiagonal (m: Expr) = ((|Rearranged|_|) (Adjoint DiagonalOf) m).IsSome
             let count = if isDiagonal a || isDiagonal b then 1 else fst b.Shape.Sizes
             sum [ raw (x.RoundOff a) (above b); raw (size a) (x.RoundOff b); ulps count (raw (size a) (size b)) ]
-        | _ -> raise Unenclosable
+        | _ -> if isDense maxEntries e then x.MeasureRoundOff e else raise Unenclosable
 
     /// Of an operation that is linear in one child, the others being constants that are known only to their round-off.
     member private x.Mapped(op: Op, e: Expr) : Interval array =
@@ -204,7 +207,7 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation(Linear(SumAlong d), [ inner ]) when isValued inner ->
             let matrix = if d = 1 then transpose inner else inner
             x.Of(operation MatMul [ matrix; broadcast (Vector matrix.Shape.Columns) one ] e.Shape)
-        | Operation(Support Largest, [ inner ]) when isValued inner && inner.Shape.IsGrid && not (isSmall inner) ->
+        | Operation(Support Largest, [ inner ]) when isValued inner && inner.Shape.IsGrid && not (isDense maxEntries inner) ->
             match values.Range inner, values.Range(x.RoundOff inner) with
             | Some range, Some error -> [| Interval.ball range.Hi (2.0 * error.Hi) |]
             | _ -> unknown ()

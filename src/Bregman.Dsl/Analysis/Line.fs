@@ -143,7 +143,9 @@ module internal Line =
     /// Enclosures that hold close enough to one end, in a scale that tends to infinity there. There are none on a
     /// line that is a single point.
     let leading (line: Line) (upper: bool) (e: Expr) : Growth.Enclosure seq =
-        let piece, form = pieces line e |> (if upper then List.last else List.head)
+        let outermost (within: Line, whole: Expr) = pieces within whole |> (if upper then List.last else List.head)
+        // Resolving one kink may show where another lies.
+        let piece, form = outermost (outermost (line, e))
         if piece.Range.Lo < piece.Range.Hi then
             let s, forms = towards piece upper form
             forms |> Seq.map (Growth.enclose (ofConstant line) s Growth.eventually)

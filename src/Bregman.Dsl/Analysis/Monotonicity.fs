@@ -56,4 +56,5 @@ let certify (inside: Ranges, outside: Ranges) (e: Expr) (sign: int) (candidates:
         |> List.map (fun direction -> (child, direction) :: moves)
         |> List.tryFind holds
         |> Option.defaultValue moves
-    Relaxable(List.fold extend [] (List.distinct candidates))
+    // A function that jumps is not monotone by its slope.
+    Relaxable(if ((|Unary|_|) Sign e).IsSome then [] else List.fold extend [] (List.distinct candidates))

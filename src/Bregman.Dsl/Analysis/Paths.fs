@@ -210,6 +210,7 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
             factors |> List.exists (fun (factor, p) -> p.Sign > 0 && factor.Degree <= 1 && isZero (visit factor))
             && (factors |> List.exists (fun (factor, _) -> factor.IsConstant && isZero (visit factor)) || isXLogX e)
             ->
+            List.iter (require (fun signs -> signs.Lo >= 0.0)) (Weights.keptNonnegative e)
             zero
         | Product factors ->
             for factor, p in factors do

@@ -53,10 +53,13 @@ let private columnsOf (map: LinearMap) : float array =
     entries
 
 /// The columns in which summands much larger than the diagonal have cancelled, so that round-off may decide their signs.
-let private cancelling (entries: float array) (magnitudes: float array) (n: int) : int list =
-    let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
+/// With the diagonal scaled to ones, the summands of a column of a Gram matrix add up to at most n in size.
+let private cancelling (map: LinearMap) (scales: float array) : int list =
+    let n = scales.Length
+    let sizes = IntervalProduct.magnitude map (Array.create n 1.0)
+    let scaled = IntervalProduct.magnitude map (scales |> Array.map (fun s -> if s = 0.0 then 0.0 else 1.0 / s))
     let cancels (j: int) =
-        seq { 0 .. n - 1 } |> Seq.exists (fun i -> magnitudes[j * n + i] > 16.0 * scales[i] * scales[j])
+        if scales[j] = 0.0 then sizes[j] > 0.0 else not (scaled[j] <= 16.0 * float n * scales[j])
     List.filter cancels [ 0 .. n - 1 ]
 
 /// Encloses a column of the Hessian.
@@ -70,12 +73,12 @@ let private byHessian (values: Values) (layout: Maps.Layout) (e: Expr) : bool =
     let n, gradient = layout.Count, gradientOf layout e
     let map = Maps.linearPart values.Get layout gradient
     let entries = columnsOf map
+    let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
     let doubtful =
         match map.Magnitude 1 with
         | _ when not (hasAccurateWeights values gradient) -> [ 0 .. n - 1 ]
         | null -> []
-        | sizes -> cancelling entries (columnsOf sizes) n
-    let scales = Array.init n (fun i -> sqrt (abs entries[i * n + i]))
+        | _ -> cancelling map scales
     let losses = Array.zeroCreate<float> n
     let linear = lazy ((fst (Affine.exactly gradient)).Value)
     let charge (j: int) (column: Interval array) =
@@ -86,9 +89,10 @@ let private byHessian (values: Values) (layout: Maps.Layout) (e: Expr) : bool =
                 losses[j] <- losses[j] + error * scales[j] / scales[i]
     let isCharged (j: int) =
         enclosedColumn values layout linear.Value j |> Option.map (charge j) |> Option.isSome
-    doubtful.Length <= maxRecomputed
-    && List.forall isCharged doubtful
-    && Cholesky.IsSemidefinite(entries |> Array.mapi (fun k entry -> if k / n = k % n then entry - losses[k / n] else entry), n)
+    let isEnclosed = doubtful.Length <= maxRecomputed && List.forall isCharged doubtful
+    for i in 0 .. n - 1 do
+        entries[i * n + i] <- entries[i * n + i] - losses[i]
+    isEnclosed && Cholesky.IsSemidefinite(entries, n)
 
 let isConvex (values: Values) (ranges: Ranges) (variables: Expr list) (e: Expr) : bool =
     let layout = Maps.layoutOf (variables |> List.filter (fun v -> v.Variables.IsSubsetOf e.Variables))

@@ -69,7 +69,7 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         match set with
         | Nonneg -> Interval.nonnegative
         | Positive -> Interval.nonnegative
-        | Between(lower, upper) -> Interval.make (r.Of lower).Lo (r.Of upper).Hi
+        | Between(lower, upper) -> Interval.make (min (r.Of lower).Lo (r.Of upper).Hi) (r.Of upper).Hi
         | UnitSimplex -> Interval.make 0.0 1.0
         | EuclideanBall radius
         | OneNormBall radius

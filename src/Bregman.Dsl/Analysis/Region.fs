@@ -47,8 +47,8 @@ let private greatest (x: Expr) (edges: (Expr * Expr) list) : Expr option =
     | _ when edges |> List.forall (fst >> (=) x) -> Some(edges |> List.map snd |> List.reduce maximum)
     | _ when x.Shape = Scalar -> Some(at 0)
     | _ ->
-        (let entries = List.init x.Shape.Count at in
-         Some(if (List.distinct entries).Length = 1 then entries.Head else join entries))
+        let entries = List.init x.Shape.Count at
+        Some(if (List.distinct entries).Length = 1 then entries.Head else join entries)
 
 /// A variable with the box that its set and its bounds make together; nothing if that may be empty.
 let private boxed (ranges: Ranges) (declared: Declared) (bounds: Folding.Bound list) : Declared option =

@@ -21,6 +21,15 @@ let private relativeEntropyIn (e: Expr) : (Expr list * Expr list) option =
         | _ -> None
     List.tryPick ofLogarithm factors
 
+/// The q of p·log(p/q), if a product holds that.
+let keptNonnegative (e: Expr) : Expr list =
+    [ for own, divisors in Option.toList (relativeEntropyIn e) do
+          for factor in e.Children do
+              match factor with
+              | Unary Log ratio when List.contains divisors.Head (List.map fst (snd (factorsOf ratio))) ->
+                  looseDiv (product own) ratio
+              | _ -> () ]
+
 /// The constant that makes a product vanish where it is zero, whatever the rest is. It may stand under a root.
 let rec private weightOf (e: Expr) : Expr =
     let exempt = relativeEntropyIn e |> Option.fold (fun _ -> fst) []
@@ -81,9 +90,8 @@ let confine (values: Values) (ranges: Ranges) : Expr -> Expr =
             rebuild e (fst (List.mapFold piece 0 parts))
         | Operation(Linear(Total | Broadcast), _) -> inside e
         | Operation((Linear _ | MatMul | Gram | Convolve), _) when moving.Length = 1 && restricts e ->
-            rebuild
-                e
-                [ for child in e.Children -> if child.IsConstant then child else visit (Some(usedBy values e marks.Value)) child ]
+            let inner = visit (Some(usedBy values e marks.Value)) moving.Head
+            rebuild e [ for child in e.Children -> if child.IsConstant then child else inner ]
         | Operation(LogSumExpAlong d, [ inner ]) when used.IsSome ->
             rebuild e [ visit (Some(usedBy values (operation (Linear(SumAlong d)) [ inner ] e.Shape) marks.Value)) inner ]
         | _ -> inside e

@@ -91,15 +91,15 @@ module internal Check =
         let witness = seen |> Option.map _.Witness
         let proof (found: Proved) =
             found.Steps @ [ conclusion { found with Value = Option.map Numbers.tidyUp found.Value } ]
+        let meetsClaim (found: Proved) =
+            claim |> Option.forall (fun claimed -> found.Value |> Option.exists (fun l -> l <= claimed))
         match outcome, claim, seen with
-        | Ok found, _, _ when claim |> Option.forall (fun claimed -> found.Value |> Option.exists (fun value -> value <= claimed)) ->
-            LcVerdict.Proved, witness, proof found
+        | Ok found, _, _ when meetsClaim found -> LcVerdict.Proved, witness, proof found
         | _, Some claimed, Some(Sampling.Confirmed found) when found.Witness.Ratio > claimed ->
-            let ratio = Errors.number found.Witness.Ratio
-            LcVerdict.Refuted,
-            witness,
-            [ say
-                  $"At the witness the curvature of `f` is at least {ratio} times that of `h`, by interval arithmetic, which is more than the {Errors.number claimed} claimed." ]
+            let text =
+                $"At the witness the curvature of `f` is at least {Errors.number found.Witness.Ratio} times that of `h`, "
+                + $"by interval arithmetic, which is more than the {Errors.number claimed} claimed."
+            LcVerdict.Refuted, witness, [ say text ]
         | Ok found, _, _ ->
             LcVerdict.Unknown,
             witness,
@@ -108,10 +108,10 @@ module internal Check =
             match diverging () with
             | Some(path, found) ->
                 let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
-                LcVerdict.Refuted,
-                Some found.Witness,
-                [ say
-                      $"As a straight path through the witness {limit}, the leading orders of the two curvatures show that their ratio tends to `∞`. So no `L` exists." ]
+                let text =
+                    $"As a straight path through the witness {limit}, the leading orders of the two curvatures show "
+                    + "that their ratio tends to `∞`. So no `L` exists."
+                LcVerdict.Refuted, Some found.Witness, [ say text ]
             | None -> LcVerdict.Unknown, witness, [ say $"Nothing is proved: {why}." ]
 
     let run (values: Values) (model: TypedModel) (claim: float option) : Checked =

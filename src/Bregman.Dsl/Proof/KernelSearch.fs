@@ -91,12 +91,26 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
                      [])
     }
 
+/// Bounds that hold data can get in the way of a proof, and one that does without them holds within them too.
+let private prove (values: Values) (model: TypedModel) (pair: Pairing) : Result<Proved, string> =
+    let isNarrowed =
+        List.exists2 (fun (own: Declared) (stated: Declared) -> own.Set <> stated.Set) pair.Variables model.Variables
+    let unbounded () =
+        try
+            let wide = Pairing.make values { model with Constraints = [] } pair.Kernels
+            if wide.F = pair.F then Result.toOption (Pairing.prove wide) else None
+        with :? ModelException ->
+            None
+    match Pairing.prove pair with
+    | Error why when isNarrowed && not model.Constraints.IsEmpty -> unbounded () |> Option.fold (fun _ -> Ok) (Error why)
+    | outcome -> outcome
+
 /// The first pairing that is proved, or else the likeliest with its reason.
 let find (values: Values) (model: TypedModel) (isSpent: unit -> bool) : Pairing * Result<Proved, string> =
     let tried =
         candidates values model
         |> Seq.indexed
         |> Seq.takeWhile (fun (k, _) -> k = 0 || not (isSpent ()))
-        |> Seq.map (fun (_, pair) -> pair, Pairing.prove pair)
+        |> Seq.map (fun (_, pair) -> pair, prove values model pair)
         |> Seq.cache
     tried |> Seq.tryFind (snd >> Result.isOk) |> Option.defaultWith (fun () -> Seq.head tried)

@@ -14,23 +14,40 @@ let private normOfMagnitudes (map: LinearMap) : float =
     let largestSum (along: LinearMap) = Array.max (IntervalProduct.magnitude along (Array.create along.Columns 1.0))
     2.0 * sqrt (largestSum map) * sqrt (largestSum (map.Transpose()))
 
+/// A bound on the norm of the round-off in a computed matrix. That of stored rows times weights is relative to each row.
+let private normOfRoundOff (values: Values) (plain: Enclosures) (m: Expr) : float =
+    let relativeError (weights: Expr) =
+        let share (error: float) (weight: float) = if error = 0.0 then 0.0 else error / abs weight
+        Array.max (
+            Array.map2 share (values.Spread(weights.Shape, plain.RoundOff weights)) (values.Spread(weights.Shape, weights))
+        )
+    match m.Node with
+    | Operation(MatMul, [ Rearranged (Adjoint DiagonalOf) weights; rows ]) when
+        Enclosures.IsStored rows && relativeError weights < 1e-9
+        ->
+        (relativeError weights + IntervalProduct.roundOff 0) * normOfMagnitudes (Maps.operator values.Get m)
+    | _ ->
+        if isZero (plain.RoundOff m) then
+            0.0
+        else
+            normOfMagnitudes (Maps.operator values.Get (plain.RoundOff m))
+
 /// The upper end is verified for the computed matrix, and widened by the norm of its round-off.
 let private operatorNorm (values: Values) (m: Expr) : Interval =
     let computed =
         Interval.power (Interval.make 0.0 (GramBound.Of(Maps.operator values.Get m).Largest())) Rational.Half
+    let isSmall = float (fst m.Shape.Sizes) * float (snd m.Shape.Sizes) <= maxDecomposed
     if Maps.isOpaque m then
         computed
     else
         let plain = Enclosures values
-        let error = plain.RoundOff m
-        let upper =
-            Interval.add
-                computed
-                (Interval.point (if isZero error then 0.0 else normOfMagnitudes (Maps.operator values.Get error)))
-        let isSmall =
-            float (fst m.Shape.Sizes) * float (snd m.Shape.Sizes) <= maxDecomposed
-            && isNull Bregman.Core.Sharing.Ranks.Current
-        Interval.make (if isSmall then min upper.Hi (plain.Of(support OpNorm m)).[0].Lo else 0.0) upper.Hi
+        let upper = (Interval.add computed (Interval.point (normOfRoundOff values plain m))).Hi
+        let lower =
+            if isSmall && isNull Bregman.Core.Sharing.Ranks.Current then
+                (plain.Of(support OpNorm m)).[0].Lo
+            else
+                0.0
+        Interval.make (min lower upper) upper
 
 /// The entries of a host's operator are unknown, so its products are trusted to ten digits of their largest entry.
 let private hostProduct (values: Values) (e: Expr) : Interval array =

@@ -36,8 +36,17 @@ let probe (model: TypedModel) (pair: Pairing) (h: Expr) (budget: Budget) : (Inst
                     Symmetric = []
                     Kernels = []
                     Starts = Map.empty }
-        let instance = Instance.build pair.Values { structure with Restrictions = []; Doubt = lazy None } budget
-        Start.find pair.Values instance.Layout structure instance.Smooth instance.Problem budget None (fun _ -> true)
+        // Variables that were lifted out of the restrictions go with them.
+        let names = set [ for v in pair.Variables -> v.Name ]
+        let unrestricted =
+            { structure with
+                Variables = List.take pair.Variables.Length structure.Variables
+                Lifted = []
+                Restrictions = []
+                Conditions = structure.Conditions |> List.filter (fun c -> c.Of.Variables.IsSubsetOf names)
+                Doubt = lazy None }
+        let instance = Instance.build pair.Values unrestricted budget
+        Start.find pair.Values instance.Layout unrestricted instance.Smooth instance.Problem budget None (fun _ -> true)
         let f = termsOf instance.Layout pair.Smooth
         for term in f.Terms do
             match term with
@@ -75,24 +84,36 @@ let private hints (pair: Pairing) (instance: Instance) : float array list =
               |> Array.mapi (fun j x -> if j >= offset && j < offset + kernel.X.Shape.Count then at else x) ]
 
 /// The candidate with the largest confirmed ratio. They come in falling order, and round-off may have put the first there.
-let private bestOf (comparison: Witnesses.Comparison) (attempts: int) (candidates: Witness list) : Sighting option =
+/// At a point so ill-conditioned that intervals lose much of its ratio, points further inside may lose less.
+let private bestOf (comparison: Witnesses.Comparison) (ratio: CurvatureRatio) (candidates: Witness list) : Sighting option =
+    let reaches (share: float) (best: Witnesses.Confirmed option) (candidate: Witness) =
+        best |> Option.exists (fun known -> candidate.Ratio <= known.Witness.Ratio + share * abs known.Witness.Ratio)
     let better (best: Witnesses.Confirmed option) (candidate: Witness) =
-        match best with
-        | Some known when candidate.Ratio <= known.Witness.Ratio + 1e-6 * abs known.Witness.Ratio -> best
-        | _ ->
-            match Option.toList best @ Option.toList (comparison.Confirm candidate) with
-            | [] -> None
-            | found -> Some(List.maxBy (fun (each: Witnesses.Confirmed) -> each.Witness.Ratio) found)
+        match
+            Option.toList best
+            @ Option.toList (if reaches 1e-6 best candidate then None else comparison.Confirm candidate)
+        with
+        | [] -> None
+        | found -> Some(found |> List.maxBy _.Witness.Ratio)
+    let retreat (best: Witnesses.Confirmed option) (share: float) =
+        if reaches 1e-3 best candidates.Head then
+            best
+        else
+            ratio.Retreat(candidates.Head, share) |> Option.ofObj |> Option.fold better best
     try
-        candidates |> List.truncate attempts |> List.fold better None |> Option.map Confirmed
+        if candidates.IsEmpty then
+            None
+        else
+            List.fold retreat (List.fold better None candidates) [ 1e-5; 1e-3; 2e-2 ] |> Option.map Confirmed
     with
     | Unenclosable
-    | EntriesNeeded _ -> List.tryHead candidates |> Option.map Estimated
+    | EntriesNeeded _ -> Some(Estimated candidates.Head)
 
+/// The larger the model, the fewer points are tried and the fewer of them are confirmed.
 let search (pair: Pairing) (comparison: Witnesses.Comparison) (instance: Instance) (ratio: CurvatureRatio) : Sighting option =
     let entries (e: Expr) = float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes)
     let work = float instance.Layout.Count + List.sumBy entries (subexpressionsWhere (fun _ -> true) [ pair.F ])
-    let points = int (Math.Clamp(3e7 / work, 3.0, 56.0))
-    let candidates =
-        ratio.Search(Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue [], points)
-    Allowance.Within(1.0, fun () -> bestOf comparison points (List.ofSeq candidates)) |> Option.flatten
+    let hinted = Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue []
+    let candidates = ratio.Search(hinted, int (Math.Clamp(3e7 / work, 3.0, 56.0))) |> List.ofSeq
+    let confirmed = List.truncate (int (Math.Clamp(1e6 / work, 1.0, 56.0))) candidates
+    Allowance.Within(1.0, fun () -> bestOf comparison ratio confirmed) |> Option.flatten

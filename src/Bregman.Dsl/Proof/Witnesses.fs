@@ -95,11 +95,8 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             let given = Selections.ofEntries "d" x.Shape (Array.sub d offset count)
             if simplices |> List.exists (fst >> (=) offset) then
                 let free = largestIn d offset count - offset
-                sub
-                    given
-                    (mul
-                        (total given)
-                        (Selections.ofEntries "unit" x.Shape (Array.init count (fun j -> if j = free then 1.0 else 0.0))))
+                let unit = Selections.ofEntries "unit" x.Shape (Array.init count (fun j -> if j = free then 1.0 else 0.0))
+                sub given (mul (total given) unit)
             else
                 given
         let directions = dict [ for x in layout.Variables -> x, along x ]

@@ -16,7 +16,9 @@ let hasSymmetricEntries (entries: float array) (n: int) : bool =
     let agrees (i: int) (j: int) =
         let a, b = entries[i * n + j], entries[j * n + i]
         a = b || abs (a - b) <= 1e-12 * max (abs a) (sqrt (abs entries[i * n + i]) * sqrt (abs entries[j * n + j]))
-    seq { 1 .. n - 1 } |> Seq.forall (fun i -> seq { 0 .. i - 1 } |> Seq.forall (agrees i))
+    let rec holdsFrom (i: int) (j: int) =
+        i >= n || (if j = i then holdsFrom (i + 1) 0 else agrees i j && holdsFrom i (j + 1))
+    holdsFrom 1 0
 
 let private isSymmetricConstant (values: Values) (e: Expr) : bool =
     e.IsConstant
