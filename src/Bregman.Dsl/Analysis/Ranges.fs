@@ -38,9 +38,6 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     /// What the sets alone give, outside the domain too.
     member _.Unassuming: Ranges = Ranges(declared, values, [])
 
-    /// What the declarations alone give.
-    member _.WithoutValues: Ranges = Ranges(declared, None, assumed)
-
     /// A datum that has a value is known by that alone, since it is in its set only to round-off.
     member _.SetOf(symbol: Expr) : SetSpec =
         if sets.ContainsKey symbol && not (hasValue symbol) then sets[symbol] else Anything

@@ -30,11 +30,8 @@ let private namesOf (limit: Interval) : Expr list =
         Supremum.simpleNear (limit.Middle / Span.valueAt nan unit) 1e-13
         |> Option.filter (fun c -> c.Bits < 16L && not c.IsZero)
         |> Option.map (fun c -> scale c unit)
-    let digits =
-        Double.Parse(
-            limit.Middle.ToString("G12", Globalization.CultureInfo.InvariantCulture),
-            Globalization.CultureInfo.InvariantCulture
-        )
+    let invariant = Globalization.CultureInfo.InvariantCulture
+    let digits = Double.Parse(limit.Middle.ToString("G12", invariant), invariant)
     if limit.HasZero then
         [ zero ]
     else

@@ -14,7 +14,7 @@ let private (|Determinant|_|) (e: Expr) : Expr option =
 /// The negative of an expression, with the sign taken into each term.
 let private opposite (e: Expr) : Expr = broadcast e.Shape (termsOf (neg e) ||> ofTerms)
 
-/// The symbols that a set, a kernel or a constraint X == X' makes symmetric.
+/// The symbols that a set, a kernel or a constraint X == X' makes symmetric. Data with values are judged by those.
 let private stated (model: TypedModel) : Expr list =
     let hasMatrixKernel (declared: Declared) =
         let own = model.Kernels |> List.filter (fun spec -> spec.For |> Option.forall ((=) declared.Name))
@@ -28,6 +28,7 @@ let private stated (model: TypedModel) : Expr list =
           let x, set = declared.Symbol, declared.Set
           if
               Transposes.isSquare x.Shape
+              && not (x.IsConstant && x.IsKnown)
               && (set.IsSemidefinite || set.IsSpectrahedron || hasMatrixKernel declared || isTied x)
           then
               x ]
