@@ -110,10 +110,10 @@ let tests =
                       Expect.equal redundant.Status SolveStatus.Optimal "the status"
                       near 2e-6 redundant.Objective (fit "G").Objective "the objective"
                   }
-          test "a convex term without a conjugate ends stationary, at its optimum" {
+          test "a convex term without a conjugate is certified" {
               let data = "data A = randn(24, 6, seed = 1) ;; data b = rand(24, seed = 2) ;; var x[6] ;; "
               let solution = solve (data + "var t: positive ;; minimize sumsq(A*x - b)/t + t")
-              Expect.equal solution.Status SolveStatus.Stationary "the status"
+              Expect.equal solution.Status SolveStatus.Optimal "the status"
               near 2e-6 solution.Objective (solve (data + "minimize 2*norm2(A*x - b)")).Objective "the objective"
           }
           test "a nonconvex fit that is exact stops" {
