@@ -11,8 +11,11 @@ internal static class DenseBench
         {
             DenseMatrix v = Tables.Random(m, n, normal: true, 1);
             GramMap gram = new(v, v);
-            double[] w = Vec.Filled(m, 1), a = new double[n * n], factor = new double[n * n];
-            double product, cholesky;
+            double[] w = Vec.Filled(m, 1),
+                a = new double[n * n],
+                factor = new double[n * n];
+            double product,
+                cholesky;
             using (Team.Enter(Environment.ProcessorCount))
             {
                 product = Timing.Shortest(() => gram.Apply(w, a));

@@ -11,6 +11,8 @@ internal static class IdleBench
         Thread.Sleep(2000);
         TimeSpan before = Environment.CpuUsage.TotalTime;
         Thread.Sleep(2000);
-        Console.WriteLine($"idle: {(Environment.CpuUsage.TotalTime - before).TotalMilliseconds:F1} ms of processor time in 2 s");
+        Console.WriteLine(
+            $"idle: {(Environment.CpuUsage.TotalTime - before).TotalMilliseconds:F1} ms of processor time in 2 s"
+        );
     }
 }

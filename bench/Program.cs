@@ -1,6 +1,12 @@
 using Bregman.Bench;
 
-Dictionary<string, Action> benchmarks = new() { ["gradient"] = GradientBench.Run, ["dense"] = DenseBench.Run, ["idle"] = IdleBench.Run };
+Dictionary<string, Action> benchmarks = new()
+{
+    ["gradient"] = GradientBench.Run,
+    ["dense"] = DenseBench.Run,
+    ["factor"] = FactorBench.Run,
+    ["idle"] = IdleBench.Run,
+};
 if (args.Length == 0 || !args.All(benchmarks.ContainsKey))
 {
     Console.Error.WriteLine($"Name one or more of: {string.Join(", ", benchmarks.Keys)}");

@@ -23,8 +23,10 @@ internal static class Timing
     /// <summary>The time of an operation of peers.py, in the Python that the variable PYTHON names.</summary>
     public static double Peer(params object[] arguments)
     {
-        ProcessStartInfo start = new(Environment.GetEnvironmentVariable("PYTHON") ?? "python3",
-            [Path.Join(AppContext.BaseDirectory, "peers.py"), .. arguments.Select(argument => $"{argument}")])
+        ProcessStartInfo start = new(
+            Environment.GetEnvironmentVariable("PYTHON") ?? "python3",
+            [Path.Join(AppContext.BaseDirectory, "peers.py"), .. arguments.Select(argument => $"{argument}")]
+        )
         {
             RedirectStandardOutput = true,
         };

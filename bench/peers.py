@@ -22,6 +22,19 @@ def cholesky(rng, m, n):
     return lambda: lapack.dpotrf(A, lower=True, clean=False)
 
 
+def cholmod(rng, side, threads):
+    """The numerical part alone. CVXOPT calls the system's SuiteSparse."""
+    from cvxopt import cholmod as library, spmatrix
+    from scipy import sparse
+    from threadpoolctl import threadpool_limits
+    line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (int(side), int(side)))
+    grid = sparse.kronsum(line, line).tocoo()
+    A = spmatrix(grid.data.tolist(), grid.row.tolist(), grid.col.tolist())
+    factor = library.symbolic(A)
+    threadpool_limits(int(threads))
+    return lambda: library.numeric(A, factor)
+
+
 def shortest(work):
     """The same rule as Timing.Shortest."""
     times, stop = [], time.perf_counter() + 1.5

@@ -76,7 +76,7 @@ let tests =
               let names = List.concat [ List.ofSeq Builtins.all.Keys; List.ofSeq Typed.sets.Keys; Typed.kernelPresets ]
               for page, listed in
                   [ "docs/language.md", names
-                    "docs/methods.md", [ for recipe in Bregman.Core.Catalog.MethodTable.Named -> recipe.Name ] ] do
+                    "docs/methods.md", [ for descriptor in Bregman.Core.Catalog.MethodTable.Named -> descriptor.Name ] ] do
                   Expect.isEmpty (listed |> List.filter (fun name -> not (Regex.IsMatch(read page, $@"`[^`\n]*\b{name}\b")))) page
           }
           test "the TextMate grammar colours every function, set and kernel" {

@@ -121,7 +121,7 @@ let instanceOf (text: string) =
     let instance = Instance.build (Values()) structure budget
     let plan = Methods.plan instance
     Start.find instance.Values instance.Layout structure instance.Smooth instance.Problem budget None plan.Admits
-    instance, plan.Begin()
+    instance, (plan.Route()).Begin.Invoke null
 
 /// After some first steps, which may make scratch space, the next steps of a model's method allocate nothing.
 let allocatesNothing (name: string) (first: int) (next: int) (text: string) =

@@ -4,8 +4,13 @@ namespace Bregman.Cli;
 
 internal sealed class CheckCommand : ModelCommand
 {
-    private readonly Option<double?> _claim =
-        Amount("--L", "VALUE", "A constant to prove or refute", "a number that is not negative", value => value >= 0 && double.IsFinite(value));
+    private readonly Option<double?> _claim = Amount(
+        "--L",
+        "VALUE",
+        "A constant to prove or refute",
+        "a number that is not negative",
+        value => value >= 0 && double.IsFinite(value)
+    );
     private readonly Option<bool> _latex = LatexOption();
     private readonly Option<string> _report = ReportOption();
 
@@ -87,7 +92,10 @@ internal sealed class CheckCommand : ModelCommand
         Terminal.Field("assuming", report.Assumptions.Count > 0 ? string.Join(", ", report.Assumptions) : null);
         Terminal.Fields("proof", report.Proof.Select((step, k) => $"{k + 1}. {step}"));
         Terminal.Field("f convex", report.IsConvex ? "proved" : "not proved");
-        Terminal.Field("two-sided L", report.TwoSidedL is { } both ? Terminal.Number(both, 10) : report.TwoSidedFormula);
+        Terminal.Field(
+            "two-sided L",
+            report.TwoSidedL is { } both ? Terminal.Number(both, 10) : report.TwoSidedFormula
+        );
         Terminal.Field("sigma", report.StrongConvexity);
         Terminal.Fields("for bpg", report.Consequences);
     }

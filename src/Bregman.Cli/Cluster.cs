@@ -1,5 +1,4 @@
 using Bregman.Core.LinearAlgebra;
-using Bregman.Core.Sharing;
 using Bregman.Mpi;
 
 namespace Bregman.Cli;
@@ -11,38 +10,59 @@ internal static class Cluster
 
     public static bool IsFirst => Ranks.Current is null or { Rank: 0 };
 
-    public static Option<bool> Option() => new(Flag) { Description = "Share the rows of the data among the ranks of mpiexec" };
+    public static Option<bool> Option() =>
+        new(Flag) { Description = "Share the rows of the data among the ranks of mpiexec" };
 
     public static int Run(string[] arguments, Terminal terminal)
     {
         if (MpiRanks.Start() is not { } ranks)
         {
-            terminal.Fail("bregman: error: --mpi needs MPICH, but libmpich.so.12 was not found\n  on Debian, install the package mpich");
+            terminal.Fail(
+                "bregman: error: --mpi needs MPICH, but libmpich.so.12 was not found\n  on Debian, install the package mpich"
+            );
             return ExitCode.Mistake;
         }
 
         Ranks.Current = ranks;
         using StringWriter messages = new();
-        Terminal own = terminal with { Out = IsFirst ? terminal.Out : TextWriter.Null, Error = messages, ErrorIsTerminal = false };
+        Terminal own = terminal with
+        {
+            Out = IsFirst ? terminal.Out : TextWriter.Null,
+            Error = messages,
+            ErrorIsTerminal = false,
+        };
         int code = ExitCode.Mistake;
-        if (Least(Hot.Wide ? WidePack.Width : PortablePack.Width) == -Least(-(Hot.Wide ? WidePack.Width : PortablePack.Width)))
+        if (
+            Least(Hot.Wide ? WidePack.Width : PortablePack.Width)
+            == -Least(-(Hot.Wide ? WidePack.Width : PortablePack.Width))
+        )
         {
             code = Program.Run(arguments, own);
         }
         else
         {
-            own.Fail("bregman: error: the processors of the ranks differ in vector width, so their round-off and decisions would differ");
+            own.Fail(
+                "bregman: error: the processors of the ranks differ in vector width, so their round-off and decisions would differ"
+            );
         }
 
         terminal.Out.Flush();
         bool failed = code is ExitCode.Mistake or ExitCode.Usage;
-        return ranks.Leave(failed, () => terminal.Error.Write(messages.ToString())) && !failed ? ExitCode.Mistake : code;
+        return ranks.Leave(failed, () => terminal.Error.Write(messages.ToString())) && !failed
+            ? ExitCode.Mistake
+            : code;
     }
 
-    /// <summary>By default the ranks on a machine share its processors. All take the same number, on which round-off depends.</summary>
+    /// <summary>
+    /// By default the ranks on a machine share its processors. All take the same number, on which round-off depends.
+    /// </summary>
     public static int Threads(int? given)
     {
-        int neighbours = Ranks.Current is not null && int.TryParse(Environment.GetEnvironmentVariable("MPI_LOCALNRANKS"), out int count) ? count : 1;
+        int neighbours =
+            Ranks.Current is not null
+            && int.TryParse(Environment.GetEnvironmentVariable("MPI_LOCALNRANKS"), out int count)
+                ? count
+                : 1;
         return Least(given ?? Math.Max(1, Environment.ProcessorCount / Math.Max(1, neighbours)));
     }
 

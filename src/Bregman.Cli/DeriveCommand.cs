@@ -5,22 +5,26 @@ internal sealed class DeriveCommand : ModelCommand
     private readonly Option<bool> _latex = LatexOption();
 
     public DeriveCommand(Terminal terminal)
-        : base("derive", "Split the objective into f and r, and print the gradient and Hessian of f.", terminal) => Add(_latex);
+        : base("derive", "Split the objective into f and r, and print the gradient and Hessian of f.", terminal) =>
+        Add(_latex);
 
     protected override int Run(ParseResult parsed)
     {
         Derivation derived = parsed.GetValue(_latex) ? Load(parsed).Derive().ToLatex() : Load(parsed).Derive();
         if (parsed.GetValue(Json))
         {
-            JsonOutput.Write(Terminal.Out,
-            json =>
+            JsonOutput.Write(Terminal.Out, json =>
             {
                 json.WriteString("f", derived.Smooth);
                 json.WriteString("r", derived.Nonsmooth);
                 json.WriteStrings("constraints", derived.Constraints);
-                foreach ((string key, IReadOnlyDictionary<string,
-                    string> formulas) in ((string, IReadOnlyDictionary<string, string>)[])[("gradient", derived.Gradient),
-                    ("hessian", derived.Hessian)])
+                foreach (
+                    (string key, IReadOnlyDictionary<string, string> formulas) in ((
+                        string,
+                        IReadOnlyDictionary<string, string>
+                    )[])
+                        [("gradient", derived.Gradient), ("hessian", derived.Hessian)]
+                )
                 {
                     json.WriteStartObject(key);
                     foreach ((string variable, string formula) in formulas)

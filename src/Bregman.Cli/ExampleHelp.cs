@@ -10,6 +10,8 @@ internal sealed class ExampleHelp : SynchronousCommandLineAction
     [
         "solve lasso.breg --set lambda=100 --out w=w.csv",
         "solve poisson.breg --data A=A.mtx --data b=counts.csv --tol 1e-9 --report poisson.html",
+        "verify lasso.breg --point w=other.npy",
+        "verify lasso.breg result.json --tol 1e-4",
         "compare poisson.breg --kernel burg --method bpg --method \"abpg(restart = true)\"",
         "check poisson.breg",
         "check poisson.breg --kernel shannon --L 10",
@@ -27,12 +29,18 @@ internal sealed class ExampleHelp : SynchronousCommandLineAction
         Command command = parseResult.CommandResult.Command;
         TextWriter output = parseResult.InvocationConfiguration.Output;
         output.WriteLine("Examples:");
-        foreach (string example in Examples.Where(example => !command.Parents.Any() || example.StartsWith(command.Name, StringComparison.Ordinal)))
+        foreach (
+            string example in Examples.Where(example =>
+                !command.Parents.Any() || example.StartsWith(command.Name, StringComparison.Ordinal)
+            )
+        )
         {
             output.WriteLine($"  bregman {example}");
         }
 
-        output.WriteLine("\nExit codes: 0 success, 1 a mistake in the model or data, 2 wrong usage, 3 any other status or verdict.");
+        output.WriteLine(
+            "\nExit codes: 0 success, 1 a mistake in the model or data, 2 wrong usage, 3 any other status or verdict."
+        );
         return code;
     }
 }

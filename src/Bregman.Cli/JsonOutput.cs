@@ -11,7 +11,12 @@ internal static class JsonOutput
     public static void Write(TextWriter output, Action<Utf8JsonWriter> members)
     {
         ArrayBufferWriter<byte> buffer = new();
-        using (Utf8JsonWriter json = new(buffer, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
+        using (
+            Utf8JsonWriter json = new(
+                buffer,
+                new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
+            )
+        )
         {
             json.WriteStartObject();
             members(json);
@@ -59,7 +64,7 @@ internal static class JsonOutput
         json.WriteNumber("iterations", solution.Iterations);
         json.WriteString("method", solution.Method);
         json.WriteString("kernel", solution.Kernel);
-        if (Core.Sharing.Ranks.Current is Mpi.MpiRanks ranks)
+        if (Core.LinearAlgebra.Ranks.Current is Mpi.MpiRanks ranks)
         {
             json.WriteNumber("ranks", ranks.Count);
             json.WriteNumber("bytes_sent", ranks.BytesSent);

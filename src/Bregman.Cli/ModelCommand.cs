@@ -8,8 +8,11 @@ internal abstract class ModelCommand : Command
     private readonly Argument<string> _model = new("MODEL") { Description = "A .breg script" };
     private readonly Option<string[]> _data = Pairs("--data", "NAME=FILE", "Read a datum from a file"),
         _set = Pairs("--set", "NAME=VALUE", "Give a param or datum a value");
-    private readonly Option<string[]> _kernel =
-        new("--kernel") { HelpName = "SPEC", Description = "A preset or a formula, in place of the script's kernel" };
+    private readonly Option<string[]> _kernel = new("--kernel")
+    {
+        HelpName = "SPEC",
+        Description = "A preset or a formula, in place of the script's kernel",
+    };
 
     protected ModelCommand(string name, string description, Terminal terminal)
         : base(name, description)
@@ -21,7 +24,7 @@ internal abstract class ModelCommand : Command
             Add(option);
         }
 
-        SetAction(Run);
+        SetAction(RunUnlessStopped);
     }
 
     protected Terminal Terminal { get; }
@@ -41,8 +44,12 @@ internal abstract class ModelCommand : Command
         Option<string[]> option = new(name) { HelpName = form, Description = description };
         option.Validators.Add(result =>
         {
-            foreach (Token token in result.Tokens.Where(token =>
-                token.Value.IndexOf('=', StringComparison.Ordinal) is var place && (place < 1 || place == token.Value.Length - 1)))
+            foreach (
+                Token token in result.Tokens.Where(token =>
+                    token.Value.IndexOf('=', StringComparison.Ordinal) is var place
+                    && (place < 1 || place == token.Value.Length - 1)
+                )
+            )
             {
                 result.AddError($"{name} takes {form}, but is given '{token.Value}'");
             }
@@ -54,21 +61,35 @@ internal abstract class ModelCommand : Command
         (parsed.GetValue(option) ?? []).Select(pair => pair.Split('=', 2)).Select(parts => (parts[0].Trim(), parts[1]));
 
     /// <summary>A number in a range, read the same in every locale.</summary>
-    public static Option<double?> Amount(string name, string form, string description, string wanted, Func<double, bool> allowed) => new(name)
-    {
-        HelpName = form,
-        Description = description,
-        CustomParser = result =>
+    public static Option<double?> Amount(
+        string name,
+        string form,
+        string description,
+        string wanted,
+        Func<double, bool> allowed
+    ) =>
+        new(name)
         {
-            if (double.TryParse(result.Tokens[0].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && allowed(value))
+            HelpName = form,
+            Description = description,
+            CustomParser = result =>
             {
-                return value;
-            }
+                if (
+                    double.TryParse(
+                        result.Tokens[0].Value,
+                        NumberStyles.Float,
+                        CultureInfo.InvariantCulture,
+                        out double value
+                    ) && allowed(value)
+                )
+                {
+                    return value;
+                }
 
-            result.AddError($"{name} takes {wanted}, but is given '{result.Tokens[0].Value}'");
-            return null;
-        },
-    };
+                result.AddError($"{name} takes {wanted}, but is given '{result.Tokens[0].Value}'");
+                return null;
+            },
+        };
 
     protected string PathOf(ParseResult parsed) => parsed.GetRequiredValue(_model);
 
@@ -81,4 +102,17 @@ internal abstract class ModelCommand : Command
     }
 
     protected abstract int Run(ParseResult parsed);
+
+    private int RunUnlessStopped(ParseResult parsed)
+    {
+        try
+        {
+            return Run(parsed);
+        }
+        catch (UnfinishedException stopped)
+        {
+            stopped.Print(Terminal, parsed.GetValue(Json));
+            return ExitCode.Inconclusive;
+        }
+    }
 }

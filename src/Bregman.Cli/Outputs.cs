@@ -3,7 +3,9 @@ using Bregman.Data.Writers;
 
 namespace Bregman.Cli;
 
-/// <summary>The files that a command will write. They are checked before the work, so that none of it is lost.</summary>
+/// <summary>
+/// The files that a command will write. They are checked before the work, so that none of it is lost.
+/// </summary>
 internal sealed class Outputs((string Variable, string Path)[] arrays, string? report, bool overwriteInputs)
 {
     public void Check(Model model, string script, IReadOnlyList<string> variables)
@@ -12,13 +14,20 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
         {
             if (!variables.Contains(variable))
             {
-                throw new DataFileException($"--out: the model has no variable '{variable}'", Spelling.Nearest(variable, variables) is { } near
-                    ? $"did you mean '{near}'?" : $"its variables are {string.Join(", ", variables)}");
+                throw new DataFileException(
+                    $"--out: the model has no variable '{variable}'",
+                    Spelling.Nearest(variable, variables) is { } near
+                        ? $"did you mean '{near}'?"
+                        : $"its variables are {string.Join(", ", variables)}"
+                );
             }
 
             if (ArrayWriter.For(path) is null)
             {
-                throw new DataFileException($"{path}: its extension names no format", $"the formats are {ArrayWriter.Extensions}");
+                throw new DataFileException(
+                    $"{path}: its extension names no format",
+                    $"the formats are {ArrayWriter.Extensions}"
+                );
             }
         }
 
@@ -41,10 +50,15 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
                 throw new DataFileException($"{path}: it is the script, and will not be overwritten");
             }
 
-            if ((!overwriteInputs || path == report) && model.Source.Inputs.Files.Paths.Any(input => OutputFile.Same(input, path)))
+            if (
+                (!overwriteInputs || path == report)
+                && model.Source.Inputs.Files.Paths.Any(input => OutputFile.Same(input, path))
+            )
             {
-                throw new DataFileException($"{path}: it is an input of the model", path == report
-                    ? null : "write to another file, or allow this with --overwrite");
+                throw new DataFileException(
+                    $"{path}: it is an input of the model",
+                    path == report ? null : "write to another file, or allow this with --overwrite"
+                );
             }
         }
     }
@@ -70,7 +84,9 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
         foreach ((string variable, string path) in arrays)
         {
             Found found = solution.Variables.First(candidate => candidate.Name == variable);
-            OutputFile.Write(path, stream => ArrayWriter.For(path)!(stream, new Result(found.Rank, found.Rows, found.Columns, found.Entries)));
+            OutputFile.Write(path, stream =>
+                ArrayWriter.For(path)!(stream, new Result(found.Rank, found.Rows, found.Columns, found.Entries))
+            );
         }
     }
 }

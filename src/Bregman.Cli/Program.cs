@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text;
 
 namespace Bregman.Cli;
@@ -7,10 +8,17 @@ internal static class Program
     /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
     public static int Run(string[] arguments, Terminal terminal)
     {
-        Command root = new("bregman",
-            "A modelling language and first-order solver that certifies its answers.") { ExampleHelp.Option(), new VersionOption(),
-            new SolveCommand(terminal), new CompareCommand(terminal), new CheckCommand(terminal), new DeriveCommand(terminal),
-            new KernelCommand(terminal) };
+        Command root = new("bregman", "A modelling language and first-order solver that certifies its answers.")
+        {
+            ExampleHelp.Option(),
+            new VersionOption(),
+            new SolveCommand(terminal),
+            new VerifyCommand(terminal),
+            new CompareCommand(terminal),
+            new CheckCommand(terminal),
+            new DeriveCommand(terminal),
+            new KernelCommand(terminal),
+        };
         ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
@@ -19,18 +27,23 @@ internal static class Program
                 terminal.Fail($"bregman: error: {error.Message}");
             }
 
-            terminal.Error.WriteLine($"  see bregman {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help");
+            terminal.Error.WriteLine(
+                $"  see bregman {(parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ")}--help"
+            );
             return ExitCode.Usage;
         }
 
         try
         {
-            return parsed.Invoke(new InvocationConfiguration
-            {
-                Output = terminal.Out,
-                Error = terminal.Error,
-                EnableDefaultExceptionHandler = false
-            });
+            return parsed.Invoke(
+                new InvocationConfiguration
+                {
+                    Output = terminal.Out,
+                    Error = terminal.Error,
+                    EnableDefaultExceptionHandler = false,
+                    ProcessTerminationTimeout = null,
+                }
+            );
         }
         catch (ModelException error)
         {
@@ -54,16 +67,26 @@ internal static class Program
         WarmUp.Start(onRanks ? [] : arguments);
         using CancellationTokenSource interrupt = new();
 
-        // The first Ctrl-C ends the solve with the point reached; a second ends the process.
-        Console.CancelKeyPress += (_, press) =>
+        // The first signal ends a solve with the point reached. A second, or one to any other command, ends the
+        // process.
+        void Stop(PosixSignalContext signal)
         {
-            press.Cancel = !interrupt.IsCancellationRequested;
+            signal.Cancel = arguments is ["solve" or "compare" or "verify", ..] && !interrupt.IsCancellationRequested;
             interrupt.Cancel();
-        };
+        }
+
+        using PosixSignalRegistration onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
+        using PosixSignalRegistration onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);
         UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
         using StreamWriter error = new(Console.OpenStandardError(), encoding) { AutoFlush = true };
         using StreamWriter output = new(Console.OpenStandardOutput(), encoding, 1 << 16);
-        Terminal terminal = new(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, interrupt.Token);
+        Terminal terminal = new(
+            output,
+            error,
+            !Console.IsOutputRedirected,
+            !Console.IsErrorRedirected,
+            interrupt.Token
+        );
         return onRanks ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
     }
 }

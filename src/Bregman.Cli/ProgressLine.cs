@@ -14,7 +14,9 @@ internal sealed class ProgressLine(Terminal terminal) : IProgress<SolveProgress>
         }
 
         _shown = value.Seconds;
-        terminal.Error.Write($"\riteration {value.Iteration}   objective {Terminal.Number(value.Objective, 9)}   gap {Terminal.Number(value.Gap, 2)}   {Terminal.Number(value.Seconds, 3)} s\e[K");
+        terminal.Error.Write(
+            $"\riteration {value.Iteration}   objective {Terminal.Number(value.Objective, 9)}   gap {Terminal.Number(value.Gap, 2)}   {Terminal.Number(value.Seconds, 3)} s\e[K"
+        );
     }
 
     public void Dispose()

@@ -3,11 +3,21 @@ namespace Bregman.Cli;
 internal sealed class SolveCommand : SolvingCommand
 {
     private const int ShownEntries = 20;
-    private readonly Option<string> _method =
-        new("--method") { HelpName = "SPEC", Description = "A method with its options, in place of the script's" };
+    private readonly Option<string> _method = new("--method")
+    {
+        HelpName = "SPEC",
+        Description = "A method with its options, in place of the script's",
+    };
 
-    private readonly Option<string[]> _out = Pairs("--out", "NAME=FILE", "Write a variable as .csv, .tsv, .txt, .npy, .mtx, .json or .png");
-    private readonly Option<bool> _overwrite = new("--overwrite") { Description = "Let --out replace a file that the model reads" };
+    private readonly Option<string[]> _out = Pairs(
+        "--out",
+        "NAME=FILE",
+        "Write a variable as .csv, .tsv, .txt, .npy, .mtx, .json or .png"
+    );
+    private readonly Option<bool> _overwrite = new("--overwrite")
+    {
+        Description = "Let --out replace a file that the model reads",
+    };
 
     public SolveCommand(Terminal terminal)
         : base("solve", "Solve a model, and bound the error of the answer.", terminal)
@@ -22,8 +32,13 @@ internal sealed class SolveCommand : SolvingCommand
     {
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
         Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
-        Timed timed = Solve(parsed, model, outputs.HasReport,
-            compiled => outputs.Check(model, PathOf(parsed), [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]));
+        Timed timed = Solve(parsed, model, outputs.HasReport, compiled =>
+            outputs.Check(
+                model,
+                PathOf(parsed),
+                [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]
+            )
+        );
         if (parsed.GetValue(Json))
         {
             JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
@@ -34,7 +49,9 @@ internal sealed class SolveCommand : SolvingCommand
         }
 
         outputs.Write(timed.Solution);
-        outputs.WriteReport(() => Report.Page.OfRuns(PathOf(parsed), model, [new Entrant(timed.Solution.Method, timed)]));
+        outputs.WriteReport(() =>
+            Report.Page.OfRuns(PathOf(parsed), model, [new Entrant(timed.Solution.Method, timed)])
+        );
         return timed.Succeeded ? ExitCode.Success : ExitCode.Inconclusive;
     }
 
@@ -66,18 +83,30 @@ internal sealed class SolveCommand : SolvingCommand
             Terminal.Field("violation", Terminal.Number(solution.Violation, 2));
         }
 
-        Terminal.Field("method", $"{solution.Method}, {solution.Kernel} kernel, {solution.Iterations} iteration{(solution.Iterations == 1 ? "" : "s")}");
-        Terminal.Field("seconds",
-            $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}");
+        Terminal.Field(
+            "method",
+            $"{solution.Method}, {solution.Kernel} kernel, {solution.Iterations} iteration{(solution.Iterations == 1 ? "" : "s")}"
+        );
+        Terminal.Field(
+            "seconds",
+            $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}"
+        );
         foreach (Found variable in solution.Variables)
         {
             Terminal.Field(variable.Name, Describe(variable));
         }
 
-        foreach ((int index, double[] prices) in solution.Constraints.Take(ShownEntries)
-            .Index().Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item)))
+        foreach (
+            (int index, double[] prices) in solution
+                .Constraints.Take(ShownEntries)
+                .Index()
+                .Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item))
+        )
         {
-            Terminal.Field("multiplier", $"{index + 1}: {Describe(new Found("", prices.Length > 1 ? 1 : 0, prices.Length, 1, prices))}");
+            Terminal.Field(
+                "multiplier",
+                $"{index + 1}: {Describe(new Found("", prices.Length > 1 ? 1 : 0, prices.Length, 1, prices))}"
+            );
         }
 
         foreach (string note in solution.Notes)

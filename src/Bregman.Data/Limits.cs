@@ -8,14 +8,21 @@ internal static class Limits
     public const int SparseSide = 1 << 29;
     public const int PipedBytes = 1 << 28;
 
-    /// <summary>Real tables pack by less than a hundred to one; a file built to exhaust memory packs by a thousand.</summary>
+    /// <summary>
+    /// Real tables pack by less than a hundred to one; a file built to exhaust memory packs by a thousand.
+    /// </summary>
     public static long Unpacked(long stored) => Math.Max(1L << 27, 200 * stored);
 
-    /// <summary>Whether an array of doubles may be allocated: it has to fit an index, and the memory that the process may use.</summary>
+    /// <summary>
+    /// Whether an array of doubles may be allocated: it has to fit an index, and the memory that the process may use.
+    /// </summary>
     public static bool Fits(double entries) =>
-        entries <= Matrix.MaxEntries && entries * sizeof(double) <= 0.75 * GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        entries <= Matrix.MaxEntries
+        && entries * sizeof(double) <= 0.75 * GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
 
-    /// <summary>A sparse matrix takes memory for each row and column too, so a small file must not name very many.</summary>
+    /// <summary>
+    /// A sparse matrix takes memory for each row and column too, so a small file must not name very many.
+    /// </summary>
     public static void RequireSparse(Source source, long rows, long columns, long entries)
     {
         if (rows <= 0 || columns <= 0)

@@ -5,7 +5,10 @@ internal sealed class LineReader(Source source) : IDisposable
 {
     private readonly TextReader _reader = source.OpenText();
     private char[] _buffer = new char[1 << 16];
-    private int _start, _end, _next, _filled;
+    private int _start,
+        _end,
+        _next,
+        _filled;
     private bool _exhausted;
 
     /// <summary>The number of the last line read, from 1.</summary>
@@ -41,7 +44,13 @@ internal sealed class LineReader(Source source) : IDisposable
 
             // CR CR LF is what text mode on Windows makes of CR LF.
             ReadOnlySpan<char> rest = _buffer.AsSpan(_end.._filled);
-            _next = _end + (rest.StartsWith("\r\n") ? 2 : rest.StartsWith("\r\r\n") ? 3 : Math.Min(1, rest.Length));
+            _next =
+                _end
+                + (
+                    rest.StartsWith("\r\n") ? 2
+                    : rest.StartsWith("\r\r\n") ? 3
+                    : Math.Min(1, rest.Length)
+                );
             Number++;
             return true;
         }
@@ -52,7 +61,10 @@ internal sealed class LineReader(Source source) : IDisposable
     private void Refill()
     {
         _buffer.AsSpan(_start.._filled).CopyTo(_buffer);
-        (_next, _end, _filled, _start) = (_next - _start, Math.Max(0, _end - _start), _filled - _start, 0);
+        _next = _next - _start;
+        _end = Math.Max(0, _end - _start);
+        _filled = _filled - _start;
+        _start = 0;
         if (_filled >= Limits.LineCharacters)
         {
             throw source.Fail(Number + 1, $"the line is longer than the limit of {Limits.LineCharacters} characters");
@@ -64,6 +76,7 @@ internal sealed class LineReader(Source source) : IDisposable
         }
 
         int count = _reader.ReadBlock(_buffer.AsSpan(_filled));
-        (_filled, _exhausted) = (_filled + count, count == 0);
+        _filled = _filled + count;
+        _exhausted = count == 0;
     }
 }

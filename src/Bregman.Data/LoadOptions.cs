@@ -21,9 +21,9 @@ internal sealed record LoadOptions
     public int Skip { get; init; }
 
     /// <summary>If set, a matrix is read only in this rank's share of its rows, where the format allows.</summary>
-    public Core.Sharing.Ranks? Ranks { get; private init; }
+    public Core.LinearAlgebra.Ranks? Ranks { get; private init; }
 
     public IEnumerable<string> NamedColumns => [.. Columns ?? [], .. Except ?? []];
 
-    public LoadOptions SharedAmong(Core.Sharing.Ranks? ranks) => this with { Ranks = ranks };
+    public LoadOptions SharedAmong(Core.LinearAlgebra.Ranks? ranks) => this with { Ranks = ranks };
 }

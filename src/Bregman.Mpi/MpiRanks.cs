@@ -1,20 +1,30 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
-using Bregman.Core.Sharing;
+using Bregman.Core.LinearAlgebra;
 
 namespace Bregman.Mpi;
 
-/// <summary>The ranks that mpiexec started. The handles are those of MPICH's ABI, and a failed call aborts them all.</summary>
+/// <summary>
+/// The ranks that mpiexec started. The handles are those of MPICH's ABI, and a failed call aborts them all.
+/// </summary>
 internal sealed unsafe partial class MpiRanks : Ranks
 {
     private const string Library = "libmpich.so.12";
-    private const int World = 0x44000000, Double = 0x4C00080B, MaxOp = 0x58000001, SumOp = 0x58000003, Serialized = 2;
-    private const nint InPlace = -1, NoStatus = 1;
+    private const int World = 0x44000000,
+        Double = 0x4C00080B,
+        MaxOp = 0x58000001,
+        SumOp = 0x58000003,
+        Serialized = 2;
+    private const nint InPlace = -1,
+        NoStatus = 1;
 
-    /// <summary>A second channel, on which a rank that has failed can wait while others are still in an all-reduce.</summary>
+    /// <summary>
+    /// A second channel, on which a rank that has failed can wait while others are still in an all-reduce.
+    /// </summary>
     private readonly int _exit;
 
-    private MpiRanks(int rank, int count, int exit) : base(rank, count) => _exit = exit;
+    private MpiRanks(int rank, int count, int exit)
+        : base(rank, count) => _exit = exit;
 
     /// <summary>The bytes that this rank has put into all-reduces.</summary>
     public long BytesSent { get; private set; }
@@ -27,7 +37,10 @@ internal sealed unsafe partial class MpiRanks : Ranks
             return null;
         }
 
-        int provided, rank, count, exit;
+        int provided,
+            rank,
+            count,
+            exit;
         _ = MPI_Init_thread(0, 0, Serialized, &provided);
         _ = MPI_Comm_rank(World, &rank);
         _ = MPI_Comm_size(World, &count);
@@ -40,15 +53,20 @@ internal sealed unsafe partial class MpiRanks : Ranks
     public override void Max(Span<double> values) => Reduce(values, MaxOp);
 
     /// <summary>
-    /// Ends this rank's part, and says whether any rank failed. The lowest that did reports. One that waits in vain for the
-    /// others has failed alone, so it reports and then aborts them.
+    /// Ends this rank's part, and says whether any rank failed. The lowest that did reports. One that waits in vain for
+    /// the others has failed alone, so it reports and then aborts them.
     /// </summary>
     public bool Leave(bool failed, Action report)
     {
         double first = failed ? Count - Rank : 0;
-        int request, done;
+        int request,
+            done;
         _ = MPI_Iallreduce(InPlace, &first, 1, Double, MaxOp, _exit, &request);
-        for (Stopwatch waited = Stopwatch.StartNew(); MPI_Test(&request, &done, NoStatus) == 0 && done == 0; Thread.Sleep(1))
+        for (
+            Stopwatch waited = Stopwatch.StartNew();
+            MPI_Test(&request, &done, NoStatus) == 0 && done == 0;
+            Thread.Sleep(1)
+        )
         {
             if (!failed || waited.Elapsed.TotalSeconds < 1 + Math.Min(5, 0.5 * Rank))
             {
@@ -84,7 +102,15 @@ internal sealed unsafe partial class MpiRanks : Ranks
     private static partial int MPI_Comm_dup(int communicator, int* copy);
 
     [LibraryImport(Library)]
-    private static partial int MPI_Iallreduce(nint source, double* target, int count, int type, int operation, int communicator, int* request);
+    private static partial int MPI_Iallreduce(
+        nint source,
+        double* target,
+        int count,
+        int type,
+        int operation,
+        int communicator,
+        int* request
+    );
 
     [LibraryImport(Library)]
     private static partial int MPI_Test(int* request, int* done, nint status);
@@ -95,13 +121,16 @@ internal sealed unsafe partial class MpiRanks : Ranks
     [LibraryImport(Library)]
     private static partial int MPI_Finalize();
 
-    /// <summary>MPICH's blocking call never gives up its processor, which stalls a machine that has more ranks than cores.</summary>
+    /// <summary>
+    /// MPICH's blocking call never gives up its processor, which stalls a machine that has more ranks than cores.
+    /// </summary>
     private void Reduce(Span<double> values, int operation)
     {
         BytesSent += sizeof(double) * (long)values.Length;
         fixed (double* first = values)
         {
-            int request, done;
+            int request,
+                done;
             _ = MPI_Iallreduce(InPlace, first, values.Length, Double, operation, World, &request);
             for (int polls = 0; MPI_Test(&request, &done, NoStatus) == 0 && done == 0; polls++)
             {

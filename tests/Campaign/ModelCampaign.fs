@@ -54,6 +54,7 @@ type private Lifted(structure: Structure, values: Values, layout: Maps.Layout, p
         | Zero -> Build.unary Abs last
         | SecondOrder _ -> Build.sub (Build.root (Build.sum (List.map squares parts))) last
         | Above gauge -> Build.sub (Arrays.support gauge parts.Head) last
+        | _ -> failtest "only the conic form has this cone"
 
     let ofSet (declared: Declared) =
         let x = declared.Symbol

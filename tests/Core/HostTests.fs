@@ -39,28 +39,34 @@ let private firstEntry =
         member _.Apply(x, result) = result[0] <- x[0]
         member _.ApplyTranspose(y, result) = [| y[0]; 0.0; 0.0 |].CopyTo result }
 
+/// These methods read the structure of a model's terms, which a host's function does not have.
+let private needFormulas = [ "least_squares"; "levenberg_marquardt"; "primal_dual" ]
+
 [<Tests>]
 let tests =
     testList
         "the engine alone"
-        [ for recipe in Catalog.MethodTable.Named do
-              test $"{recipe.Name} takes the host's function, kernel and set" {
-                  let needsFaces = List.contains recipe.Name [ "away_step"; "pairwise"; "local_oracle" ]
+        [ for descriptor in Catalog.MethodTable.Named |> Array.filter (fun named -> not (List.contains named.Name needFormulas)) do
+              test $"{descriptor.Name} takes the host's function, kernel and set" {
+                  let needsFaces =
+                      List.contains
+                          descriptor.Name
+                          [ "away_step"; "pairwise"; "local_oracle"; "newton"; "quasi_newton"; "interior_point" ]
                   let problem =
                       CompositeProblem(
                           distance,
                           ReadOnlySpan [| 0.3; 0.3; 0.4 |],
                           IsConvex = true,
                           Set = (if needsFaces then ConvexSets.Simplex 3 else ownSimplex ()),
-                          Kernel = (if recipe.Name = "frank_wolfe" then null else entropy)
+                          Kernel = (if descriptor.Name = "frank_wolfe" then null else entropy)
                       )
-                  if recipe.Name = "smoothing" then
+                  if descriptor.Name = "smoothing" then
                       problem.AddSupportTerm(
                           firstEntry,
                           ReadOnlySpan [| -0.7 |],
                           ConvexSets.Box(ReadOnlySpan [| -1.0 |], ReadOnlySpan [| 1.0 |])
                       )
-                  let result = problem.Solve(SolverSettings(Method = recipe.Name, MaxIterations = 3000))
+                  let result = problem.Solve(SolverSettings(Method = descriptor.Name, MaxIterations = 3000))
                   near 1e-3 result.Objective 0.085 "the objective"
                   Expect.isGreaterThanOrEqual result.Gap (result.Objective - 0.085 - 1e-15) "the gap"
               }

@@ -30,9 +30,7 @@ let tests =
         "interior"
         [ property "by itself it reaches the objective of the method of multipliers" 40 (fun random ->
               let text = polyhedral random
-              let instance, _ = instanceOf text
-              let reached =
-                  Driver.Run(instance.Problem, Methods.InteriorPoint(instance.Problem, instance.Budget), instance.Budget, null)
+              let reached = solve $"{text} ;; method interior_point"
               near 2e-6 reached.Objective (solve $"{text} ;; method multipliers").Objective text
               Expect.isLessThan reached.Violation 1e-7 text
               Expect.isLessThan reached.Iterations 100 text)
@@ -66,15 +64,4 @@ let tests =
               let small = found.Vector "x" |> Array.filter (fun x -> abs x < 1e-5)
               Expect.equal found.Method "interior_point" "what ran"
               Expect.isGreaterThan (small |> Array.filter ((=) 0.0)).Length (max 500 (small.Length * 9 / 10)) "the zeros"
-          }
-          test "a band that starts too narrow widens until it solves the system" {
-              let instance, _ = instanceOf "var x[200] ;; minimize sumsq(x - 1) + 100*sumsq(x[8:200] - x[1:193])"
-              let f, v = instance.Problem.Smooth, normals (Random 1) 200
-              let b, solved = Array.zeroCreate 200, Array.zeroCreate 200
-              f.Curvature(ReadOnlySpan v, Span b)
-              let band: IHessianFactor = BandHessian(f, [| 199..-1..0 |], 1)
-              Expect.isTrue (band.Factor(Array.create 200 1.0, Array.zeroCreate 200)) "definite"
-              band.Solve(ReadOnlySpan b, Span solved)
-              nearAll 1e-9 solved v "the solution"
-          }
-          allocatesNothing "auto's interior_point" 2 3 (signal 3000 + "var x[3000]: nonneg ;; minimize norm1(x - y) + tv(x)") ]
+          } ]

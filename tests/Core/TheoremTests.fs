@@ -4,6 +4,7 @@ module internal Bregman.Tests.TheoremTests
 open System
 open Expecto
 open Bregman.Core
+open Bregman.Core.MethodParts
 open Bregman.Core.Methods
 open Bregman.Dsl
 
@@ -171,7 +172,8 @@ let private conditional =
           let trial = Trial(simplex seed, $"local_oracle(mu = {mu})")
           trial.Instance.Problem.Smooth.At(ReadOnlySpan trial.Start) |> ignore
           let first =
-              trial.Instance.Problem.Penalty.Gap(
+              Verification.PenaltyDual.Gap(
+                  trial.Instance.Problem.Penalty,
                   ReadOnlySpan trial.Start,
                   trial.Instance.Problem.Smooth.Gradient,
                   ReadOnlySpan.Empty,
@@ -249,20 +251,29 @@ let private equivalences =
               "projection forgets") ]
 
 let private everyMethod =
-    [ for recipe in Catalog.MethodTable.Named do
-          let text = if recipe.Name = "smoothing" || recipe.Name = "multipliers" then game 1 else simplex 1
-          test $"{recipe.Name} has a true gap, whatever the scale of the objective" {
+    [ for descriptor in Catalog.MethodTable.Named do
+          let text =
+              match descriptor.Name with
+              | "smoothing"
+              | "multipliers" -> game 1
+              | "least_squares" -> "data A = randn(9, 4, seed = 1) ;; var x[4] ;; minimize sumsq(A*x - 1)"
+              | "levenberg_marquardt" -> "data t = linspace(0, 1, 9) ;; var x[2] ;; minimize sumsq(x[1]*exp(x[2]*t) - 1 - t)"
+              | _ -> simplex 1
+          test $"{descriptor.Name} has a true gap, whatever the scale of the objective" {
               let best = (solve text).Objective
               for scale in [ 1e-12; 1e9 ] do
                   let reached =
                       solveWith
                           (SolveOptions(MaxIterations = 1500))
-                          $"""{text.Replace("minimize ", $"minimize {scale}*")} ;; method {recipe.Name}"""
+                          $"""{text.Replace("minimize ", $"minimize {scale}*")} ;; method {descriptor.Name}"""
                   near 0.02 (reached.Objective / scale) best $"the objective at scale {scale}"
                   Expect.isGreaterThanOrEqual (reached.Gap / scale) (reached.Objective / scale - best - 1e-12) "the gap"
           }
-          if recipe.Name <> "fully_corrective" then
-              allocatesNothing recipe.Name 3 1 $"{text} ;; method {recipe.Name}" ]
+          // These methods spend far more on a factorisation in each step than on its arrays.
+          if
+              not (List.contains descriptor.Name [ "fully_corrective"; "least_squares"; "levenberg_marquardt"; "interior_point" ])
+          then
+              allocatesNothing descriptor.Name 3 1 $"{text} ;; method {descriptor.Name}" ]
 
 [<Tests>]
 let tests = testList "theorems" (proximal @ accelerated @ conditional @ splitting @ equivalences @ everyMethod)

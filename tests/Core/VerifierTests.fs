@@ -1,1 +1,110 @@
+/// Models on which a careless verifier gives a false guarantee, and the verdicts on points from elsewhere.
 module internal Bregman.Tests.VerifierTests
+
+open System
+open Expecto
+open Bregman.Core
+open Bregman.Core.Solving
+open Bregman.Dsl
+
+let private ends (name: string) (status: SolveStatus) (text: string) =
+    test name { Expect.equal (solve text).Status status "the status" }
+
+let private never (name: string) (refused: SolveStatus list) (text: string) =
+    test name {
+        for method in [ "auto"; "multipliers"; "admm" ] do
+            let solution = solveWith (SolveOptions(MaxIterations = 300)) $"{text} ;; method {method}"
+            Expect.isFalse (List.contains solution.Status refused) $"{method} ends {solution.Status} at {solution.Objective}"
+    }
+
+let private verdict (text: string) (x: float list) = (parse text).Compile().Verify(readOnlyDict [ "x", Array.ofList x ])
+
+let private corner = "var x[2]: nonneg ;; minimize x[1] + 2*x[2] ;; subject to x[1] + x[2] >= 1"
+
+/// The verifier's own verdict on a point of that model, with a multiplier for its row.
+let private withMultiplier (x: float array) (y: float) =
+    let instance, _ = instanceOf corner
+    Verification.Verifier(instance.Problem, instance.Budget).Verify(Candidate(x, Dual = DualPoint(x, [| [| y |] |])))
+
+[<Tests>]
+let tests =
+    testList
+        "verifier"
+        [ certifies
+              "nearly parallel rows meet far away"
+              2e6
+              "var x ;; var y ;; maximize x ;; subject to x - y <= 0 ;; subject to y - 0.9999995*x <= 1"
+          certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
+          certifies
+              "an optimum of zero, where terms cancel in a row"
+              0.0
+              "var x ;; var t ;; minimize t - 3 ;; subject to t >= abs(x - 1) + 3"
+          ends
+              "a large unknown loosens no other row"
+              SolveStatus.Infeasible
+              "var x ;; var y ;; var cost ;; minimize cost ;; subject to cost >= 1e9 + x^2 + y^2 ;; subject to x + y >= 1 ;; subject to x + y <= 0.9"
+          ends
+              "a diverging iterate hides no contradiction"
+              SolveStatus.Infeasible
+              "var x[3] ;; minimize x[3] - x[1] ;; subject to x[1] - x[2] <= 0 ;; subject to x[1] - x[2] >= 1e-5"
+          ends
+              "a contradiction among linear rows is found beside cones"
+              SolveStatus.Infeasible
+              "var x[2] ;; minimize logsumexp(x) ;; subject to x[1] + 2*x[2] <= 1 ;; subject to 2*x[1] + 4*x[2] >= 2.001"
+          ends
+              "curved rows that do not meet"
+              SolveStatus.Infeasible
+              "var x[2] ;; minimize x[1] ;; subject to sumsq(x) <= 1 ;; subject to exp(-x[1]) <= 0.3"
+          ends
+              "a ray inside an exponential cone"
+              SolveStatus.Unbounded
+              "var x[2] ;; minimize x[1] ;; subject to exp(x[1]) <= x[2]"
+          ends
+              "a logarithm falls for ever along an equality"
+              SolveStatus.Unbounded
+              "var x[2] ;; minimize -log(x[1] + x[2]) ;; subject to x[1] == 2*x[2]"
+          never
+              "a ray that keeps its rows only to round-off is no proof"
+              [ SolveStatus.Unbounded; SolveStatus.Infeasible ]
+              "var x[3] ;; minimize x[2] - 3*x[3] ;; subject to [3, 5, 7]'*x <= 1 ;; subject to ([3, 5, 7] + [0, 1, -3]/65536)'*x >= 0"
+          never
+              "multipliers that cancel hide no slope"
+              [ SolveStatus.Optimal; SolveStatus.Infeasible ]
+              "var x[2] ;; minimize 0.4999997*x[1] + 0.25*x[2] ;; subject to 16*x[1] + 8*x[2] <= 0 ;; subject to -2*x[1] - x[2] <= 0"
+          test "a wrong multiplier gives a gap that is true, or none" {
+              Expect.equal (withMultiplier [| 1.0; 0.0 |] 1.0).Status (Nullable SolveStatus.Optimal) "the right one"
+              for y in [ -1.0; 0.5; 1.5; 1e20; nan ] do
+                  let found = withMultiplier [| 0.5; 0.5 |] y
+                  Expect.isFalse found.Status.HasValue $"the status with {y}"
+                  Expect.isGreaterThanOrEqual found.Gap 0.5 $"the gap with {y}"
+          }
+          test "a point is optimal, feasible or violated" {
+              Expect.equal (verdict corner [ 1.0; 0.0 ]).Status PointStatus.Optimal "the corner"
+              Expect.equal (verdict corner [ 1.0 + 1e-8; 1e-9 ]).Status PointStatus.Optimal "beside it"
+              let other = verdict corner [ 0.0; 1.0 ]
+              Expect.equal (other.Status, other.Objective) (PointStatus.Feasible, 2.0) "another corner"
+              near 1e-6 other.Gap 1.0 "its gap"
+              Expect.equal (verdict corner [ 0.5; 0.4 ]).Status PointStatus.Violated "outside the row"
+              Expect.equal (verdict corner [ 2.0; -0.5 ]).Status PointStatus.Violated "outside the set"
+          }
+          test "a point of a model that is not convex is never optimal" {
+              Expect.equal (verdict "var x[1] ;; minimize sum((x.^2 - 1).^2)" [ 0.0 ]).Status PointStatus.Feasible "a maximum"
+          }
+          test "a huge point gets no allowance in a row with a side" {
+              let model = "var x[2] ;; minimize 0*x[1] ;; subject to x[1] - x[2] >= 1"
+              Expect.equal (verdict model [ 1e18; 1e18 ]).Status PointStatus.Violated "the status"
+          }
+          test "an absolute tolerance accepts an optimum that is not attained" {
+              let solution = solveWith (SolveOptions(AbsoluteTolerance = 1e-6)) "var x ;; minimize exp(x)"
+              Expect.equal solution.Status SolveStatus.Optimal "the status"
+              Expect.isLessThanOrEqual solution.Objective 1e-6 "the objective"
+          }
+          test "the command verifies the JSON of a solve" {
+              inFolder (fun folder ->
+                  let model, result = IO.Path.Join(folder, "m.breg"), IO.Path.Join(folder, "r.json")
+                  IO.File.WriteAllText(model, corner.Replace(" ;; ", "\n"))
+                  let _, solved, _ = run [ "solve"; model; "--json" ]
+                  IO.File.WriteAllText(result, solved)
+                  let code, output, _ = run [ "verify"; model; result; "--json" ]
+                  Expect.equal (code, (json output).GetProperty("status").GetString()) (0, "optimal") "the verdict")
+          } ]

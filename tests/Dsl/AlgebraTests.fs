@@ -64,7 +64,7 @@ let tests =
                   let at step =
                       (let value = f.At(ReadOnlySpan(Array.map2 (fun a b -> a + step * b) x v)) in value, f.Gradient.ToArray())
                   let (above, ahead), (below, behind), (value, gradient) = at 1e-6, at -1e-6, at 0.0
-                  f.Curvature(ReadOnlySpan v, Span product)
+                  f.HessianProduct(ReadOnlySpan v, Span product)
                   near 1e-12 value ((Compiler.valueAt values layout x structure.Model.Objective).ToDense()[0]) "the value"
                   near 1e-6 (dot gradient v) ((above - below) / 2e-6) "the gradient"
                   nearAll 1e-5 product (minus ahead behind |> Array.map ((*) 5e5)) "the Hessian product"

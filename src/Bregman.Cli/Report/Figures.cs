@@ -10,31 +10,52 @@ namespace Bregman.Cli.Report;
 internal static class Figures
 {
     private const int MaxPoints = 1500;
-    private static readonly string[] Colours = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+    private static readonly string[] Colours =
+    [
+        "#0072b2",
+        "#d55e00",
+        "#009e73",
+        "#cc79a7",
+        "#e69f00",
+        "#56b4e9",
+        "#000000",
+    ];
 
     /// <summary>Curves on log axes; nothing if no point can be shown.</summary>
     public static string LogPlot(string x, string y, IReadOnlyList<Series> curves)
     {
         static bool Shows((double X, double Y) point) => point is ( > 0 and < 1e100, > 1e-100 and < 1e100);
-        static Axis Logarithmic(AxisPosition position, string title, IEnumerable<double> values) => new LogarithmicAxis
-        {
-            Position = position,
-            Title = title,
-            Minimum = Math.Pow(10, Math.Floor(Math.Log10(values.Min()))),
-            Maximum = Math.Pow(10, Math.Floor(Math.Log10(values.Max())) + 1),
-            MajorGridlineStyle = LineStyle.Dot,
-            LabelFormatter = value => Terminal.Number(value, 3),
-        };
+        static Axis Logarithmic(AxisPosition position, string title, IEnumerable<double> values) =>
+            new LogarithmicAxis
+            {
+                Position = position,
+                Title = title,
+                Minimum = Math.Pow(10, Math.Floor(Math.Log10(values.Min()))),
+                Maximum = Math.Pow(10, Math.Floor(Math.Log10(values.Max())) + 1),
+                MajorGridlineStyle = LineStyle.Dot,
+                LabelFormatter = value => Terminal.Number(value, 3),
+            };
         (double X, double Y)[] all = [.. curves.SelectMany(curve => curve.Points).Where(Shows)];
         if (all.Length == 0)
         {
             return "";
         }
 
-        string legend = string.Join(" ",
-            curves.Select((curve, k) => $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"));
-        return Plot([Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)),
-            Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y))], curves.Select(curve => curve.Points.Where(Shows).ToArray()), legend);
+        string legend = string.Join(
+            " ",
+            curves.Select(
+                (curve, k) =>
+                    $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"
+            )
+        );
+        return Plot(
+            [
+                Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)),
+                Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y)),
+            ],
+            curves.Select(curve => curve.Points.Where(Shows).ToArray()),
+            legend
+        );
     }
 
     /// <summary>A vector as a plot of its entries, and a matrix as an image.</summary>
@@ -48,10 +69,29 @@ internal static class Figures
 
         if (variable.Rank == 1)
         {
-            Axis[] axes = [new LinearAxis { Position = AxisPosition.Bottom, Title = "entry", MinimumMajorStep = 1 },
-                new LinearAxis { Position = AxisPosition.Left, MinimumPadding = 0.05, MaximumPadding = 0.05, LabelFormatter = value =>
-                Terminal.Number(value, 6) }];
-            return Plot(axes, [[.. variable.Entries.Select((entry, k) => (k + 1.0, entry))]], caption);
+            Axis[] axes =
+            [
+                new LinearAxis
+                {
+                    Position = AxisPosition.Bottom,
+                    Title = "entry",
+                    MinimumMajorStep = 1,
+                },
+                new LinearAxis
+                {
+                    Position = AxisPosition.Left,
+                    MinimumPadding = 0.05,
+                    MaximumPadding = 0.05,
+                    LabelFormatter = value => Terminal.Number(value, 6),
+                },
+            ];
+            return Plot(
+                axes,
+                [
+                    [.. variable.Entries.Select((entry, k) => (k + 1.0, entry))],
+                ],
+                caption
+            );
         }
 
         using MemoryStream png = new();
@@ -61,7 +101,12 @@ internal static class Figures
 
     private static string Plot(Axis[] axes, IEnumerable<(double X, double Y)[]> curves, string caption)
     {
-        PlotModel plot = new() { DefaultFont = "sans-serif", Culture = CultureInfo.InvariantCulture, PlotMargins = new OxyThickness(72, 8, 16, 44) };
+        PlotModel plot = new()
+        {
+            DefaultFont = "sans-serif",
+            Culture = CultureInfo.InvariantCulture,
+            PlotMargins = new OxyThickness(72, 8, 16, 44),
+        };
         foreach (Axis axis in axes)
         {
             axis.AxisTitleDistance = axis.Position == AxisPosition.Left ? 16 : 6;
@@ -76,15 +121,19 @@ internal static class Figures
                 Color = colour,
                 MarkerFill = colour,
                 MarkerSize = 2.5,
-                MarkerType = points.Length <= 60
-                ? MarkerType.Circle : MarkerType.None,
-                StrokeThickness = 1.5
+                MarkerType = points.Length <= 60 ? MarkerType.Circle : MarkerType.None,
+                StrokeThickness = 1.5,
             };
 
             // Of a long stretch, only the extremes would be seen.
-            line.Points.AddRange(points.Chunk(1 + (2 * points.Length / MaxPoints))
-                .SelectMany(run => new[] { run.MinBy(point => point.Y), run.MaxBy(point => point.Y) }.Distinct().Order())
-                .Select(point => new DataPoint(point.X, point.Y)));
+            line.Points.AddRange(
+                points
+                    .Chunk(1 + (2 * points.Length / MaxPoints))
+                    .SelectMany(run =>
+                        new[] { run.MinBy(point => point.Y), run.MaxBy(point => point.Y) }.Distinct().Order()
+                    )
+                    .Select(point => new DataPoint(point.X, point.Y))
+            );
             plot.Series.Add(line);
         }
 

@@ -17,26 +17,50 @@ internal static class Page
     public static string OfRuns(string path, Model model, IReadOnlyList<Entrant> runs)
     {
         string[] header = ["method", "status", "objective", "gap", "violation", "kernel", "iterations", "seconds"];
-        string table = $"<table><tr>{string.Concat(header.Select(name => $"<th>{name}</th>"))}</tr>" + string.Concat(runs.Select(entrant =>
-        {
-            Solution solution = entrant.Run.Solution;
-            string[] cells =
-            [
-                entrant.Spec, entrant.Run.Status, Terminal.Number(solution.Objective, 10), Terminal.Number(solution.Gap, 2),
-                    Terminal.Number(solution.Violation, 2),
-                solution.Kernel, $"{solution.Iterations}", Terminal.Number(entrant.Run.Solve, 2),
-            ];
-            return $"<tr>{string.Concat(cells.Select(cell => $"<td>{Text(cell)}</td>"))}</tr>";
-        })) + "</table>";
-        string notes = List("ul",
-            runs.SelectMany(entrant => entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))));
+        string table =
+            $"<table><tr>{string.Concat(header.Select(name => $"<th>{name}</th>"))}</tr>"
+            + string.Concat(
+                runs.Select(entrant =>
+                {
+                    Solution solution = entrant.Run.Solution;
+                    string[] cells =
+                    [
+                        entrant.Spec,
+                        entrant.Run.Status,
+                        Terminal.Number(solution.Objective, 10),
+                        Terminal.Number(solution.Gap, 2),
+                        Terminal.Number(solution.Violation, 2),
+                        solution.Kernel,
+                        $"{solution.Iterations}",
+                        Terminal.Number(entrant.Run.Solve, 2),
+                    ];
+                    return $"<tr>{string.Concat(cells.Select(cell => $"<td>{Text(cell)}</td>"))}</tr>";
+                })
+            )
+            + "</table>";
+        string notes = List(
+            "ul",
+            runs.SelectMany(entrant =>
+                entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))
+            )
+        );
         Entrant shown = runs.MinBy(entrant => (!entrant.Run.Succeeded, entrant.Run.Solution.Gap))!;
-        return Whole(path, model, Section("Result", table + notes) + Section("Convergence", Convergence(runs))
-            + Section(runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution", string.Concat(shown.Run.Solution.Variables.Select(Figures.Of)))
-            + Derived(model) + TryProof(model));
+        return Whole(
+            path,
+            model,
+            Section("Result", table + notes)
+                + Section("Convergence", Convergence(runs))
+                + Section(
+                    runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution",
+                    string.Concat(shown.Run.Solution.Variables.Select(Figures.Of))
+                )
+                + Derived(model)
+                + TryProof(model)
+        );
     }
 
-    public static string OfCheck(string path, Model model, LcReport report) => Whole(path, model, Proof(report) + Derived(model));
+    public static string OfCheck(string path, Model model, LcReport report) =>
+        Whole(path, model, Proof(report) + Derived(model));
 
     private static string Text(string text) => WebUtility.HtmlEncode(text);
 
@@ -48,35 +72,58 @@ internal static class Page
     private static string Fields(IEnumerable<(string Label, string? Html)> fields) =>
         $"<table>{string.Concat(fields.Where(field => field.Html is not null).Select(field => $"<tr><th>{Text(field.Label)}</th><td>{field.Html}</td></tr>\n"))}</table>";
 
-    private static string Whole(string path, Model model, string body) => $"""
-        <!DOCTYPE html>
-        <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-        <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-        <title>{Text(Path.GetFileName(path))}</title><style>{Style}</style></head><body><h1>{Text(Path.GetFileName(path))}</h1>
-        {Section("Model", Fields(model.Typeset().Select(line => (line.Item1, (string?)MathMl.Formula(line.Item2)))))}{body}{Section("Script", $"<pre>{Text(model.Source.Text.Text)}</pre>")}</body></html>
+    private static string Whole(string path, Model model, string body) =>
+        $"""
+            <!DOCTYPE html>
+            <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+            <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+            <title>{Text(Path.GetFileName(path))}</title><style>{Style}</style></head><body><h1>{Text(
+                Path.GetFileName(path)
+            )}</h1>
+            {Section(
+                "Model",
+                Fields(model.Typeset().Select(line => (line.Item1, (string?)MathMl.Formula(line.Item2))))
+            )}{body}{Section("Script", $"<pre>{Text(model.Source.Text.Text)}</pre>")}</body></html>
 
-        """;
+            """;
 
     /// <summary>The gap where there is one, and else the distance from the best objective.</summary>
     private static string Convergence(IReadOnlyList<Entrant> runs)
     {
         bool certified = runs.All(entrant => entrant.Run.Solution.History.Any(state => double.IsFinite(state.Gap)));
-        string Against(string name, Func<SolveProgress, double> x) => Figures.LogPlot(name, certified ? "gap" : "distance from the best objective",
-            certified ? [.. runs.Select(entrant =>
-                new Series(entrant.Spec, [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]))] : Entrant.Errors(runs, x));
-        return Against("iteration", state => state.Iteration) + Against("seconds", state => state.Seconds) is { Length: > 0 } plots
-            ? plots : "<p>The solve ended before there was a curve to draw.</p>";
+        string Against(string name, Func<SolveProgress, double> x) =>
+            Figures.LogPlot(
+                name,
+                certified ? "gap" : "distance from the best objective",
+                certified
+                    ?
+                    [
+                        .. runs.Select(entrant => new Series(
+                            entrant.Spec,
+                            [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]
+                        )),
+                    ]
+                    : Entrant.Errors(runs, x)
+            );
+        return
+            Against("iteration", state => state.Iteration) + Against("seconds", state => state.Seconds)
+                is { Length: > 0 } plots
+            ? plots
+            : "<p>The solve ended before there was a curve to draw.</p>";
     }
 
     private static string Derived(Model model)
     {
         Derivation derived = model.Derive().ToLatex();
-        return Section("Derived", Fields(
-        [
-            ("smooth part f", MathMl.Formula(derived.Smooth)), ("other terms r", MathMl.Formula(derived.Nonsmooth)),
-            .. derived.Gradient.Select(pair => ($"gradient in {pair.Key}", MathMl.Formula(pair.Value))),
-            .. derived.Hessian.Select(pair => ($"Hessian product in {pair.Key}", MathMl.Formula(pair.Value))),
-        ]));
+        return Section(
+            "Derived",
+            Fields([
+                ("smooth part f", MathMl.Formula(derived.Smooth)),
+                ("other terms r", MathMl.Formula(derived.Nonsmooth)),
+                .. derived.Gradient.Select(pair => ($"gradient in {pair.Key}", MathMl.Formula(pair.Value))),
+                .. derived.Hessian.Select(pair => ($"Hessian product in {pair.Key}", MathMl.Formula(pair.Value))),
+            ])
+        );
     }
 
     /// <summary>A check that cannot be made must not cost a solve its report.</summary>
@@ -96,13 +143,24 @@ internal static class Page
     {
         static string? Amount(double? value) => value is { } known ? Terminal.Number(known, 10) : null;
         LcReport report = plain.ToLatex();
-        return Section("LC constant", Fields(
-        [
-            ("verdict", CheckCommand.VerdictOf(report)), ("kernel", Text(report.Kernel)), ("L", Amount(report.L)),
-            ("formula", report.Formula is { } formula ? MathMl.Formula(formula) : null), ("largest ratio found", Amount(report.LowerBound)),
-            ("witness", report is { Verdict: LcVerdict.Refuted, Witness: { } witness }
-                ? $"point {CheckCommand.Brief(witness.Point)}, direction {CheckCommand.Brief(witness.Direction)}" : null),
-            ("assuming", report.Assumptions.Count > 0 ? Text(string.Join(", ", report.Assumptions)) : null),
-        ]) + List("ol", report.Proof.Select(MathMl.Sentence)) + List("ul", report.Consequences.Select(MathMl.Sentence)));
+        return Section(
+            "LC constant",
+            Fields([
+                ("verdict", CheckCommand.VerdictOf(report)),
+                ("kernel", Text(report.Kernel)),
+                ("L", Amount(report.L)),
+                ("formula", report.Formula is { } formula ? MathMl.Formula(formula) : null),
+                ("largest ratio found", Amount(report.LowerBound)),
+                (
+                    "witness",
+                    report is { Verdict: LcVerdict.Refuted, Witness: { } witness }
+                        ? $"point {CheckCommand.Brief(witness.Point)}, direction {CheckCommand.Brief(witness.Direction)}"
+                        : null
+                ),
+                ("assuming", report.Assumptions.Count > 0 ? Text(string.Join(", ", report.Assumptions)) : null),
+            ])
+                + List("ol", report.Proof.Select(MathMl.Sentence))
+                + List("ul", report.Consequences.Select(MathMl.Sentence))
+        );
     }
 }

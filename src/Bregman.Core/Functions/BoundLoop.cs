@@ -1,6 +1,8 @@
 namespace Bregman.Core.Functions;
 
-/// <summary>Generated SIMD code over entries [start, end) of the arrays in a table of pointers. It returns a sum.</summary>
+/// <summary>
+/// Generated SIMD code over entries [start, end) of the arrays in a table of pointers. It returns a sum.
+/// </summary>
 internal delegate double VectorLoop(nint operands, int start, int end);
 
 /// <summary>A generated loop with its arrays, which it keeps alive.</summary>
@@ -14,7 +16,9 @@ internal sealed unsafe class BoundLoop : RowPass
     public BoundLoop(VectorLoop loop, DenseMatrix[] operands)
         : base(operands[0], operands[^1])
     {
-        (_loop, _operands, _table) = (loop, operands, GC.AllocateArray<nint>(operands.Length, pinned: true));
+        _loop = loop;
+        _operands = operands;
+        _table = GC.AllocateArray<nint>(operands.Length, pinned: true);
         for (int k = 0; k < operands.Length; k++)
         {
             _table[k] = (nint)operands[k].Pointer;

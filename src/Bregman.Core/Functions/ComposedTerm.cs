@@ -3,8 +3,9 @@ namespace Bregman.Core.Functions;
 /// <summary>g(G(x)), for an outer function g that a subclass defines on z = G(x).</summary>
 internal abstract class ComposedTerm : SmoothTerm
 {
-    private readonly Lazy<LinearMap?> _squared, _absolute;
-    private DenseMatrix? _change, _response;
+    private readonly Lazy<LinearMap?> _squared;
+    private DenseMatrix? _change,
+        _response;
     private bool? _isDenseGram;
 
     protected ComposedTerm(Mapping mapping)
@@ -12,7 +13,6 @@ internal abstract class ComposedTerm : SmoothTerm
         Mapping = mapping;
         (Z, Slope) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
         _squared = new(() => mapping.Jacobian.Magnitude(2));
-        _absolute = new(() => mapping.Jacobian.Magnitude(1));
     }
 
     public Mapping Mapping { get; }
@@ -42,12 +42,12 @@ internal abstract class ComposedTerm : SmoothTerm
         return value;
     }
 
-    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         Mapping.Jacobian.Apply(v, Change.Values);
         Respond();
         Mapping.Jacobian.AddTranspose(Response.Values, result);
-        Mapping.AddCurvature(Slope.Values, v, result);
+        Mapping.AddHessianProduct(Slope.Values, v, result);
     }
 
     public override bool TryAddDiagonal(Span<double> diagonal)
@@ -62,9 +62,18 @@ internal abstract class ComposedTerm : SmoothTerm
         return true;
     }
 
-    /// <summary>Whether the Hessian is Kᵀ diag(w) K for a K whose rows are dense, so that a matrix product forms it fastest.</summary>
-    public bool IsDenseGram => _isDenseGram ??= IsSeparable && Mapping is AffineMapping { Jacobian: var map }
-        && 4 * map.Cost >= (long)map.Rows * map.Columns && map.TryAddRow(0, 0, new double[map.Columns]);
+    /// <summary>
+    /// Whether the Hessian is Kᵀ diag(w) K for a K whose rows are dense, so that a matrix product forms it fastest.
+    /// </summary>
+    public bool IsDenseGram =>
+        _isDenseGram ??=
+            IsSeparable
+            && Mapping is AffineMapping { Jacobian: var map }
+            && 4 * map.Cost >= (long)map.Rows * map.Columns
+            && map.TryAddRow(0, 0, new double[map.Columns]);
+
+    /// <summary>Whether the Hessian of g can be listed without forming a dense matrix.</summary>
+    public virtual bool HasSparseHessian => IsSeparable;
 
     /// <summary>Whether the Hessian of g is diagonal.</summary>
     protected virtual bool IsSeparable => false;
@@ -90,20 +99,23 @@ internal abstract class ComposedTerm : SmoothTerm
             Change[i] = Math.Abs(Slope[i]);
         }
 
-        _absolute.Value?.AddTranspose(Change.Values, sizes);
+        Mapping.AddSizes(Change.Values, sizes, transposed: true);
     }
 
-    public sealed override bool IsFlatAlong(ReadOnlySpan<double> d)
+    public override void AddHessian(HessianParts hessian)
     {
-        if (Mapping is not AffineMapping || _absolute.Value is not { } sizes)
+        if (!IsSeparable)
         {
-            return false;
+            hessian.AddDense(this, Mapping.Unknowns());
+            return;
         }
 
-        Mapping.Jacobian.Apply(d, Change.Values);
-        sizes.Apply(Array.ConvertAll(d.ToArray(), Math.Abs), Response.Values);
-        return Enumerable.Range(0, Change.Length).All(i => Math.Abs(Change[i]) <= 1e-10 * Response[i]);
+        hessian.AddGram(Mapping.JacobianEntries(), RowWeights());
+        Mapping.AddHessian(Slope.Values, hessian);
     }
+
+    /// <summary>The terms of a method's own subproblem are never verified, so by default there is no fork.</summary>
+    public override SmoothTerm Fork() => throw new NotSupportedException();
 
     /// <summary>Returns g(z) and sets <see cref="Slope"/>.</summary>
     protected abstract double EvaluateOuter();

@@ -11,77 +11,104 @@ internal sealed record Coupling(Mapping Mapping, Nonsmooth Outer);
 /// </summary>
 internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mapping)
 {
+    private const int SmallGroup = 32;
+
+    /// <summary>
+    /// The share of the way from the centre within which the boundary counts as near, and that small share.
+    /// </summary>
+    private const double Near = 0.03,
+        Softness = 0.01;
+
+    private BoxPass? _boxPass;
     private bool _located;
 
     public Nonsmooth Outer { get; } = coupling.Outer;
 
-    /// <summary>Holds y at the multipliers, so that the value is the plain Lagrangian; the weights then only shape the Hessian.</summary>
+    /// <summary>
+    /// Holds y at the multipliers, so that the value is the plain Lagrangian; the weights then only shape the Hessian.
+    /// </summary>
     public bool Frozen { get; init; }
 
-    /// <summary>The share by which the dual point of the last slack must shrink towards zero to lie in the set.</summary>
-    public double Overshoot { get; private set; }
+    /// <summary>
+    /// For a frozen norm or hinge whose multipliers are rough: those near the boundary of their set respond as if they
+    /// were on it, except for a small share that keeps the Hessian definite.
+    /// </summary>
+    public bool IsSoft
+    {
+        get => field && !Outer.IsIndicator;
+        set;
+    }
 
-    public override bool HasConjugate => base.HasConjugate || IsQuadraticInequality;
+    public override bool HasSparseHessian => Outer.Set is Box or GroupSet { Each.Dimension: <= SmallGroup };
 
     protected override bool IsSeparable => Outer.Set is Box;
-
-    /// <summary>In a convex problem each such row is convex, and its multiplier is not negative.</summary>
-    private bool IsQuadraticInequality { get; } = coupling is { Mapping.IsQuadratic: true, Outer: { IsIndicator: true, Set: Box box } }
-        && Vec.Range(box.Lower).Max == double.NegativeInfinity;
 
     // Scratch space that many solves never need is allocated at its first use.
     private double[] Shifted => field ??= new double[Z.Length];
 
+    private double[] Center => field ??= CenterOf(Outer.Set);
+
     private double[] Projected => field ??= new double[Z.Length];
 
-    private double[] Work => field ??= new double[Z.Length];
-
-    /// <summary>z less its projection on the constraint's set, at the point last evaluated.</summary>
-    public ReadOnlySpan<double> Violations()
-    {
-        if (!Outer.IsIndicator)
-        {
-            return [];
-        }
-
-        Z.Values.CopyTo(Work);
-        Outer.Set.Project(Work);
-        Vec.Subtract(Z.Values, Work, Work);
-        return Work;
-    }
-
     /// <summary>
-    /// A quadratic row with multiplier y⁺ = y + dy has the slope that the Newton step predicts at x + (y/y⁺) d. Its tangent
-    /// there lies (y/y⁺) y dᵀ∇²G d/2 below it at x.
+    /// The rows of a box are independent, so an affine map is read once for both the value and the gradient.
     /// </summary>
-    public override double Slack(ReadOnlySpan<double> d)
+    public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
-        double slack = base.Slack(d), stretch = 0;
-        if (!IsQuadraticInequality)
+        if (Frozen || Outer.Set is not Box box || Mapping is not AffineMapping affine)
         {
-            return slack;
+            return base.Evaluate(x, gradient);
         }
 
-        for (int i = 0; i < Slope.Length; i++)
-        {
-            stretch = Slope[i] > 0 ? Math.Max(stretch, Slope[i] / Math.Max(0, Slope[i] + Response[i])) : stretch;
-        }
-
-        double[] bend = new double[d.Length];
-        Mapping.AddCurvature(Slope.Values, d, bend);
-        return double.IsFinite(stretch) ? slack + (stretch * Math.Max(0, Vec.Dot(d, bend)) / 2) : double.PositiveInfinity;
+        affine.WriteOffset(Z.Values);
+        _located = true;
+        return affine.Jacobian.Sweep(x, _boxPass ??= new BoxPass(this, box), gradient);
     }
 
-    /// <summary>Of rows that are not affine, only their weighted sum is known.</summary>
-    public override void AddMagnitude(Span<double> sizes)
+    /// <summary>Adds the change in the multipliers that a step d brings, to first order.</summary>
+    public void AddResponse(ReadOnlySpan<double> d, Span<double> multipliers)
     {
-        base.AddMagnitude(sizes);
-        if (Mapping is not AffineMapping)
+        Mapping.Jacobian.Apply(d, Change.Values);
+        Respond();
+        Vec.Add(1, Response.Values, multipliers);
+    }
+
+    /// <summary>Small groups do not interact, so one response gives a column of every group's block.</summary>
+    public override void AddHessian(HessianParts hessian)
+    {
+        if (Outer.Set is not GroupSet { Each.Dimension: <= SmallGroup and var size, Groups: var groups })
         {
-            double[] pull = new double[sizes.Length];
-            Mapping.Jacobian.AddTranspose(Slope.Values, pull);
-            Vec.Add(1, Array.ConvertAll(pull, Math.Abs), sizes);
+            base.AddHessian(hessian);
+            return;
         }
+
+        RowBuilder blocks = new(Z.Length, size * Z.Length);
+        for (int k = 0; k < size; k++)
+        {
+            Change.Values.Clear();
+            Change.Values.Slice(k * groups, groups).Fill(1);
+            Respond();
+            for (int group = 0; group < groups; group++)
+            {
+                for (int row = group; row < Z.Length; row += groups)
+                {
+                    blocks.Add(row, Response[row]);
+                }
+
+                blocks.EndRow();
+            }
+        }
+
+        SparseMatrix? jacobian = Mapping.JacobianEntries();
+        hessian.Add(SparseAlgebra.Product(jacobian?.Transposed(), SparseAlgebra.Product(blocks.Build(), jacobian)));
+        Mapping.AddHessian(Slope.Values, hessian);
+    }
+
+    private static double[] CenterOf(ConvexSet set)
+    {
+        double[] center = new double[set.Dimension];
+        set.Center(center);
+        return center;
     }
 
     /// <summary>Projects the point that the slope and the curvature come from, once for each evaluation.</summary>
@@ -93,11 +120,19 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
             return;
         }
 
-        Span<double> z = Z.Values, shifted = Shifted, weights = Weights, multipliers = Multipliers;
+        Span<double> z = Z.Values,
+            shifted = Shifted,
+            weights = Weights,
+            multipliers = Multipliers;
         bool indicator = Outer.IsIndicator;
         for (int i = 0; i < z.Length; i++)
         {
             shifted[i] = indicator ? z[i] + (multipliers[i] / weights[i]) : multipliers[i] + (weights[i] * z[i]);
+        }
+
+        if (IsSoft)
+        {
+            Vec.Combine(1 + Near, multipliers, -Near, Center, shifted);
         }
 
         shifted.CopyTo(Projected);
@@ -108,7 +143,8 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
     [MethodImpl(Hot.Loop)]
     protected override double EvaluateOuter()
     {
-        Span<double> z = Z.Values, y = Slope.Values;
+        Span<double> z = Z.Values,
+            y = Slope.Values;
         bool indicator = Outer.IsIndicator;
         _located = false;
         if (Frozen)
@@ -119,7 +155,10 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
         }
 
         Locate();
-        Span<double> shifted = Shifted, projected = Projected, weights = Weights, multipliers = Multipliers;
+        Span<double> shifted = Shifted,
+            projected = Projected,
+            weights = Weights,
+            multipliers = Multipliers;
         double value = 0;
         for (int i = 0; i < z.Length; i++)
         {
@@ -141,6 +180,11 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
             Vec.Subtract(Change.Values, Response.Values, Response.Values);
         }
 
+        if (IsSoft && Outer.Set is Box or Ball or BallGroups)
+        {
+            Vec.Combine(1 - Softness, Response.Values, Softness, Change.Values, Response.Values);
+        }
+
         Vec.Multiply(Weights, Response.Values, Response.Values);
     }
 
@@ -158,17 +202,56 @@ internal sealed class Envelope(Coupling coupling) : Augmentation(coupling.Mappin
         diagonal.Fill(Math.Max(0, Vec.Dot(Change.Values, Response.Values) / Vec.Dot(Change.Values, Change.Values)));
     }
 
-    /// <summary>The Lagrangian's fall when y moves by the response, which must keep it where g* is finite. It may be negative.</summary>
-    protected override double OuterSlack()
+    /// <summary><see cref="Locate"/> and <see cref="EvaluateOuter"/> for a range of a box's rows.</summary>
+    private sealed unsafe class BoxPass(Envelope envelope, Box box) : RowPass(envelope.Z, envelope.Slope)
     {
-        Slope.Values.CopyTo(Work);
-        double before = Outer.Conjugate(Work);
-        Vec.Combine(1, Slope.Values, 1, Response.Values, Change.Values);
-        Change.Values.CopyTo(Work);
-        double after = Outer.Conjugate(Work);
-        Vec.Subtract(Work, Change.Values, Work);
-        bool inside = Vec.MaxAbs(Work) <= 64 * ScalarMath.Epsilon * Vec.MaxAbs(Change.Values);
-        Overshoot = inside || Outer.IsIndicator ? 0 : Outer.Set.ShareOutside(Change.Values);
-        return inside || (Overshoot is > 0 and < 1) ? after - before - Vec.Dot(Response.Values, Z.Values) : double.PositiveInfinity;
+        private readonly double[] _shifted = envelope.Shifted,
+            _projected = envelope.Projected;
+
+        public override double Run(int start, int end) =>
+            Hot.Wide ? Run<WidePack>(start, end) : Run<PortablePack>(start, end);
+
+        [MethodImpl(Hot.Loop)]
+        private double Run<T>(int start, int end)
+            where T : unmanaged, IPack<T>
+        {
+            bool isIndicator = envelope.Outer.IsIndicator;
+            T sum = default;
+            fixed (
+                double* multipliers = envelope.Multipliers,
+                    weights = envelope.Weights
+            )
+            fixed (
+                double* lower = box.Lower,
+                    upper = box.Upper,
+                    allShifted = _shifted,
+                    allProjected = _projected
+            )
+            {
+                for (int i = start, count = end - start; count > 0; i += T.Width, count -= T.Width)
+                {
+                    T z = PackMath<T>.Load(Input.Pointer + i, count);
+                    T multiplier = PackMath<T>.Load(multipliers + i, count);
+                    T weight = PackMath<T>.Load(weights + i, count);
+                    T shifted = isIndicator ? z + (multiplier / weight) : multiplier + (weight * z);
+                    T projected = PackMath<T>.Below(
+                        PackMath<T>.Above(shifted, PackMath<T>.Load(lower + i, count)),
+                        PackMath<T>.Load(upper + i, count)
+                    );
+                    T y = isIndicator ? weight * (shifted - projected) : projected;
+                    T shift = y - multiplier;
+                    PackMath<T>.Store(shifted, allShifted + i, count);
+                    PackMath<T>.Store(projected, allProjected + i, count);
+                    PackMath<T>.Store(y, Output.Pointer + i, count);
+                    sum = PackMath<T>.Accumulate(
+                        sum,
+                        (y * (isIndicator ? z - projected : z)) - (shift * shift / (weight + weight)),
+                        count
+                    );
+                }
+            }
+
+            return T.Sum(sum);
+        }
     }
 }

@@ -2,7 +2,9 @@ using System.Collections.Concurrent;
 
 namespace Bregman.Core.Functions;
 
-/// <summary>A multiple of a sum of terms behind delegates that any thread may call: each call borrows a copy of the terms.</summary>
+/// <summary>
+/// A multiple of a sum of terms behind delegates that any thread may call: each call borrows a copy of the terms.
+/// </summary>
 internal sealed class Evaluator(int dimension, double sign, Func<SumTerm> create)
 {
     private readonly ConcurrentBag<SumTerm> _idle = [];
@@ -34,7 +36,7 @@ internal sealed class Evaluator(int dimension, double sign, Func<SumTerm> create
 
         if (!product.IsEmpty)
         {
-            f.Curvature(v, product);
+            f.HessianProduct(v, product);
         }
 
         Vec.Scale(sign, product, product);

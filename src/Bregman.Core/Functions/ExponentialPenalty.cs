@@ -1,9 +1,13 @@
 namespace Bregman.Core.Functions;
 
-/// <summary>Σ (y/c)(exp(c (z - upper)) - 1) for z ≤ upper, whose slope is the next multiplier (Teboulle 2018, §2.2).</summary>
+/// <summary>
+/// Σ (y/c)(exp(c (z - upper)) - 1) for z ≤ upper, whose slope is the next multiplier (Teboulle 2018, §2.2).
+/// </summary>
 internal sealed class ExponentialPenalty(Mapping mapping, double[] upper) : Augmentation(mapping)
 {
-    /// <summary>Beyond this exponent the function goes on as a parabola, so that a far start does not overflow.</summary>
+    /// <summary>
+    /// Beyond this exponent the function goes on as a parabola, so that a far start does not overflow.
+    /// </summary>
     private const double Knee = 30;
     private readonly double[] _curvatures = new double[mapping.Rows];
 
@@ -35,10 +39,12 @@ internal sealed class ExponentialPenalty(Mapping mapping, double[] upper) : Augm
         double sum = 0;
         for (int i = 0; i < Rates.Length; i++)
         {
-            double exponent = Rates[i] * (Z[i] - upper[i]), beyond = Math.Max(0, exponent - Knee),
+            double exponent = Rates[i] * (Z[i] - upper[i]),
+                beyond = Math.Max(0, exponent - Knee),
                 growth = ScalarMath.Expm1(Math.Min(exponent, Knee));
             double level = Multipliers[i] * Math.Exp(Math.Min(exponent, Knee));
-            (Slope[i], _curvatures[i]) = (level * (1 + beyond), level * Rates[i]);
+            Slope[i] = level * (1 + beyond);
+            _curvatures[i] = level * Rates[i];
             sum += ((Multipliers[i] * growth) + (level * beyond * (1 + (beyond / 2)))) / Rates[i];
         }
 

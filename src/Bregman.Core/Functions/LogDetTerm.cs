@@ -3,10 +3,13 @@ namespace Bregman.Core.Functions;
 /// <summary>-weight · log det of the symmetric part of z, of order n, for a positive weight.</summary>
 internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : ComposedTerm(mapping), IProximable
 {
-    private readonly double[] _inverse = new double[n * n], _work = new double[n * n];
+    private readonly double[] _inverse = new double[n * n],
+        _work = new double[n * n];
     private readonly MatrixProduct _product = new();
     private Spectrum? _spectrum;
     private double[]? _leverage;
+
+    public override SmoothTerm Fork() => new LogDetTerm(Mapping.Fork(), n, weight);
 
     /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
     public void Prox(Span<double> z, double step)
@@ -74,7 +77,9 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
         }
     }
 
-    /// <summary>With e the eigenvalues of Z⁻¹ΔZ, the gap is weight·Σ(-e - log(1 - e)), at most weight·‖e‖² while ‖e‖ ≤ 1/2.</summary>
+    /// <summary>
+    /// With e the eigenvalues of Z⁻¹ΔZ, the gap is weight·Σ(-e - log(1 - e)), at most weight·‖e‖² while ‖e‖ ≤ 1/2.
+    /// </summary>
     protected override double OuterSlack()
     {
         double squares = Vec.Dot(Change.Values, Response.Values);

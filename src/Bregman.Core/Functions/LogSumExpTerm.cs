@@ -9,7 +9,8 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
     [MethodImpl(Hot.Loop)]
     public static double Softmax(ReadOnlySpan<double> z, Span<double> weights)
     {
-        double largest = Vec.Range(z).Max, rest = 0;
+        double largest = Vec.Range(z).Max,
+            rest = 0;
         int top = z.IndexOf(largest);
         for (int i = 0; i < z.Length; i++)
         {
@@ -21,7 +22,11 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
         return largest + ScalarMath.Log1p(rest);
     }
 
-    /// <summary>With s = step·weight the answer is z - q, where q_i = ω(z_i + log s - ν) for the ν that makes Σ q = s.</summary>
+    public override SmoothTerm Fork() => new LogSumExpTerm(Mapping.Fork(), weight);
+
+    /// <summary>
+    /// With s = step·weight the answer is z - q, where q_i = ω(z_i + log s - ν) for the ν that makes Σ q = s.
+    /// </summary>
     public void Prox(Span<double> z, double step)
     {
         _step = step * weight;

@@ -2,7 +2,9 @@ using Bregman.Core.Sets;
 
 namespace Bregman.Core.Functions;
 
-/// <summary>g: the indicator of a set, or its support function. Each is the other's conjugate, so one projection serves both.</summary>
+/// <summary>
+/// g: the indicator of a set, or its support function. Each is the other's conjugate, so one projection serves both.
+/// </summary>
 internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
 {
     public ConvexSet Set { get; } = set;
@@ -39,7 +41,7 @@ internal sealed class Nonsmooth(ConvexSet set, bool isIndicator) : IProximable
         else if (!Set.IsBounded)
         {
             // The other unbounded sets are cones, and g* is the indicator of the polar cone.
-            Moreau(y, 1, project: false);
+            Set.MoveIntoPolar(y);
             return 0;
         }
 

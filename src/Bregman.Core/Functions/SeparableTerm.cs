@@ -16,19 +16,25 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     public SeparableTerm(AffineMapping mapping, EntryFunction function)
         : base(mapping)
     {
-        (_mapping, _function) = (mapping, function);
-        (_slopes, _values) = (new SlopePass(function.BareSlopes(Z, Slope)), function.Values(Z, Change));
-        _curvatures = new(() => new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response));
+        _mapping = mapping;
+        _function = function;
+        _slopes = new SlopePass(function.BareSlopes(Z, Slope));
+        _values = function.Values(Z, Change);
+        _curvatures = new(() =>
+            new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response)
+        );
     }
 
-    public bool IsQuadratic { get; init; }
+    public EntryFunction Function => _function;
 
     public override bool DroppedCurvature => Curved().Dropped;
 
     /// <summary>φ'' at the point last evaluated.</summary>
     public ReadOnlySpan<double> Curvatures => Curved().Weights.Values;
 
-    /// <summary>Ignores φ' in the rows of K that are zero, where it may be infinite: that of z log z is, at 0.</summary>
+    /// <summary>
+    /// Ignores φ' in the rows of K that are zero, where it may be infinite: that of z log z is, at 0.
+    /// </summary>
     public void IgnoreDeadRows()
     {
         double[] sums = new double[Z.Length];
@@ -43,6 +49,13 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     protected override bool IsSeparable => true;
 
+    public override SeparableTerm Fork()
+    {
+        SeparableTerm fork = new(_mapping, _function) { IsQuadratic = IsQuadratic, Floor = Floor };
+        fork._slopes.Dead = _slopes.Dead;
+        return fork;
+    }
+
     public bool IsDead(int row) => _slopes.Dead?[row] ?? false;
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
@@ -53,18 +66,50 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return _values.RunAll();
     }
 
-    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         Change.Values.Clear();
         _mapping.Jacobian.Sweep(v, Curved(), result);
     }
 
-    /// <summary>The first call needs the term to have been evaluated inside its domain; each later one starts from the last answer.</summary>
+    /// <summary>A row whose φ has a least value near z gets a slope of zero, and any other keeps its tangent.</summary>
+    public override double AddFlattest(ReadOnlySpan<double> x, Span<double> slope)
+    {
+        if (double.IsFinite(Floor) || IsQuadratic)
+        {
+            return base.AddFlattest(x, slope);
+        }
+
+        _curved = false;
+        _mapping.Evaluate(x, Z.Values);
+        double value = EvaluateOuter();
+        ReadOnlySpan<double> curvatures = Curvatures;
+        for (int i = 0; i < Z.Length; i++)
+        {
+            Response[i] = -Slope[i];
+            Change[i] = curvatures[i] > 0 ? -Slope[i] / curvatures[i] : 0;
+        }
+
+        value -= BoundSlack();
+        Vec.Scale(-1, Response.Values, Response.Values);
+        _mapping.Jacobian.AddTranspose(Response.Values, slope);
+        return value;
+    }
+
+    /// <summary>
+    /// The first call needs the term to have been evaluated inside its domain; each later one starts from the last
+    /// answer.
+    /// </summary>
     public void Prox(Span<double> z, double step)
     {
-        (_solver, _inside) = (_solver ?? new SlopeSolver(_function, z.Length), _inside ?? Z.ToArray());
+        _solver = _solver ?? new SlopeSolver(_function, z.Length);
+        _inside = _inside ?? Z.ToArray();
         Vec.Scale(1 / step, z, z);
-        _solver.Solve(z, 1 / step, _inside);
+        if (!_solver.TrySolveNear(z, 1 / step, _inside))
+        {
+            _solver.Solve(z, 1 / step, _inside);
+        }
+
         _inside.CopyTo(z);
     }
 
@@ -79,20 +124,31 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     protected override void OuterDiagonal(Span<double> diagonal) => Curvatures.CopyTo(diagonal);
 
     /// <summary>
-    /// If φ'(w) is at or beyond y, then y mixes φ'(z) and φ'(w), and convexity of φ* bounds the gap by (y - φ'(z))(w - z).
-    /// So the conjugate is bounded without inverting φ': try w a little past the Newton step, then farther.
+    /// If φ'(w) is at or beyond y, then y mixes φ'(z) and φ'(w), and convexity of φ* bounds the gap by (y - φ'(z))(w -
+    /// z). So the conjugate is bounded without inverting φ': try w a little past the Newton step, then farther.
     /// </summary>
-    [MethodImpl(Hot.Loop)]
     protected override double OuterSlack()
     {
-        Span<double> z = Z.Values, slope = Slope.Values, change = Change.Values, response = Response.Values;
         if (IsQuadratic)
         {
-            return Vec.Dot(change, response) / 2;
+            return Vec.Dot(Change.Values, Response.Values) / 2;
         }
 
+        double slack = BoundSlack();
+        return Vec.MaxAbs(Response.Values) == 0 ? slack : double.PositiveInfinity;
+    }
+
+    /// <summary>Returns the slack of the rows for which it found a bound, and clears their responses.</summary>
+    [MethodImpl(Hot.Loop)]
+    private double BoundSlack()
+    {
+        Span<double> z = Z.Values,
+            slope = Slope.Values,
+            change = Change.Values,
+            response = Response.Values;
         _probe ??= _function.Slopes(new DenseMatrix(z.Length, 1), new DenseMatrix(z.Length, 1));
-        Span<double> w = _probe.Input.Values, reached = _probe.Output.Values;
+        Span<double> w = _probe.Input.Values,
+            reached = _probe.Output.Values;
         double slack = 0;
         foreach (double stretch in (ReadOnlySpan<double>)[1.125, 2, 8, 0.99, 0.5])
         {
@@ -104,7 +160,9 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
             _probe.RunAll();
             for (int i = 0; i < z.Length; i++)
             {
-                double beyond = Math.Sign(response[i]) * (reached[i] - slope[i] - response[i]);
+                double beyond =
+                    (response[i] == 0 ? 0 : response[i] / Math.Abs(response[i]))
+                    * (reached[i] - slope[i] - response[i]);
                 if (!(beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i])))
                 {
                     continue;
@@ -116,11 +174,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
             if (Vec.MaxAbs(response) == 0)
             {
-                return slack;
+                break;
             }
         }
 
-        return double.PositiveInfinity;
+        return slack;
     }
 
     private CurvaturePass Curved()
@@ -151,13 +209,16 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         }
     }
 
-    private sealed class CurvaturePass(RowPass curvatures, DenseMatrix input, DenseMatrix output) : RowPass(input, output)
+    private sealed class CurvaturePass(RowPass curvatures, DenseMatrix input, DenseMatrix output)
+        : RowPass(input, output)
     {
         public DenseMatrix Weights => curvatures.Output;
 
         public bool Dropped { get; private set; }
 
-        /// <summary>Where φ'' is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.</summary>
+        /// <summary>
+        /// Where φ'' is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.
+        /// </summary>
         public void Update()
         {
             curvatures.RunAll();

@@ -1,6 +1,9 @@
 namespace Bregman.Core.Functions;
 
-/// <summary>A differentiable summand of the objective. All that follows <see cref="Evaluate"/> refers to the point last evaluated.</summary>
+/// <summary>
+/// A differentiable summand of the objective. It holds a workspace, which <see cref="Evaluate"/> fills and the other
+/// methods read.
+/// </summary>
 internal abstract class SmoothTerm
 {
     /// <summary>A proved lower bound on the term, or -∞.</summary>
@@ -12,20 +15,26 @@ internal abstract class SmoothTerm
     /// <summary>Whether <see cref="Slack"/> is implemented.</summary>
     public virtual bool HasConjugate => false;
 
-    /// <summary>How often sums have evaluated it.</summary>
-    public long Evaluations { get; set; }
-
-    /// <summary>Changes whenever the term is moved to another point, by which a sum knows that another sum has moved it.</summary>
-    public virtual long Version => Evaluations;
-
-    /// <summary>Whether the last <see cref="AddCurvature"/> took a second derivative that is not finite as zero.</summary>
+    /// <summary>
+    /// Whether the last <see cref="AddHessianProduct"/> took a second derivative that is not finite as zero.
+    /// </summary>
     public virtual bool DroppedCurvature => false;
+
+    /// <summary>Whether its Hessian is the same everywhere.</summary>
+    public virtual bool IsQuadratic { get; init; }
+
+    /// <summary>The same term with a workspace of its own.</summary>
+    public abstract SmoothTerm Fork();
+
+    /// <summary>Assembles H, in a pattern that is the same at every point. By default it is dense.</summary>
+    public virtual void AddHessian(HessianParts hessian) =>
+        hessian.AddDense(this, SparseAlgebra.Sequence(0, hessian.Dimension));
 
     /// <summary>Returns the value and adds the gradient. Outside the domain one of them is not finite.</summary>
     public abstract double Evaluate(ReadOnlySpan<double> x, Span<double> gradient);
 
     /// <summary>result += H v, for the Hessian H.</summary>
-    public abstract void AddCurvature(ReadOnlySpan<double> v, Span<double> result);
+    public abstract void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result);
 
     /// <summary>Adds the diagonal of H, or an estimate of it; false if it has none.</summary>
     public virtual bool TryAddDiagonal(Span<double> diagonal) => false;
@@ -36,13 +45,17 @@ internal abstract class SmoothTerm
     /// </summary>
     public virtual double Slack(ReadOnlySpan<double> d) => double.PositiveInfinity;
 
-    /// <summary>Whether the term is known to be constant along a direction, to the round-off in that.</summary>
-    public virtual bool IsFlatAlong(ReadOnlySpan<double> d) => false;
+    /// <summary>
+    /// Adds the known sizes of the numbers that were summed to give each entry of the gradient, which set its
+    /// round-off.
+    /// </summary>
+    public virtual void AddMagnitude(Span<double> sizes) { }
 
-    /// <summary>Adds the known sizes of the numbers that were summed to give each entry of the gradient, which set its round-off.</summary>
-    public virtual void AddMagnitude(Span<double> sizes)
-    {
-    }
+    /// <summary>
+    /// Adds the slope of a minorant of a convex term that is as flat as can be had cheaply, and returns its value at x.
+    /// </summary>
+    public virtual double AddFlattest(ReadOnlySpan<double> x, Span<double> slope) =>
+        double.IsFinite(Floor) ? Floor : Evaluate(x, slope);
 }
 
 /// <summary>⟨slope, x⟩ + constant.</summary>
@@ -52,15 +65,19 @@ internal sealed class LinearTerm(double[] slope, double constant) : SmoothTerm
 
     public override bool HasConjugate => true;
 
+    public override bool IsQuadratic => true;
+
+    public override SmoothTerm Fork() => this;
+
+    public override void AddHessian(HessianParts hessian) { }
+
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
         Vec.Add(1, Slope, gradient);
         return Vec.Dot(Slope, x) + constant;
     }
 
-    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
-    {
-    }
+    public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result) { }
 
     public override bool TryAddDiagonal(Span<double> diagonal) => true;
 

@@ -1,15 +1,23 @@
 namespace Bregman.Core.Functions;
 
-/// <summary>A sum of terms. It remembers its last point, so a method and the certificate never pay twice for one.</summary>
+/// <summary>
+/// A sum of terms. It remembers its last point, so a method and the certificate never pay twice for one.
+/// </summary>
 internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
 {
-    /// <summary>Up to this dimension an unknown diagonal is read off exactly; beyond it, it is estimated from a few probes.</summary>
-    private const int ExactDiagonal = 128, Probes = 6;
+    /// <summary>
+    /// Up to this dimension an unknown diagonal is read off exactly; beyond it, it is estimated from a few probes.
+    /// </summary>
+    private const int ExactDiagonal = 128,
+        Probes = 6;
 
-    private readonly DenseMatrix _x = new(dimension, 1), _gradient = new(dimension, 1);
-    private double[]? _probe, _product, _squares;
+    private readonly DenseMatrix _x = new(dimension, 1),
+        _gradient = new(dimension, 1);
+    private double[]? _probe,
+        _product,
+        _squares;
     private double _value;
-    private long _version;
+
     private bool _current;
 
     public SmoothTerm[] Terms { get; } = terms;
@@ -32,22 +40,31 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// <summary>The sum of the terms' absolute values there.</summary>
     public double Size { get; private set; }
 
-    /// <summary>That of its terms.</summary>
-    public override long Version
-    {
-        get
-        {
-            long sum = 0;
-            foreach (SmoothTerm term in Terms)
-            {
-                sum += term.Version;
-            }
+    public override bool IsQuadratic { get; init; } = Array.TrueForAll(terms, term => term.IsQuadratic);
 
-            return sum;
+    /// <summary>
+    /// A sum owns its terms, except that a nested sum may have been moved by another that holds it too.
+    /// </summary>
+    public bool IsAt(ReadOnlySpan<double> x)
+    {
+        bool isAt = _current && Vec.Same(x, _x.Values);
+        foreach (SmoothTerm term in Terms)
+        {
+            isAt = isAt && (term is not SumTerm nested || nested.IsAt(x));
         }
+
+        return isAt;
     }
 
-    public bool IsAt(ReadOnlySpan<double> x) => _current && _version == Version && Vec.Same(x, _x.Values);
+    public override SumTerm Fork() => new(dimension, Array.ConvertAll(Terms, term => term.Fork()));
+
+    public override void AddHessian(HessianParts hessian)
+    {
+        foreach (SmoothTerm term in Terms)
+        {
+            term.AddHessian(hessian);
+        }
+    }
 
     /// <summary>To be called when a term has changed.</summary>
     public void Forget() => _current = false;
@@ -63,15 +80,16 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
         Span<double> gradient = _gradient.Values;
         x.CopyTo(_x.Values);
         gradient.Clear();
-        (_value, Size, _current) = (0, 0, true);
+        _value = 0;
+        Size = 0;
+        _current = true;
         foreach (SmoothTerm term in Terms)
         {
             double value = term.Evaluate(x, gradient);
-            (_value, Size) = (_value + value, Size + Math.Abs(value));
-            term.Evaluations++;
+            _value = _value + value;
+            Size = Size + Math.Abs(value);
         }
 
-        _version = Version;
         Value = double.IsNaN(_value) ? double.PositiveInfinity : _value;
         return _value = double.IsFinite(_value) && Vec.IsFinite(gradient) ? _value : double.PositiveInfinity;
     }
@@ -83,18 +101,18 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
         return value;
     }
 
-    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         foreach (SmoothTerm term in Terms)
         {
-            term.AddCurvature(v, result);
+            term.AddHessianProduct(v, result);
         }
     }
 
-    public void Curvature(ReadOnlySpan<double> v, Span<double> result)
+    public void HessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         result.Clear();
-        AddCurvature(v, result);
+        AddHessianProduct(v, result);
     }
 
     public override bool TryAddDiagonal(Span<double> diagonal)
@@ -131,7 +149,9 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
 
     private void ProbeDiagonal(SmoothTerm term, Span<double> diagonal)
     {
-        double[] probe = _probe ??= new double[dimension], product = _product ??= new double[dimension], squares = _squares ??= new double[dimension];
+        double[] probe = _probe ??= new double[dimension],
+            product = _product ??= new double[dimension],
+            squares = _squares ??= new double[dimension];
         bool exact = dimension <= ExactDiagonal;
         Array.Clear(squares);
         for (int k = 0; k < (exact ? dimension : Probes); k++)
@@ -143,7 +163,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
             }
 
             Array.Clear(product);
-            term.AddCurvature(probe, product);
+            term.AddHessianProduct(probe, product);
             if (exact)
             {
                 diagonal[k] += product[k];

@@ -8,7 +8,9 @@ namespace Bregman.Core.Functions;
 /// </summary>
 internal sealed class SupportTerm(Coupling coupling, double width) : ComposedTerm(coupling.Mapping)
 {
-    private readonly double[] _scores = new double[width > 0 ? (coupling.Outer.Set is L1Ball ? 2 : 1) * coupling.Mapping.Rows : 0];
+    private readonly double[] _scores = new double[
+        width > 0 ? (coupling.Outer.Set is L1Ball ? 2 : 1) * coupling.Mapping.Rows : 0
+    ];
 
     protected override double EvaluateOuter()
     {

@@ -2,10 +2,13 @@ using Bregman.Core.Sets;
 
 namespace Bregman.Core.Functions;
 
-/// <summary>The steps of a tape that are not elementwise. Each owns its scratch space, and writes NaN outside its domain.</summary>
+/// <summary>
+/// The steps of a tape that are not elementwise. Each owns its scratch space, and writes NaN outside its domain.
+/// </summary>
 internal static class TapeSteps
 {
-    public static Action Linear(LinearMap map, DenseMatrix input, DenseMatrix output) => () => map.Apply(input.Values, output.Values);
+    public static Action Linear(LinearMap map, DenseMatrix input, DenseMatrix output) =>
+        () => map.Apply(input.Values, output.Values);
 
     public static Action Total(DenseMatrix input, DenseMatrix output) => () => output[0] = Vec.Sum(input.Values);
 
@@ -22,20 +25,23 @@ internal static class TapeSteps
         };
     }
 
-    public static Action Join(DenseMatrix[] parts, DenseMatrix output) => () =>
-    {
-        Span<double> rest = output.Values;
-        foreach (DenseMatrix part in parts)
+    public static Action Join(DenseMatrix[] parts, DenseMatrix output) =>
+        () =>
         {
-            part.Values.CopyTo(rest);
-            rest = rest[part.Length..];
-        }
-    };
+            Span<double> rest = output.Values;
+            foreach (DenseMatrix part in parts)
+            {
+                part.Values.CopyTo(rest);
+                rest = rest[part.Length..];
+            }
+        };
 
-    public static Action Support(ConvexSet set, DenseMatrix input, DenseMatrix output) => () => output[0] = set.Support(input.Values, default);
+    public static Action Support(ConvexSet set, DenseMatrix input, DenseMatrix output) =>
+        () => output[0] = set.Support(input.Values, default);
 
     /// <summary>A subgradient of the support function.</summary>
-    public static Action SupportPoint(ConvexSet set, DenseMatrix input, DenseMatrix output) => () => set.Support(input.Values, output.Values);
+    public static Action SupportPoint(ConvexSet set, DenseMatrix input, DenseMatrix output) =>
+        () => set.Support(input.Values, output.Values);
 
     public static Action LogSumExp(DenseMatrix input, DenseMatrix output)
     {
@@ -43,8 +49,16 @@ internal static class TapeSteps
         return () => output[0] = LogSumExpTerm.Softmax(input.Values, weights);
     }
 
-    /// <summary>Of each column or each row, shifted by its largest entry. The pass takes exponentials of its input.</summary>
-    public static Action LogSumExpAlong(DenseMatrix input, DenseMatrix output, int columns, bool ofRows, RowPass exponentials)
+    /// <summary>
+    /// Of each column or each row, shifted by its largest entry. The pass takes exponentials of its input.
+    /// </summary>
+    public static Action LogSumExpAlong(
+        DenseMatrix input,
+        DenseMatrix output,
+        int columns,
+        bool ofRows,
+        RowPass exponentials
+    )
     {
         DenseMatrix largest = new(output.Length, 1);
         return () =>
@@ -124,13 +138,14 @@ internal static class TapeSteps
                     singular |= !(Math.Abs(output[(i * n) + i]) > 0);
                 }
 
-                if (singular)
-                {
-                    output.Values.Fill(double.NaN);
-                }
-                else
+                if (!singular)
                 {
                     MatFlat.Factorization.LuInverse(n, output.Pointer, n, order);
+                }
+
+                if (singular || IsSingularToRoundOff(input.Values, output.Values, n))
+                {
+                    output.Values.Fill(double.NaN);
                 }
             }
         };
@@ -139,7 +154,12 @@ internal static class TapeSteps
     /// <summary>An infinite largest entry shifts nothing, so that the result is that infinity.</summary>
     [MethodImpl(Hot.Loop)]
     private static void ShiftByLargest(
-        ReadOnlySpan<double> z, int columns, bool ofRows, Span<double> largest, Span<double> shifted)
+        ReadOnlySpan<double> z,
+        int columns,
+        bool ofRows,
+        Span<double> largest,
+        Span<double> shifted
+    )
     {
         largest.Fill(double.NegativeInfinity);
         for (int i = 0, k = 0; k < z.Length; i++)
@@ -174,11 +194,27 @@ internal static class TapeSteps
             while (permutation[i] != i)
             {
                 int target = permutation[i];
-                (permutation[i], permutation[target]) = (permutation[target], target);
+                permutation[i] = permutation[target];
+                permutation[target] = target;
                 isEven = !isEven;
             }
         }
 
         return isEven;
+    }
+
+    /// <summary>
+    /// Σ |aᵢⱼ·(A⁻¹)ⱼᵢ| is the relative change in the determinant when each entry changes by its own size. Where
+    /// round-off can change it by a tenth, the computed inverse has no correct digit, and often the wrong sign.
+    /// </summary>
+    private static bool IsSingularToRoundOff(ReadOnlySpan<double> a, ReadOnlySpan<double> inverse, int n)
+    {
+        double sensitivity = 0;
+        for (int k = 0; k < a.Length; k++)
+        {
+            sensitivity += Math.Abs(a[k] * inverse[(k % n * n) + (k / n)]);
+        }
+
+        return !(16 * ScalarMath.Epsilon * sensitivity < 0.1);
     }
 }

@@ -1,12 +1,26 @@
 using Bregman.Core.Kernels;
 using Bregman.Core.Sets;
 
-namespace Bregman.Core.Functions;
+namespace Bregman.Core;
 
 /// <summary>The host's function. Without its Hessian, products come from differences of the gradient.</summary>
 internal sealed class HostTerm(int n, GradientFunction function, HessianFunction? hessian) : SmoothTerm
 {
-    private readonly double[] _x = new double[n], _gradient = new double[n], _near = new double[n], _product = new double[n];
+    private readonly double[] _x = new double[n],
+        _gradient = new double[n],
+        _near = new double[n],
+        _product = new double[n];
+
+    public override SmoothTerm Fork() => new HostTerm(n, function, hessian);
+
+    /// <summary>Its summands are unknown, so only the gradient itself counts.</summary>
+    public override void AddMagnitude(Span<double> sizes)
+    {
+        for (int j = 0; j < n; j++)
+        {
+            sizes[j] += Math.Abs(_gradient[j]);
+        }
+    }
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
@@ -16,7 +30,7 @@ internal sealed class HostTerm(int n, GradientFunction function, HessianFunction
         return value;
     }
 
-    public override void AddCurvature(ReadOnlySpan<double> v, Span<double> result)
+    public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         if (hessian is not null)
         {
@@ -98,6 +112,10 @@ internal sealed class HostKernel(Penalty penalty, Block block, IKernel host) : K
         }
     }
 
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage) =>
-        Distance(host.Evaluate(u, _work), host.Evaluate(x, _work), u, uImage, x, xImage);
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    ) => Distance(host.Evaluate(u, _work), host.Evaluate(x, _work), u, uImage, x, xImage);
 }

@@ -1,12 +1,17 @@
 using Bregman.Core.Catalog;
-using Bregman.Core.Methods;
+using Bregman.Core.Driving;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Sets;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core;
 
-/// <summary>Minimise f(x) + L1Weight·‖x‖₁ over a set, with the host's own function, kernel and set. It needs no script.</summary>
-/// <param name="function">f with its gradient, or a subgradient for the methods that take those. Not finite outside its domain.</param>
+/// <summary>
+/// Minimise f(x) + L1Weight·‖x‖₁ over a set, with the host's own function, kernel and set. It needs no script.
+/// </summary>
+/// <param name="function">
+/// f with its gradient, or a subgradient for the methods that take those. Not finite outside its domain.
+/// </param>
 /// <param name="start">A point of the set at which f and the kernel have gradients.</param>
 public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<double> start)
 {
@@ -28,18 +33,35 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
     /// <summary>The weight of ‖x‖₁. It goes with the energy kernel, and with no set, a box or a ball.</summary>
     public double L1Weight { get; init; }
 
-    /// <summary>Adds the term max ⟨w, A x + offset⟩ over w in a bounded set: a box gives an l1 norm or a hinge, a simplex a maximum.</summary>
+    /// <summary>
+    /// Adds the term max ⟨w, A x + offset⟩ over w in a bounded set: a box gives an l1 norm or a hinge, a simplex a
+    /// maximum.
+    /// </summary>
     public void AddSupportTerm(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet weights) =>
-        Add(matrix, offset, weights.IsBounded ? weights
-            : throw new ArgumentException("The set must be bounded.", nameof(weights)), isConstraint: false);
+        Add(
+            matrix,
+            offset,
+            weights.IsBounded ? weights : throw new ArgumentException("The set must be bounded.", nameof(weights)),
+            isConstraint: false
+        );
 
     /// <summary>Adds the constraint that A x + offset lies in a box or a bounded set.</summary>
     public void AddConstraint(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet set) =>
-        Add(matrix, offset, set.IsBounded || set is Box ? set
-            : throw new ArgumentException("The set must be a box or bounded.", nameof(set)), isConstraint: true);
+        Add(
+            matrix,
+            offset,
+            set.IsBounded || set is Box
+                ? set
+                : throw new ArgumentException("The set must be a box or bounded.", nameof(set)),
+            isConstraint: true
+        );
 
-    /// <summary>Solves the problem. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
-    /// <exception cref="ArgumentException">The method is unknown or does not fit, an option is wrong, or the start is outside a domain.</exception>
+    /// <summary>
+    /// Solves the problem. Running out of iterations or time, or being cancelled, is a status and not an exception.
+    /// </summary>
+    /// <exception cref="ArgumentException">
+    /// The method is unknown or does not fit, an option is wrong, or the start is outside a domain.
+    /// </exception>
     public SolverResult Solve(SolverSettings? settings = null, CancellationToken cancellationToken = default)
     {
         settings ??= new SolverSettings();
@@ -49,33 +71,75 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         }
 
         Problem problem = Build();
-        Recipe recipe = settings.Method == "auto" ? Automatic.Choose(problem).Recipe
-            : Array.Find(MethodTable.Named, known => known.Name == settings.Method)
-            ?? throw new ArgumentException($"There is no method '{settings.Method}'. They are auto, {string.Join(", ", MethodTable.Named.Select(known => known.Name))}.", nameof(settings));
-        Dictionary<string, object> options =
-            settings.Options.ToDictionary(pair => pair.Key, pair => pair.Value is int whole ? (double)whole : pair.Value);
-        Composite f = recipe.UsesKernel && Kernel is not null
-            ? new Composite(problem, problem.Smooth, [new HostKernel(problem.Penalty, problem.Penalty.Blocks[0], Kernel)], [0])
-            : Composite.Euclidean(problem, problem.Smooth);
-        string? fault = options.Select(pair => recipe.Refuse(pair.Key, pair.Value)).FirstOrDefault(text => text is not null)
-            ?? recipe.Misfit(problem)?.Reason
+        MethodDescriptor descriptor =
+            settings.Method == "auto"
+                ? MethodTable.Auto(problem)
+                : Array.Find(MethodTable.Named, known => known.Name == settings.Method)
+                    ?? throw new ArgumentException(
+                        $"There is no method '{settings.Method}'. They are auto, {string.Join(", ", MethodTable.Named.Select(known => known.Name))}.",
+                        nameof(settings)
+                    );
+        Dictionary<string, object> options = settings.Options.ToDictionary(
+            pair => pair.Key,
+            pair => pair.Value is int whole ? (double)whole : pair.Value
+        );
+        Composite f =
+            descriptor.UsesKernel && Kernel is not null
+                ? new Composite(
+                    problem,
+                    problem.Smooth,
+                    [new HostKernel(problem.Penalty, problem.Penalty.Blocks[0], Kernel)],
+                    [0]
+                )
+                : Composite.Euclidean(problem, problem.Smooth);
+        string? fault = options
+            .Select(pair => descriptor.Refuse(pair.Key, pair.Value))
+            .FirstOrDefault(text => text is not null)
+            ?? descriptor.Misfit(problem)?.Reason
             ?? (!f.Kernels[0].FitsBlock ? "a kernel of the host's takes no l1 term" : null)
-            ?? (Recipe.NeedsConstant(options) && !options.ContainsKey("L") ? "that step needs the option L" : null)
-            ?? (!double.IsFinite(problem.Smooth.At(problem.Start)) || !Vec.IsFinite(f.Lift(problem.Start).Image)
-            ? "f or the kernel has no gradient at the start" : null);
+            ?? (
+                MethodDescriptor.NeedsConstant(options) && !options.ContainsKey("L")
+                    ? "that step needs the option L"
+                    : null
+            )
+            ?? (
+                !double.IsFinite(problem.Smooth.At(problem.Start)) || !Vec.IsFinite(f.Lift(problem.Start).Image)
+                    ? "f or the kernel has no gradient at the start"
+                    : null
+            );
         if (fault is not null)
         {
-            throw new ArgumentException($"The method {recipe.Name} cannot run: {fault}.", nameof(settings));
+            throw new ArgumentException($"The method {descriptor.Name} cannot run: {fault}.", nameof(settings));
         }
 
-        Budget budget = new(settings.Tolerance, settings.MaxIterations, settings.TimeLimit.TotalSeconds, cancellationToken);
-        Method method = recipe.Build(new Setup(f, budget, options, () => ((double)options["L"], Kernel is null ? 1 : 0)));
-        return new SolverResult(Driver.Run(problem, method, budget, settings.Progress is { } progress ? progress.Report : null), recipe.Name);
+        Budget budget = new(
+            settings.Tolerance,
+            settings.MaxIterations,
+            settings.TimeLimit.TotalSeconds,
+            cancellationToken
+        )
+        {
+            AbsoluteTolerance = settings.AbsoluteTolerance,
+        };
+        Route route = descriptor.Plan(
+            new Setup(f, budget, options, () => ((double)options["L"], Kernel is null ? 1 : 0))
+        )
+            ?? throw new ArgumentException(
+                $"The method {descriptor.Name} cannot run: {MethodDescriptor.TooLarge}.",
+                nameof(settings)
+            );
+        return new SolverResult(
+            new Driver(budget, settings.Progress is { } progress ? progress.Report : null).Run(route)
+        );
     }
 
-    private static ConvexSet Adapt(IConvexSet set, int dimension) => set is not ConvexSet own ? new HostSet(dimension, set)
+    private static ConvexSet Adapt(IConvexSet set, int dimension) =>
+        set is not ConvexSet own ? new HostSet(dimension, set)
         : own.Dimension == dimension ? own
-        : throw new ArgumentException($"The set has dimension {own.Dimension}, where {dimension} is needed.", nameof(set));
+        : throw new ArgumentException(
+            $"The set has dimension {own.Dimension}, where {dimension} is needed.",
+            nameof(set)
+        );
 
     private void Add(ILinearOperator matrix, ReadOnlySpan<double> offset, IConvexSet set, bool isConstraint)
     {
@@ -83,7 +147,12 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         ArgumentOutOfRangeException.ThrowIfNotEqual(offset.Length, matrix.Rows);
         DenseMatrix shift = DenseMatrix.Of(offset.Length, 1, offset);
         Adapt(set, matrix.Rows);
-        _couplings.Add(() => new Coupling(new AffineMapping(new HostMap(matrix), shift), new Nonsmooth(Adapt(set, matrix.Rows), isConstraint)));
+        _couplings.Add(() =>
+            new Coupling(
+                new AffineMapping(new HostMap(matrix), shift),
+                new Nonsmooth(Adapt(set, matrix.Rows), isConstraint)
+            )
+        );
     }
 
     private Problem Build()
@@ -93,8 +162,20 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         Penalty r = new([new Block(0, n, set is null or Box ? null : new Nonsmooth(set, isIndicator: true))]);
         (set as Box)?.Lower.CopyTo(r.Lower, 0);
         (set as Box)?.Upper.CopyTo(r.Upper, 0);
-        if (L1Weight != 0 && !(L1Weight > 0 && r.TryAddKinks(r.Blocks[0], [.. Enumerable.Range(0, n)], Vec.Filled(n, 1), new double[n],
-            Vec.Filled(n, -L1Weight), Vec.Filled(n, L1Weight))))
+        if (
+            L1Weight != 0
+            && !(
+                L1Weight > 0
+                && r.TryAddKinks(
+                    r.Blocks[0],
+                    [.. Enumerable.Range(0, n)],
+                    Vec.Filled(n, 1),
+                    new double[n],
+                    Vec.Filled(n, -L1Weight),
+                    Vec.Filled(n, L1Weight)
+                )
+            )
+        )
         {
             throw new ArgumentException("The l1 weight must not be negative, and goes with no set, a box or a ball.");
         }
@@ -106,8 +187,14 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
             throw new ArgumentException("The start is empty or outside the set.");
         }
 
-        return new Problem(new SumTerm(n, [new HostTerm(n, function, Hessian)]), r, [.. _couplings.Select(make => make())],
-            x)
-        { IsConvex = IsConvex };
+        return new Problem(
+            new SumTerm(n, [new HostTerm(n, function, Hessian)]),
+            r,
+            [.. _couplings.Select(make => make())],
+            x
+        )
+        {
+            IsConvex = IsConvex,
+        };
     }
 }

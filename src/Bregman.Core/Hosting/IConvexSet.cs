@@ -9,11 +9,15 @@ public interface IConvexSet
     /// <summary>Overwrites x with the nearest point of the set.</summary>
     void Project(Span<double> x);
 
-    /// <summary>Writes a point of the set at which ⟨direction, ·⟩ is largest. It is called only if the set is bounded.</summary>
+    /// <summary>
+    /// Writes a point of the set at which ⟨direction, ·⟩ is largest. It is called only if the set is bounded.
+    /// </summary>
     void Maximize(ReadOnlySpan<double> direction, Span<double> point);
 }
 
-/// <summary>The sets that the methods know the structure of. Each holds scratch space, so it serves one solve at a time.</summary>
+/// <summary>
+/// The sets that the methods know the structure of. Each holds scratch space, so it serves one solve at a time.
+/// </summary>
 public static class ConvexSets
 {
     /// <summary>lower ≤ x ≤ upper. Bounds may be infinite.</summary>
@@ -38,6 +42,11 @@ public static class ConvexSets
     public static IConvexSet L1Ball(int dimension, double radius) => new Sets.L1Ball(dimension, Checked(radius));
 
     private static double Checked(double radius) =>
-        radius >= 0 && double.IsFinite(radius) ? radius
-            : throw new ArgumentOutOfRangeException(nameof(radius), radius, "The radius must be finite and not negative.");
+        radius >= 0 && double.IsFinite(radius)
+            ? radius
+            : throw new ArgumentOutOfRangeException(
+                nameof(radius),
+                radius,
+                "The radius must be finite and not negative."
+            );
 }

@@ -12,6 +12,9 @@ public sealed class SolverSettings
     /// <summary>The gap to reach, relative to the objective. By default 1e-6.</summary>
     public double Tolerance { get; init; } = 1e-6;
 
+    /// <summary>A gap that is accepted whatever the objective. By default 0.</summary>
+    public double AbsoluteTolerance { get; init; }
+
     /// <summary>The limit on outer iterations. By default 100,000.</summary>
     public int MaxIterations { get; init; } = 100_000;
 

@@ -13,7 +13,12 @@ internal sealed class BurgKernel(Penalty penalty, Block block) : SeparableKernel
     }
 
     [MethodImpl(Hot.Loop)]
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    )
     {
         double sum = 0;
         for (int i = 0; i < u.Length; i++)
@@ -32,7 +37,10 @@ internal sealed class BurgKernel(Penalty penalty, Block block) : SeparableKernel
         for (int i = 0; i < u.Length; i++)
         {
             double root = ridge > 0 ? Math.Sqrt((y[i] * y[i]) + (4 * ridge)) : Math.Abs(y[i]);
-            u[i] = y[i] < 0 ? 2 / (root - y[i]) : ridge > 0 ? (y[i] + root) / (2 * ridge) : double.PositiveInfinity;
+            u[i] =
+                y[i] < 0 ? 2 / (root - y[i])
+                : ridge > 0 ? (y[i] + root) / (2 * ridge)
+                : double.PositiveInfinity;
         }
     }
 }

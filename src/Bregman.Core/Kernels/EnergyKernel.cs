@@ -14,6 +14,10 @@ internal sealed class EnergyKernel(Penalty penalty, Block block) : Kernel(penalt
         u.CopyTo(image);
     }
 
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage) =>
-        Vec.SquaredDistance(u, x) / 2;
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    ) => Vec.SquaredDistance(u, x) / 2;
 }

@@ -24,8 +24,12 @@ internal sealed class FormulaKernel : SeparableKernel
         _slopes.Output.Values.CopyTo(image);
     }
 
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage) =>
-        Distance(Value(u), Value(x), u, uImage, x, xImage);
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    ) => Distance(Value(u), Value(x), u, uImage, x, xImage);
 
     protected override void Unmirror(ReadOnlySpan<double> y, double ridge, Span<double> u)
     {

@@ -1,6 +1,8 @@
 namespace Bregman.Core.Kernels;
 
-/// <summary>A point with its image ∇h(x). Steps are taken on the image, which stays finite where x underflows.</summary>
+/// <summary>
+/// A point with its image ∇h(x). Steps are taken on the image, which stays finite where x underflows.
+/// </summary>
 internal sealed class MirroredPoint(int dimension)
 {
     public double[] X { get; } = new double[dimension];
@@ -35,13 +37,27 @@ internal abstract class Kernel(Penalty penalty, Block block)
     public abstract void Step(Span<double> image, double t, double ridge, Span<double> u);
 
     /// <summary>D_h(u, x), without cancellation.</summary>
-    public abstract double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage);
+    public abstract double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    );
 
-    /// <summary>D_h from the values of h, or, where their difference is lost in round-off, from the gradients alone.</summary>
-    protected static double Distance(double atU, double atX, ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x,
-        ReadOnlySpan<double> xImage)
+    /// <summary>
+    /// D_h from the values of h, or, where their difference is lost in round-off, from the gradients alone.
+    /// </summary>
+    protected static double Distance(
+        double atU,
+        double atX,
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    )
     {
-        double direct = atU - atX, symmetric = 0;
+        double direct = atU - atX,
+            symmetric = 0;
         for (int i = 0; i < u.Length; i++)
         {
             direct -= xImage[i] * (u[i] - x[i]);

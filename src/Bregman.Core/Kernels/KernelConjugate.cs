@@ -1,12 +1,16 @@
 namespace Bregman.Core.Kernels;
 
-/// <summary>h*(y), the greatest ⟨y, x⟩ - h(x) on the sets, with the x that attains it. Calls take turns, since kernels hold scratch space.</summary>
+/// <summary>
+/// h*(y), the greatest ⟨y, x⟩ - h(x) on the sets, with the x that attains it. Calls take turns, since kernels hold
+/// scratch space.
+/// </summary>
 /// <param name="kernels">One for each of the host's variables, which come first among the unknowns.</param>
 /// <param name="formulas">The sum of the kernels that are not spectral.</param>
 /// <param name="inside">A point of their domains.</param>
 internal sealed class KernelConjugate(Kernel[] kernels, SumTerm formulas, double[] inside)
 {
-    private readonly double[] _image = new double[inside.Length], _x = new double[inside.Length];
+    private readonly double[] _image = new double[inside.Length],
+        _x = new double[inside.Length];
     private readonly int _dimension = kernels.Sum(kernel => kernel.Block.Length);
     private readonly Lock _turn = new();
 

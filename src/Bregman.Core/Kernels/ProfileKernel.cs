@@ -5,8 +5,12 @@ internal sealed class ProfileKernel(Penalty penalty, Block block, EntryFunction 
 {
     private readonly RowPass _pass = profile.Slopes(new DenseMatrix(1, 1), new DenseMatrix(1, 1));
 
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage) =>
-        Distance(Value(Vec.Norm(u)), Value(Vec.Norm(x)), u, uImage, x, xImage);
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    ) => Distance(Value(Vec.Norm(u)), Value(Vec.Norm(x)), u, uImage, x, xImage);
 
     public override double Slope(double norm)
     {

@@ -3,7 +3,12 @@ namespace Bregman.Core.Kernels;
 /// <summary>‖x‖⁴/4 + ‖x‖²/2.</summary>
 internal sealed class QuarticKernel(Penalty penalty, Block block) : RadialKernel(penalty, block)
 {
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    )
     {
         double growth = 0;
         for (int i = 0; i < u.Length; i++)

@@ -6,9 +6,11 @@ namespace Bregman.Core.Kernels;
 /// </summary>
 internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(penalty, block)
 {
-    private readonly double[] _y = new double[block.Length], _u = new double[block.Length];
+    private readonly double[] _y = new double[block.Length],
+        _u = new double[block.Length];
     private bool? _homogeneous;
-    private double _t, _ridge;
+    private double _t,
+        _ridge;
 
     public override bool FitsBlock => true;
 
@@ -20,11 +22,13 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
 
     public sealed override void Step(Span<double> image, double t, double ridge, Span<double> u)
     {
-        (_t, _ridge) = (t, ridge);
+        _t = t;
+        _ridge = ridge;
         double guess = Vec.Norm(u) is > 0 and var old ? old : 1;
         if (_homogeneous ??= IsHomogeneous())
         {
-            // T §5, §6: under l1, sparsity or a cone, the direction is that of the Euclidean step and the norm solves one equation.
+            // T §5, §6: under l1, sparsity or a cone, the direction is that of the Euclidean step and the norm solves
+            // one equation.
             Penalty.Prox(Block, image, t);
             double size = Vec.Norm(image);
             Vec.Scale(size > 0 ? Radius(size, ridge, guess) / size : 0, image, u);
@@ -43,7 +47,11 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
 
     /// <summary>The norm at which ψ'(norm) + ridge·norm reaches a size.</summary>
     protected virtual double Radius(double size, double ridge, double guess) =>
-        Roots.Positive(static (state, norm) => state.kernel.Slope(norm) + (state.ridge * norm) - state.size, (kernel: this, ridge, size), guess);
+        Roots.Positive(
+            static (state, norm) => state.kernel.Slope(norm) + (state.ridge * norm) - state.size,
+            (kernel: this, ridge, size),
+            guess
+        );
 
     private double Overshoot(double norm)
     {
@@ -60,10 +68,12 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
 
     private bool IsHomogeneous()
     {
-        static bool AtZeroOrInfinity(double[] places, Range range) => places[range].All(place => place == 0 || double.IsInfinity(place));
+        static bool AtZeroOrInfinity(double[] places, Range range) =>
+            places[range].All(place => place == 0 || double.IsInfinity(place));
 
         return Block.Whole is not { IsIndicator: true, Set.IsBounded: true }
             && AtZeroOrInfinity(Penalty.Lower, Block.Range)
-            && AtZeroOrInfinity(Penalty.Upper, Block.Range) && AtZeroOrInfinity(Penalty.Center, Block.Range);
+            && AtZeroOrInfinity(Penalty.Upper, Block.Range)
+            && AtZeroOrInfinity(Penalty.Center, Block.Range);
     }
 }

@@ -8,7 +8,9 @@ namespace Bregman.Core.Kernels;
 /// </summary>
 internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(penalty, block)
 {
-    private readonly double[] _y = new double[block.Length], _shifted = new double[block.Length], _u = new double[block.Length];
+    private readonly double[] _y = new double[block.Length],
+        _shifted = new double[block.Length],
+        _u = new double[block.Length];
     private readonly double[] _guess = new double[block.Length];
     private Marks? _marks;
     private double _ridge;
@@ -33,8 +35,11 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
         Unmirror(_y, ridge, u);
         for (int i = 0, j = Block.Offset; i < u.Length; i++, j++)
         {
-            double y = _y[i], lower = Penalty.Lower[j], upper = Penalty.Upper[j];
-            (u[i], image[i]) = y <= marks.Lower[i] + (ridge * lower) ? (lower, marks.Lower[i])
+            double y = _y[i],
+                lower = Penalty.Lower[j],
+                upper = Penalty.Upper[j];
+            (u[i], image[i]) =
+                y <= marks.Lower[i] + (ridge * lower) ? (lower, marks.Lower[i])
                 : y >= marks.Upper[i] + (ridge * upper) ? (upper, marks.Upper[i])
                 : y == marks.Center[i] + (ridge * Penalty.Center[j]) ? (Penalty.Center[j], marks.Center[i])
                 : (Math.Clamp(u[i], lower, upper), ridge > 0 ? y - (ridge * u[i]) : y);
@@ -49,7 +54,9 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
     /// <summary>Solves h'(u) + ridge·u = y, giving ±∞ where y is out of reach. On entry u is in the domain.</summary>
     protected abstract void Unmirror(ReadOnlySpan<double> y, double ridge, Span<double> u);
 
-    /// <summary>Subtracts from y the number that makes the solutions of <see cref="Unmirror"/> sum to the total.</summary>
+    /// <summary>
+    /// Subtracts from y the number that makes the solutions of <see cref="Unmirror"/> sum to the total.
+    /// </summary>
     protected virtual void ShiftToSimplex(Span<double> y, double ridge, ReadOnlySpan<double> guess, double total)
     {
         // Shifted so that every entry is at most total/n the sum is too small, and the other way too large.
@@ -61,7 +68,12 @@ internal abstract class SeparableKernel(Penalty penalty, Block block) : Kernel(p
         Vec.Subtract(y, _shifted, _shifted);
         (double low, double high) = Vec.Range(_shifted);
         y.CopyTo(_y);
-        double level = Roots.Between(static (state, shift) => (state.total / state.kernel.SumAt(shift)) - 1, (kernel: this, total), low, high);
+        double level = Roots.Between(
+            static (state, shift) => (state.total / state.kernel.SumAt(shift)) - 1,
+            (kernel: this, total),
+            low,
+            high
+        );
         foreach (ref double entry in y)
         {
             entry -= level;

@@ -6,9 +6,10 @@ internal sealed class ShannonKernel(Penalty penalty, Block block) : SeparableKer
     private readonly double[] _weights = new double[block.Length];
 
     /// <summary>u log(u/x) - u + x, given shift = log(u/x).</summary>
-    public static double Divergence(double u, double x, double shift) => Math.Abs(shift) < 0.5
-        ? u * ScalarMath.Log1pRemainder(ScalarMath.Expm1(-shift))
-        : (u == 0 ? 0 : u * (shift - 1)) + x;
+    public static double Divergence(double u, double x, double shift) =>
+        Math.Abs(shift) < 0.5
+            ? u * ScalarMath.Log1pRemainder(ScalarMath.Expm1(-shift))
+            : (u == 0 ? 0 : u * (shift - 1)) + x;
 
     [MethodImpl(Hot.Loop)]
     public override void Mirror(ReadOnlySpan<double> x, Span<double> image)
@@ -20,7 +21,12 @@ internal sealed class ShannonKernel(Penalty penalty, Block block) : SeparableKer
     }
 
     [MethodImpl(Hot.Loop)]
-    public override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x, ReadOnlySpan<double> xImage)
+    public override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    )
     {
         double sum = 0;
         for (int i = 0; i < u.Length; i++)

@@ -2,7 +2,9 @@ using Bregman.Core.Sets;
 
 namespace Bregman.Core.Kernels;
 
-/// <summary>A function of the eigenvalues of a semidefinite matrix of order n, whose step acts on the eigenvalues of the image.</summary>
+/// <summary>
+/// A function of the eigenvalues of a semidefinite matrix of order n, whose step acts on the eigenvalues of the image.
+/// </summary>
 internal abstract class SpectralKernel(Penalty penalty, Block block, int n) : Kernel(penalty, block)
 {
     private readonly Spectrum _spectrum = new(n, n, symmetric: true);
@@ -28,9 +30,12 @@ internal abstract class SpectralKernel(Penalty penalty, Block block, int n) : Ke
         _spectrum.Compose(_spectrum.Values, image);
     }
 
-    public sealed override double Distance(ReadOnlySpan<double> u, ReadOnlySpan<double> uImage, ReadOnlySpan<double> x,
-        ReadOnlySpan<double> xImage) =>
-        Distance(ValueAt(uImage), ValueAt(xImage), u, uImage, x, xImage);
+    public sealed override double Distance(
+        ReadOnlySpan<double> u,
+        ReadOnlySpan<double> uImage,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> xImage
+    ) => Distance(ValueAt(uImage), ValueAt(xImage), u, uImage, x, xImage);
 
     protected abstract void Slopes(double[] values, double[] slopes);
 
@@ -82,9 +87,16 @@ internal sealed class LogDetKernel(Penalty penalty, Block block, int n) : Spectr
 
     protected override double Resolve(double[] y, double[] values)
     {
-        double top = Vec.Range(y).Max, value = 0;
-        double shift = IsCapped ? Roots.Between(static (slopes, by) =>
-            (1 / TraceAt(slopes, by)) - 1, y, Math.Max(0, top + 1), Math.Max(0, top + y.Length)) : 0;
+        double top = Vec.Range(y).Max,
+            value = 0;
+        double shift = IsCapped
+            ? Roots.Between(
+                static (slopes, by) => (1 / TraceAt(slopes, by)) - 1,
+                y,
+                Math.Max(0, top + 1),
+                Math.Max(0, top + y.Length)
+            )
+            : 0;
         for (int k = 0; k < values.Length; k++)
         {
             y[k] -= shift;

@@ -9,13 +9,16 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
     /// <summary>The columns of a block, and the right-hand sides that one substitution takes.</summary>
     public const int Strip = 32;
 
-    [ThreadStatic] private static BlockedCholesky? _own;
+    [ThreadStatic]
+    private static BlockedCholesky? _own;
 
     private readonly MatrixProduct _product = new();
     private View _diagonal;
     private int _below;
 
-    /// <summary>A block of columns is reduced by all those to its left, its top is factored, and the rest solved for.</summary>
+    /// <summary>
+    /// A block of columns is reduced by all those to its left, its top is factored, and the rest solved for.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     public static bool Factor(Span<double> a, int n)
     {
@@ -25,14 +28,24 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
             View all = new(first, n, 1);
             for (int j = 0; j < n; j += Strip)
             {
+                Deadline.Check();
                 int order = Math.Min(Strip, n - j);
-                own._product.Add(-1, all.From(j, 0), null, all.From(j, 0).Transposed, all.From(j, j), (n - j, j, order), lower: false);
+                own._product.Add(
+                    -1,
+                    all.From(j, 0),
+                    null,
+                    all.From(j, 0).Transposed,
+                    all.From(j, j),
+                    (n - j, j, order),
+                    Triangle.Both
+                );
                 if (!Cholesky.FactorByRows(a[((j * n) + j)..], order, n))
                 {
                     return false;
                 }
 
-                (own._diagonal, own._below) = (all.From(j, j), n - j - order);
+                own._diagonal = all.From(j, j);
+                own._below = n - j - order;
                 Team.Run(own, Team.PartsFor((long)own._below * Strip * Strip / 2));
             }
         }
@@ -45,10 +58,14 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
     public static void Invert(ReadOnlySpan<double> factor, int n, Span<double> inverse)
     {
         double[] room = System.Buffers.ArrayPool<double>.Shared.Rent(n * Strip);
-        fixed (double* l = factor[..(n * n)], strip = room)
+        fixed (
+            double* l = factor[..(n * n)],
+                strip = room
+        )
         {
             for (int j = 0; j < n; j += Strip)
             {
+                Deadline.Check();
                 int count = Math.Min(Strip, n - j);
                 Array.Clear(room);
                 for (int q = 0; q < count; q++)
@@ -73,13 +90,21 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
     public void Run(int part, int parts)
     {
         double* strip = stackalloc double[Strip * Strip];
-        for (int top = Team.Split(_below, part, parts), end = Team.Split(_below, part + 1, parts); top < end; top += Strip)
+        for (
+            int top = Team.Split(_below, part, parts), end = Team.Split(_below, part + 1, parts);
+            top < end;
+            top += Strip
+        )
         {
             View rows = _diagonal.From(Strip + top, 0);
             int count = Math.Min(Strip, end - top);
             for (int i = 0; i < count; i++)
             {
-                for (double* source = rows.At(i, 0), target = strip + i, stop = source + Strip; source < stop; source++, target += Strip)
+                for (
+                    double* source = rows.At(i, 0), target = strip + i, stop = source + Strip;
+                    source < stop;
+                    source++, target += Strip
+                )
                 {
                     *target = *source;
                 }
@@ -88,7 +113,11 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
             Substitute(_diagonal, Strip, strip, Strip);
             for (int i = 0; i < count; i++)
             {
-                for (double* target = rows.At(i, 0), source = strip + i, stop = target + Strip; target < stop; target++, source += Strip)
+                for (
+                    double* target = rows.At(i, 0), source = strip + i, stop = target + Strip;
+                    target < stop;
+                    target++, source += Strip
+                )
                 {
                     *target = *source;
                 }
@@ -110,20 +139,27 @@ internal sealed unsafe class BlockedCholesky : IParallelJob
 
     /// <summary>Overwrites the strip, whose rows lie a pitch apart, with L⁻¹ times it.</summary>
     [MethodImpl(Hot.Loop)]
-    private static void Substitute<T>(View lower, int order, double* strip, nint pitch) where T : unmanaged, IPack<T>
+    private static void Substitute<T>(View lower, int order, double* strip, nint pitch)
+        where T : unmanaged, IPack<T>
     {
         int w = T.Width;
         for (double* stop = strip + Strip; strip < stop; strip += 4 * w)
         {
             for (int i = 0; i < order; i++)
             {
-                T s0 = default, s1 = default, s2 = default, s3 = default;
-                double* row = strip, entry = lower.At(i, 0);
+                T s0 = default,
+                    s1 = default,
+                    s2 = default,
+                    s3 = default;
+                double* row = strip,
+                    entry = lower.At(i, 0);
                 for (int k = 0; k < i; k++, row += pitch, entry += lower.Across)
                 {
                     T weight = T.Splat(*entry);
-                    (s0, s1) = (T.Fma(weight, T.Load(row), s0), T.Fma(weight, T.Load(row + w), s1));
-                    (s2, s3) = (T.Fma(weight, T.Load(row + (2 * w)), s2), T.Fma(weight, T.Load(row + (3 * w)), s3));
+                    s0 = T.Fma(weight, T.Load(row), s0);
+                    s1 = T.Fma(weight, T.Load(row + w), s1);
+                    s2 = T.Fma(weight, T.Load(row + (2 * w)), s2);
+                    s3 = T.Fma(weight, T.Load(row + (3 * w)), s3);
                 }
 
                 T pivot = T.Splat(*entry);

@@ -4,7 +4,8 @@ namespace Bregman.Core.LinearAlgebra;
 internal static class Cholesky
 {
     /// <summary>False if a pivot is not positive. The upper triangle may be overwritten too.</summary>
-    public static bool Factor(Span<double> a, int n) => n <= BlockedCholesky.Strip ? FactorByRows(a, n, n) : BlockedCholesky.Factor(a, n);
+    public static bool Factor(Span<double> a, int n) =>
+        n <= BlockedCholesky.Strip ? FactorByRows(a, n, n) : BlockedCholesky.Factor(a, n);
 
     /// <summary>The plain algorithm, on rows that lie a pitch apart.</summary>
     [MethodImpl(Hot.Loop)]
@@ -27,9 +28,10 @@ internal static class Cholesky
     }
 
     /// <summary>
-    /// Whether the symmetric part is semidefinite to the given relative error in each entry, by default a few round-offs.
-    /// With the diagonal scaled to ones, such errors move no eigenvalue by more than that share of a row's absolute sum,
-    /// which is added to the diagonal. So a diagonal scaling of the matrix does not change the answer. Overwrites it.
+    /// Whether the symmetric part is semidefinite to the given relative error in each entry, by default a few
+    /// round-offs. With the diagonal scaled to ones, such errors move no eigenvalue by more than that share of a row's
+    /// absolute sum, which is added to the diagonal. So a diagonal scaling of the matrix does not change the answer.
+    /// Overwrites it.
     /// </summary>
     public static bool IsSemidefinite(double[] a, int n, double error = 4 * ScalarMath.Epsilon)
     {
@@ -100,5 +102,31 @@ internal static class Cholesky
         {
             b[j] = (b[j] - Vec.Dot(factor.Slice(j * n, j), b[..j])) / factor[(j * n) + j];
         }
+    }
+
+    /// <summary>
+    /// The rows of an F with FᵀF equal to the symmetric part of a semidefinite matrix, to round-off; at least one. Each
+    /// step pivots on the diagonal entry that has kept the largest share of itself. Overwrites the matrix.
+    /// </summary>
+    public static double[] Root(double[] a, int n)
+    {
+        Symmetrize(a, n, a);
+        double[] first = [.. Enumerable.Range(0, n).Select(i => a[i * (n + 1)])];
+        double Share(int i) => first[i] > 0 ? a[i * (n + 1)] / first[i] : 0;
+        List<double> rows = [];
+        double[] row = new double[n];
+        while (Enumerable.Range(0, n).MaxBy(Share) is var pivot && Share(pivot) > 16 * ScalarMath.Epsilon)
+        {
+            Deadline.Check();
+            Vec.Scale(1 / Math.Sqrt(a[pivot * (n + 1)]), a.AsSpan(pivot * n, n), row);
+            rows.AddRange(row);
+            first[pivot] = 0;
+            for (int i = 0; i < n; i++)
+            {
+                Vec.Add(-row[i], row, a.AsSpan(i * n, n));
+            }
+        }
+
+        return rows.Count > 0 ? [.. rows] : row;
     }
 }

@@ -33,6 +33,9 @@ internal sealed unsafe class DenseMatrix : Matrix
 
     public int Length { get; }
 
+    /// <summary>Whether its entries follow the unknowns, so that its zeros belong to its sparse pattern.</summary>
+    public bool IsChanging { get; set; }
+
     public Span<double> Values => _storage.AsSpan(_offset, Length);
 
     /// <summary>Valid for as long as this object is reachable.</summary>
@@ -52,8 +55,14 @@ internal sealed unsafe class DenseMatrix : Matrix
     }
 
     public static DenseMatrix Of(double[,] values) =>
-        Of(values.GetLength(0), values.GetLength(1),
-            MemoryMarshal.CreateReadOnlySpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)), values.Length));
+        Of(
+            values.GetLength(0),
+            values.GetLength(1),
+            MemoryMarshal.CreateReadOnlySpan(
+                ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)),
+                values.Length
+            )
+        );
 
     public static DenseMatrix Filled(int rows, int columns, double value)
     {

@@ -2,7 +2,9 @@ using System.Runtime.Intrinsics;
 
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>A SIMD register of doubles. A loop is written once over this, and its width is chosen at run time.</summary>
+/// <summary>
+/// A SIMD register of doubles. A loop is written once over this, and its width is chosen at run time.
+/// </summary>
 internal unsafe interface IPack<T>
     where T : unmanaged, IPack<T>
 {
@@ -15,6 +17,7 @@ internal unsafe interface IPack<T>
     static abstract T Splat(double value);
     static abstract T Load(double* source);
     static abstract void Store(T a, double* target);
+
     /// <summary>A mask of the first lanes.</summary>
     static abstract T Lanes(int count);
 
@@ -23,9 +26,13 @@ internal unsafe interface IPack<T>
     static abstract void StorePart(T a, double* target, int count);
 
     static abstract T operator +(T a, T b);
+
     static abstract T operator -(T a, T b);
+
     static abstract T operator *(T a, T b);
+
     static abstract T operator /(T a, T b);
+
     static abstract T Fma(T a, T b, T c);
     static abstract T Select(T mask, T a, T b);
     static abstract T Max(T a, T b);

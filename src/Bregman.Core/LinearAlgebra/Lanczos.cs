@@ -8,11 +8,14 @@ internal static class Lanczos
 {
     public static double Largest(int n, SymmetricProduct multiply, int steps)
     {
-        double[] v = new double[n], before = new double[n], w = new double[n];
+        double[] v = new double[n],
+            before = new double[n],
+            w = new double[n];
         List<(double Diagonal, double Beside)> band = [];
         Vec.Scatter(v, 7);
         Vec.Scale(1 / Vec.Norm(v), v, v);
-        double beside = 0, size = 0;
+        double beside = 0,
+            size = 0;
         for (int k = 0; k < steps; k++)
         {
             multiply(v, w);
@@ -27,29 +30,24 @@ internal static class Lanczos
                 break;
             }
 
-            (before, v, w) = (v, w, before);
+            before = v;
+            v = w;
+            w = before;
             Vec.Scale(1 / beside, v, v);
         }
 
-        double low = -2 * size, high = 2 * size;
+        double low = -2 * size,
+            high = 2 * size;
         for (int k = 0; k < 60; k++)
         {
-            double middle = (low + high) / 2, pivot = 1;
-            bool above = band.TrueForAll(row => (pivot = middle - row.Diagonal - (row.Beside / pivot * row.Beside)) > 0);
+            double middle = (low + high) / 2,
+                pivot = 1;
+            bool above = band.TrueForAll(row =>
+                (pivot = middle - row.Diagonal - (row.Beside / pivot * row.Beside)) > 0
+            );
             (low, high) = above ? (low, middle) : (middle, high);
         }
 
         return high;
-    }
-
-    /// <summary>An estimate of ‖K‖².</summary>
-    public static double SquaredNorm(LinearMap map, int steps)
-    {
-        double[] image = new double[map.Rows];
-        return Largest(map.Columns, (v, result) =>
-        {
-            map.Apply(v, image);
-            map.ApplyTranspose(image, result);
-        }, steps);
     }
 }

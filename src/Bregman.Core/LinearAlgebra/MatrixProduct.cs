@@ -18,40 +18,91 @@ internal readonly unsafe struct View(double* first, nint down, nint across)
     public View From(nint i, nint j) => new(At(i, j), Down, Across);
 }
 
-/// <summary>Products of dense matrices, in register tiles of six rows by two packs, or by four where there are 32 registers.</summary>
+/// <summary>The entries of a product that are sure to be computed.</summary>
+internal enum Triangle
+{
+    Both,
+    Lower,
+    Upper,
+}
+
+/// <summary>
+/// Products of dense matrices, in register tiles of six rows by two packs, or by four where there are 32 registers.
+/// </summary>
 internal sealed unsafe class MatrixProduct : IParallelJob
 {
-    /// <summary>A panel of B has this many rows and stays in the first-level cache; a block of A stays in the second.</summary>
-    private const int Depth = 128, BlockRows = 384, Height = 6;
+    /// <summary>
+    /// A panel of B has this many rows and stays in the first-level cache; a block of A stays in the second.
+    /// </summary>
+    private const int Depth = 128,
+        BlockRows = 384,
+        Height = 6;
 
     private DenseMatrix[] _blocks = [];
-    private View _a, _b, _c;
+    private View _a,
+        _b,
+        _c;
     private double* _weights;
     private double _sign;
-    private int _rows, _inner, _columns;
-    private bool _lower;
+    private int _rows,
+        _inner,
+        _columns;
+    private Triangle _triangle;
+
+    /// <summary>Whether it keeps to the calling thread, as it must inside a parallel job.</summary>
+    public bool IsSerial { get; set; }
 
     /// <summary>C += A B or C += AᵀB for row-major arrays. C is rows by columns, and B is inner by columns.</summary>
-    public void Add(ReadOnlySpan<double> a, bool transposed, ReadOnlySpan<double> b, Span<double> c, int rows, int inner, int columns)
+    public void Add(
+        ReadOnlySpan<double> a,
+        bool transposed,
+        ReadOnlySpan<double> b,
+        Span<double> c,
+        int rows,
+        int inner,
+        int columns
+    )
     {
-        fixed (double* pa = a[..(rows * inner)], pb = b[..(inner * columns)], pc = c[..(rows * columns)])
+        fixed (
+            double* pa = a[..(rows * inner)],
+                pb = b[..(inner * columns)],
+                pc = c[..(rows * columns)]
+        )
         {
-            Add(1, transposed ? new View(pa, 1, rows)
-                : new View(pa, inner, 1), null, new View(pb, columns, 1), new View(pc, columns, 1), (rows, inner, columns), lower: false);
+            Add(
+                1,
+                transposed ? new View(pa, 1, rows) : new View(pa, inner, 1),
+                null,
+                new View(pb, columns, 1),
+                new View(pc, columns, 1),
+                (rows, inner, columns),
+                Triangle.Both
+            );
         }
     }
 
     /// <summary>
-    /// C += sign·A diag(weights) B, for a C stored by rows; null weights are 1. With <paramref name="lower"/>, only the
-    /// lower triangle is sure to be computed.
+    /// C += sign·A diag(weights) B, for a C stored by rows; null weights are 1.
     /// </summary>
     [MethodImpl(Hot.Loop)]
-    public void Add(double sign, View a, double* weights, View b, View c, (int Rows, int Inner, int Columns) size, bool lower)
+    public void Add(
+        double sign,
+        View a,
+        double* weights,
+        View b,
+        View c,
+        (int Rows, int Inner, int Columns) size,
+        Triangle triangle
+    )
     {
-        (_sign, _a, _b, _c, _lower) = (sign, a, b, c, lower);
+        _sign = sign;
+        _a = a;
+        _b = b;
+        _c = c;
+        _triangle = triangle;
         (_rows, _inner, _columns) = size;
         _weights = weights;
-        int parts = Team.PartsFor((long)_rows * _inner * _columns / 8);
+        int parts = IsSerial ? 1 : Team.PartsFor((long)_rows * _inner * _columns / 8);
         if (_blocks.Length < parts && Repacks)
         {
             _blocks = Blocks(parts);
@@ -73,27 +124,58 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         }
     }
 
-    /// <summary>Whether A is read with so long a stride, and so often, that a copy in the order of the tiles pays.</summary>
+    /// <summary>
+    /// Whether A is read with so long a stride, and so often, that a copy in the order of the tiles pays.
+    /// </summary>
     private bool Repacks => _a.Across > 128 && _columns > 64;
 
-    private static DenseMatrix[] Blocks(int parts) => [.. Enumerable.Range(0, parts).Select(_ => new DenseMatrix(BlockRows, Depth))];
+    private static DenseMatrix[] Blocks(int parts) =>
+        [.. Enumerable.Range(0, parts).Select(_ => new DenseMatrix(BlockRows, Depth))];
 
     [MethodImpl(Hot.Inline)]
-    private static int Packs<T>() where T : unmanaged, IPack<T> => T.Width == 8 ? 4 : 2;
+    private static int Packs<T>()
+        where T : unmanaged, IPack<T> => T.Width == 8 ? 4 : 2;
 
     [MethodImpl(Hot.Loop)]
-    private static void Tile<T>(View a, int height, double* b, int depth, T* tile) where T : unmanaged, IPack<T>
+    private static void Tile<T>(View a, int height, double* b, int depth, T* tile)
+        where T : unmanaged, IPack<T>
     {
-        nint r1 = Math.Min(1, height - 1) * a.Down, r2 = Math.Min(2, height - 1) * a.Down, r3 = Math.Min(3, height - 1) * a.Down;
-        nint r4 = Math.Min(4, height - 1) * a.Down, r5 = (height - 1) * a.Down, across = a.Across;
-        T c0 = default, c1 = default, c2 = default, c3 = default, c4 = default, c5 = default;
-        T d0 = default, d1 = default, d2 = default, d3 = default, d4 = default, d5 = default;
-        T e0 = default, e1 = default, e2 = default, e3 = default, e4 = default, e5 = default;
-        T f0 = default, f1 = default, f2 = default, f3 = default, f4 = default, f5 = default;
+        nint r1 = Math.Min(1, height - 1) * a.Down,
+            r2 = Math.Min(2, height - 1) * a.Down,
+            r3 = Math.Min(3, height - 1) * a.Down;
+        nint r4 = Math.Min(4, height - 1) * a.Down,
+            r5 = (height - 1) * a.Down,
+            across = a.Across;
+        T c0 = default,
+            c1 = default,
+            c2 = default,
+            c3 = default,
+            c4 = default,
+            c5 = default;
+        T d0 = default,
+            d1 = default,
+            d2 = default,
+            d3 = default,
+            d4 = default,
+            d5 = default;
+        T e0 = default,
+            e1 = default,
+            e2 = default,
+            e3 = default,
+            e4 = default,
+            e5 = default;
+        T f0 = default,
+            f1 = default,
+            f2 = default,
+            f3 = default,
+            f4 = default,
+            f5 = default;
         for (double* p = a.First; depth > 0; depth--, p += across, b += Packs<T>() * T.Width)
         {
-            T c = T.Load(b), d = T.Load(b + T.Width), e = Packs<T>() > 2
-                ? T.Load(b + (2 * T.Width)) : default, f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
+            T c = T.Load(b),
+                d = T.Load(b + T.Width),
+                e = Packs<T>() > 2 ? T.Load(b + (2 * T.Width)) : default,
+                f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
             Row(T.Splat(*p), c, d, e, f, ref c0, ref d0, ref e0, ref f0);
             Row(T.Splat(p[r1]), c, d, e, f, ref c1, ref d1, ref e1, ref f1);
             Row(T.Splat(p[r2]), c, d, e, f, ref c2, ref d2, ref e2, ref f2);
@@ -111,7 +193,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     }
 
     [MethodImpl(Hot.Inline)]
-    private static void Row<T>(T a, T c, T d, T e, T f, ref T sumC, ref T sumD, ref T sumE, ref T sumF) where T : unmanaged, IPack<T>
+    private static void Row<T>(T a, T c, T d, T e, T f, ref T sumC, ref T sumD, ref T sumE, ref T sumF)
+        where T : unmanaged, IPack<T>
     {
         sumC = T.Fma(a, c, sumC);
         sumD = T.Fma(a, d, sumD);
@@ -125,7 +208,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     }
 
     [MethodImpl(Hot.Inline)]
-    private static void Put<T>(T* row, T c, T d, T e, T f) where T : unmanaged, IPack<T>
+    private static void Put<T>(T* row, T c, T d, T e, T f)
+        where T : unmanaged, IPack<T>
     {
         row[0] = c;
         row[1] = d;
@@ -133,18 +217,26 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         row[3] = f;
     }
 
-    /// <summary>The first row of a part. In a triangle the later rows are the longer ones.</summary>
+    /// <summary>The first row of a part. The rows of a triangle differ in length.</summary>
     private int RowAt(int part, int parts)
     {
-        double share = _lower && _rows == _columns ? Math.Sqrt((double)part / parts) : (double)part / parts;
+        double share = (double)part / parts;
+        if (_rows == _columns && _triangle != Triangle.Both)
+        {
+            share = _triangle == Triangle.Lower ? Math.Sqrt(share) : 1 - Math.Sqrt(1 - share);
+        }
+
         return Math.Min(_rows, (int)Math.Ceiling(_rows * share / Height) * Height);
     }
 
     [MethodImpl(Hot.Loop)]
     [SkipLocalsInit]
-    private void Multiply<T>(int start, int end, double* block) where T : unmanaged, IPack<T>
+    private void Multiply<T>(int start, int end, double* block)
+        where T : unmanaged, IPack<T>
     {
         int width = Packs<T>() * T.Width;
+        bool lower = _triangle == Triangle.Lower;
+        bool upper = _triangle == Triangle.Upper;
         double* room = stackalloc double[(Depth * width) + (4 * Height * T.Width) + Hot.Padding];
         double* panel = (double*)(((nint)room + 63) & -64);
         T* tile = (T*)(panel + (Depth * width));
@@ -158,14 +250,21 @@ internal sealed unsafe class MatrixProduct : IParallelJob
                     PackRows(_a.From(top, k), bottom - top, depth, block);
                 }
 
-                for (int j = 0; j < (_lower ? Math.Min(_columns, bottom) : _columns); j += width)
+                for (int j = upper ? top : 0; j < (lower ? Math.Min(_columns, bottom) : _columns); j += width)
                 {
                     int count = Math.Min(width, _columns - j);
+                    int last = upper ? Math.Min(bottom, j + count) : bottom;
                     PackColumns<T>(k, j, depth, count, panel);
-                    for (int i = top + (_lower ? Math.Max(0, j - top) / Height * Height : 0); i < bottom; i += Height)
+                    for (int i = top + (lower ? Math.Max(0, j - top) / Height * Height : 0); i < last; i += Height)
                     {
                         int height = Math.Min(Height, bottom - i);
-                        Tile(block != null ? new View(block + ((i - top) * Depth), 1, Height) : _a.From(i, k), height, panel, depth, tile);
+                        Tile(
+                            block != null ? new View(block + ((i - top) * Depth), 1, Height) : _a.From(i, k),
+                            height,
+                            panel,
+                            depth,
+                            tile
+                        );
                         for (int r = 0; r < height; r++)
                         {
                             double* target = _c.At(i + r, j);
@@ -185,7 +284,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     {
         for (int p = 0; p < depth; p++)
         {
-            double* source = a.At(0, p), target = block + (p * Height);
+            double* source = a.At(0, p),
+                target = block + (p * Height);
             for (int i = 0; i < rows; i += Height, source += Height * a.Down, target += Height * Depth)
             {
                 if (a.Down == 1 && i + Height <= rows)
@@ -204,7 +304,8 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     }
 
     [MethodImpl(Hot.Loop)]
-    private void PackColumns<T>(int k, int j, int depth, int count, double* panel) where T : unmanaged, IPack<T>
+    private void PackColumns<T>(int k, int j, int depth, int count, double* panel)
+        where T : unmanaged, IPack<T>
     {
         int width = Packs<T>() * T.Width;
         for (int p = 0; p < depth; p++, panel += width)

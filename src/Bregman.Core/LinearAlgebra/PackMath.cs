@@ -6,7 +6,9 @@ internal static unsafe class PackMath<T>
 {
     private const MethodImplOptions Shared = MethodImplOptions.NoInlining | Hot.Loop;
 
-    /// <summary>Loads up to <paramref name="count"/> entries; spare lanes repeat the first, so they stay in the domain.</summary>
+    /// <summary>
+    /// Loads up to <paramref name="count"/> entries; spare lanes repeat the first, so they stay in the domain.
+    /// </summary>
     [MethodImpl(Hot.Inline)]
     public static T Load(double* source, int count) => count >= T.Width ? T.Load(source) : T.LoadPart(source, count);
 
@@ -24,7 +26,8 @@ internal static unsafe class PackMath<T>
     }
 
     [MethodImpl(Hot.Inline)]
-    public static T Accumulate(T total, T value, int count) => total + (count >= T.Width ? value : T.Select(T.Lanes(count), value, default));
+    public static T Accumulate(T total, T value, int count) =>
+        total + (count >= T.Width ? value : T.Select(T.Lanes(count), value, default));
 
     [MethodImpl(Hot.Inline)]
     public static T Pos(T a) => T.Max(a, default);
@@ -54,7 +57,9 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Shared)]
     public static T Log1p(T a)
     {
-        T one = T.Splat(1), u = one + a, correction = (u - one - a) / u;
+        T one = T.Splat(1),
+            u = one + a,
+            correction = (u - one - a) / u;
         return T.Log(u) - T.Select(T.Equal(correction, correction), correction, default);
     }
 
@@ -64,14 +69,16 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Shared)]
     public static T Sigmoid(T a)
     {
-        T one = T.Splat(1), e = T.Exp(default(T) - T.Abs(a));
+        T one = T.Splat(1),
+            e = T.Exp(default(T) - T.Abs(a));
         return T.Select(T.Less(a, default), e, one) / (one + e);
     }
 
     [MethodImpl(Hot.Inline)]
     public static T Huber(T a, T d)
     {
-        T size = T.Abs(a), inner = T.Select(T.Less(size, d), size, d);
+        T size = T.Abs(a),
+            inner = T.Select(T.Less(size, d), size, d);
         return inner * (size - (T.Splat(0.5) * inner));
     }
 
@@ -79,7 +86,9 @@ internal static unsafe class PackMath<T>
     [MethodImpl(Shared)]
     public static T Expm1(T a)
     {
-        T one = T.Splat(1), u = Exp(a), naive = u - one;
+        T one = T.Splat(1),
+            u = Exp(a),
+            naive = u - one;
         return T.Select(T.Equal(u, one), a, T.Select(T.Less(T.Abs(a), one), naive * (a / Log(u)), naive));
     }
 

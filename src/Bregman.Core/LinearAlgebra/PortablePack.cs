@@ -15,7 +15,12 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
 
     [MethodImpl(Hot.Inline)]
     public static void AddSums(PortablePack a, PortablePack b, PortablePack c, PortablePack d, double* target) =>
-        (target[0], target[1], target[2], target[3]) = (target[0] + Sum(a), target[1] + Sum(b), target[2] + Sum(c), target[3] + Sum(d));
+        (target[0], target[1], target[2], target[3]) = (
+            target[0] + Sum(a),
+            target[1] + Sum(b),
+            target[2] + Sum(c),
+            target[3] + Sum(d)
+        );
 
     [MethodImpl(Hot.Inline)]
     public static PortablePack Splat(double value) => new(Vector.Create(value));
@@ -27,7 +32,8 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static void Store(PortablePack a, double* target) => a._lanes.Store(target);
 
     [MethodImpl(Hot.Inline)]
-    public static PortablePack Lanes(int count) => new(Vector.AsVectorDouble(Vector.LessThan(Vector<long>.Indices, Vector.Create((long)count))));
+    public static PortablePack Lanes(int count) =>
+        new(Vector.AsVectorDouble(Vector.LessThan(Vector<long>.Indices, Vector.Create((long)count))));
 
     [MethodImpl(MethodImplOptions.NoInlining | Hot.Loop)]
     public static PortablePack LoadPart(double* source, int count)
@@ -63,7 +69,8 @@ internal readonly unsafe struct PortablePack(Vector<double> lanes) : IPack<Porta
     public static PortablePack operator /(PortablePack a, PortablePack b) => new(a._lanes / b._lanes);
 
     [MethodImpl(Hot.Inline)]
-    public static PortablePack Fma(PortablePack a, PortablePack b, PortablePack c) => new(Vector.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
+    public static PortablePack Fma(PortablePack a, PortablePack b, PortablePack c) =>
+        new(Vector.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
 
     [MethodImpl(Hot.Inline)]
     public static PortablePack Select(PortablePack mask, PortablePack a, PortablePack b) =>

@@ -3,8 +3,17 @@ namespace Bregman.Core.LinearAlgebra;
 /// <summary>Roots of nondecreasing functions of one variable, to round-off. Infinite values are allowed.</summary>
 internal static class Roots
 {
-    /// <summary>A root in [low, high], or the end nearest to one: regula falsi with the Illinois rule, and bisection when that lags.</summary>
-    public static double Between<TState>(Func<TState, double, double> f, TState state, double low, double high, double tolerance = ScalarMath.Epsilon)
+    /// <summary>
+    /// A root in [low, high], or the end nearest to one: regula falsi with the Illinois rule, and bisection when that
+    /// lags.
+    /// </summary>
+    public static double Between<TState>(
+        Func<TState, double, double> f,
+        TState state,
+        double low,
+        double high,
+        double tolerance = ScalarMath.Epsilon
+    )
     {
         double below = f(state, low);
         if (below >= 0)
@@ -12,7 +21,9 @@ internal static class Roots
             return low;
         }
 
-        double scale = double.IsFinite(below) ? -below : 0, above = f(state, high), width = double.PositiveInfinity;
+        double scale = double.IsFinite(below) ? -below : 0,
+            above = f(state, high),
+            width = double.PositiveInfinity;
         if (above <= 0)
         {
             return high;
@@ -40,11 +51,17 @@ internal static class Roots
 
             if (value < 0)
             {
-                (low, below, above, side) = (t, value, side < 0 ? above / 2 : above, -1);
+                low = t;
+                below = value;
+                above = side < 0 ? above / 2 : above;
+                side = -1;
             }
             else
             {
-                (high, above, below, side) = (t, value, side > 0 ? below / 2 : below, 1);
+                high = t;
+                above = value;
+                below = side > 0 ? below / 2 : below;
+                side = 1;
             }
         }
 
@@ -54,15 +71,18 @@ internal static class Roots
     /// <summary>A root in (0, ∞), searched for outwards from a positive guess.</summary>
     public static double Positive<TState>(Func<TState, double, double> f, TState state, double guess)
     {
-        double low = guess, high = guess;
+        double low = guess,
+            high = guess;
         for (double factor = 2; low > 1e-300 && !(f(state, low) <= 0); factor *= 2)
         {
-            (low, high) = (low / factor, low);
+            low = low / factor;
+            high = low;
         }
 
         for (double factor = 2; high < 1e300 && f(state, high) < 0; factor *= 2)
         {
-            (low, high) = (high, high * factor);
+            low = high;
+            high = high * factor;
         }
 
         return Between(f, state, low, high);
@@ -71,7 +91,8 @@ internal static class Roots
     /// <summary>The midpoint, taken on a log scale where the ends differ by orders of magnitude.</summary>
     public static double Middle(double low, double high)
     {
-        double near = Math.Min(Math.Abs(low), Math.Abs(high)), far = Math.Max(Math.Abs(low), Math.Abs(high));
+        double near = Math.Min(Math.Abs(low), Math.Abs(high)),
+            far = Math.Max(Math.Abs(low), Math.Abs(high));
         return Math.Sign(low) == Math.Sign(high) && far > 16 * near
             ? Math.CopySign(Math.Sqrt(near) * Math.Sqrt(far), low)
             : (low / 2) + (high / 2);

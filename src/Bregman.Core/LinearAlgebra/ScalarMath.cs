@@ -1,6 +1,8 @@
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>Scalar functions that the runtime lacks or computes naively, each good to a few units in the last place.</summary>
+/// <summary>
+/// Scalar functions that the runtime lacks or computes naively, each good to a few units in the last place.
+/// </summary>
 internal static class ScalarMath
 {
     /// <summary>The spacing of doubles at 1.</summary>
@@ -8,14 +10,17 @@ internal static class ScalarMath
 
     public static double Log1p(double a)
     {
-        double u = 1 + a, correction = (u - 1 - a) / u;
+        double u = 1 + a,
+            correction = (u - 1 - a) / u;
         return Math.Log(u) - (double.IsNaN(correction) ? 0 : correction);
     }
 
     public static double Expm1(double a)
     {
         double u = Math.Exp(a);
-        return u == 1 ? a : Math.Abs(a) < 1 ? (u - 1) * (a / Math.Log(u)) : u - 1;
+        return u == 1 ? a
+            : Math.Abs(a) < 1 ? (u - 1) * (a / Math.Log(u))
+            : u - 1;
     }
 
     /// <summary>Undefined where either argument is, even for an exponent of 0 or a base of 1.</summary>
@@ -75,7 +80,8 @@ internal static class ScalarMath
         double w = a < -0.25 ? branch - 1 - (branch * branch / 3) : Log1p(a);
         for (int i = 0; i < 8; i++)
         {
-            double e = Math.Exp(w), residual = (w * e) - a;
+            double e = Math.Exp(w),
+                residual = (w * e) - a;
             w -= residual / ((e * (w + 1)) - ((w + 2) * residual / ((2 * w) + 2)));
         }
 

@@ -1,7 +1,10 @@
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>Compressed rows: row i holds the entries from Starts[i] up to Starts[i + 1], in increasing column order.</summary>
-internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] indices, double[] values) : Matrix(rows, columns)
+/// <summary>
+/// Compressed rows: row i holds the entries from Starts[i] up to Starts[i + 1], in increasing column order.
+/// </summary>
+internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] indices, double[] values)
+    : Matrix(rows, columns)
 {
     public int[] Starts { get; } = starts;
 
@@ -12,9 +15,16 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
     public int Count => Starts[Rows];
 
     /// <summary>Builds from entries in any order, counted from 0; those in the same place add up.</summary>
-    public static SparseMatrix FromEntries(int rows, int columns, ReadOnlySpan<int> i, ReadOnlySpan<int> j, ReadOnlySpan<double> entries)
+    public static SparseMatrix FromEntries(
+        int rows,
+        int columns,
+        ReadOnlySpan<int> i,
+        ReadOnlySpan<int> j,
+        ReadOnlySpan<double> entries
+    )
     {
-        int[] starts = new int[rows + 1], indices = new int[entries.Length];
+        int[] starts = new int[rows + 1],
+            indices = new int[entries.Length];
         double[] values = new double[entries.Length];
         foreach (int row in i)
         {
@@ -30,20 +40,25 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
         for (int k = 0; k < entries.Length; k++)
         {
             int place = next[i[k]]++;
-            (indices[place], values[place]) = (j[k], entries[k]);
+            indices[place] = j[k];
+            values[place] = entries[k];
         }
 
         return FromRows(rows, columns, starts, indices, values);
     }
 
-    /// <summary>Takes over compressed rows whose entries are in any order, and sorts and merges them in place.</summary>
+    /// <summary>
+    /// Takes over compressed rows whose entries are in any order, and sorts and merges them in place.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     public static SparseMatrix FromRows(int rows, int columns, int[] starts, int[] indices, double[] values)
     {
         int count = 0;
         for (int row = 0; row < rows; row++)
         {
-            int first = starts[row], end = starts[row + 1], sorted = first + 1;
+            int first = starts[row],
+                end = starts[row + 1],
+                sorted = first + 1;
             while (sorted < end && indices[sorted - 1] <= indices[sorted])
             {
                 sorted++;
@@ -63,7 +78,8 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
                 }
                 else
                 {
-                    (indices[count], values[count++]) = (indices[k], values[k]);
+                    indices[count] = indices[k];
+                    values[count++] = values[k];
                 }
             }
         }
@@ -100,14 +116,147 @@ internal sealed class SparseMatrix(int rows, int columns, int[] starts, int[] in
         return result;
     }
 
-    public override Matrix Transposed()
+    /// <summary>result += scale·A x, on the calling thread.</summary>
+    [MethodImpl(Hot.Loop)]
+    public unsafe void AddProduct(double scale, ReadOnlySpan<double> x, Span<double> result)
     {
-        int[] rowOf = new int[Count];
-        for (int i = 0; i < Rows; i++)
+        fixed (
+            int* starts = Starts,
+                indices = Indices
+        )
+        fixed (
+            double* values = Values,
+                source = x[..Columns],
+                target = result[..Rows]
+        )
         {
-            rowOf.AsSpan(Starts[i]..Starts[i + 1]).Fill(i);
+            for (int i = 0, p = 0, rows = Rows; i < rows; i++)
+            {
+                int end = starts[i + 1];
+                int run = LeadingRun(indices + p, end - p);
+                double sum = run == 0 ? 0 : Vec.Dot(new(values + p, run), new(source + indices[p], run));
+                for (p += run; p < end; p++)
+                {
+                    sum += values[p] * source[indices[p]];
+                }
+
+                target[i] += scale * sum;
+            }
+        }
+    }
+
+    /// <summary>result += scale·Aᵀy, on the calling thread.</summary>
+    [MethodImpl(Hot.Loop)]
+    public unsafe void AddTransposedProduct(double scale, ReadOnlySpan<double> y, Span<double> result)
+    {
+        fixed (
+            int* starts = Starts,
+                indices = Indices
+        )
+        fixed (
+            double* values = Values,
+                source = y[..Rows],
+                target = result[..Columns]
+        )
+        {
+            for (int i = 0, p = 0, rows = Rows; i < rows; i++)
+            {
+                double weight = scale * source[i];
+                for (int end = starts[i + 1]; p < end; p++)
+                {
+                    target[indices[p]] += weight * values[p];
+                }
+            }
+        }
+    }
+
+    /// <summary>Adds A x to the rows and Aᵀy to the columns, in one reading of the matrix.</summary>
+    [MethodImpl(Hot.Loop)]
+    public unsafe void AddBothProducts(
+        ReadOnlySpan<double> x,
+        Span<double> rows,
+        ReadOnlySpan<double> y,
+        Span<double> columns
+    )
+    {
+        fixed (
+            int* starts = Starts,
+                indices = Indices
+        )
+        fixed (
+            double* values = Values,
+                source = x[..Columns],
+                target = columns[..Columns]
+        )
+        {
+            for (int i = 0, p = 0, count = Rows; i < count; i++)
+            {
+                double sum = 0;
+                double weight = y[i];
+                int end = starts[i + 1];
+                if (LeadingRun(indices + p, end - p) is > 0 and var run)
+                {
+                    sum = Vec.Dot(new(values + p, run), new(source + indices[p], run));
+                    Vec.Add(weight, new(values + p, run), new(target + indices[p], run));
+                    p += run;
+                }
+
+                for (; p < end; p++)
+                {
+                    sum += values[p] * source[indices[p]];
+                    target[indices[p]] += weight * values[p];
+                }
+
+                rows[i] += sum;
+            }
+        }
+    }
+
+    [MethodImpl(Hot.Inline)]
+    public ReadOnlySpan<int> IndicesOf(int row) => Indices.AsSpan(Starts[row], Starts[row + 1] - Starts[row]);
+
+    [MethodImpl(Hot.Inline)]
+    public Span<double> ValuesOf(int row) => Values.AsSpan(Starts[row], Starts[row + 1] - Starts[row]);
+
+    public bool HasPatternOf(SparseMatrix other) =>
+        Columns == other.Columns
+        && Starts.AsSpan(0, Rows + 1).SequenceEqual(other.Starts.AsSpan(0, other.Rows + 1))
+        && Indices.AsSpan(0, Count).SequenceEqual(other.Indices.AsSpan(0, Count));
+
+    [MethodImpl(Hot.Loop)]
+    public override SparseMatrix Transposed()
+    {
+        int[] starts = new int[Columns + 1];
+        foreach (int column in Indices.AsSpan(0, Count))
+        {
+            starts[column + 1]++;
         }
 
-        return FromEntries(Columns, Rows, Indices.AsSpan(0, Count), rowOf, Values.AsSpan(0, Count));
+        for (int j = 0; j < Columns; j++)
+        {
+            starts[j + 1] += starts[j];
+        }
+
+        int[] next = starts[..Columns];
+        int[] indices = GC.AllocateUninitializedArray<int>(Count);
+        double[] values = GC.AllocateUninitializedArray<double>(Count);
+        for (int i = 0; i < Rows; i++)
+        {
+            for (int p = Starts[i]; p < Starts[i + 1]; p++)
+            {
+                int place = next[Indices[p]]++;
+                indices[place] = i;
+                values[place] = Values[p];
+            }
+        }
+
+        return new SparseMatrix(Columns, Rows, starts, indices, values);
     }
+
+    /// <summary>
+    /// The length of a long run of neighbouring columns that is all of a row but for a slack or two at its end; else 0.
+    /// </summary>
+    [MethodImpl(Hot.Inline)]
+    private static unsafe int LeadingRun(int* indices, int count) =>
+        count >= 24 && indices[count - 3] - indices[0] == count - 3 ? count - 2 : 0;
 }

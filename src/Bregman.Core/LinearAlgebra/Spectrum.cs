@@ -8,14 +8,25 @@ namespace Bregman.Core.LinearAlgebra;
 /// </summary>
 internal sealed unsafe class Spectrum
 {
-    private readonly int _rows, _columns;
-    private readonly double[] _left, _right, _work;
+    /// <summary>
+    /// The size, as rows times columns times the larger, up to which a decomposition takes well under a second.
+    /// </summary>
+    private const double QuickWork = 8e6;
+
+    private readonly SymmetricEigen? _eigen;
+    private readonly int _rows,
+        _columns;
+    private readonly double[] _left,
+        _right,
+        _work;
     private readonly MatrixProduct _product = new();
 
     public Spectrum(int rows, int columns, bool symmetric)
     {
-        (_rows, _columns) = (rows, columns);
+        _rows = rows;
+        _columns = columns;
         Values = new double[Math.Min(rows, columns)];
+        _eigen = symmetric ? new SymmetricEigen(rows) : null;
         _work = new double[rows * columns];
         _left = new double[checked(rows * rows)];
         _right = symmetric ? _left : new double[checked(columns * columns)];
@@ -27,7 +38,7 @@ internal sealed unsafe class Spectrum
     public ReadOnlySpan<double> Vectors => _left;
 
     /// <summary>A matrix with an entry that is not finite gets NaN for its values.</summary>
-    public void Decompose(ReadOnlySpan<double> matrix)
+    public void Decompose(ReadOnlySpan<double> matrix, bool withVectors = true)
     {
         double scale = Vec.MaxAbs(matrix);
         if (!double.IsFinite(scale))
@@ -36,38 +47,31 @@ internal sealed unsafe class Spectrum
             return;
         }
 
-        // MatFlat is column-major, so it sees the transpose; and its thresholds expect entries near 1.
+        // The thresholds of both decompositions expect entries near 1.
         scale = scale < 1e-300 ? 1 : Math.ScaleB(1, Math.ILogB(scale));
         Vec.Scale(1 / scale, matrix, _work);
-        fixed (double* left = _left, right = _right, work = _work, values = Values)
+        if (_eigen is not null)
         {
-            if (_left == _right)
-            {
-                Cholesky.Symmetrize(_work, _rows, _left);
-                // Its eigenvalue routine takes positive definite matrices only, hence the shift.
-                double shift = Vec.Norm(_left) * 1.125;
-                for (int i = 0; i < _rows; i++)
-                {
-                    left[(i * _rows) + i] += shift;
-                }
-
-                Factorization.Evd(_rows, left, _rows, values);
-                for (int i = 0; i < _rows; i++)
-                {
-                    values[i] -= shift;
-                }
-            }
-            else
-            {
-                Factorization.Svd(_columns, _rows, work, _columns, values, right, _columns, left, _rows);
-                for (int i = 0; i < _rows; i++)
-                {
-                    for (int j = 0; j < i; j++)
-                    {
-                        (left[(i * _rows) + j], left[(j * _rows) + i]) = (left[(j * _rows) + i], left[(i * _rows) + j]);
-                    }
-                }
-            }
+            Cholesky.Symmetrize(_work, _rows, _work);
+            _eigen.Decompose(_work, Values, withVectors ? _left : default);
+        }
+        else if ((double)_rows * _columns * Math.Max(_rows, _columns) <= QuickWork)
+        {
+            SingularValues(_work, Values, _left, _right);
+        }
+        else
+        {
+            // The library's routine cannot be interrupted, so it gets arrays that nothing else uses.
+            double[][] own =
+            [
+                [.. _work],
+                [.. Values],
+                [.. _left],
+                [.. _right],
+            ];
+            Deadline.Abandonable(() => SingularValues(own[0], own[1], own[2], own[3])).CopyTo(Values, 0);
+            own[2].CopyTo(_left, 0);
+            own[3].CopyTo(_right, 0);
         }
 
         Vec.Scale(scale, Values, Values);
@@ -87,5 +91,30 @@ internal sealed unsafe class Spectrum
         {
             Cholesky.Symmetrize(result, _rows, result);
         }
+    }
+
+    /// <summary>MatFlat is column-major, so it sees the transpose.</summary>
+    private double[] SingularValues(double[] matrix, double[] values, double[] left, double[] right)
+    {
+        fixed (
+            double* entries = matrix,
+                found = values,
+                u = left,
+                v = right
+        )
+        {
+            Factorization.Svd(_columns, _rows, entries, _columns, found, v, _columns, u, _rows);
+        }
+
+        for (int i = 0; i < _rows; i++)
+        {
+            for (int j = 0; j < i; j++)
+            {
+                left[(i * _rows) + j] = left[(j * _rows) + i];
+                left[(j * _rows) + i] = left[(i * _rows) + j];
+            }
+        }
+
+        return values;
     }
 }

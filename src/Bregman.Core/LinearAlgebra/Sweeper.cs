@@ -1,9 +1,14 @@
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>Handles the entries [start, end) of some vectors, and adds to sums. Disjoint ranges may run at once.</summary>
+/// <summary>
+/// Handles the entries [start, end) of some vectors, and adds to sums. Disjoint ranges may run at once.
+/// </summary>
 internal delegate void RangeLoop(int start, int end, Span<double> sums);
 
-/// <summary>A loop over entries that the team shares out, if its cost for each entry makes that pay. Ranges start on a whole pack.</summary>
+/// <summary>
+/// A loop over entries that the team shares out, if its cost for each entry makes that pay. Ranges start on a whole
+/// pack.
+/// </summary>
 internal sealed class Sweeper(int length, int cost, int sums, RangeLoop loop) : IParallelJob
 {
     /// <summary>The parts' sums lie a cache line apart.</summary>

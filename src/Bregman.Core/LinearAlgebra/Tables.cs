@@ -7,13 +7,16 @@ internal static class Tables
     [MethodImpl(Hot.Loop)]
     public static Matrix Standardize(Matrix whole)
     {
-        Sharing.SharedMatrix? shared = whole as Sharing.SharedMatrix;
-        DenseMatrix table = (shared?.Local ?? whole).ToDense(), result = new(table.Rows, table.Columns);
-        double[] means = new double[table.Columns], squares = new double[table.Columns], first = shared is { First: > 0 }
-            ? new double[table.Columns] : table.Row(0).ToArray();
+        SharedMatrix? shared = whole as SharedMatrix;
+        DenseMatrix table = (shared?.Local ?? whole).ToDense(),
+            result = new(table.Rows, table.Columns);
+        double[] means = new double[table.Columns],
+            squares = new double[table.Columns],
+            first = shared is { First: > 0 } ? new double[table.Columns] : table.Row(0).ToArray();
         shared?.Ranks.Sum(first);
 
-        // Measuring from the first row makes a constant column exactly zero, and keeps a large mean from costing digits.
+        // Measuring from the first row makes a constant column exactly zero, and keeps a large mean from costing
+        // digits.
         for (int i = 0; i < table.Rows; i++)
         {
             Vec.Subtract(table.Row(i), first, result.Row(i));
@@ -61,16 +64,25 @@ internal static class Tables
     public static SparseMatrix Pick(SparseMatrix matrix, int[] rows, int[] columns)
     {
         ILookup<int, int> targets = Enumerable.Range(0, columns.Length).ToLookup(k => columns[k]);
-        return Gather(rows.Length, columns.Length,
-            rows.SelectMany((row, i) => EntriesOf(matrix, row).SelectMany(entry => targets[entry.J].Select(j => (i, j, entry.Value)))));
+        return Gather(
+            rows.Length,
+            columns.Length,
+            rows.SelectMany(
+                (row, i) =>
+                    EntriesOf(matrix, row).SelectMany(entry => targets[entry.J].Select(j => (i, j, entry.Value)))
+            )
+        );
     }
 
     /// <summary>The parts one above another.</summary>
-    public static SparseMatrix Stack(Matrix[] parts) => Gather(
-        parts.Sum(part => part.Rows),
-        parts[0].Columns,
-        parts.SelectMany(part => Enumerable.Range(0, part.Rows).Select(row => EntriesOf(part, row)))
-            .SelectMany((row, i) => row.Select(entry => (i, entry.J, entry.Value))));
+    public static SparseMatrix Stack(Matrix[] parts) =>
+        Gather(
+            parts.Sum(part => part.Rows),
+            parts[0].Columns,
+            parts
+                .SelectMany(part => Enumerable.Range(0, part.Rows).Select(row => EntriesOf(part, row)))
+                .SelectMany((row, i) => row.Select(entry => (i, entry.J, entry.Value)))
+        );
 
     /// <summary>The parts side by side. The result is sparse if one of them is.</summary>
     public static Matrix Abreast(Matrix[] parts)
@@ -93,16 +105,27 @@ internal static class Tables
     }
 
     /// <summary>Matrices of one shape, each padded with zeros to the union of their patterns.</summary>
-    public static SparseMatrix[] Align(SparseMatrix[] parts) => parts.Length == 1 ? parts : Array.ConvertAll(parts, own => Gather(
-        own.Rows,
-        own.Columns,
-        parts.SelectMany(part => Enumerable.Range(0, own.Rows)
-            .SelectMany(i => EntriesOf(part, i).Select(entry => (i, entry.J, part == own ? entry.Value : 0))))));
+    public static SparseMatrix[] Align(SparseMatrix[] parts) =>
+        parts.Length == 1
+            ? parts
+            : Array.ConvertAll(parts, own =>
+                Gather(
+                    own.Rows,
+                    own.Columns,
+                    parts.SelectMany(part =>
+                        Enumerable
+                            .Range(0, own.Rows)
+                            .SelectMany(i =>
+                                EntriesOf(part, i).Select(entry => (i, entry.J, part == own ? entry.Value : 0))
+                            )
+                    )
+                )
+            );
 
     /// <summary>The row and column, from 0, and the value of the first entry that passes a test.</summary>
     public static (int Row, int Column, double Value)? Find(Matrix matrix, Func<double, bool> test)
     {
-        if (matrix is Sharing.SharedMatrix shared)
+        if (matrix is SharedMatrix shared)
         {
             return shared.Find(test);
         }
@@ -130,14 +153,25 @@ internal static class Tables
         return null;
     }
 
-    private static IEnumerable<(int J, double Value)> EntriesOf(Matrix matrix, int row) => matrix is SparseMatrix sparse
-        ? Enumerable.Range(sparse.Starts[row], sparse.Starts[row + 1] - sparse.Starts[row]).Select(k => (sparse.Indices[k], sparse.Values[k]))
-        : Enumerable.Range(0, matrix.Columns).Select(j => (J: j, Value: matrix.ToDense().Row(row)[j])).Where(entry => entry.Value != 0);
+    private static IEnumerable<(int J, double Value)> EntriesOf(Matrix matrix, int row) =>
+        matrix is SparseMatrix sparse
+            ? Enumerable
+                .Range(sparse.Starts[row], sparse.Starts[row + 1] - sparse.Starts[row])
+                .Select(k => (sparse.Indices[k], sparse.Values[k]))
+            : Enumerable
+                .Range(0, matrix.Columns)
+                .Select(j => (J: j, Value: matrix.ToDense().Row(row)[j]))
+                .Where(entry => entry.Value != 0);
 
     private static SparseMatrix Gather(int rows, int columns, IEnumerable<(int I, int J, double Value)> entries)
     {
         (int I, int J, double Value)[] all = [.. entries];
-        return SparseMatrix.FromEntries(rows, columns, Array.ConvertAll(all, entry => entry.I), Array.ConvertAll(all, entry => entry.J),
-            Array.ConvertAll(all, entry => entry.Value));
+        return SparseMatrix.FromEntries(
+            rows,
+            columns,
+            Array.ConvertAll(all, entry => entry.I),
+            Array.ConvertAll(all, entry => entry.J),
+            Array.ConvertAll(all, entry => entry.Value)
+        );
     }
 }

@@ -3,7 +3,9 @@ using System.Diagnostics;
 
 namespace Bregman.Core.LinearAlgebra;
 
-/// <summary>Work that splits into parts. The split depends on the count of parts alone, so results repeat bit for bit.</summary>
+/// <summary>
+/// Work that splits into parts. The split depends on the count of parts alone, so results repeat bit for bit.
+/// </summary>
 internal interface IParallelJob
 {
     void Run(int part, int parts);
@@ -31,13 +33,16 @@ internal sealed class Team : IDisposable
 
     private Team(int threads) => _workers = new Worker?[Math.Clamp(threads, 1, MaxThreads) - 1];
 
-    /// <summary>Lets this thread's jobs use up to <paramref name="threads"/> threads until the team is disposed.</summary>
+    /// <summary>
+    /// Lets this thread's jobs use up to <paramref name="threads"/> threads until the team is disposed.
+    /// </summary>
     public static Team Enter(int threads) => _current = new Team(threads);
 
     public static int PartsFor(long work) => (int)Math.Clamp(work / Grain, 1, (_current?._workers.Length ?? 0) + 1);
 
     /// <summary>The start of a part of [0, length), on a multiple of the padding.</summary>
-    public static int Split(int length, int part, int parts) => Math.Min(length, Hot.Padded((int)((long)length * part / parts)));
+    public static int Split(int length, int part, int parts) =>
+        Math.Min(length, Hot.Padded((int)((long)length * part / parts)));
 
     [MethodImpl(Hot.Loop)]
     public static void Run(IParallelJob job, int parts)
@@ -81,15 +86,22 @@ internal sealed class Team : IDisposable
 
     private sealed class Worker
     {
-        private const int Free = 0, Offered = 1, Taken = 2;
+        private const int Free = 0,
+            Offered = 1,
+            Taken = 2;
         private readonly object _gate = new();
         private IParallelJob? _job;
-        private int _part, _parts, _state, _asleep;
+        private int _part,
+            _parts,
+            _state,
+            _asleep;
 
         [MethodImpl(Hot.Loop)]
         public void Offer(IParallelJob job, int part, int parts)
         {
-            (_job, _part, _parts) = (job, part, parts);
+            _job = job;
+            _part = part;
+            _parts = parts;
             Interlocked.Exchange(ref _state, Offered);
             if (Volatile.Read(ref _asleep) == 0)
             {

@@ -9,8 +9,10 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
-        Vector<double> even = default, odd = default;
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
+        Vector<double> even = default,
+            odd = default;
         int k = 0;
         for (; k + 1 < p.Length; k += 2)
         {
@@ -31,7 +33,8 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static void Combine(double s, ReadOnlySpan<double> a, double t, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
         for (int k = 0; k < r.Length; k++)
         {
@@ -47,7 +50,8 @@ internal static class Vec
     /// <summary>result += s a.</summary>
     public static void Add(double s, ReadOnlySpan<double> a, Span<double> result) => Combine(s, a, 1, result, result);
 
-    public static void Subtract(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result) => Combine(1, a, -1, b, result);
+    public static void Subtract(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result) =>
+        Combine(1, a, -1, b, result);
 
     /// <summary>result = s a.</summary>
     [MethodImpl(Hot.Loop)]
@@ -70,7 +74,8 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
         for (int k = 0; k < r.Length; k++)
         {
@@ -87,7 +92,8 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static void AddProduct(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(result);
         for (int k = 0; k < r.Length; k++)
         {
@@ -104,7 +110,8 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static void Clamp(Span<double> x, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
     {
-        ReadOnlySpan<Vector<double>> low = Packs(lower), high = Packs(upper);
+        ReadOnlySpan<Vector<double>> low = Packs(lower),
+            high = Packs(upper);
         Span<Vector<double>> r = MemoryMarshal.Cast<double, Vector<double>>(x);
         for (int k = 0; k < r.Length; k++)
         {
@@ -139,8 +146,10 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static (double Min, double Max) Range(ReadOnlySpan<double> a)
     {
-        double min = double.PositiveInfinity, max = double.NegativeInfinity;
-        Vector<double> low = new(min), high = new(max);
+        double min = double.PositiveInfinity,
+            max = double.NegativeInfinity;
+        Vector<double> low = new(min),
+            high = new(max);
         Vector<long> numbers = Vector<long>.AllBitsSet;
         foreach (Vector<double> pack in Packs(a))
         {
@@ -151,12 +160,14 @@ internal static class Vec
 
         for (int i = 0; i < Vector<double>.Count; i++)
         {
-            (min, max) = (Math.Min(min, low[i]), Math.Max(max, high[i]));
+            min = Math.Min(min, low[i]);
+            max = Math.Max(max, high[i]);
         }
 
         foreach (double value in Tail(a))
         {
-            (min, max) = (Math.Min(min, value), Math.Max(max, value));
+            min = Math.Min(min, value);
+            max = Math.Max(max, value);
         }
 
         return numbers == Vector<long>.AllBitsSet ? (min, max) : (double.NaN, double.NaN);
@@ -179,7 +190,8 @@ internal static class Vec
             return Math.Sqrt(squares);
         }
 
-        double largest = MaxAbs(a), sum = 0;
+        double largest = MaxAbs(a),
+            sum = 0;
         if (largest == 0 || !double.IsFinite(largest))
         {
             return largest;
@@ -196,7 +208,8 @@ internal static class Vec
     [MethodImpl(Hot.Loop)]
     public static double SquaredDistance(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
-        ReadOnlySpan<Vector<double>> p = Packs(a), q = Packs(b);
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
         Vector<double> total = default;
         for (int k = 0; k < p.Length; k++)
         {
@@ -240,8 +253,10 @@ internal static class Vec
     }
 
     [MethodImpl(Hot.Inline)]
-    private static ReadOnlySpan<Vector<double>> Packs(ReadOnlySpan<double> a) => MemoryMarshal.Cast<double, Vector<double>>(a);
+    private static ReadOnlySpan<Vector<double>> Packs(ReadOnlySpan<double> a) =>
+        MemoryMarshal.Cast<double, Vector<double>>(a);
 
     [MethodImpl(Hot.Inline)]
-    private static ReadOnlySpan<double> Tail(ReadOnlySpan<double> a) => a[(a.Length - (a.Length % Vector<double>.Count))..];
+    private static ReadOnlySpan<double> Tail(ReadOnlySpan<double> a) =>
+        a[(a.Length - (a.Length % Vector<double>.Count))..];
 }

@@ -19,8 +19,11 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     {
         Vector512<double> ab = Avx512F.UnpackLow(a._lanes, b._lanes) + Avx512F.UnpackHigh(a._lanes, b._lanes);
         Vector512<double> cd = Avx512F.UnpackLow(c._lanes, d._lanes) + Avx512F.UnpackHigh(c._lanes, d._lanes);
-        Vector256<double> first = ab.GetLower() + ab.GetUpper(), second = cd.GetLower() + cd.GetUpper();
-        (Vector256.Load(target) + (Avx.Permute2x128(first, second, 0x20) + Avx.Permute2x128(first, second, 0x31))).Store(target);
+        Vector256<double> first = ab.GetLower() + ab.GetUpper(),
+            second = cd.GetLower() + cd.GetUpper();
+        (
+            Vector256.Load(target) + (Avx.Permute2x128(first, second, 0x20) + Avx.Permute2x128(first, second, 0x31))
+        ).Store(target);
     }
 
     [MethodImpl(Hot.Inline)]
@@ -33,13 +36,16 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     public static void Store(WidePack a, double* target) => a._lanes.Store(target);
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack Lanes(int count) => new(Vector512.LessThan(Vector512<long>.Indices, Vector512.Create((long)count)).AsDouble());
+    public static WidePack Lanes(int count) =>
+        new(Vector512.LessThan(Vector512<long>.Indices, Vector512.Create((long)count)).AsDouble());
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack LoadPart(double* source, int count) => new(Avx512F.MaskLoad(source, Lanes(count)._lanes, Vector512.Create(*source)));
+    public static WidePack LoadPart(double* source, int count) =>
+        new(Avx512F.MaskLoad(source, Lanes(count)._lanes, Vector512.Create(*source)));
 
     [MethodImpl(Hot.Inline)]
-    public static void StorePart(WidePack a, double* target, int count) => Avx512F.MaskStore(target, Lanes(count)._lanes, a._lanes);
+    public static void StorePart(WidePack a, double* target, int count) =>
+        Avx512F.MaskStore(target, Lanes(count)._lanes, a._lanes);
 
     [MethodImpl(Hot.Inline)]
     public static WidePack operator +(WidePack a, WidePack b) => new(a._lanes + b._lanes);
@@ -54,10 +60,12 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     public static WidePack operator /(WidePack a, WidePack b) => new(a._lanes / b._lanes);
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack Fma(WidePack a, WidePack b, WidePack c) => new(Vector512.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
+    public static WidePack Fma(WidePack a, WidePack b, WidePack c) =>
+        new(Vector512.MultiplyAddEstimate(a._lanes, b._lanes, c._lanes));
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack Select(WidePack mask, WidePack a, WidePack b) => new(Vector512.ConditionalSelect(mask._lanes, a._lanes, b._lanes));
+    public static WidePack Select(WidePack mask, WidePack a, WidePack b) =>
+        new(Vector512.ConditionalSelect(mask._lanes, a._lanes, b._lanes));
 
     [MethodImpl(Hot.Inline)]
     public static WidePack Max(WidePack a, WidePack b) => new(Vector512.Max(a._lanes, b._lanes));
@@ -74,11 +82,15 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     [MethodImpl(Hot.Inline)]
     public static WidePack Sqrt(WidePack a) => new(Vector512.Sqrt(a._lanes));
 
-    /// <summary>Each Newton step doubles the 14 bits of the estimate, and both together are faster than a root and a division.</summary>
+    /// <summary>
+    /// Each Newton step doubles the 14 bits of the estimate, and both together are faster than a root and a division.
+    /// </summary>
     [MethodImpl(Hot.Inline)]
     public static WidePack InverseSqrt(WidePack a)
     {
-        WidePack half = Splat(0.5), minusHalfA = Splat(-0.5) * a, r = new(Avx512F.ReciprocalSqrt14(a._lanes));
+        WidePack half = Splat(0.5),
+            minusHalfA = Splat(-0.5) * a,
+            r = new(Avx512F.ReciprocalSqrt14(a._lanes));
         r = Fma(r, Fma(minusHalfA * r, r, half), r);
         return Fma(r, Fma(minusHalfA * r, r, half), r);
     }

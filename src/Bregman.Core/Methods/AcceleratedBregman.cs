@@ -1,18 +1,26 @@
+using Bregman.Core.MethodParts;
+
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// Gutman and Peña's ABPG: θ_k = γ_k/(k + γ_k), with γ_k as large as their condition (ADC) allows. With a given γ the search
-/// is on the scale of the steps instead, and with a given first step there is none.
+/// Gutman and Peña's ABPG: θ_k = γ_k/(k + γ_k), with γ_k as large as their condition (ADC) allows. With a given γ the
+/// search is on the scale of the steps instead, and with a given first step there is none.
 /// </summary>
 internal sealed class AcceleratedBregman : SimilarTriangles
 {
     private const double MaxGamma = 64;
     private readonly StepSearch _first;
-    private readonly bool _restart, _searches;
+    private readonly bool _restart,
+        _searches;
 
     public AcceleratedBregman(Composite f, double? step, double? gamma, bool restart)
         : base(Relaxation.Exact(f)) =>
-        (_first, _restart, _searches, Gamma) = (new StepSearch(step, Guess, growth: 2), restart, step is null && gamma is null, gamma ?? 2);
+        (_first, _restart, _searches, Gamma) = (
+            new StepSearch(step, Guess, growth: 2),
+            restart,
+            step is null && gamma is null,
+            gamma ?? 2
+        );
 
     /// <summary>That of the last step.</summary>
     public double Gamma { get; private set; }

@@ -1,8 +1,11 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 
 namespace Bregman.Core.Methods;
 
-/// <summary>The accelerated scheme with the linear oracle in place of its Bregman step. L cancels out of θ, so none is needed.</summary>
+/// <summary>
+/// The accelerated scheme with the linear oracle in place of its Bregman step. L cancels out of θ, so none is needed.
+/// </summary>
 internal sealed class AcceleratedFrankWolfe(Composite f) : SimilarTriangles(Relaxation.Exact(f))
 {
     public override bool Step()

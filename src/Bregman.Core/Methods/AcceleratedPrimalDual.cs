@@ -1,3 +1,4 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -11,18 +12,24 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     private readonly Problem _problem;
     private readonly DualBlock[] _duals;
     private readonly Sweeper _primal;
-    private readonly DenseMatrix _linear, _ahead;
+    private readonly DenseMatrix _linear,
+        _ahead;
 
     /// <summary>Kᵀy of the maps that are no stencils, if there are any.</summary>
     private readonly DenseMatrix? _pull;
     private readonly (double Min, double Max) _moduli;
     private readonly bool _isFree;
-    private double _tau = double.PositiveInfinity, _sigma, _theta;
+    private double _tau = double.PositiveInfinity,
+        _sigma,
+        _theta;
 
     public AcceleratedPrimalDual(Problem problem)
     {
         int n = problem.Dimension;
-        (_problem, Point, _ahead, _isFree) = (problem, [.. problem.Start], new(n, 1), problem.Penalty.IsZero);
+        _problem = problem;
+        Point = [.. problem.Start];
+        _ahead = new(n, 1);
+        _isFree = problem.Penalty.IsZero;
         problem.Smooth.At(_ahead.Values);
         _linear = DenseMatrix.Of(n, 1, problem.Smooth.Gradient);
         _duals = Array.ConvertAll(problem.Couplings, coupling => new DualBlock(coupling, _ahead));
@@ -35,10 +42,16 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     public override double[] Point { get; }
 
     public static bool Suits(Problem problem) =>
-        problem.IsConvex && Vec.Range(problem.StrongConvexity) is { Min: > 0 } moduli && moduli.Max <= 100 * moduli.Min
+        problem is { IsConvex: true, Moduli: not null }
+        && Vec.Range(problem.StrongConvexity) is { Min: > 0 } moduli
+        && moduli.Max <= 100 * moduli.Min
         && Array.TrueForAll(problem.Penalty.Blocks, block => block.Whole is null)
-        && Array.TrueForAll(problem.Couplings, coupling => coupling.Mapping is AffineMapping && !coupling.Outer.IsIndicator)
-        && Array.TrueForAll(problem.Smooth.Terms, term => term is LinearTerm or SeparableTerm { IsQuadratic: true, Mapping.Jacobian: SliceMap });
+        && Array.TrueForAll(problem.Couplings, coupling =>
+            coupling.Mapping is AffineMapping && !coupling.Outer.IsIndicator
+        )
+        && Array.TrueForAll(problem.Smooth.Terms, term =>
+            term is LinearTerm or SeparableTerm { IsQuadratic: true, Mapping.Jacobian: SliceMap }
+        );
 
     public override bool Step()
     {
@@ -83,7 +96,8 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
             return new Stack(_problem.Couplings, []).SquaredNorm();
         }
 
-        Span<double> rows = new DenseMatrix(map.Rows, 1).Values, columns = _ahead.Values;
+        Span<double> rows = new DenseMatrix(map.Rows, 1).Values,
+            columns = _ahead.Values;
         columns.Fill(1);
         sizes.Add(columns, rows);
         double bound = Vec.MaxAbs(rows);
@@ -95,13 +109,18 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     /// <summary>The proximal step of f + r, tile by tile. It leaves σx̄ for the dual step.</summary>
     [SkipLocalsInit]
     [MethodImpl(Hot.Loop)]
-    private void Primal<T>(int start, int end, Span<double> _) where T : unmanaged, IPack<T>
+    private void Primal<T>(int start, int end, Span<double> _)
+        where T : unmanaged, IPack<T>
     {
         double* room = stackalloc double[DualBlock.Tile + Hot.Padding];
         double* slope = (double*)(((nint)room + 63) & -64);
 
         // Backwards, to begin with what the dual step has left in cache.
-        for (int top = start + ((end - start - 1) / DualBlock.Tile * DualBlock.Tile); top >= start && top < end; top -= DualBlock.Tile)
+        for (
+            int top = start + ((end - start - 1) / DualBlock.Tile * DualBlock.Tile);
+            top >= start && top < end;
+            top -= DualBlock.Tile
+        )
         {
             Span<double> tile = new(slope, Math.Min(DualBlock.Tile, end - top));
             _linear.Values.Slice(top, tile.Length).CopyTo(tile);
@@ -124,24 +143,47 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
 
     /// <summary>x⁺ minimises ⟨slope, u⟩ + Σ μu²/2 + r(u) + ‖u - x‖²/2τ.</summary>
     [MethodImpl(Hot.Loop)]
-    private void Descend<T>(double* slope, int start, int end) where T : unmanaged, IPack<T>
+    private void Descend<T>(double* slope, int start, int end)
+        where T : unmanaged, IPack<T>
     {
         Penalty r = _problem.Penalty;
-        bool isFree = _isFree, isEven = _moduli.Min == _moduli.Max;
+        bool isFree = _isFree,
+            isEven = _moduli.Min == _moduli.Max;
         double* ahead = _ahead.Pointer;
-        fixed (double* point = Point, moduli = _problem.StrongConvexity, left = r.Left, right = r.Right, center = r.Center)
-        fixed (double* lower = isFree ? null : r.Lower, upper = isFree ? null : r.Upper)
+        fixed (
+            double* point = Point,
+                moduli = _problem.StrongConvexity,
+                left = r.Left,
+                right = r.Right,
+                center = r.Center
+        )
+        fixed (
+            double* lower = isFree ? null : r.Lower,
+                upper = isFree ? null : r.Upper
+        )
         {
-            T inverse = T.Splat(1 / _tau), even = T.Splat(1 / ((1 / _tau) + _moduli.Min)), sigma = T.Splat(_sigma), theta = T.Splat(_theta);
+            T inverse = T.Splat(1 / _tau),
+                even = T.Splat(1 / ((1 / _tau) + _moduli.Min)),
+                sigma = T.Splat(_sigma),
+                theta = T.Splat(_theta);
             for (int j = start, count = end - start; count > 0; j += T.Width, count -= T.Width)
             {
-                T x = PackMath<T>.Load(point + j, count), step = isEven ? even : T.Splat(1) / (inverse + PackMath<T>.Load(moduli + j, count));
+                T x = PackMath<T>.Load(point + j, count),
+                    step = isEven ? even : T.Splat(1) / (inverse + PackMath<T>.Load(moduli + j, count));
                 T u = step * ((inverse * x) - PackMath<T>.Load(slope + j, count));
                 if (!isFree)
                 {
-                    u = PackMath<T>.Below(PackMath<T>.Above(PackMath<T>.Load(center + j, count), u - (step * PackMath<T>.Load(right + j, count))),
-                        u - (step * PackMath<T>.Load(left + j, count)));
-                    u = PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count));
+                    u = PackMath<T>.Below(
+                        PackMath<T>.Above(
+                            PackMath<T>.Load(center + j, count),
+                            u - (step * PackMath<T>.Load(right + j, count))
+                        ),
+                        u - (step * PackMath<T>.Load(left + j, count))
+                    );
+                    u = PackMath<T>.Below(
+                        PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)),
+                        PackMath<T>.Load(upper + j, count)
+                    );
                 }
 
                 PackMath<T>.Store(sigma * T.Fma(theta, u - x, u), ahead + j, count);

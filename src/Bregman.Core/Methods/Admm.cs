@@ -1,8 +1,11 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
-/// <summary>x⁺ = argmin s + r + c‖A x - z + y/c‖²/2, z⁺ = argmin g + c‖A x⁺ - z + y/c‖²/2, y⁺ = y + c(A x⁺ - z⁺).</summary>
+/// <summary>
+/// x⁺ = argmin s + r + c‖A x - z + y/c‖²/2, z⁺ = argmin g + c‖A x⁺ - z + y/c‖²/2, y⁺ = y + c(A x⁺ - z⁺).
+/// </summary>
 internal class Admm : Method
 {
     private readonly Resolvent? _resolvent;
@@ -14,7 +17,11 @@ internal class Admm : Method
 
     protected Admm(Splitting split, double? rho)
     {
-        (Split, Z, Y, Image, _before) = (split, split.G.Vector(), split.G.Vector(), split.G.Vector(), split.G.Vector());
+        Split = split;
+        Z = split.G.Vector();
+        Y = split.G.Vector();
+        Image = split.G.Vector();
+        _before = split.G.Vector();
         split.G.Evaluate(split.Problem.Start, Image);
         Image.CopyTo(Z, 0);
         _balance = new Balance(rho, split.Ratio(), Z.Length, Y.Length);
@@ -61,11 +68,15 @@ internal class Admm : Method
     }
 }
 
-/// <summary>Shefi and Teboulle's proximal ADMM with M₁ = I/τ - c AᵀA, which makes the update of x one proximal step.</summary>
+/// <summary>
+/// Shefi and Teboulle's proximal ADMM with M₁ = I/τ - c AᵀA, which makes the update of x one proximal step.
+/// </summary>
 internal sealed class ProximalAdmm(Splitting split, double? rho, double? tau) : Admm(split, rho)
 {
-    private readonly double[] _x = [.. split.Problem.Start], _next = new double[split.Problem.Dimension];
-    private readonly double _squaredNorm = split.G.SquaredNorm(), _curvature = split.Curvature();
+    private readonly double[] _x = [.. split.Problem.Start],
+        _next = new double[split.Problem.Dimension];
+    private readonly double _squaredNorm = split.G.SquaredNorm(),
+        _curvature = split.Curvature();
 
     public override double[] Point => _x;
 

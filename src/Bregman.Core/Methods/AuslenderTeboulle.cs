@@ -1,3 +1,5 @@
+using Bregman.Core.MethodParts;
+
 namespace Bregman.Core.Methods;
 
 /// <summary>
@@ -23,7 +25,10 @@ internal sealed class AuslenderTeboulle : SimilarTriangles
         bool moved = Accept(Quadratic(_search.Step), _restart);
 
         // With a fixed L, A ≥ (k + 1)²/4L; with a search, A itself says when enough has been gained.
-        if (_mu is { } mu && (_search.IsFixed ? Count >= Math.Ceiling(4 / Math.Sqrt(_search.Step * mu)) - 1 : Total * mu >= 4))
+        if (
+            _mu is { } mu
+            && (_search.IsFixed ? Count >= Math.Ceiling(4 / Math.Sqrt(_search.Step * mu)) - 1 : Total * mu >= 4)
+        )
         {
             Restart();
         }

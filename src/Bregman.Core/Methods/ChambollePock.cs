@@ -1,23 +1,35 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// x⁺ = prox_τr(x - τ(Aᵀp + ∇s(x))), y⁺ = prox_σg*(y + σ A x⁺), p⁺ = y⁺ + θ(y⁺ - y). A step that is not given follows from
-/// the other by τ(σ‖A‖² + L_s) = 1.
+/// x⁺ = prox_τr(x - τ(Aᵀp + ∇s(x))), y⁺ = prox_σg*(y + σ A x⁺), p⁺ = y⁺ + θ(y⁺ - y). A step that is not given follows
+/// from the other by τ(σ‖A‖² + L_s) = 1.
 /// </summary>
 internal sealed class ChambollePock : Method
 {
     private readonly Splitting _split;
     private readonly Balance _balance;
-    private readonly double[] _p, _next;
-    private readonly double _squaredNorm, _curvature, _theta;
-    private readonly double? _tau, _sigma;
+    private readonly double[] _p,
+        _next;
+    private readonly double _squaredNorm,
+        _curvature,
+        _theta;
+    private readonly double? _tau,
+        _sigma;
 
     public ChambollePock(Splitting split, double? tau, double? sigma, double theta)
     {
-        (_split, Point, Y, _p, _next) = (split, [.. split.Problem.Start], split.G.Vector(), split.G.Vector(), new double[split.Problem.Dimension]);
-        (_squaredNorm, _curvature, _theta, _tau) = (Math.Max(1e-100, split.G.SquaredNorm()), split.Curvature(), theta, tau);
+        _split = split;
+        Point = [.. split.Problem.Start];
+        Y = split.G.Vector();
+        _p = split.G.Vector();
+        _next = new double[split.Problem.Dimension];
+        _squaredNorm = Math.Max(1e-100, split.G.SquaredNorm());
+        _curvature = split.Curvature();
+        _theta = theta;
+        _tau = tau;
         _sigma = sigma ?? (tau is { } given ? Math.Max((1 / given) - _curvature, 0.01 / given) / _squaredNorm : null);
         _balance = new Balance(null, split.Ratio() * Math.Sqrt(_squaredNorm), Point.Length, Y.Length);
     }
@@ -30,7 +42,8 @@ internal sealed class ChambollePock : Method
 
     public override bool Step()
     {
-        double sigma = Sigma, tau = _tau ?? (1 / ((sigma * _squaredNorm) + _curvature));
+        double sigma = Sigma,
+            tau = _tau ?? (1 / ((sigma * _squaredNorm) + _curvature));
         _split.Smooth.At(Point);
         _split.Smooth.Gradient.CopyTo(_next);
         _split.G.AddTranspose(_p, _next);

@@ -3,26 +3,41 @@ using Bregman.Core.Solving;
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// The method of multipliers with the curved sets and norms of r as couplings too. Unlike Euclidean projections, its Newton
-/// steps do not mind the conditioning.
+/// The method of multipliers with the curved sets and norms of r as couplings too. Unlike Euclidean projections, its
+/// Newton steps do not mind the conditioning.
 /// </summary>
 internal sealed class CurvedCouplings : Method
 {
     private readonly MultiplierMethod _inner;
     private readonly Block[] _curved;
-    private readonly double[] _multipliers, _weights;
+    private readonly double[] _multipliers,
+        _weights;
     private readonly int _own;
 
     public CurvedCouplings(Problem problem, double[] start, Budget budget)
     {
-        (_curved, _own) = (Array.FindAll(problem.Penalty.Blocks, block => block is { Whole: not null, IsSimplex: false }), problem.Couplings.Length);
-        (Point, _multipliers, _weights) = ([.. start], new double[problem.Dimension], new double[problem.Dimension]);
-        Coupling[] couplings = [.. problem.Couplings,
-            .. _curved.Select(block =>
-            new Coupling(new AffineMapping(new SliceMap(block.Offset, block.Length, problem.Dimension), null), block.Whole!))];
-        _inner = new MultiplierMethod(new Problem(problem.Smooth, problem.Penalty.PolyhedralPart(), couplings,
-            [.. start])
-        { IsConvex = problem.IsConvex }, null, exponential: false, budget);
+        _curved = Array.FindAll(problem.Penalty.Blocks, block => block is { Whole: not null, IsSimplex: false });
+        _own = problem.Couplings.Length;
+        Point = [.. start];
+        _multipliers = new double[problem.Dimension];
+        _weights = new double[problem.Dimension];
+        Coupling[] couplings =
+        [
+            .. problem.Couplings,
+            .. _curved.Select(block => new Coupling(
+                new AffineMapping(new SliceMap(block.Offset, block.Length, problem.Dimension), null),
+                block.Whole!
+            )),
+        ];
+        _inner = new MultiplierMethod(
+            new Problem(problem.Smooth, problem.Penalty.PolyhedralPart(), couplings, [.. start])
+            {
+                IsConvex = problem.IsConvex,
+            },
+            null,
+            exponential: false,
+            budget
+        );
     }
 
     public override double[] Point { get; }
@@ -34,7 +49,8 @@ internal sealed class CurvedCouplings : Method
         bool moved = _inner.Step();
         _inner.Point.CopyTo(Point, 0);
 
-        // The point that goes with a multiplier y is the proximal step from x + y/w, which is in the set and has its sparsity.
+        // The point that goes with a multiplier y is the proximal step from x + y/w, which is in the set and has its
+        // sparsity.
         for (int k = 0; k < _curved.Length; k++)
         {
             Block block = _curved[k];

@@ -1,22 +1,28 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// For two resolvents: v = J₁(2y - u), u⁺ = u + v - y, y⁺ = J₂(u⁺). Without couplings they are the proximal steps of f and r,
-/// of length 1/c. With them it runs on the dual, where they are those of (s + r)*(-Aᵀ·) and g*, of length c.
+/// For two resolvents: v = J₁(2y - u), u⁺ = u + v - y, y⁺ = J₂(u⁺). Without couplings they are the proximal steps of f
+/// and r, of length 1/c. With them it runs on the dual, where they are those of (s + r)*(-Aᵀ·) and g*, of length c.
 /// </summary>
 internal sealed class DouglasRachford : Method
 {
     private readonly Splitting _split;
     private readonly Resolvent _resolvent;
     private readonly Balance _balance;
-    private readonly double[] _u, _v, _other;
+    private readonly double[] _u,
+        _v,
+        _other;
 
     public DouglasRachford(Splitting split, double? rho, Budget budget)
     {
         (_split, _resolvent) = (split, new Resolvent(split, budget));
-        (_u, _v, _other, Y) = (split.G.Vector(), split.G.Vector(), split.G.Vector(), split.G.Vector());
+        _u = split.G.Vector();
+        _v = split.G.Vector();
+        _other = split.G.Vector();
+        Y = split.G.Vector();
         _balance = new Balance(rho, split.Ratio(), _u.Length, _u.Length);
         split.G.Evaluate(split.Problem.Start, split.IsConsensus ? Y : _other);
     }
@@ -28,11 +34,14 @@ internal sealed class DouglasRachford : Method
 
     public override bool HasCostlySteps => true;
 
-    /// <summary>u is kept as y plus the length times a slope, so that the length can change between iterations.</summary>
+    /// <summary>
+    /// u is kept as y plus the length times a slope, so that the length can change between iterations.
+    /// </summary>
     public override bool Step()
     {
         bool primal = _split.IsConsensus;
-        double c = _balance.Ratio, length = primal ? 1 / c : c;
+        double c = _balance.Ratio,
+            length = primal ? 1 / c : c;
         Vec.Combine(1, Y, length, _other, _u);
         Vec.Combine(2, Y, -1, _u, _other);
         Vec.Scale(primal ? 1 : -1 / c, _other, _v);

@@ -1,4 +1,5 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -12,14 +13,23 @@ internal sealed class Fista : Method
     private readonly Composite _f;
     private readonly StepSearch _search;
     private readonly bool _restart;
-    private readonly MirroredPoint _y, _next;
-    private readonly Sample _atY, _atNext;
+    private readonly MirroredPoint _y,
+        _next;
+    private readonly Sample _atY,
+        _atNext;
     private double _t = 1;
 
     public Fista(Composite f, double? step, bool restart)
     {
-        (_f, _restart, Point) = (f, restart, [.. f.Problem.Start]);
-        (_y, _next, _atY, _atNext) = (f.Lift(Point), new MirroredPoint(f.Dimension), Sample.At(f, Point), new Sample(f.Dimension));
+        _f = f;
+        _restart = restart;
+        Point = [.. f.Problem.Start];
+        (_y, _next, _atY, _atNext) = (
+            f.Lift(Point),
+            new MirroredPoint(f.Dimension),
+            Sample.At(f, Point),
+            new Sample(f.Dimension)
+        );
         _search = new StepSearch(step, Composite.FirstStep(_y, _atY), growth: restart ? 1.05 : 1);
     }
 
@@ -69,5 +79,8 @@ internal sealed class Fista : Method
 
     private bool Attempt(double step) =>
         _f.Step(_y, _atY.Gradient, step, _next)
-        && (_search.IsFixed || (_atNext.Take(_f, _next.X) && step * _f.Remainder(_atNext, _atY) <= _f.Distance(_next, _y)));
+        && (
+            _search.IsFixed
+            || (_atNext.Take(_f, _next.X) && step * _f.Remainder(_atNext, _atY) <= _f.Distance(_next, _y))
+        );
 }

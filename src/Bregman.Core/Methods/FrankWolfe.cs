@@ -1,4 +1,5 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -13,15 +14,22 @@ internal enum FrankWolfeRule
 
 /// <summary>
 /// The generalized conditional gradient method: x⁺ = x + γ(p - x) with p = argmin ⟨∇f(x), u⟩ + r(u). The adaptive γ
-/// minimises the bound -γ e + L D_h(x⁺, x), where e is the gap, and so serves relative smoothness too; backtracking finds L.
+/// minimises the bound -γ e + L D_h(x⁺, x), where e is the gap, and so serves relative smoothness too; backtracking
+/// finds L.
 /// </summary>
 internal sealed class FrankWolfe(Composite f, FrankWolfeRule rule, double? constant) : Method
 {
     private readonly Segment _segment = new(f);
-    private readonly MirroredPoint _x = new(f.Dimension), _next = new(f.Dimension);
-    private readonly StepSearch _search =
-        new(1 / constant, Composite.FirstStep(f.Lift(f.Problem.Start), Sample.At(f, f.Problem.Start)), growth: 1.2, probes: 0);
-    private double _gap, _gamma;
+    private readonly MirroredPoint _x = new(f.Dimension),
+        _next = new(f.Dimension);
+    private readonly StepSearch _search = new(
+        1 / constant,
+        Composite.FirstStep(f.Lift(f.Problem.Start), Sample.At(f, f.Problem.Start)),
+        growth: 1.2,
+        probes: 0
+    );
+    private double _gap,
+        _gamma;
     private int _count;
 
     public override double[] Point => _segment.At.X;
@@ -60,9 +68,16 @@ internal sealed class FrankWolfe(Composite f, FrankWolfeRule rule, double? const
 
     private bool Attempt(double step)
     {
-        _gamma = Roots.Between(static (state, gamma) => state.self.Stiffness(gamma) - state.goal, (self: this, goal: step * _gap), 0, 1, 1e-12);
+        _gamma = Roots.Between(
+            static (state, gamma) => state.self.Stiffness(gamma) - state.goal,
+            (self: this, goal: step * _gap),
+            0,
+            1,
+            1e-12
+        );
         Stiffness(_gamma);
-        return _search.IsFixed || (_segment.Try(_gamma) is { } there && step * f.Remainder(there, _segment.At) <= f.Distance(_next, _x));
+        return _search.IsFixed
+            || (_segment.Try(_gamma) is { } there && step * f.Remainder(there, _segment.At) <= f.Distance(_next, _x));
     }
 
     /// <summary>The slope of D_h(x + γ d, x) in γ.</summary>

@@ -1,16 +1,20 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// Adds the oracle's atom to those that carry the iterate, and minimises over their hull by pairwise steps. The atoms are
-/// the one thing that a step allocates, and dropped ones are used again.
+/// Adds the oracle's atom to those that carry the iterate, and minimises over their hull by pairwise steps. The atoms
+/// are the one thing that a step allocates, and dropped ones are used again.
 /// </summary>
 internal sealed class FullyCorrective(Composite f, Budget budget) : Method
 {
     private const int MaxInner = 2000;
     private readonly Segment _segment = new(f);
-    private readonly List<double[]> _atoms = [[.. f.Problem.Start]];
+    private readonly List<double[]> _atoms =
+    [
+        [.. f.Problem.Start],
+    ];
     private readonly List<double> _weights = [1];
     private int _count = 1;
 
@@ -51,7 +55,9 @@ internal sealed class FullyCorrective(Composite f, Budget budget) : Method
             }
 
             _count--;
-            (_atoms[k], _atoms[_count], _weights[k]) = (_atoms[_count], _atoms[k], _weights[_count]);
+            _atoms[k] = _atoms[_count];
+            _atoms[_count] = _atoms[k];
+            _weights[k] = _weights[_count];
         }
 
         return moved;
@@ -60,7 +66,8 @@ internal sealed class FullyCorrective(Composite f, Budget budget) : Method
     /// <summary>Shifts weight from the worst atom to the best, unless they are within the goal of each other.</summary>
     private bool Correct(double goal)
     {
-        (int Index, double Score) best = (0, double.PositiveInfinity), worst = (0, double.NegativeInfinity);
+        (int Index, double Score) best = (0, double.PositiveInfinity),
+            worst = (0, double.NegativeInfinity);
         for (int k = 0; k < _count; k++)
         {
             double score = Vec.Dot(_atoms[k], _segment.At.Gradient);

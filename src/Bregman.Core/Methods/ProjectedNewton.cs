@@ -1,3 +1,4 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -8,11 +9,17 @@ namespace Bregman.Core.Methods;
 /// </summary>
 internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool convex, Budget budget) : Method
 {
-    private const double LeastDamping = 1e-18, MostDamping = 1e-3;
+    private const double LeastDamping = 1e-18,
+        MostDamping = 1e-3;
 
     private readonly NewtonModel _model = new(f, r, budget);
-    private readonly double[] _g = new double[start.Length], _trial = new double[start.Length], _far = new double[start.Length];
-    private double _damping = 1e-4, _accuracy = 0.3, _best = double.PositiveInfinity, _least = double.PositiveInfinity;
+    private readonly double[] _g = new double[start.Length],
+        _trial = new double[start.Length],
+        _far = new double[start.Length];
+    private double _damping = 1e-4,
+        _accuracy = 0.3,
+        _best = double.PositiveInfinity,
+        _least = double.PositiveInfinity;
     private int _idle;
 
     public override double[] Point { get; } = [.. start];
@@ -23,12 +30,19 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
     public double Promised { get; private set; } = double.PositiveInfinity;
 
     /// <summary>To be called when f has changed.</summary>
-    public void Restart() => (_best, _least, _idle, _accuracy, Promised) =
-        (double.PositiveInfinity, double.PositiveInfinity, 0, 0.3, double.PositiveInfinity);
+    public void Restart() =>
+        (_best, _least, _idle, _accuracy, Promised) = (
+            double.PositiveInfinity,
+            double.PositiveInfinity,
+            0,
+            0.3,
+            double.PositiveInfinity
+        );
 
     public override bool Step()
     {
-        double value = f.At(Point), size = f.Size;
+        double value = f.At(Point),
+            size = f.Size;
         f.Gradient.CopyTo(_g);
         _model.Build(Point);
         while (!_model.Minimize(_damping, _accuracy) && _damping < 1e12)
@@ -51,27 +65,34 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
             _trial.CopyTo(Point, 0);
         }
 
-        // Progress is a new least value or, below the round-off in that, a model that promises much less than any before.
+        // Progress is a new least value or, below the round-off in that, a model that promises much less than any
+        // before.
         double reached = f.At(Point) + r.Value(Point);
         _idle = reached < _best || promised < _least / 2 ? 0 : _idle + 1;
-        (_best, _least) = (Math.Min(_best, reached), Math.Min(_least, promised));
+        _best = Math.Min(_best, reached);
+        _least = Math.Min(_least, promised);
         return _idle < 4;
     }
 
     /// <summary>The accepted share of the step, with its end in the trial; 0 if there is none.</summary>
     private double Search(double value, double size, double promised)
     {
-        double slope = r.Drift(_model.U, Point, _g), t = 1, above = 1;
+        double slope = r.Drift(_model.U, Point, _g),
+            t = 1,
+            above = 1;
         for (int attempt = 0; attempt < 60; attempt++)
         {
-            double change = Change(t, value), ending = r.Drift(_trial, Point, f.Gradient);
+            double change = Change(t, value),
+                ending = r.Drift(_trial, Point, f.Gradient);
             if (Vec.Same(_trial, Point))
             {
                 break;
             }
 
             // Where the values are lost in round-off, the slopes at both ends still measure the change.
-            bool blurred = double.IsFinite(change) && (Math.Abs(change) <= 1e-11 * size || (convex && ending <= 0 && change > ending));
+            bool blurred =
+                double.IsFinite(change)
+                && (Math.Abs(change) <= 1e-11 * size || (convex && ending <= 0 && change > ending));
             if (blurred)
             {
                 change = ((t * slope) + ending) / 2;
@@ -81,14 +102,27 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
             {
                 double agreement = -change / promised;
                 t = convex && !blurred && t < 1 ? Refine(t, above, value, change, slope) : t;
-                _damping = t < 1 ? Math.Clamp(_damping * Math.Min(100, 2 / t), 1e-8, convex ? MostDamping : 1e12)
-                    : Math.Max(LeastDamping, _damping * (Math.Abs(agreement - 1) < 0.02 ? 0.01 : agreement > 0.5 ? 0.1 : 1));
+                _damping =
+                    t < 1
+                        ? Math.Clamp(_damping * Math.Min(100, 2 / t), 1e-8, convex ? MostDamping : 1e12)
+                        : Math.Max(
+                            LeastDamping,
+                            _damping
+                                * (
+                                    Math.Abs(agreement - 1) < 0.02 ? 0.01
+                                    : agreement > 0.5 ? 0.1
+                                    : 1
+                                )
+                        );
                 return t == 1 && !blurred && agreement > 1.15 ? Extend(value, change) : t;
             }
 
             above = t;
             double guess = -slope * t / (2 * (change - (t * slope)));
-            t *= double.IsFinite(change) ? Math.Clamp(guess, attempt < 2 ? 0.1 : 1e-3, 0.5) : attempt < 3 ? 0.5 : 0.01;
+            t *=
+                double.IsFinite(change) ? Math.Clamp(guess, attempt < 2 ? 0.1 : 1e-3, 0.5)
+                : attempt < 3 ? 0.5
+                : 0.01;
         }
 
         _damping = Math.Max(100 * _damping, 1e-2);
@@ -101,10 +135,13 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
     /// </summary>
     private double Refine(double t, double above, double value, double change, double slope)
     {
-        double below = 0, best = t;
+        double below = 0,
+            best = t;
         for (int round = 0; round < 8; round++)
         {
-            double ending = double.IsFinite(f.At(_trial)) ? r.Drift(_trial, Point, f.Gradient) / t : double.PositiveInfinity;
+            double ending = double.IsFinite(f.At(_trial))
+                ? r.Drift(_trial, Point, f.Gradient) / t
+                : double.PositiveInfinity;
             if (Math.Abs(ending) <= -0.1 * slope)
             {
                 break;
@@ -114,7 +151,8 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
             t = (below + above) / 2;
             if (Change(t, value) is var reached && reached < change)
             {
-                (best, change) = (t, reached);
+                best = t;
+                change = reached;
             }
         }
 
@@ -122,7 +160,9 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
         return best;
     }
 
-    /// <summary>Doubles a step that did better than its model, as Newton's does down an exponential or a high power.</summary>
+    /// <summary>
+    /// Doubles a step that did better than its model, as Newton's does down an exponential or a high power.
+    /// </summary>
     private double Extend(double value, double change)
     {
         double t = 1;
@@ -143,7 +183,9 @@ internal sealed class ProjectedNewton(SumTerm f, Penalty r, double[] start, bool
         return t;
     }
 
-    /// <summary>Moves the trial a share t of the way to the model's minimiser, and returns the change in f + r.</summary>
+    /// <summary>
+    /// Moves the trial a share t of the way to the model's minimiser, and returns the change in f + r.
+    /// </summary>
     private double Change(double t, double value)
     {
         double[] u = _model.U;

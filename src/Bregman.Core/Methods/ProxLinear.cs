@@ -1,4 +1,5 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -14,19 +15,43 @@ internal sealed class ProxLinear : Method
     private readonly Budget _budget;
     private readonly Stack _stack;
     private readonly StepSearch _search;
-    private readonly double[] _z, _linear, _before, _y, _ahead, _trial, _slope, _move;
-    private MirroredPoint _x, _next;
-    private Sample _at, _atNext;
+    private readonly double[] _z,
+        _linear,
+        _before,
+        _y,
+        _ahead,
+        _trial,
+        _slope,
+        _move;
+    private MirroredPoint _x,
+        _next;
+    private Sample _at,
+        _atNext;
     private double _ascent = double.NaN;
 
     public ProxLinear(Composite f, double? step, Budget budget)
     {
         (_f, _budget, _stack) = (f, budget, new Stack(f.Problem.Couplings, []));
-        (_x, _next, _at, _atNext) = (f.Lift(f.Problem.Start), new MirroredPoint(f.Dimension), Sample.At(f, f.Problem.Start), new Sample(f.Dimension));
-        (_z, _linear, _before, _y, _ahead, _trial) =
-            (_stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector(), _stack.Vector());
-        (_slope, _move) = (new double[f.Dimension], new double[f.Dimension]);
-        _search = new StepSearch(step, Composite.FirstStep(_x, Sample.At(Relaxation.Exact(f).F, _x.X)), growth: 1.5, probes: 0);
+        (_x, _next, _at, _atNext) = (
+            f.Lift(f.Problem.Start),
+            new MirroredPoint(f.Dimension),
+            Sample.At(f, f.Problem.Start),
+            new Sample(f.Dimension)
+        );
+        _z = _stack.Vector();
+        _linear = _stack.Vector();
+        _before = _stack.Vector();
+        _y = _stack.Vector();
+        _ahead = _stack.Vector();
+        _trial = _stack.Vector();
+        _slope = new double[f.Dimension];
+        _move = new double[f.Dimension];
+        _search = new StepSearch(
+            step,
+            Composite.FirstStep(_x, Sample.At(Relaxation.Exact(f).F, _x.X)),
+            growth: 1.5,
+            probes: 0
+        );
     }
 
     public override double[] Point => _x.X;
@@ -40,7 +65,10 @@ internal sealed class ProxLinear : Method
             return false;
         }
 
-        (_x, _next, _at, _atNext) = (_next, _x, _atNext, _at);
+        _x = _next;
+        _next = _x;
+        _at = _atNext;
+        _atNext = _at;
         return !Vec.Same(_x.Image, _next.Image) || _budget.IsSpent;
     }
 
@@ -56,7 +84,8 @@ internal sealed class ProxLinear : Method
         }
 
         _stack.Evaluate(_next.X, _trial);
-        double model = _stack.Value(_linear), excess = _f.Remainder(_atNext, _at) + _stack.Value(_trial) - model;
+        double model = _stack.Value(_linear),
+            excess = _f.Remainder(_atNext, _at) + _stack.Value(_trial) - model;
         return _search.IsFixed || t * (excess - (1e-15 * Math.Abs(model))) <= _f.Distance(_next, _x);
     }
 
@@ -98,11 +127,14 @@ internal sealed class ProxLinear : Method
                 return false;
             }
 
-            double bend = 0, uphill = 0, length = Vec.SquaredDistance(_trial, _ahead), value = _stack.Value(_linear);
+            double bend = 0,
+                uphill = 0,
+                length = Vec.SquaredDistance(_trial, _ahead),
+                value = _stack.Value(_linear);
             for (int i = 0; i < _y.Length; i++)
             {
-                (bend, uphill) = (bend + ((_before[i] - _linear[i]) * (_trial[i] - _ahead[i])),
-                    uphill + ((_ahead[i] - _trial[i]) * (_trial[i] - _y[i])));
+                bend = bend + ((_before[i] - _linear[i]) * (_trial[i] - _ahead[i]));
+                uphill = uphill + ((_ahead[i] - _trial[i]) * (_trial[i] - _y[i]));
             }
 
             if (bend * _ascent > length)
@@ -111,11 +143,15 @@ internal sealed class ProxLinear : Method
                 continue;
             }
 
-            (run, _ascent) = (uphill > 0 ? 0 : run + 1, length > 0 ? _ascent * 1.1 : _ascent);
+            run = uphill > 0 ? 0 : run + 1;
+            _ascent = length > 0 ? _ascent * 1.1 : _ascent;
             double momentum = run / (run + 3.0);
             Vec.Combine(1 + momentum, _trial, -momentum, _y, _ahead);
             _trial.CopyTo(_y, 0);
-            if (value - Vec.Dot(_y, _linear) <= (1e-6 * _f.Distance(_next, _x) / t) + (1e-15 * Math.Abs(value)) || _budget.IsSpent)
+            if (
+                value - Vec.Dot(_y, _linear) <= (1e-6 * _f.Distance(_next, _x) / t) + (1e-15 * Math.Abs(value))
+                || _budget.IsSpent
+            )
             {
                 break;
             }

@@ -1,4 +1,5 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -10,19 +11,25 @@ namespace Bregman.Core.Methods;
 internal sealed class ProximalPoint : Method
 {
     /// <summary>The default t, in gradient steps; and the limit on those in one subproblem.</summary>
-    private const int Stride = 30, MaxInner = 20_000;
+    private const int Stride = 30,
+        MaxInner = 20_000;
     private readonly Composite _f;
     private readonly Budget _budget;
     private readonly StepSearch _search;
     private readonly MirroredPoint _x;
     private readonly double? _step;
-    private MirroredPoint _u, _next;
-    private Sample _at, _atNext;
+    private MirroredPoint _u,
+        _next;
+    private Sample _at,
+        _atNext;
     private double _t;
 
     public ProximalPoint(Composite f, double? step, Budget budget)
     {
-        (_f, _step, _budget, _t) = (f, step, budget, step ?? double.PositiveInfinity);
+        _f = f;
+        _step = step;
+        _budget = budget;
+        _t = step ?? double.PositiveInfinity;
         (_x, _u, _next) = (f.Lift(f.Problem.Start), f.Lift(f.Problem.Start), new MirroredPoint(f.Dimension));
         (_at, _atNext) = (Sample.At(f, _x.X), new Sample(f.Dimension));
         _search = new StepSearch(null, Composite.FirstStep(_x, _at), growth: 1.1);
@@ -36,7 +43,10 @@ internal sealed class ProximalPoint : Method
     {
         for (int k = 0; k < MaxInner && !_budget.IsSpent && _search.Run(static (self, s) => self.Attempt(s), this); k++)
         {
-            (_u, _next, _at, _atNext) = (_next, _u, _atNext, _at);
+            _u = _next;
+            _next = _u;
+            _at = _atNext;
+            _atNext = _at;
             if (k == 0 && _step is null)
             {
                 _t = Stride * _search.Step;
@@ -62,6 +72,8 @@ internal sealed class ProximalPoint : Method
         Vec.Combine(joint / _t, _x.Image, joint / s, _u.Image, _next.Image);
         Vec.Add(-joint, _at.Gradient, _next.Image);
         _u.X.CopyTo(_next.X, 0);
-        return _f.Resolve(_next, joint) && _atNext.Take(_f, _next.X) && s * _f.Remainder(_atNext, _at) <= _f.Distance(_next, _u);
+        return _f.Resolve(_next, joint)
+            && _atNext.Take(_f, _next.X)
+            && s * _f.Remainder(_atNext, _at) <= _f.Distance(_next, _u);
     }
 }

@@ -1,29 +1,47 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Sets;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// Limited-memory BFGS for a smooth f and a polyhedral r. Each step stays on one linear piece of r: it frees the entries
-/// whose slope points off their bound or kink, and projects the quasi-Newton step back onto the piece.
+/// Limited-memory BFGS for a smooth f and a polyhedral r. Each step stays on one linear piece of r: it frees the
+/// entries whose slope points off their bound or kink, and projects the quasi-Newton step back onto the piece.
 /// </summary>
 internal sealed unsafe class QuasiNewton : Method
 {
     private readonly SumTerm _f;
     private readonly Penalty _r;
     private readonly LimitedMemory _memory;
-    private readonly Sweeper _face, _advance, _compare;
-    private readonly double[] _diagonal, _steps;
+    private readonly Sweeper _face,
+        _advance,
+        _compare;
+    private readonly double[] _diagonal,
+        _steps;
     private readonly bool _hasSimplex;
-    private double[] _x, _trial, _g, _next;
-    private double _value, _t, _decrease = double.NaN;
-    private int _iteration, _due, _blurred;
+    private double[] _x,
+        _trial,
+        _g,
+        _next;
+    private double _value,
+        _t,
+        _decrease = double.NaN;
+    private int _iteration,
+        _due,
+        _blurred;
 
     public QuasiNewton(SumTerm f, Penalty r, double[] start)
     {
         int n = start.Length;
-        (_f, _r, _hasSimplex) = (f, r, Array.Exists(r.Blocks, block => block.IsSimplex));
-        (_x, _trial, _g, _next, _diagonal, _steps) = ([.. start], new double[n], new double[n], new double[n], new double[n], new double[n]);
+        _f = f;
+        _r = r;
+        _hasSimplex = Array.Exists(r.Blocks, block => block.IsSimplex);
+        _x = [.. start];
+        _trial = new double[n];
+        _g = new double[n];
+        _next = new double[n];
+        _diagonal = new double[n];
+        _steps = new double[n];
 
         // More pairs save iterations, and are worth having while reading them costs little beside a gradient.
         _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / 100, 5, 20));
@@ -36,13 +54,18 @@ internal sealed unsafe class QuasiNewton : Method
 
     public override double Decrease => _decrease;
 
-    /// <summary>Whether a problem suits: near an open bound the curvature changes faster than pairs can follow.</summary>
+    /// <summary>
+    /// Whether a problem suits: near an open bound the curvature changes faster than pairs can follow.
+    /// </summary>
     public static bool Suits(Penalty r) => r.IsPolyhedral && !r.Open.AsSpan().Contains(true);
 
     /// <summary>To be called when f has changed.</summary>
     public void Restart()
     {
-        (_iteration, _due, _blurred, _decrease) = (0, 0, 0, double.PositiveInfinity);
+        _iteration = 0;
+        _due = 0;
+        _blurred = 0;
+        _decrease = double.PositiveInfinity;
         _memory.Forget();
     }
 
@@ -108,7 +131,8 @@ internal sealed unsafe class QuasiNewton : Method
                 continue;
             }
 
-            double sum = 0, weight = 0;
+            double sum = 0,
+                weight = 0;
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
                 (sum, weight) = x[j] > 0 ? (sum + (scale[j] * g[j]), weight + scale[j]) : (sum, weight);
@@ -123,7 +147,9 @@ internal sealed unsafe class QuasiNewton : Method
         return value;
     }
 
-    /// <summary>Backtracks until Armijo's test passes, or doubles the step while the slope has hardly changed.</summary>
+    /// <summary>
+    /// Backtracks until Armijo's test passes, or doubles the step while the slope has hardly changed.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     private bool Search()
     {
@@ -139,7 +165,9 @@ internal sealed unsafe class QuasiNewton : Method
 
             double value = Evaluate(_trial, _next);
             ReadOnlySpan<double> sums = _compare.Run();
-            (double slope, double change, double curvature) = (sums[0], value - _value + sums[1], sums[2]);
+            double slope = sums[0];
+            double change = value - _value + sums[1];
+            double curvature = sums[2];
 
             // Where the values are lost in round-off, the slopes at both ends still measure the change.
             bool blurred = Math.Abs(change) <= 1e-12 * _f.Size;
@@ -155,7 +183,10 @@ internal sealed unsafe class QuasiNewton : Method
 
             if (!(slope < 0 && change <= 1e-4 * slope))
             {
-                _t *= slope < 0 && double.IsFinite(change) ? Math.Clamp(-slope / (2 * (change - slope)), _memory.IsEmpty ? 1e-3 : 0.1, 0.5) : 0.3;
+                _t *=
+                    slope < 0 && double.IsFinite(change)
+                        ? Math.Clamp(-slope / (2 * (change - slope)), _memory.IsEmpty ? 1e-3 : 0.1, 0.5)
+                        : 0.3;
                 shortened = true;
             }
             else if (curvature < -0.05 * slope && !shortened && attempt < 4)
@@ -166,10 +197,15 @@ internal sealed unsafe class QuasiNewton : Method
             {
                 if (curvature > -1e-8 * slope)
                 {
-                    _memory.Learn(curvature);
+                    _memory.AssembleColumn(curvature);
                 }
 
-                (_x, _trial, _g, _next, _value, _decrease) = (_trial, _x, _next, _g, value, -change);
+                _x = _trial;
+                _trial = _x;
+                _g = _next;
+                _next = _g;
+                _value = value;
+                _decrease = -change;
                 _blurred = -change <= 1e-26 * _f.Size ? _blurred + 40 : 0;
                 return true;
             }
@@ -189,23 +225,45 @@ internal sealed unsafe class QuasiNewton : Method
                 continue;
             }
 
-            Vec.Combine(1, _x.AsSpan(block.Range), _t, _memory.Direction.Values[block.Range], _trial.AsSpan(block.Range));
+            Vec.Combine(
+                1,
+                _x.AsSpan(block.Range),
+                _t,
+                _memory.Direction.Values[block.Range],
+                _trial.AsSpan(block.Range)
+            );
             Simplex.Project(_trial.AsSpan(block.Range), _steps.AsSpan(block.Range), ((Simplex)block.Whole!.Set).Total);
         }
     }
 
     /// <summary>The slope of f + r in whichever direction descends, and 0 where neither does.</summary>
     [MethodImpl(Hot.Loop)]
-    private void FindFace<T>(int start, int end, Span<double> _) where T : unmanaged, IPack<T>
+    private void FindFace<T>(int start, int end, Span<double> _)
+        where T : unmanaged, IPack<T>
     {
-        fixed (double* point = _x, gradient = _g, lower = _r.Lower, upper = _r.Upper, left = _r.Left, right = _r.Right, center = _r.Center)
+        fixed (
+            double* point = _x,
+                gradient = _g,
+                lower = _r.Lower,
+                upper = _r.Upper,
+                left = _r.Left,
+                right = _r.Right,
+                center = _r.Center
+        )
         {
-            double* slopes = _memory.Slope.Pointer, frees = _memory.Free.Pointer;
+            double* slopes = _memory.Slope.Pointer,
+                frees = _memory.Free.Pointer;
             for (int j = start, count = end - start; count > 0; j += T.Width, count -= T.Width)
             {
-                T x = PackMath<T>.Load(point + j, count), g = PackMath<T>.Load(gradient + j, count), c = PackMath<T>.Load(center + j, count);
-                T below = PackMath<T>.Load(left + j, count), above = PackMath<T>.Load(right + j, count), zero = default, one = T.Splat(1);
-                T canRise = T.Less(x, PackMath<T>.Load(upper + j, count)), canFall = T.Less(PackMath<T>.Load(lower + j, count), x);
+                T x = PackMath<T>.Load(point + j, count),
+                    g = PackMath<T>.Load(gradient + j, count),
+                    c = PackMath<T>.Load(center + j, count);
+                T below = PackMath<T>.Load(left + j, count),
+                    above = PackMath<T>.Load(right + j, count),
+                    zero = default,
+                    one = T.Splat(1);
+                T canRise = T.Less(x, PackMath<T>.Load(upper + j, count)),
+                    canFall = T.Less(PackMath<T>.Load(lower + j, count), x);
                 T up = T.Select(canRise, g + T.Select(T.Less(x, c), below, above), zero),
                     down = T.Select(canFall, g + T.Select(T.Less(c, x), above, below), zero);
                 T slope = T.Select(T.Less(up, zero), up, T.Select(T.Less(zero, down), down, zero));
@@ -218,35 +276,67 @@ internal sealed unsafe class QuasiNewton : Method
 
     /// <summary>The trial: the step, stopped at the bounds and at the kink that ends each entry's piece.</summary>
     [MethodImpl(Hot.Loop)]
-    private void Advance<T>(int start, int end, Span<double> _) where T : unmanaged, IPack<T>
+    private void Advance<T>(int start, int end, Span<double> _)
+        where T : unmanaged, IPack<T>
     {
-        fixed (double* point = _x, trial = _trial, lower = _r.Lower, upper = _r.Upper, left = _r.Left, right = _r.Right, center = _r.Center)
+        fixed (
+            double* point = _x,
+                trial = _trial,
+                lower = _r.Lower,
+                upper = _r.Upper,
+                left = _r.Left,
+                right = _r.Right,
+                center = _r.Center
+        )
         {
-            double* slopes = _memory.Slope.Pointer, direction = _memory.Direction.Pointer;
+            double* slopes = _memory.Slope.Pointer,
+                direction = _memory.Direction.Pointer;
             for (int j = start, count = end - start; count > 0; j += T.Width, count -= T.Width)
             {
-                T x = PackMath<T>.Load(point + j, count), c = PackMath<T>.Load(center + j, count), u = T.Fma(T.Splat(_t), T.Load(direction + j), x);
+                T x = PackMath<T>.Load(point + j, count),
+                    c = PackMath<T>.Load(center + j, count),
+                    u = T.Fma(T.Splat(_t), T.Load(direction + j), x);
                 T isAbove = T.Select(T.Equal(x, c), T.Less(T.Load(slopes + j), default), T.Less(c, x));
                 T stopped = T.Select(isAbove, PackMath<T>.Above(u, c), PackMath<T>.Below(u, c));
                 u = T.Select(T.Less(PackMath<T>.Load(left + j, count), PackMath<T>.Load(right + j, count)), stopped, u);
-                PackMath<T>.Store(PackMath<T>.Below(PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)), PackMath<T>.Load(upper + j, count)),
-                    trial + j, count);
+                PackMath<T>.Store(
+                    PackMath<T>.Below(
+                        PackMath<T>.Above(u, PackMath<T>.Load(lower + j, count)),
+                        PackMath<T>.Load(upper + j, count)
+                    ),
+                    trial + j,
+                    count
+                );
             }
         }
     }
 
-    /// <summary>Writes the pair, and sums along the move: the slope of f + r, that of r, and the change in that of f.</summary>
+    /// <summary>
+    /// Writes the pair, and sums along the move: the slope of f + r, that of r, and the change in that of f.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
-    private void Compare<T>(int start, int end, Span<double> sums) where T : unmanaged, IPack<T>
+    private void Compare<T>(int start, int end, Span<double> sums)
+        where T : unmanaged, IPack<T>
     {
-        T total = default, kinks = default, curvature = default;
-        fixed (double* point = _x, trial = _trial, gradient = _g, next = _next)
+        T total = default,
+            kinks = default,
+            curvature = default;
+        fixed (
+            double* point = _x,
+                trial = _trial,
+                gradient = _g,
+                next = _next
+        )
         {
-            double* slopes = _memory.Slope.Pointer, move = _memory.Move.Pointer, turn = _memory.Turn.Pointer;
+            double* slopes = _memory.Slope.Pointer,
+                move = _memory.Move.Pointer,
+                turn = _memory.Turn.Pointer;
             for (int j = start, count = end - start; count > 0; j += T.Width, count -= T.Width)
             {
-                T g = PackMath<T>.Load(gradient + j, count), slope = T.Load(slopes + j);
-                T s = PackMath<T>.Load(trial + j, count) - PackMath<T>.Load(point + j, count), y = PackMath<T>.Load(next + j, count) - g;
+                T g = PackMath<T>.Load(gradient + j, count),
+                    slope = T.Load(slopes + j);
+                T s = PackMath<T>.Load(trial + j, count) - PackMath<T>.Load(point + j, count),
+                    y = PackMath<T>.Load(next + j, count) - g;
                 PackMath<T>.Store(s, move + j, count);
                 PackMath<T>.Store(y, turn + j, count);
                 total = PackMath<T>.Accumulate(total, slope * s, count);
@@ -255,6 +345,8 @@ internal sealed unsafe class QuasiNewton : Method
             }
         }
 
-        (sums[0], sums[1], sums[2]) = (T.Sum(total), T.Sum(kinks), T.Sum(curvature));
+        sums[0] = T.Sum(total);
+        sums[1] = T.Sum(kinks);
+        sums[2] = T.Sum(curvature);
     }
 }

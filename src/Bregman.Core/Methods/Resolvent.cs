@@ -1,3 +1,4 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -12,8 +13,13 @@ internal sealed class Resolvent
     public Resolvent(Splitting split, Budget budget)
     {
         (_g, _targets) = (split.G, Array.ConvertAll(split.G.Mappings, mapping => new TargetTerm(mapping)));
-        _inner = new Subproblem(new SumTerm(split.Problem.Dimension, [split.Smooth, .. _targets]), split.R, split.Problem.Start,
-            split.Problem.IsConvex, budget);
+        _inner = new Subproblem(
+            new SumTerm(split.Problem.Dimension, [split.Smooth, .. _targets]),
+            split.R,
+            split.Problem.Start,
+            split.Problem.IsConvex,
+            budget
+        );
     }
 
     public double[] X => _inner.Point;

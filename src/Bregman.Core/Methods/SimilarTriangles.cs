@@ -1,4 +1,5 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -11,8 +12,10 @@ internal abstract class SimilarTriangles : Method
 {
     private readonly Relaxation _relaxation;
     private readonly Sample _atY;
-    private MirroredPoint _z, _next;
-    private Sample _atX, _atNext;
+    private MirroredPoint _z,
+        _next;
+    private Sample _atX,
+        _atNext;
     private int _still;
 
     protected SimilarTriangles(Relaxation relaxation)
@@ -59,13 +62,17 @@ internal abstract class SimilarTriangles : Method
         return _atNext.Take(F, _atNext.X);
     }
 
-    /// <summary>D_f(x⁺, y) - D_h(z⁺, z)/(A + t) for the step last tried. The bound holds if this is never positive.</summary>
+    /// <summary>
+    /// D_f(x⁺, y) - D_h(z⁺, z)/(A + t) for the step last tried. The bound holds if this is never positive.
+    /// </summary>
     protected double Excess(double t) => F.Remainder(_atNext, _atY) - (F.Distance(_next, _z) / (Total + t));
 
     /// <summary>(1 - θ) D_f(x, y), by which Peña's condition lets the excess be positive.</summary>
     protected double Allowance(double t) => Total / (Total + t) * Math.Max(0, F.Remainder(_atX, _atY));
 
-    /// <summary>Takes the step last tried, and restarts if asked to and the objective rose. False once nothing moves.</summary>
+    /// <summary>
+    /// Takes the step last tried, and restarts if asked to and the objective rose. False once nothing moves.
+    /// </summary>
     protected bool Accept(double t, bool restart)
     {
         double before = restart ? Objective : 0;
@@ -75,7 +82,12 @@ internal abstract class SimilarTriangles : Method
         }
 
         _still = Vec.Same(_atX.X, _atNext.X) && Vec.Same(_z.Image, _next.Image) ? _still + 1 : 0;
-        (_z, _next, _atX, _atNext, Total, Count) = (_next, _z, _atNext, _atX, Total + t, Count + 1);
+        _z = _next;
+        _next = _z;
+        _atX = _atNext;
+        _atNext = _atX;
+        Total = Total + t;
+        Count = Count + 1;
         if ((restart && Objective > before) || Total > 1e250)
         {
             Restart();
@@ -92,10 +104,12 @@ internal abstract class SimilarTriangles : Method
         // A mean of iterates can underflow to the edge of the kernel's domain, where z must not go.
         if (Vec.IsFinite(_next.Image))
         {
-            (_z, _next) = (_next, _z);
+            _z = _next;
+            _next = _z;
         }
 
-        (Total, Count) = (0, 0);
+        Total = 0;
+        Count = 0;
         _relaxation.Forget();
     }
 }

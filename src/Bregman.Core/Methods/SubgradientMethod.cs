@@ -1,29 +1,37 @@
 using Bregman.Core.Kernels;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
 
 /// <summary>
-/// What mirror descent and dual averaging share: the steps, and the better of the best and the averaged iterate. A given
-/// step is constant. The default is √(R/ΣG²), with R the largest D_h from the start so far and G the slopes in the
-/// kernel's local norm; it falls as 1/√k.
+/// What mirror descent and dual averaging share: the steps, and the better of the best and the averaged iterate. A
+/// given step is constant. The default is √(R/ΣG²), with R the largest D_h from the start so far and G the slopes in
+/// the kernel's local norm; it falls as 1/√k.
 /// </summary>
 internal abstract class SubgradientMethod : Method
 {
     private readonly Relaxation _relaxation;
     private readonly MirroredPoint _start;
-    private readonly Sample _at, _atMean;
-    private readonly double[] _best, _mean;
+    private readonly Sample _at,
+        _atMean;
+    private readonly double[] _best,
+        _mean;
     private readonly bool _isFixed;
     private MirroredPoint _next;
-    private double _least = double.PositiveInfinity, _atAverage = double.NaN, _reach, _squares, _weight;
+    private double _least = double.PositiveInfinity,
+        _atAverage = double.NaN,
+        _reach,
+        _squares,
+        _weight;
 
     protected SubgradientMethod(Composite f, double? step)
     {
         _relaxation = Relaxation.Exact(f);
         (_start, X, _next) = (f.Lift(f.Problem.Start), f.Lift(f.Problem.Start), new MirroredPoint(f.Dimension));
         (_at, _atMean, _best, _mean) = (Sample.At(F, X.X), new Sample(f.Dimension), [.. X.X], [.. X.X]);
-        (StepSize, _isFixed) = (step ?? (1e-3 * Composite.FirstStep(X, _at)), step is not null);
+        StepSize = step ?? (1e-3 * Composite.FirstStep(X, _at));
+        _isFixed = step is not null;
         _least = _at.Value + f.Problem.Penalty.Value(X.X);
     }
 
@@ -33,7 +41,9 @@ internal abstract class SubgradientMethod : Method
         {
             if (double.IsNaN(_atAverage))
             {
-                _atAverage = _atMean.Take(F, _mean) ? _atMean.Value + F.Problem.Penalty.Value(_mean) : double.PositiveInfinity;
+                _atAverage = _atMean.Take(F, _mean)
+                    ? _atMean.Value + F.Problem.Penalty.Value(_mean)
+                    : double.PositiveInfinity;
             }
 
             return _atAverage < _least ? _mean : _best;
@@ -64,7 +74,9 @@ internal abstract class SubgradientMethod : Method
         Accept(_at.Gradient, t);
         _weight += t;
         Vec.Combine(1 - (t / _weight), _mean, t / _weight, X.X, _mean);
-        (X, _next, _atAverage) = (_next, X, double.NaN);
+        X = _next;
+        _next = X;
+        _atAverage = double.NaN;
         double value = _atMean.Value + F.Problem.Penalty.Value(X.X);
         if (value < _least)
         {
@@ -90,9 +102,7 @@ internal abstract class SubgradientMethod : Method
 
     protected abstract bool Propose(double[] g, double t, MirroredPoint next);
 
-    protected virtual void Accept(double[] g, double t)
-    {
-    }
+    protected virtual void Accept(double[] g, double t) { }
 }
 
 /// <summary>x⁺ = argmin t⟨f'(x), u⟩ + t r(u) + D_h(u, x) (Teboulle 2018, §4.2).</summary>
@@ -101,7 +111,9 @@ internal sealed class MirrorDescent(Composite f, double? step) : SubgradientMeth
     protected override bool Propose(double[] g, double t, MirroredPoint next) => F.Step(X, g, t, next);
 }
 
-/// <summary>y⁺ = y - t f'(x) and x⁺ = argmin h(u) - ⟨y⁺, u⟩ + (Σt) r(u), from y = ∇h(x₀) (Nesterov 2009; Xiao 2010).</summary>
+/// <summary>
+/// y⁺ = y - t f'(x) and x⁺ = argmin h(u) - ⟨y⁺, u⟩ + (Σt) r(u), from y = ∇h(x₀) (Nesterov 2009; Xiao 2010).
+/// </summary>
 internal sealed class DualAveraging(Composite f, double? step) : SubgradientMethod(f, step)
 {
     private readonly double[] _y = f.Lift(f.Problem.Start).Image;

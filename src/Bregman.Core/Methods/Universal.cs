@@ -1,3 +1,5 @@
+using Bregman.Core.MethodParts;
+
 namespace Bregman.Core.Methods;
 
 /// <summary>
@@ -8,19 +10,31 @@ internal sealed class Universal : SimilarTriangles
 {
     private readonly StepSearch _search;
     private readonly double? _epsilon;
-    private readonly double _tolerance, _scale;
+    private readonly double _tolerance,
+        _scale;
 
     public Universal(Composite f, double? epsilon, double tolerance)
         : base(Relaxation.Exact(f)) =>
-        (_search, _epsilon, _tolerance, _scale) = (new StepSearch(null, Guess, growth: 2), epsilon, tolerance, Math.Abs(Objective));
+        (_search, _epsilon, _tolerance, _scale) = (
+            new StepSearch(null, Guess, growth: 2),
+            epsilon,
+            tolerance,
+            Math.Abs(Objective)
+        );
 
     public override bool Step() =>
-        _search.Run(static (self, step) => self.Attempt(self.Quadratic(step)), this) && Accept(Quadratic(_search.Step), restart: false);
+        _search.Run(static (self, step) => self.Attempt(self.Quadratic(step)), this)
+        && Accept(Quadratic(_search.Step), restart: false);
 
-    /// <summary>With kinks the work grows as 1/ε², so the default ε begins large and falls as the iterations allow.</summary>
+    /// <summary>
+    /// With kinks the work grows as 1/ε², so the default ε begins large and falls as the iterations allow.
+    /// </summary>
     private double Epsilon =>
-        _epsilon ?? Math.Max(_tolerance * Math.Abs(Objective), F.Problem.HasSubgradients
-        ? 0.1 * Math.Max(Math.Abs(Objective), 1e-3 * _scale) / Math.Sqrt(Count + 1) : 0);
+        _epsilon
+        ?? Math.Max(
+            _tolerance * Math.Abs(Objective),
+            F.Problem.HasSubgradients ? 0.1 * Math.Max(Math.Abs(Objective), 1e-3 * _scale) / Math.Sqrt(Count + 1) : 0
+        );
 
     private bool Attempt(double t) => Try(t) && Excess(t) <= Epsilon * t / (2 * (Total + t));
 }

@@ -5,10 +5,17 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 {
     // A slice is read in place, so it needs no buffers.
     private readonly SliceMap? _slice = inner as SliceMap;
-    private readonly double[] _forward = new double[inner is SliceMap ? 0 : inner.Rows];
-    private readonly double[] _backward = new double[inner is SliceMap ? 0 : inner.Rows];
+    private double[]? _forward,
+        _backward;
 
     public override long Cost => outer.Cost + inner.Cost;
+
+    public override long Entries =>
+        (long)
+            Math.Min(
+                (double)Rows * Columns,
+                outer.Entries * Math.Max(1, (double)inner.Entries / Math.Max(1, inner.Rows))
+            );
 
     public override bool IsStencil { get; } = inner is SliceMap && outer.IsStencil;
 
@@ -16,7 +23,7 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 
     public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
     {
-        int first = transposed ? Entries.Narrow(start, ref result, _slice!.Offset, _slice.Rows) : start;
+        int first = transposed ? Stretches.Narrow(start, ref result, _slice!.Offset, _slice.Rows) : start;
         outer.AddStretch(transposed ? v : Inner(v), first, result, transposed);
     }
 
@@ -41,7 +48,9 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
     }
 
     public override LinearMap? Magnitude(int power) =>
-        outer.Magnitude(power) is { } first && inner.Magnitude(power) is { } second ? new ChainMap(first, second) : null;
+        outer.Magnitude(power) is { } first && inner.Magnitude(power) is { } second
+            ? new ChainMap(first, second)
+            : null;
 
     public override bool TryAddRow(int row, double scale, Span<double> result)
     {
@@ -63,6 +72,11 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
         return true;
     }
 
+    public override SparseMatrix? ToSparse() => outer.ToSparse() is { } left ? inner.After(left) : null;
+
+    public override SparseMatrix? After(SparseMatrix left) =>
+        outer.After(left) is { } middle ? inner.After(middle) : null;
+
     private ReadOnlySpan<double> Inner(ReadOnlySpan<double> x)
     {
         if (_slice is not null)
@@ -70,14 +84,19 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
             return x.Slice(_slice.Offset, _slice.Rows);
         }
 
-        inner.Apply(x, _forward);
+        inner.Apply(x, _forward ??= new double[inner.Rows]);
         return _forward;
     }
 
     private Span<double> Target(Span<double> result)
     {
-        Array.Clear(_backward);
-        return _slice is null ? _backward : result.Slice(_slice.Offset, _slice.Rows);
+        if (_slice is not null)
+        {
+            return result.Slice(_slice.Offset, _slice.Rows);
+        }
+
+        Array.Clear(_backward ??= new double[inner.Rows]);
+        return _backward;
     }
 }
 
@@ -87,6 +106,8 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
     private readonly LinearMap[] _maps = [.. maps.OrderBy(map => map.Cost)];
 
     public override long Cost { get; } = maps.Sum(map => map.Cost);
+
+    public override long Entries => maps.Sum(map => map.Entries);
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
@@ -138,12 +159,19 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
         LinearMap[] parts = [.. _maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
         return parts.Length == _maps.Length ? new SumMap(parts) : null;
     }
+
+    public override SparseMatrix? ToSparse() => SparseAlgebra.Sum(Array.ConvertAll(_maps, map => map.ToSparse()));
+
+    public override SparseMatrix? After(SparseMatrix left) =>
+        SparseAlgebra.Sum(Array.ConvertAll(_maps, map => map.After(left)));
 }
 
 /// <summary>The results of several maps, end to end.</summary>
 internal sealed class StackMap(LinearMap[] maps) : LinearMap(maps.Sum(map => map.Rows), maps[0].Columns)
 {
     public override long Cost { get; } = maps.Sum(map => map.Cost);
+
+    public override long Entries => maps.Sum(map => map.Entries);
 
     public override bool IsStencil { get; } = Array.TrueForAll(maps, map => map.IsStencil);
 
@@ -154,7 +182,7 @@ internal sealed class StackMap(LinearMap[] maps) : LinearMap(maps.Sum(map => map
         foreach (LinearMap map in maps)
         {
             Span<double> part = result;
-            int first = transposed ? start : Entries.Narrow(start, ref part, offset, map.Rows);
+            int first = transposed ? start : Stretches.Narrow(start, ref part, offset, map.Rows);
             map.AddStretch(transposed ? v.Slice(offset, map.Rows) : v, first, part, transposed);
             offset += map.Rows;
         }
@@ -183,6 +211,9 @@ internal sealed class StackMap(LinearMap[] maps) : LinearMap(maps.Sum(map => map
         LinearMap[] parts = [.. maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
         return parts.Length == maps.Length ? new StackMap(parts) : null;
     }
+
+    public override SparseMatrix? ToSparse() =>
+        SparseAlgebra.Stack(Array.ConvertAll(maps, map => map.ToSparse()), Columns);
 }
 
 /// <summary>The map to zero, which stands for a constant part of an affine expression.</summary>
@@ -190,15 +221,13 @@ internal sealed class ZeroMap(int rows, int columns) : LinearMap(rows, columns)
 {
     public override long Cost => 0;
 
-    public override void Add(ReadOnlySpan<double> x, Span<double> result)
-    {
-    }
+    public override void Add(ReadOnlySpan<double> x, Span<double> result) { }
 
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result)
-    {
-    }
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) { }
 
     public override LinearMap Magnitude(int power) => this;
+
+    public override SparseMatrix ToSparse() => SparseAlgebra.Empty(Rows, Columns);
 }
 
 /// <summary>One map applied to each row of a matrix: X ↦ X Kᵀ.</summary>
@@ -222,5 +251,8 @@ internal sealed class RowwiseMap(LinearMap map, int count) : LinearMap(count * m
         }
     }
 
-    public override LinearMap? Magnitude(int power) => map.Magnitude(power) is { } each ? new RowwiseMap(each, count) : null;
+    public override LinearMap? Magnitude(int power) =>
+        map.Magnitude(power) is { } each ? new RowwiseMap(each, count) : null;
+
+    public override SparseMatrix? ToSparse() => SparseAlgebra.WithIdentity(map.ToSparse(), count, identityFirst: true);
 }

@@ -3,19 +3,23 @@ namespace Bregman.Core.Operators;
 /// <summary>Products with a dense matrix of finite entries.</summary>
 internal sealed class DenseMap(DenseMatrix matrix) : DenseMap<Entry.Plain>(matrix)
 {
-    public override LinearMap Magnitude(int power) => power == 2 ? new DenseMap<Entry.Squared>(Stored) : new DenseMap<Entry.Absolute>(Stored);
+    public override LinearMap Magnitude(int power) =>
+        power == 2 ? new DenseMap<Entry.Squared>(Stored) : new DenseMap<Entry.Absolute>(Stored);
 
     public override bool TryAddRow(int row, double scale, Span<double> result)
     {
         Vec.Add(scale, Stored.Row(row), result);
         return true;
     }
+
+    public override SparseMatrix? ToSparse() => SparseAlgebra.Of(Stored);
 }
 
 /// <summary>What is made of each entry of a matrix as it is read.</summary>
 internal interface IEntry
 {
-    static abstract T Of<T>(T a) where T : unmanaged, IPack<T>;
+    static abstract T Of<T>(T a)
+        where T : unmanaged, IPack<T>;
 }
 
 internal static class Entry
@@ -23,23 +27,28 @@ internal static class Entry
     public readonly struct Plain : IEntry
     {
         [MethodImpl(Hot.Inline)]
-        public static T Of<T>(T a) where T : unmanaged, IPack<T> => a;
+        public static T Of<T>(T a)
+            where T : unmanaged, IPack<T> => a;
     }
 
     public readonly struct Absolute : IEntry
     {
         [MethodImpl(Hot.Inline)]
-        public static T Of<T>(T a) where T : unmanaged, IPack<T> => T.Abs(a);
+        public static T Of<T>(T a)
+            where T : unmanaged, IPack<T> => T.Abs(a);
     }
 
     public readonly struct Squared : IEntry
     {
         [MethodImpl(Hot.Inline)]
-        public static T Of<T>(T a) where T : unmanaged, IPack<T> => a * a;
+        public static T Of<T>(T a)
+            where T : unmanaged, IPack<T> => a * a;
     }
 }
 
-/// <summary>Loops run past the end of a row into the next, where the padding of x is zero and that of g is ignored.</summary>
+/// <summary>
+/// Loops run past the end of a row into the next, where the padding of x is zero and that of g is ignored.
+/// </summary>
 internal unsafe class DenseMap<TEntry>(DenseMatrix matrix) : StoredMap(matrix)
     where TEntry : struct, IEntry
 {
@@ -52,10 +61,22 @@ internal unsafe class DenseMap<TEntry>(DenseMatrix matrix) : StoredMap(matrix)
 
     public override LinearMap? Magnitude(int power) => null;
 
-    protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) =>
-        Hot.Wide ? SweepRows<WidePack>(start, end, x, z, pass, y, g) : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
+    protected override double SweepRows(
+        int start,
+        int end,
+        double* x,
+        double* z,
+        RowPass? pass,
+        double* y,
+        double* g
+    ) =>
+        Hot.Wide
+            ? SweepRows<WidePack>(start, end, x, z, pass, y, g)
+            : SweepRows<PortablePack>(start, end, x, z, pass, y, g);
 
-    /// <summary>Kᵀy runs backwards over a block, so it begins with what K x has just left in the first-level cache.</summary>
+    /// <summary>
+    /// Kᵀy runs backwards over a block, so it begins with what K x has just left in the first-level cache.
+    /// </summary>
     [MethodImpl(Hot.Loop)]
     private double SweepRows<T>(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g)
         where T : unmanaged, IPack<T>
@@ -87,14 +108,20 @@ internal unsafe class DenseMap<TEntry>(DenseMatrix matrix) : StoredMap(matrix)
     }
 
     [MethodImpl(Hot.Inline)]
-    private static T Read<T>(double* a) where T : unmanaged, IPack<T> => TEntry.Of(T.Load(a));
+    private static T Read<T>(double* a)
+        where T : unmanaged, IPack<T> => TEntry.Of(T.Load(a));
 
     [MethodImpl(Hot.Inline)]
     private static void Forward<T>(double* a, nint n, int count, double* x, double* z)
         where T : unmanaged, IPack<T>
     {
-        T s0 = default, s1 = default, s2 = default, s3 = default;
-        nint r1 = count > 1 ? n : 0, r2 = count > 2 ? 2 * n : 0, r3 = count > 3 ? 3 * n : 0;
+        T s0 = default,
+            s1 = default,
+            s2 = default,
+            s3 = default;
+        nint r1 = count > 1 ? n : 0,
+            r2 = count > 2 ? 2 * n : 0,
+            r3 = count > 3 ? 3 * n : 0;
         for (double* stop = x + n; x < stop; x += T.Width, a += T.Width)
         {
             T v = T.Load(x);
@@ -126,13 +153,25 @@ internal unsafe class DenseMap<TEntry>(DenseMatrix matrix) : StoredMap(matrix)
     private static void Backward<T>(double* b, nint n, int count, double* y, double* g)
         where T : unmanaged, IPack<T>
     {
-        T y0 = T.Splat(y[0]), y1 = T.Splat(count > 1 ? y[1] : 0), y2 = T.Splat(count > 2 ? y[2] : 0), y3 = T.Splat(count > 3 ? y[3] : 0);
-        nint r1 = count > 1 ? n : 0, r2 = count > 2 ? 2 * n : 0, r3 = count > 3 ? 3 * n : 0;
+        T y0 = T.Splat(y[0]),
+            y1 = T.Splat(count > 1 ? y[1] : 0),
+            y2 = T.Splat(count > 2 ? y[2] : 0),
+            y3 = T.Splat(count > 3 ? y[3] : 0);
+        nint r1 = count > 1 ? n : 0,
+            r2 = count > 2 ? 2 * n : 0,
+            r3 = count > 3 ? 3 * n : 0;
         nint last = (n - 1) & -T.Width;
         double* first = g;
         for (g += last, b += last; g >= first; g -= T.Width, b -= T.Width)
         {
-            T.Store(T.Fma(Read<T>(b + r3), y3, T.Fma(Read<T>(b + r2), y2, T.Fma(Read<T>(b + r1), y1, T.Fma(Read<T>(b), y0, T.Load(g))))), g);
+            T.Store(
+                T.Fma(
+                    Read<T>(b + r3),
+                    y3,
+                    T.Fma(Read<T>(b + r2), y2, T.Fma(Read<T>(b + r1), y1, T.Fma(Read<T>(b), y0, T.Load(g))))
+                ),
+                g
+            );
         }
     }
 }

@@ -1,32 +1,66 @@
 namespace Bregman.Core.Operators;
 
 /// <summary>
-/// Forward differences of a rows by columns array, down its columns or along its rows. The result is one shorter, or, if
-/// padded, keeps its size and ends in zeros. With a weight of 1 in place of -1 it gives the sums of neighbours.
+/// Forward differences of a rows by columns array, down its columns or along its rows. The result is one shorter, or,
+/// if padded, keeps its size and ends in zeros. With a weight of 1 in place of -1 it gives the sums of neighbours.
 /// </summary>
 internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, bool padded, double weight = -1)
-    : LinearMap(padded ? rows * columns : down ? (rows - 1) * columns : rows * (columns - 1), rows * columns), IParallelJob
+    : LinearMap(
+        padded ? rows * columns
+            : down ? (rows - 1) * columns
+            : rows * (columns - 1),
+        rows * columns
+    ),
+        IParallelJob
 {
     // Each run is a stretch in which an entry's neighbour lies a fixed distance on.
-    private readonly int _length = down ? (rows - 1) * columns : columns - 1, _distance = down ? columns : 1;
-    private double* _source, _result;
+    private readonly int _length = down ? (rows - 1) * columns : columns - 1,
+        _distance = down ? columns : 1;
+    private double* _source,
+        _result;
     private bool _transposed;
 
     public override bool IsStencil => true;
 
-    public override void Add(ReadOnlySpan<double> x, Span<double> result) => Launch(x[..Columns], result[..Rows], transposed: false);
+    public override void Add(ReadOnlySpan<double> x, Span<double> result) =>
+        Launch(x[..Columns], result[..Rows], transposed: false);
 
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Launch(y[..Rows], result[..Columns], transposed: true);
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
+        Launch(y[..Rows], result[..Columns], transposed: true);
 
     public override LinearMap Magnitude(int power) => new DifferenceMap(rows, columns, down, padded, 1);
 
     [MethodImpl(Hot.Loop)]
     public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
     {
-        fixed (double* source = v[..(transposed ? Rows : Columns)], target = result)
+        fixed (
+            double* source = v[..(transposed ? Rows : Columns)],
+                target = result
+        )
         {
             AddRange(source, target - start, start, start + result.Length, transposed);
         }
+    }
+
+    public override SparseMatrix ToSparse()
+    {
+        RowBuilder entries = new(Columns, 2 * Rows);
+        for (int j = 0; j < Columns; j++)
+        {
+            bool hasNeighbour = down ? j < _length : j % columns < _length;
+            if (hasNeighbour)
+            {
+                entries.Add(j, weight);
+                entries.Add(j + _distance, 1);
+            }
+
+            if (hasNeighbour || padded)
+            {
+                entries.EndRow();
+            }
+        }
+
+        return entries.Build();
     }
 
     public void Run(int part, int parts)
@@ -37,7 +71,8 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
 
     /// <summary>result += a + t b over [start, end).</summary>
     [MethodImpl(Hot.Inline)]
-    private static void Add<T>(double* a, T t, double* b, double* result, nint start, nint end) where T : unmanaged, IPack<T>
+    private static void Add<T>(double* a, T t, double* b, double* result, nint start, nint end)
+        where T : unmanaged, IPack<T>
     {
         nint i = start;
         for (; i + T.Width <= end; i += T.Width)
@@ -48,7 +83,11 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
         if (i < end)
         {
             int count = (int)(end - i);
-            T.StorePart(T.LoadPart(result + i, count) + T.Fma(t, T.LoadPart(b + i, count), T.LoadPart(a + i, count)), result + i, count);
+            T.StorePart(
+                T.LoadPart(result + i, count) + T.Fma(t, T.LoadPart(b + i, count), T.LoadPart(a + i, count)),
+                result + i,
+                count
+            );
         }
     }
 
@@ -64,7 +103,10 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
 
     private void Launch(ReadOnlySpan<double> source, Span<double> result, bool transposed)
     {
-        fixed (double* from = source, to = result)
+        fixed (
+            double* from = source,
+                to = result
+        )
         {
             _source = from;
             _result = to;
@@ -93,13 +135,18 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
 
     /// <summary>The entries [first, last) of the result, run by run.</summary>
     [MethodImpl(Hot.Loop)]
-    private void AddRange<T>(double* source, double* result, int first, int last, bool transposed) where T : unmanaged, IPack<T>
+    private void AddRange<T>(double* source, double* result, int first, int last, bool transposed)
+        where T : unmanaged, IPack<T>
     {
-        int wide = down ? Columns : columns, narrow = padded ? wide : _length, pitch = transposed ? wide : narrow;
+        int wide = down ? Columns : columns,
+            narrow = padded ? wide : _length,
+            pitch = transposed ? wide : narrow;
         for (int run = first / pitch; run <= (last - 1) / pitch; run++)
         {
-            int start = Math.Max(0, first - (run * pitch)), end = Math.Min(pitch, last - (run * pitch));
-            double* x = (transposed ? result : source) + (run * wide), y = (transposed ? source : result) + (run * narrow);
+            int start = Math.Max(0, first - (run * pitch)),
+                end = Math.Min(pitch, last - (run * pitch));
+            double* x = (transposed ? result : source) + (run * wide),
+                y = (transposed ? source : result) + (run * narrow);
             if (!transposed)
             {
                 Add(x + _distance, T.Splat(weight), x, y, start, Math.Min(end, _length));

@@ -10,16 +10,30 @@ namespace Bregman.Core.Operators;
 internal sealed class FourierConvolution : LinearMap
 {
     private readonly DenseMatrix _kernel;
-    private readonly int _rows, _columns, _pitch;
-    private readonly double[] _re, _im, _kernelRe, _kernelIm, _cos, _sin;
+    private readonly int _rows,
+        _columns,
+        _pitch;
+    private readonly double[] _re,
+        _im,
+        _kernelRe,
+        _kernelIm,
+        _cos,
+        _sin;
     private readonly bool _isNonnegative;
 
     public FourierConvolution(DenseMatrix kernel, int rows, int columns)
         : base(rows * columns, rows * columns)
     {
-        (_kernel, _rows, _columns, _pitch, _isNonnegative) = (kernel, rows, columns, columns + (kernel.Columns / 2), kernel.Range().Min >= 0);
+        _kernel = kernel;
+        _rows = rows;
+        _columns = columns;
+        _pitch = columns + (kernel.Columns / 2);
+        _isNonnegative = kernel.Range().Min >= 0;
         int n = checked((int)BitOperations.RoundUpToPowerOf2((ulong)(rows + (kernel.Rows / 2)) * (ulong)_pitch));
-        (_re, _im, _cos, _sin) = (new double[n], new double[n], new double[n], new double[n]);
+        _re = new double[n];
+        _im = new double[n];
+        _cos = new double[n];
+        _sin = new double[n];
         for (int half = 1; half < n; half *= 2)
         {
             for (int k = 0; k < half; k++)
@@ -36,17 +50,22 @@ internal sealed class FourierConvolution : LinearMap
             }
         }
 
+        Entries = (long)kernel.Length * Rows;
         Transform(forward: true);
-        (_kernelRe, _kernelIm) = ([.. _re], [.. _im]);
+        _kernelRe = [.. _re];
+        _kernelIm = [.. _im];
     }
 
     public override long Cost => 100L * _re.Length;
+
+    public override long Entries { get; }
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Convolve(x, result, 1);
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Convolve(y, result, -1);
 
-    public override LinearMap Magnitude(int power) => new FourierConvolution(Entries.Magnitudes(_kernel, power), _rows, _columns);
+    public override LinearMap Magnitude(int power) =>
+        new FourierConvolution(Stretches.Magnitudes(_kernel, power), _rows, _columns);
 
     [MethodImpl(Hot.Inline)]
     private static Span<Vector<double>> Packs(double[] values, int start, int length) =>
@@ -65,7 +84,10 @@ internal sealed class FourierConvolution : LinearMap
         Transform(forward: true);
         for (int k = 0; k < _re.Length; k++)
         {
-            (_re[k], _im[k]) = ((_re[k] * _kernelRe[k]) - (sense * _im[k] * _kernelIm[k]), (_im[k] * _kernelRe[k]) + (sense * _re[k] * _kernelIm[k]));
+            (_re[k], _im[k]) = (
+                (_re[k] * _kernelRe[k]) - (sense * _im[k] * _kernelIm[k]),
+                (_im[k] * _kernelRe[k]) + (sense * _re[k] * _kernelIm[k])
+            );
         }
 
         Transform(forward: false);
@@ -84,7 +106,11 @@ internal sealed class FourierConvolution : LinearMap
     [MethodImpl(Hot.Loop)]
     private void Transform(bool forward)
     {
-        for (int half = forward ? _re.Length / 2 : 1; half >= 1 && half < _re.Length; half = forward ? half / 2 : half * 2)
+        for (
+            int half = forward ? _re.Length / 2 : 1;
+            half >= 1 && half < _re.Length;
+            half = forward ? half / 2 : half * 2
+        )
         {
             for (int start = 0; start < _re.Length; start += 2 * half)
             {
@@ -106,25 +132,37 @@ internal sealed class FourierConvolution : LinearMap
     [MethodImpl(Hot.Inline)]
     private void Butterfly(int a, int half, double c, double s, bool forward)
     {
-        double ar = _re[a], ai = _im[a], br = _re[a + half], bi = _im[a + half];
+        double ar = _re[a],
+            ai = _im[a],
+            br = _re[a + half],
+            bi = _im[a + half];
         if (!forward)
         {
             (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));
         }
 
-        (_re[a], _im[a], br, bi) = (ar + br, ai + bi, ar - br, ai - bi);
+        _re[a] = ar + br;
+        _im[a] = ai + bi;
+        br = ar - br;
+        bi = ai - bi;
         (_re[a + half], _im[a + half]) = forward ? ((br * c) - (bi * s), (bi * c) + (br * s)) : (br, bi);
     }
 
     [MethodImpl(Hot.Inline)]
     private void Butterflies(int start, int half, bool forward)
     {
-        Span<Vector<double>> ar = Packs(_re, start, half), ai = Packs(_im, start, half), lr = Packs(_re, start + half, half),
+        Span<Vector<double>> ar = Packs(_re, start, half),
+            ai = Packs(_im, start, half),
+            lr = Packs(_re, start + half, half),
             li = Packs(_im, start + half, half);
-        Span<Vector<double>> cos = Packs(_cos, half, half), sin = Packs(_sin, half, half);
+        Span<Vector<double>> cos = Packs(_cos, half, half),
+            sin = Packs(_sin, half, half);
         for (int k = 0; k < ar.Length; k++)
         {
-            Vector<double> c = cos[k], s = sin[k], br = lr[k], bi = li[k];
+            Vector<double> c = cos[k],
+                s = sin[k],
+                br = lr[k],
+                bi = li[k];
             if (!forward)
             {
                 (br, bi) = ((br * c) + (bi * s), (bi * c) - (br * s));

@@ -1,6 +1,8 @@
 namespace Bregman.Core.Operators;
 
-/// <summary>Verified upper bounds on the largest eigenvalue of M = Σ Kᵀ diag(w) K + Q, with the round-off accounted for.</summary>
+/// <summary>
+/// Verified upper bounds on the largest eigenvalue of M = Σ Kᵀ diag(w) K + Q, with the round-off accounted for.
+/// </summary>
 internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts, LinearMap? rest)
 {
     private const int MaxOrder = 2500;
@@ -9,7 +11,8 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// <summary>How the bound was verified, in words.</summary>
     public string Method { get; private set; } = "the Collatz-Wielandt bound on the absolute entries";
 
-    private double RoundOff => 4 * ScalarMath.Epsilon * (n + 8 + (rest?.Cost ?? 0) + parts.Sum(part => (double)part.Map.Rows));
+    private double RoundOff =>
+        4 * ScalarMath.Epsilon * (n + 8 + (rest?.Cost ?? 0) + parts.Sum(part => (double)part.Map.Rows));
 
     public static GramBound Of(LinearMap map) => new(map.Columns, [(map, Vec.Filled(map.Rows, 1))], null);
 
@@ -26,10 +29,17 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         }
 
         double coarse = ByMagnitudes();
-        return n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
+        return n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork
+            ? Math.Min(coarse, ByCholesky(coarse))
+            : coarse;
     }
 
-    private static void Multiply((LinearMap Map, double[] Weights)[] parts, double[][] images, double[] v, double[] result)
+    private static void Multiply(
+        (LinearMap Map, double[] Weights)[] parts,
+        double[][] images,
+        double[] v,
+        double[] result
+    )
     {
         for (int k = 0; k < parts.Length; k++)
         {
@@ -48,19 +58,24 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
             return double.PositiveInfinity;
         }
 
-        (LinearMap, double[])[] sizes = Array.ConvertAll(parts, part => (part.Map.Magnitude(1)!, Array.ConvertAll(part.Weights, Math.Abs)));
+        (LinearMap, double[])[] sizes = Array.ConvertAll(parts, part =>
+            (part.Map.Magnitude(1)!, Array.ConvertAll(part.Weights, Math.Abs))
+        );
         double[][] images = Array.ConvertAll(parts, part => new double[part.Map.Rows]);
-        double[] v = Vec.Filled(n, 1), next = new double[n];
+        double[] v = Vec.Filled(n, 1),
+            next = new double[n];
         double best = double.PositiveInfinity;
         for (int round = 0; round < 30 && best > 0; round++)
         {
             Array.Clear(next);
             Multiply(sizes, images, v, next);
             restSizes?.Add(v, next);
-            double top = Vec.MaxAbs(next), ratio = 0;
+            double top = Vec.MaxAbs(next),
+                ratio = 0;
             for (int j = 0; j < n; j++)
             {
-                (ratio, v[j]) = (Math.Max(ratio, next[j] / v[j]), (next[j] / top) + 1e-12);
+                ratio = Math.Max(ratio, next[j] / v[j]);
+                v[j] = (next[j] / top) + 1e-12;
             }
 
             best = Math.Min(best, ratio);
@@ -75,7 +90,10 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// </summary>
     private double ByCholesky(double coarse)
     {
-        double[] entries = new double[n * n], factor = new double[n * n], unit = new double[n], column = new double[n];
+        double[] entries = new double[n * n],
+            factor = new double[n * n],
+            unit = new double[n],
+            column = new double[n];
         double[][] images = Array.ConvertAll(parts, part => new double[part.Map.Rows]);
         for (int j = 0; j < n; j++)
         {
@@ -88,7 +106,8 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         }
 
         DenseMap matrix = new(DenseMatrix.Of(n, n, entries));
-        double estimate = Lanczos.Largest(n, (v, result) => matrix.Apply(v, result), 150), size = Vec.Norm(entries);
+        double estimate = Lanczos.Largest(n, (v, result) => matrix.Apply(v, result), 150),
+            size = Vec.Norm(entries);
         if (size == 0)
         {
             return RoundOff * (double.IsFinite(coarse) ? coarse : 0);

@@ -1,12 +1,15 @@
 namespace Bregman.Core.Operators;
 
-/// <summary>w ↦ Pᵀ diag(w) Q, without forming the diagonal matrix. Where P is Q, half of the product is enough.</summary>
+/// <summary>
+/// w ↦ Pᵀ diag(w) Q, without forming the diagonal matrix. Where P is Q, half of the product is enough.
+/// </summary>
 internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p.Columns * q.Columns, p.Rows)
 {
     /// <summary>The rows of P y that are held at once.</summary>
     private const int Batch = 768;
 
-    private readonly DenseMatrix _rows = new(Math.Min(Batch, q.Rows), q.Columns), _half = new(p == q ? q.Columns : 0, q.Columns);
+    private readonly DenseMatrix _rows = new(Math.Min(Batch, q.Rows), q.Columns),
+        _half = new(p == q ? q.Columns : 0, q.Columns);
     private readonly MatrixProduct _product = new();
 
     public override long Cost => (long)Rows * Columns;
@@ -18,10 +21,20 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
     {
         int n = q.Columns;
         _half.Values.Clear();
-        fixed (double* weights = x[..Columns], target = result[..Rows])
+        fixed (
+            double* weights = x[..Columns],
+                target = result[..Rows]
+        )
         {
-            _product.Add(1, new View(p.Pointer, 1, p.Columns), weights, new View(q.Pointer, n, 1),
-                new View(IsSymmetric ? _half.Pointer : target, n, 1), (p.Columns, Columns, n), IsSymmetric);
+            _product.Add(
+                1,
+                new View(p.Pointer, 1, p.Columns),
+                weights,
+                new View(q.Pointer, n, 1),
+                new View(IsSymmetric ? _half.Pointer : target, n, 1),
+                (p.Columns, Columns, n),
+                IsSymmetric ? Triangle.Lower : Triangle.Both
+            );
         }
 
         double* half = _half.Pointer;
@@ -50,5 +63,27 @@ internal sealed unsafe class GramMap(DenseMatrix p, DenseMatrix q) : LinearMap(p
     }
 
     public override LinearMap Magnitude(int power) =>
-        Entries.Magnitudes(p, power) is var left ? new GramMap(left, IsSymmetric ? left : Entries.Magnitudes(q, power)) : this;
+        Stretches.Magnitudes(p, power) is var left
+            ? new GramMap(left, IsSymmetric ? left : Stretches.Magnitudes(q, power))
+            : this;
+
+    [MethodImpl(Hot.Loop)]
+    public override SparseMatrix? ToSparse()
+    {
+        if (Cost > SparseAlgebra.MaxEntries)
+        {
+            return null;
+        }
+
+        DenseMatrix entries = new(Rows, Columns) { IsChanging = p.IsChanging || q.IsChanging };
+        for (int row = 0; row < Rows; row++)
+        {
+            for (int k = 0; k < Columns; k++)
+            {
+                entries[(row * Columns) + k] = p.Row(k)[row / q.Columns] * q.Row(k)[row % q.Columns];
+            }
+        }
+
+        return SparseAlgebra.Of(entries);
+    }
 }

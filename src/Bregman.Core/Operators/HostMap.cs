@@ -3,7 +3,8 @@ namespace Bregman.Core.Operators;
 /// <summary>The host's own operator.</summary>
 internal sealed class HostMap(ILinearOperator host) : LinearMap(host.Rows, host.Columns)
 {
-    private readonly double[] _image = new double[host.Rows], _back = new double[host.Columns];
+    private readonly double[] _image = new double[host.Rows],
+        _back = new double[host.Columns];
 
     public override long Cost => 16L * (Rows + Columns);
 

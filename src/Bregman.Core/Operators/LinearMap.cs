@@ -10,15 +10,22 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     /// <summary>About how many multiplications a product takes.</summary>
     public virtual long Cost => Math.Max(Rows, Columns);
 
+    /// <summary>About how many of its entries are not zero.</summary>
+    public virtual long Entries => Cost;
+
     /// <summary>Whether <see cref="AddStretch"/> is implemented.</summary>
     public virtual bool IsStencil => false;
 
-    public static LinearMap Of(Matrix matrix) => matrix switch
-    {
-        Sharing.SharedMatrix shared => new Sharing.SharedMap(shared, Of(shared.Local)),
-        SparseMatrix sparse => new SparseMap(sparse),
-        _ => new DenseMap(matrix.ToDense()),
-    };
+    /// <summary>Whether its entries follow the unknowns, so that its zeros belong to its sparse pattern.</summary>
+    protected virtual bool IsChanging => false;
+
+    public static LinearMap Of(Matrix matrix) =>
+        matrix switch
+        {
+            SharedMatrix shared => new SharedMap(shared, Of(shared.Local)),
+            SparseMatrix sparse => new SparseMap(sparse),
+            _ => new DenseMap(matrix.ToDense()),
+        };
 
     /// <summary>result += K x.</summary>
     public abstract void Add(ReadOnlySpan<double> x, Span<double> result);
@@ -44,11 +51,72 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
         return sum;
     }
 
-    /// <summary>result += scale times one row of K. False, for every row alike, if rows cannot be had cheaply.</summary>
+    /// <summary>
+    /// result += scale times one row of K. False, for every row alike, if rows cannot be had cheaply.
+    /// </summary>
     public virtual bool TryAddRow(int row, double scale, Span<double> result) => false;
 
-    /// <summary>Adds the entries of K v, or of Kᵀv, from <paramref name="start"/> on. Several threads may call it at once.</summary>
-    public virtual void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed) => throw new NotSupportedException();
+    /// <summary>
+    /// Adds the entries of K v, or of Kᵀv, from <paramref name="start"/> on. Several threads may call it at once.
+    /// </summary>
+    public virtual void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed) =>
+        throw new NotSupportedException();
+
+    /// <summary>
+    /// The entries of K; null if they are too many. A map known only by its products is read off column by column.
+    /// </summary>
+    public virtual SparseMatrix? ToSparse()
+    {
+        if ((double)Columns * Math.Max(Cost, Rows) > SparseAlgebra.MaxEntries)
+        {
+            return null;
+        }
+
+        DenseMatrix transposed = new(Columns, Rows) { IsChanging = IsChanging };
+        double[] unit = new double[Columns];
+        for (int j = 0; j < Columns; j++)
+        {
+            unit[j] = 1;
+            Add(unit, transposed.Row(j));
+            unit[j] = 0;
+        }
+
+        return SparseAlgebra.Of(transposed)?.Transposed();
+    }
+
+    /// <summary>The product of a sparse matrix with K. Selections do this without forming their own entries.</summary>
+    public virtual SparseMatrix? After(SparseMatrix left) => SparseAlgebra.Product(left, ToSparse());
+
+    /// <summary>
+    /// Adds |K| v for a nonnegative v: the size of the numbers that are summed in each row. Where the entries are
+    /// unknown, products with random signs give sizes that are never above the true ones.
+    /// </summary>
+    public void AddSizes(ReadOnlySpan<double> v, Span<double> result, bool transposed)
+    {
+        if (Magnitude(1) is { } sizes)
+        {
+            (transposed ? sizes.Transpose() : sizes).Add(v, result);
+            return;
+        }
+
+        const int Probes = 3;
+        double[] signed = new double[v.Length];
+        double[] image = new double[result.Length];
+        for (int probe = 0; probe < Probes; probe++)
+        {
+            Vec.Scatter(signed, probe);
+            for (int j = 0; j < v.Length; j++)
+            {
+                signed[j] = probe == 0 ? v[j] : Math.CopySign(v[j], signed[j]);
+            }
+
+            (transposed ? Transpose() : this).Apply(signed, image);
+            for (int i = 0; i < image.Length; i++)
+            {
+                result[i] += Math.Abs(image[i]) / Probes;
+            }
+        }
+    }
 
     public void Apply(ReadOnlySpan<double> x, Span<double> result)
     {
@@ -68,6 +136,8 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     {
         public override long Cost => map.Cost;
 
+        public override long Entries => map.Entries;
+
         public override void Add(ReadOnlySpan<double> x, Span<double> result) => map.AddTranspose(x, result);
 
         public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => map.Add(y, result);
@@ -75,5 +145,20 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
         public override LinearMap? Magnitude(int power) => map.Magnitude(power)?.Transpose();
 
         public override LinearMap Transpose() => map;
+
+        public override SparseMatrix? ToSparse() => map.ToSparse()?.Transposed();
+    }
+
+    /// <summary>An estimate of ‖K‖² from below, by some steps of Lanczos's method.</summary>
+    public double SquaredNorm(int steps)
+    {
+        double[] image = new double[Rows];
+        void Multiply(double[] v, double[] result)
+        {
+            Apply(v, image);
+            ApplyTranspose(image, result);
+        }
+
+        return Lanczos.Largest(Columns, Multiply, steps);
     }
 }

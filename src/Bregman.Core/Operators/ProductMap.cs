@@ -33,5 +33,8 @@ internal sealed class ProductMap(DenseMatrix a, bool onLeft, int count)
         }
     }
 
-    public override LinearMap Magnitude(int power) => new ProductMap(Entries.Magnitudes(a, power), onLeft, count);
+    public override LinearMap Magnitude(int power) => new ProductMap(Stretches.Magnitudes(a, power), onLeft, count);
+
+    public override SparseMatrix? ToSparse() =>
+        SparseAlgebra.WithIdentity(onLeft ? SparseAlgebra.Of(a) : SparseAlgebra.Of(a)?.Transposed(), count, !onLeft);
 }

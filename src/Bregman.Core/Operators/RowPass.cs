@@ -1,6 +1,8 @@
 namespace Bregman.Core.Operators;
 
-/// <summary>What happens between K x and Kᵀy: each entry of the output depends on the same entry of the input.</summary>
+/// <summary>
+/// What happens between K x and Kᵀy: each entry of the output depends on the same entry of the input.
+/// </summary>
 internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParallelJob
 {
     private double[] _sums = [0];

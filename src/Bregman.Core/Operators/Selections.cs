@@ -11,13 +11,14 @@ internal sealed class SliceMap(int offset, int length, int columns) : LinearMap(
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Vec.Add(1, x.Slice(Offset, Rows), result);
 
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Vec.Add(1, y, result.Slice(Offset, Rows));
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
+        Vec.Add(1, y, result.Slice(Offset, Rows));
 
     public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
     {
         if (transposed)
         {
-            int first = Entries.Narrow(start, ref result, Offset, Rows);
+            int first = Stretches.Narrow(start, ref result, Offset, Rows);
             Vec.Add(1, v.Slice(first, result.Length), result);
         }
         else
@@ -33,9 +34,19 @@ internal sealed class SliceMap(int offset, int length, int columns) : LinearMap(
     }
 
     public override LinearMap Magnitude(int power) => this;
+
+    public override SparseMatrix ToSparse() => SparseAlgebra.Selection(SparseAlgebra.Sequence(Offset, Rows), Columns);
+
+    public override SparseMatrix After(SparseMatrix left)
+    {
+        int[] shifted = Offset == 0 ? left.Indices : Array.ConvertAll(left.Indices, j => j + Offset);
+        return new SparseMatrix(left.Rows, Columns, left.Starts, shifted, left.Values);
+    }
 }
 
-/// <summary>Entries picked by index: subscripts, transposes and broadcasts. Its transpose gives sums and diagonal matrices.</summary>
+/// <summary>
+/// Entries picked by index: subscripts, transposes and broadcasts. Its transpose gives sums and diagonal matrices.
+/// </summary>
 internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.Length, columns)
 {
     public override long Cost => Rows;
@@ -65,6 +76,8 @@ internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.
     }
 
     public override LinearMap Magnitude(int power) => this;
+
+    public override SparseMatrix ToSparse() => SparseAlgebra.Selection(indices, Columns);
 }
 
 /// <summary>Multiplies each entry by its own factor, or all by the same where there is one factor.</summary>
@@ -92,16 +105,42 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
         return true;
     }
 
-    public override LinearMap Magnitude(int power) => new ScaleMap(Entries.Magnitudes(factors, power), Rows);
+    public override LinearMap Magnitude(int power) => new ScaleMap(Stretches.Magnitudes(factors, power), Rows);
+
+    public override SparseMatrix ToSparse() => After(SparseAlgebra.Selection(SparseAlgebra.Sequence(0, Rows), Rows));
+
+    [MethodImpl(Hot.Loop)]
+    public override SparseMatrix After(SparseMatrix left)
+    {
+        RowBuilder rows = new(Columns, factors.Length == 1 ? left.Count : Math.Min(left.Count, 1024));
+        for (int i = 0; i < left.Rows; i++)
+        {
+            for (int p = left.Starts[i]; p < left.Starts[i + 1]; p++)
+            {
+                double factor = FactorAt(left.Indices[p]);
+                if (factor != 0 || factors.IsChanging)
+                {
+                    rows.Add(left.Indices[p], factor * left.Values[p]);
+                }
+            }
+
+            rows.EndRow();
+        }
+
+        return rows.Build();
+    }
 }
 
-internal static class Entries
+internal static class Stretches
 {
-    /// <summary>Narrows a stretch to its part within a run of entries, and returns that part's place in the run.</summary>
+    /// <summary>
+    /// Narrows a stretch to its part within a run of entries, and returns that part's place in the run.
+    /// </summary>
     [MethodImpl(Hot.Inline)]
     public static int Narrow(int start, ref Span<double> stretch, int offset, int length)
     {
-        int first = Math.Max(start, offset), count = Math.Min(start + stretch.Length, offset + length) - first;
+        int first = Math.Max(start, offset),
+            count = Math.Min(start + stretch.Length, offset + length) - first;
         stretch = count > 0 ? stretch.Slice(first - start, count) : default;
         return count > 0 ? first - offset : 0;
     }

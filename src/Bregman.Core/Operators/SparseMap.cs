@@ -13,7 +13,11 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
 
     public override long Cost => 3L * matrix.Count;
 
+    public override long Entries => matrix.Count;
+
     public override LinearMap? Magnitude(int exponent) => power == 0 ? new SparseMap(matrix, exponent) : null;
+
+    public override SparseMatrix? ToSparse() => power == 0 && matrix.Count <= SparseAlgebra.MaxEntries ? matrix : null;
 
     /// <summary>Parts hold equal numbers of entries, not of rows.</summary>
     protected override int RowAt(double share)
@@ -22,19 +26,31 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
         return found < 0 ? ~found : found;
     }
 
-    protected override double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g) => power switch
-    {
-        0 => SweepRows<Plain>(start, end, x, z, pass, y, g),
-        1 => SweepRows<Absolute>(start, end, x, z, pass, y, g),
-        _ => SweepRows<Squared>(start, end, x, z, pass, y, g),
-    };
+    protected override double SweepRows(
+        int start,
+        int end,
+        double* x,
+        double* z,
+        RowPass? pass,
+        double* y,
+        double* g
+    ) =>
+        power switch
+        {
+            0 => SweepRows<Plain>(start, end, x, z, pass, y, g),
+            1 => SweepRows<Absolute>(start, end, x, z, pass, y, g),
+            _ => SweepRows<Squared>(start, end, x, z, pass, y, g),
+        };
 
     [MethodImpl(Hot.Loop)]
     private double SweepRows<T>(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g)
         where T : struct, IEntry
     {
         double sum = 0;
-        fixed (int* starts = matrix.Starts, columns = matrix.Indices)
+        fixed (
+            int* starts = matrix.Starts,
+                columns = matrix.Indices
+        )
         fixed (double* values = matrix.Values)
         {
             for (int top = start; top < end; top += Block)
@@ -42,8 +58,12 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
                 int bottom = Math.Min(end, top + Block);
                 for (int i = top; i < bottom && z != null; i++)
                 {
-                    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-                    nint k = starts[i], stop = starts[i + 1];
+                    double s0 = 0,
+                        s1 = 0,
+                        s2 = 0,
+                        s3 = 0;
+                    nint k = starts[i],
+                        stop = starts[i + 1];
                     for (; k + 3 < stop; k += 4)
                     {
                         s0 += T.Of(values[k]) * x[columns[k]];

@@ -10,18 +10,24 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     /// <summary>The bytes that a thread can count on in its second-level and third-level caches.</summary>
     private static readonly double[] Caches = [0.75e6, 11e6];
     private readonly DenseMatrix _x = new(matrix.Columns, 1);
-    private readonly double _bytes = matrix is SparseMatrix sparse ? 12.0 * sparse.Count : 8.0 * matrix.Rows * matrix.Columns;
+    private readonly double _bytes = matrix is SparseMatrix sparse
+        ? 12.0 * sparse.Count
+        : 8.0 * matrix.Rows * matrix.Columns;
     private DenseMatrix[] _partials = [];
     private double[] _sums = [];
     private int[] _starts = [];
-    private int _parts, _runs;
+    private int _parts,
+        _runs;
     private bool _backwards;
-    private double* _z, _y;
+    private double* _z,
+        _y;
     private RowPass? _pass;
 
-    public sealed override void Add(ReadOnlySpan<double> x, Span<double> result) => Launch(x, result, null, default, default);
+    public sealed override void Add(ReadOnlySpan<double> x, Span<double> result) =>
+        Launch(x, result, null, default, default);
 
-    public sealed override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Launch(default, default, null, y, result);
+    public sealed override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
+        Launch(default, default, null, y, result);
 
     public sealed override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result) =>
         Launch(x, pass.Input.Values, pass, pass.Output.Values, result);
@@ -50,11 +56,19 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     /// <summary>The row before which a share of the entries lies.</summary>
     protected virtual int RowAt(double share) => Math.Min(Rows, Hot.Padded((int)(Rows * share)));
 
-    /// <summary>For a range of rows: z += K x, then the pass, then g += Kᵀy, skipping what is null. x and g are padded.</summary>
+    /// <summary>
+    /// For a range of rows: z += K x, then the pass, then g += Kᵀy, skipping what is null. x and g are padded.
+    /// </summary>
     protected abstract double SweepRows(int start, int end, double* x, double* z, RowPass? pass, double* y, double* g);
 
     [MethodImpl(Hot.Loop)]
-    private double Launch(ReadOnlySpan<double> x, Span<double> z, RowPass? pass, ReadOnlySpan<double> y, Span<double> result)
+    private double Launch(
+        ReadOnlySpan<double> x,
+        Span<double> z,
+        RowPass? pass,
+        ReadOnlySpan<double> y,
+        Span<double> result
+    )
     {
         int parts = Team.PartsFor(Cost);
         if (_parts != parts)
@@ -63,11 +77,15 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
         }
 
         x.CopyTo(_x.Values);
-        fixed (double* pz = z.IsEmpty ? z : z[..Rows], py = y.IsEmpty ? y : y[..Rows])
+        fixed (
+            double* pz = z.IsEmpty ? z : z[..Rows],
+                py = y.IsEmpty ? y : y[..Rows]
+        )
         {
             _z = pz;
             _y = py;
-            (_pass, _backwards) = (pass, !_backwards);
+            _pass = pass;
+            _backwards = !_backwards;
             Team.Run(this, parts);
         }
 
@@ -83,10 +101,20 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
     {
         // A run must be much larger than the sum that it adds.
         double bytes = _bytes / parts;
-        double[] ends = [.. Caches.Where(cache => bytes > 1.3 * cache && cache > 400.0 * Columns).Select(cache => Math.Min(0.5, cache / bytes))];
+        double[] ends =
+        [
+            .. Caches
+                .Where(cache => bytes > 1.3 * cache && cache > 400.0 * Columns)
+                .Select(cache => Math.Min(0.5, cache / bytes)),
+        ];
         double[] cuts = [.. ends.Concat(ends.Reverse().Select(end => 1 - end)).Prepend(0).Distinct()];
-        (_parts, _runs) = (parts, cuts.Length);
-        _starts = [.. Enumerable.Range(0, parts).SelectMany(part => cuts.Select(cut => RowAt((part + cut) / parts))), Rows];
+        _parts = parts;
+        _runs = cuts.Length;
+        _starts =
+        [
+            .. Enumerable.Range(0, parts).SelectMany(part => cuts.Select(cut => RowAt((part + cut) / parts))),
+            Rows,
+        ];
         _starts[0] = 0;
         _sums = new double[parts * _runs];
         _partials = Array.ConvertAll(_sums, _ => new DenseMatrix(Columns, 1));

@@ -3,6 +3,8 @@ namespace Bregman.Core.Sets;
 /// <summary>‖x‖₂ ≤ radius.</summary>
 internal sealed class Ball(int dimension, double radius) : ConvexSet(dimension)
 {
+    public double Radius => radius;
+
     public override bool IgnoresSigns => true;
 
     public override void Project(Span<double> x)

@@ -17,31 +17,63 @@ internal abstract class ConvexSet(int dimension) : IConvexSet
 
     public virtual bool IsConvex => true;
 
-    /// <summary>Whether changing the sign of an entry keeps a point in the set, so that shrinking and then projecting is exact.</summary>
+    /// <summary>
+    /// Whether changing the sign of an entry keeps a point in the set, so that shrinking and then projecting is exact.
+    /// </summary>
     public virtual bool IgnoresSigns => false;
 
     /// <summary>Overwrites x with the nearest point of the set.</summary>
     public abstract void Project(Span<double> x);
 
-    /// <summary>The supremum of ⟨y, ·⟩. Where it is finite, a point that attains it goes to <paramref name="point"/> unless that is empty.</summary>
+    /// <summary>
+    /// The supremum of ⟨y, ·⟩. Where it is finite, a point that attains it goes to <paramref name="point"/> unless that
+    /// is empty.
+    /// </summary>
     public abstract double Support(ReadOnlySpan<double> y, Span<double> point);
 
     public void Maximize(ReadOnlySpan<double> direction, Span<double> point) => Support(direction, point);
 
-    /// <summary>A convex measure of x that is positive outside the set, and negative in its interior if it has one.</summary>
+    /// <summary>
+    /// A convex measure of x that is positive outside the set, and negative in its interior if it has one.
+    /// </summary>
     public abstract double Excess(ReadOnlySpan<double> x);
+
+    /// <summary>
+    /// Whether x is in the set but for a given slack in each entry. By default the slack counts by its norm.
+    /// </summary>
+    public virtual bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack) => Excess(x) <= Vec.Norm(slack);
+
+    /// <summary>
+    /// For a cone that is its own dual, whether ⟨y, ·⟩ is nonnegative on it, but for a slack in each entry.
+    /// </summary>
+    public virtual bool IsInDual(ReadOnlySpan<double> y, ReadOnlySpan<double> slack) => Contains(y, slack);
+
+    /// <summary>
+    /// For a cone, moves y to a point at which the support function is zero. By default that is the nearest.
+    /// </summary>
+    public virtual void MoveIntoPolar(Span<double> y)
+    {
+        y.CopyTo(_probe ??= new double[Dimension]);
+        Project(_probe);
+        Vec.Subtract(y, _probe, y);
+    }
+
+    /// <summary>A box of directions along which the set is never left. It need not hold them all.</summary>
+    public virtual Box BoxOfRays() => new(Dimension, 0, 0);
 
     /// <summary>A θ that brings (1 - θ) y into the set; 1 or more if the origin is not inside.</summary>
     public double ShareOutside(ReadOnlySpan<double> y)
     {
-        double excess = Excess(y), depth = -Excess(new double[Dimension]);
+        double excess = Excess(y),
+            depth = -Excess(new double[Dimension]);
         return depth > 0 ? Math.Max(0, excess / (excess + depth)) + (64 * ScalarMath.Epsilon) : 2;
     }
 
     /// <summary>The largest norm in a bounded set. By default its extreme points are taken to be alike.</summary>
     public virtual double Reach()
     {
-        double[] probe = new double[Dimension], point = new double[Dimension];
+        double[] probe = new double[Dimension],
+            point = new double[Dimension];
         Vec.Scatter(probe, 1);
         probe[0] = 1;
         Support(probe, point);

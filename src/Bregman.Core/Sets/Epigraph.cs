@@ -1,10 +1,15 @@
 namespace Bregman.Core.Sets;
 
-/// <summary>The cone in which the last entry is at least the norm of the rest, for the norm whose dual ball is given.</summary>
+/// <summary>
+/// The cone in which the last entry is at least the norm of the rest, for the norm whose dual ball is given.
+/// </summary>
 internal sealed class Epigraph(ConvexSet dual) : ConvexSet(dual.Dimension + 1)
 {
-    private readonly Nonsmooth _norm = new(dual, isIndicator: false);
-    private readonly double[] _given = new double[dual.Dimension + 1], _shrunk = new double[dual.Dimension];
+    private readonly double[] _given = new double[dual.Dimension + 1],
+        _shrunk = new double[dual.Dimension],
+        _projected = new double[dual.Dimension];
+
+    public ConvexSet DualBall => dual;
 
     public override bool IsBounded => false;
 
@@ -32,12 +37,16 @@ internal sealed class Epigraph(ConvexSet dual) : ConvexSet(dual.Dimension + 1)
         return Vec.MaxAbs(nearest) == 0 ? 0 : double.PositiveInfinity;
     }
 
-    public override double Excess(ReadOnlySpan<double> x) => _norm.Value(x[..^1]) - x[^1];
+    public override double Excess(ReadOnlySpan<double> x) => dual.Support(x[..^1], default) - x[^1];
 
     private double Room(double step)
     {
-        _given.AsSpan(..^1).CopyTo(_shrunk);
-        _norm.Prox(_shrunk, step);
-        return _given[^1] + step - _norm.Value(_shrunk);
+        // By Moreau's identity, the norm's proximal step takes away the projection onto its dual ball.
+        Vec.Scale(1 / step, _given.AsSpan(..^1), _shrunk);
+        _shrunk.CopyTo(_projected, 0);
+        dual.Project(_projected);
+        Vec.Subtract(_shrunk, _projected, _shrunk);
+        Vec.Scale(step, _shrunk, _shrunk);
+        return _given[^1] + step - dual.Support(_shrunk, default);
     }
 }

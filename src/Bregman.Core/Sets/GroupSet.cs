@@ -6,7 +6,9 @@ namespace Bregman.Core.Sets;
 /// </summary>
 internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Dimension)
 {
-    private readonly double[] _a = new double[each.Dimension], _b = new double[each.Dimension], _c = new double[each.Dimension];
+    private readonly double[] _a = new double[each.Dimension],
+        _b = new double[each.Dimension],
+        _c = new double[each.Dimension];
 
     public int Groups { get; } = groups;
 
@@ -47,6 +49,17 @@ internal class GroupSet(int groups, ConvexSet each) : ConvexSet(groups * each.Di
         }
 
         return excess;
+    }
+
+    public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack)
+    {
+        bool isInside = true;
+        for (int i = 0; i < Groups && isInside; i++)
+        {
+            isInside = Each.Contains(Take(x, i, _a), Take(slack, i, _b));
+        }
+
+        return isInside;
     }
 
     public override void Center(Span<double> x)

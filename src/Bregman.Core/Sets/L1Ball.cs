@@ -4,7 +4,8 @@ namespace Bregman.Core.Sets;
 internal sealed class L1Ball(int dimension, double radius) : ConvexSet(dimension)
 {
     private readonly Simplex _simplex = new(dimension, radius, capped: true);
-    private readonly double[] _sizes = new double[dimension], _projected = new double[dimension];
+    private readonly double[] _sizes = new double[dimension],
+        _projected = new double[dimension];
 
     public double Radius => _simplex.Total;
 
@@ -31,6 +32,8 @@ internal sealed class L1Ball(int dimension, double radius) : ConvexSet(dimension
     }
 
     public override double Excess(ReadOnlySpan<double> x) => Vec.Sum(Sizes(x, _sizes)) - Radius;
+
+    public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack) => Excess(x) <= Vec.Sum(slack);
 
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {

@@ -46,8 +46,12 @@ internal sealed class SecondOrderCone(int dimension) : ConvexSet(dimension)
             return;
         }
 
-        double along = Vec.Dot(point[..^1], v[..^1]) / norm, shrink = projected[^1] / norm;
+        double along = Vec.Dot(point[..^1], v[..^1]) / norm,
+            shrink = projected[^1] / norm;
         v[^1] = (along + v[^1]) / 2;
         Vec.Combine(shrink, v[..^1], (v[^1] - (shrink * along)) / norm, point[..^1], v[..^1]);
     }
+
+    public override Box BoxOfRays() =>
+        new(new double[Dimension], [.. new double[Dimension - 1], double.PositiveInfinity]);
 }

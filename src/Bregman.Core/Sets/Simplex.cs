@@ -17,7 +17,9 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
         // The second round removes the round-off that a large ν leaves in the sum.
         for (int round = 0; round < 2; round++)
         {
-            double level = double.NegativeInfinity, top = double.NegativeInfinity, room = total;
+            double level = double.NegativeInfinity,
+                top = double.NegativeInfinity,
+                room = total;
             for (int i = 0; i < x.Length; i++)
             {
                 double weight = weights.IsEmpty ? 1 : weights[i];
@@ -33,13 +35,15 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
 
             while (true)
             {
-                double sum = -room, mass = 0;
+                double sum = -room,
+                    mass = 0;
                 for (int i = 0; i < x.Length; i++)
                 {
                     double weight = weights.IsEmpty ? 1 : weights[i];
                     if (weight > 0 && x[i] > level * weight && (round == 0 || x[i] > 0))
                     {
-                        (sum, mass) = (sum + x[i], mass + weight);
+                        sum = sum + x[i];
+                        mass = mass + weight;
                     }
                 }
 
@@ -106,11 +110,24 @@ internal sealed class Simplex(int dimension, double total = 1, bool capped = fal
         return Math.Max(-Vec.Range(x).Min, Capped ? over : Math.Abs(over));
     }
 
+    public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack)
+    {
+        double over = Vec.Sum(x) - Total;
+        bool isInside = (Capped ? over : Math.Abs(over)) <= Vec.Sum(slack);
+        for (int i = 0; i < x.Length; i++)
+        {
+            isInside &= x[i] >= -slack[i];
+        }
+
+        return isInside;
+    }
+
     public override void Center(Span<double> x) => x.Fill(Total / (Capped ? Dimension + 1 : Dimension));
 
     public override void Differentiate(ReadOnlySpan<double> point, ReadOnlySpan<double> projected, Span<double> v)
     {
-        double sum = 0, count = 0;
+        double sum = 0,
+            count = 0;
         for (int i = 0; i < v.Length; i++)
         {
             (sum, count) = projected[i] > 0 ? (sum + v[i], count + 1) : (sum, count);

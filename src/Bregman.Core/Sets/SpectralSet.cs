@@ -6,6 +6,10 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
     private readonly Spectrum _spectrum = new(rows, columns, symmetric);
     private readonly double[] _values = new double[values.Dimension];
 
+    public int Rows => rows;
+
+    public int Columns => columns;
+
     public ConvexSet Values { get; } = values;
 
     public bool Symmetric { get; } = symmetric;
@@ -31,7 +35,7 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
 
     public override double Support(ReadOnlySpan<double> y, Span<double> point)
     {
-        _spectrum.Decompose(y);
+        _spectrum.Decompose(y, withVectors: !point.IsEmpty);
         double value = Values.Support(_spectrum.Values, _values);
         if (!point.IsEmpty && double.IsFinite(value))
         {
@@ -44,8 +48,53 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
     /// <summary>Of the symmetric part, if the set is of symmetric matrices.</summary>
     public override double Excess(ReadOnlySpan<double> x)
     {
-        _spectrum.Decompose(x);
+        _spectrum.Decompose(x, withVectors: false);
         return Values.Excess(_spectrum.Values);
+    }
+
+    /// <summary>
+    /// A change of the entries moves the values by at most its norm, and their sum by √order times that.
+    /// </summary>
+    public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack)
+    {
+        for (int i = 0; i < rows && Symmetric; i++)
+        {
+            for (int j = 0; j < i; j++)
+            {
+                if (!(Math.Abs(x[(i * rows) + j] - x[(j * rows) + i]) <= slack[(i * rows) + j] + slack[(j * rows) + i]))
+                {
+                    return false;
+                }
+            }
+        }
+
+        return Excess(x) <= Vec.Norm(slack) * (Values is Box ? 1 : Math.Sqrt(Values.Dimension));
+    }
+
+    /// <summary>
+    /// The symmetric part must be semidefinite with the slack on its diagonal, a test that no scaling of the rows
+    /// changes.
+    /// </summary>
+    public override bool IsInDual(ReadOnlySpan<double> y, ReadOnlySpan<double> slack)
+    {
+        double[] shifted = y.ToArray();
+        for (int i = 0; i < rows; i++)
+        {
+            shifted[i * (rows + 1)] += slack[i * (rows + 1)];
+        }
+
+        return Cholesky.IsSemidefinite(shifted, rows);
+    }
+
+    public override void MoveIntoPolar(Span<double> y)
+    {
+        Vec.Scale(-1, y, y);
+        bool isInside = IsInDual(y, new double[Dimension]);
+        Vec.Scale(-1, y, y);
+        if (!isInside)
+        {
+            base.MoveIntoPolar(y);
+        }
     }
 
     public override void Center(Span<double> x)

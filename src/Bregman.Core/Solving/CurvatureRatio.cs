@@ -17,15 +17,23 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             return double.NaN;
         }
 
-        double bottom = Form(h, d, d), top = Form(f, d, d);
+        double bottom = Form(h, d, d),
+            top = Form(f, d, d);
         bool isWhole = !h.DroppedCurvature && !f.DroppedCurvature;
-        return isWhole && bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top) ? top / bottom : double.NaN;
+        return isWhole && bottom > 1e-300 && double.IsFinite(bottom) && double.IsFinite(top)
+            ? top / bottom
+            : double.NaN;
     }
 
-    /// <summary>The given points and some near the corners and far out, each with its best direction, the best first.</summary>
+    /// <summary>
+    /// The given points and some near the corners and far out, each with its best direction, the best first.
+    /// </summary>
     public List<Witness> Search(IEnumerable<double[]> hints, int points)
     {
-        IEnumerable<Witness> climbed = hints.Concat(Candidates().Take(points)).Select(x => Climb(x, 8)).OfType<Witness>();
+        IEnumerable<Witness> climbed = hints
+            .Concat(Candidates().Take(points))
+            .Select(x => Climb(x, 8))
+            .OfType<Witness>();
         List<Witness> found = [.. climbed.OrderByDescending(witness => witness.Ratio)];
         if (found.Count > 0 && Climb(found[0].Point, 60) is { } finer && finer.Ratio > found[0].Ratio)
         {
@@ -45,7 +53,7 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
 
     private double Form(SumTerm term, double[] a, double[] b)
     {
-        term.Curvature(b, _product);
+        term.HessianProduct(b, _product);
         return Vec.Dot(a, _product);
     }
 
@@ -59,7 +67,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             }
         }
 
-        bool IsIn(Block block) => block.Whole is not { IsIndicator: true, Set.IsConvex: true } whole
+        bool IsIn(Block block) =>
+            block.Whole is not { IsIndicator: true, Set.IsConvex: true } whole
             || whole.Set.Excess(x.AsSpan(block.Range)) <= (block.IsSimplex ? 1e-12 : 0);
         return Array.TrueForAll(sets.Blocks, IsIn) && double.IsFinite(f.At(x)) && double.IsFinite(h.At(x));
     }
@@ -78,7 +87,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         {
             foreach (double size in (double[])[1e-8, 1e8, 1e-2, 1, 1e2])
             {
-                double[] spread = new double[_n], spike = new double[_n];
+                double[] spread = new double[_n],
+                    spike = new double[_n];
                 Vec.Scatter(spread, k);
                 if (k == 0)
                 {
@@ -109,9 +119,14 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         double[] x = new double[_n];
         for (int j = 0; j < _n; j++)
         {
-            double lower = sets.Lower[j], upper = sets.Upper[j], reach = size * Math.Abs(pattern[j]);
-            x[j] = double.IsFinite(upper - lower) ? lower + ((upper - lower) * (reach / (1 + reach)))
-                : double.IsFinite(lower) ? lower + reach : double.IsFinite(upper) ? upper - reach : size * pattern[j];
+            double lower = sets.Lower[j],
+                upper = sets.Upper[j],
+                reach = size * Math.Abs(pattern[j]);
+            x[j] =
+                double.IsFinite(upper - lower) ? lower + ((upper - lower) * (reach / (1 + reach)))
+                : double.IsFinite(lower) ? lower + reach
+                : double.IsFinite(upper) ? upper - reach
+                : size * pattern[j];
         }
 
         foreach (Block block in sets.Blocks.Where(block => block.Whole is { IsIndicator: true }))
@@ -132,12 +147,15 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         return x;
     }
 
-    /// <summary>Keeps a direction within the sets: summing to zero on a simplex, and symmetric among symmetric matrices.</summary>
+    /// <summary>
+    /// Keeps a direction within the sets: summing to zero on a simplex, and symmetric among symmetric matrices.
+    /// </summary>
     private void Confine(double[] d, double[] steps)
     {
         foreach (Block block in sets.Blocks)
         {
-            Span<double> part = d.AsSpan(block.Range), weights = steps.AsSpan(block.Range);
+            Span<double> part = d.AsSpan(block.Range),
+                weights = steps.AsSpan(block.Range);
             if (block.IsSimplex)
             {
                 Vec.Add(-Vec.Sum(part) / Vec.Sum(weights), weights, part);
@@ -158,7 +176,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
             return null;
         }
 
-        double[] steps = new double[_n], d = new double[_n], p = new double[_n], fd = new double[_n], hd = new double[_n];
+        double[] steps = new double[_n],
+            d = new double[_n],
+            p = new double[_n],
+            fd = new double[_n],
+            hd = new double[_n];
         h.TryAddDiagonal(steps);
         Vec.Scatter(d, 3);
         for (int j = 0; j < _n; j++)
@@ -171,8 +193,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         for (int round = 0; round < rounds && _n > 1; round++)
         {
             Vec.Scale(1 / Math.Sqrt(Form(h, d, d)), d, d);
-            f.Curvature(d, fd);
-            h.Curvature(d, hd);
+            f.HessianProduct(d, fd);
+            h.HessianProduct(d, hd);
             double ratio = Vec.Dot(d, fd);
             Vec.Combine(1, fd, -ratio, hd, p);
             Vec.Multiply(steps, p, p);
@@ -190,7 +212,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
 
         Confine(d, steps);
         Vec.Scale(1 / Vec.Norm(d), d, d);
-        double found = At(x, d), noise = 0;
+        double found = At(x, d),
+            noise = 0;
 
         // At an ill-conditioned point the ratio is mostly round-off, which shows when x changes in its last bits.
         for (int probe = 0; probe < 3; probe++)
@@ -205,6 +228,7 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         }
 
         return noise <= 1e-6 * Math.Abs(found) && double.IsFinite(found)
-            ? new Witness(x, d, found - (noise > 1e-12 * Math.Abs(found) ? 16 * noise : 0)) : null;
+            ? new Witness(x, d, found - (noise > 1e-12 * Math.Abs(found) ? 16 * noise : 0))
+            : null;
     }
 }

@@ -1,19 +1,29 @@
 namespace Bregman.Core.Solving;
 
-/// <summary>The Hessian on up to <paramref name="capacity"/> of the n entries, and its factor. Entries that come free add a column each.</summary>
+/// <summary>
+/// The Hessian on up to <paramref name="capacity"/> of the n entries, and its factor. Entries that come free add a
+/// column each.
+/// </summary>
 internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHessianFactor
 {
     /// <summary>The rows of a map that one matrix product takes.</summary>
     private const int Batch = 128;
 
-    private readonly double[] _entries = new double[capacity * capacity], _factor = new double[capacity * capacity];
-    private readonly double[] _unit = new double[n], _column = new double[n], _packed = new double[capacity];
-    private readonly int[] _slotOf = new int[n], _known = new int[capacity], _free = new int[capacity];
+    private readonly double[] _entries = new double[capacity * capacity],
+        _factor = new double[capacity * capacity];
+    private readonly double[] _unit = new double[n],
+        _column = new double[n],
+        _packed = new double[capacity];
+    private readonly int[] _slotOf = new int[n],
+        _known = new int[capacity],
+        _free = new int[capacity];
     private readonly ComposedTerm[] _grams = [.. f.Leaves.OfType<ComposedTerm>().Where(term => term.IsDenseGram)];
     private readonly SmoothTerm[] _others = [.. f.Leaves.Where(term => term is not ComposedTerm { IsDenseGram: true })];
-    private readonly double[] _batch = new double[Batch * capacity], _weights = new double[Batch];
+    private readonly double[] _batch = new double[Batch * capacity],
+        _weights = new double[Batch];
     private readonly MatrixProduct _product = new();
-    private int _knownCount, _freeCount;
+    private int _knownCount,
+        _freeCount;
 
     public void Forget() => _knownCount = 0;
 
@@ -39,18 +49,19 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
 
         if (_grams.Length > 0 && missing > 4 + (_freeCount / 16))
         {
-            LearnAll();
+            AssembleFree();
         }
 
         foreach (int j in _free.AsSpan(0, _freeCount))
         {
             if (!IsKnown(j))
             {
-                Learn(j);
+                AssembleColumn(j);
             }
         }
 
-        // The factor only preconditions, so a singular matrix may be shifted; conjugate gradients make up the difference.
+        // The factor only preconditions, so a singular matrix may be shifted; conjugate gradients make up the
+        // difference.
         int size = _freeCount;
         for (double shift = 1e-15; shift < 1e-6; shift *= 100)
         {
@@ -89,21 +100,55 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         }
     }
 
+    /// <summary>H v, for a Hessian that has room for every entry.</summary>
+    public void Multiply(ReadOnlySpan<double> v, Span<double> result)
+    {
+        AssembleAll();
+        for (int j = 0; j < n; j++)
+        {
+            result[j] = Vec.Dot(_entries.AsSpan(j * capacity, n), v);
+        }
+    }
+
+    /// <summary>Likewise, its diagonal.</summary>
+    public void WriteDiagonal(Span<double> diagonal)
+    {
+        AssembleAll();
+        for (int j = 0; j < n; j++)
+        {
+            diagonal[j] = _entries[j * (capacity + 1)];
+        }
+    }
+
+    private void AssembleAll()
+    {
+        if (_knownCount < n)
+        {
+            for (_freeCount = 0; _freeCount < n; _freeCount++)
+            {
+                _free[_freeCount] = _freeCount;
+            }
+
+            AssembleFree();
+        }
+    }
+
     private bool IsKnown(int j) => _slotOf[j] < _knownCount && _known[_slotOf[j]] == j;
 
     /// <summary>All the free columns at once: the dense terms by matrix products over their curved rows.</summary>
     [MethodImpl(Hot.Loop)]
-    private void LearnAll()
+    private void AssembleFree()
     {
         int size = _knownCount = _freeCount;
         for (int a = 0; a < size; a++)
         {
             int j = _known[a] = _free[a];
-            (_slotOf[j], _unit[j]) = (a, 1);
+            _slotOf[j] = a;
+            _unit[j] = 1;
             Array.Clear(_column);
             foreach (SmoothTerm term in _others)
             {
-                term.AddCurvature(_unit, _column);
+                term.AddHessianProduct(_unit, _column);
             }
 
             _unit[j] = 0;
@@ -131,17 +176,23 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
     private void AddGram(LinearMap map, ReadOnlySpan<double> weights)
     {
         int size = _freeCount;
-        fixed (double* batch = _batch, kept = _weights, entries = _entries)
+        fixed (
+            double* batch = _batch,
+                kept = _weights,
+                entries = _entries
+        )
         {
             for (int i = 0, count = 0; i < weights.Length; i++)
             {
                 if (weights[i] != 0)
                 {
-                    Array.Clear(_column);
-                    map.TryAddRow(i, 1, _column);
-                    for (int a = 0; a < size; a++)
+                    Span<double> row = new(batch + (count * size), size);
+                    Span<double> whole = size == n ? row : _column;
+                    whole.Clear();
+                    map.TryAddRow(i, 1, whole);
+                    for (int a = 0; a < size && size < n; a++)
                     {
-                        batch[(count * size) + a] = _column[_free[a]];
+                        row[a] = whole[_free[a]];
                     }
 
                     kept[count++] = weights[i];
@@ -152,20 +203,27 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
                     continue;
                 }
 
-                _product.Add(1, new View(batch, 1, size), kept, new View(batch, size, 1), new View(entries, capacity, 1), (size, count, size),
-                    lower: true);
+                _product.Add(
+                    1,
+                    new View(batch, 1, size),
+                    kept,
+                    new View(batch, size, 1),
+                    new View(entries, capacity, 1),
+                    (size, count, size),
+                    Triangle.Lower
+                );
                 count = 0;
             }
         }
     }
 
     [MethodImpl(Hot.Loop)]
-    private void Learn(int j)
+    private void AssembleColumn(int j)
     {
         int slot = _slotOf[j] = _knownCount++;
         _known[slot] = j;
         _unit[j] = 1;
-        f.Curvature(_unit, _column);
+        f.HessianProduct(_unit, _column);
         _unit[j] = 0;
         for (int other = 0; other <= slot; other++)
         {

@@ -4,16 +4,38 @@ namespace Bregman.Core.Solving;
 internal static class Metric
 {
     /// <summary>
-    /// Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj|, but of at most <paramref name="reach"/> times the size
-    /// of the point.
+    /// Writes |H_jj| at the point last evaluated, and steps of 1/|H_jj|, but of at most <paramref name="reach"/> times
+    /// the size of the point.
     /// </summary>
     [MethodImpl(Hot.Loop)]
-    public static void Measure(SumTerm f, Penalty penalty, ReadOnlySpan<double> x, Span<double> diagonal, Span<double> steps, double reach = 1000)
+    public static void Measure(
+        SumTerm f,
+        Penalty penalty,
+        ReadOnlySpan<double> x,
+        Span<double> diagonal,
+        Span<double> steps,
+        double reach = 1000
+    )
     {
         diagonal.Clear();
         f.TryAddDiagonal(diagonal);
+        FromDiagonal(f, penalty, x, diagonal, steps, reach);
+    }
+
+    /// <summary>The same, for a diagonal that is given.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void FromDiagonal(
+        SumTerm f,
+        Penalty penalty,
+        ReadOnlySpan<double> x,
+        Span<double> diagonal,
+        Span<double> steps,
+        double reach = 1000
+    )
+    {
         ReadOnlySpan<double> g = f.Gradient;
-        double size = Vec.MaxAbs(x), shortest = double.PositiveInfinity;
+        double size = Vec.MaxAbs(x),
+            shortest = double.PositiveInfinity;
         for (int j = 0; j < x.Length; j++)
         {
             diagonal[j] = double.IsFinite(diagonal[j]) ? Math.Abs(diagonal[j]) : 0;
@@ -43,7 +65,10 @@ internal static class Metric
         // An entry with neither slope nor curvature can take any step.
         foreach (ref double step in steps)
         {
-            step = step < 1e300 ? step : shortest < 1e300 ? shortest : 1;
+            step =
+                step < 1e300 ? step
+                : shortest < 1e300 ? shortest
+                : 1;
         }
 
         penalty.Level(steps);

@@ -1,19 +1,17 @@
+using Bregman.Core.Sparse;
+
 namespace Bregman.Core.Solving;
 
-/// <summary>Minimise f(x) + r(x) + Σ g(G(x)): smooth terms, a penalty and couplings. It holds the scratch space of one solve.</summary>
-internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] couplings, double[] start, DenseMatrix? moduli = null)
+/// <summary>
+/// Minimise f(x) + r(x) + Σ g(G(x)): smooth terms, a penalty and couplings. Its terms hold the workspace of whoever
+/// evaluates them, so each party that must not be disturbed takes a <see cref="Fork"/>.
+/// </summary>
+internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Couplings, double[] Start)
 {
-    private DenseMatrix? _moduli = moduli;
-    private double[][]? _rows;
-
-    public SumTerm Smooth { get; } = smooth;
-
-    public Penalty Penalty { get; } = penalty;
-
-    public Coupling[] Couplings { get; } = couplings;
-
-    /// <summary>In the sets, with f and its gradient finite.</summary>
-    public double[] Start { get; } = start;
+    /// <summary>
+    /// By the custom of the public test sets, a side of 1e20 is no side. Some are stored a little below that.
+    /// </summary>
+    public const double Infinity = 9e19;
 
     public int Dimension => Start.Length;
 
@@ -23,41 +21,94 @@ internal sealed class Problem(SumTerm smooth, Penalty penalty, Coupling[] coupli
     /// <summary>Whether the smooth terms include one with kinks, whose gradient is only a subgradient.</summary>
     public bool IsRough { get; init; }
 
+    /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex; null for zeros.</summary>
+    public DenseMatrix? Moduli { get; init; }
+
+    /// <summary>
+    /// Sets each lifted unknown to the expression that it stands for, which gives a point of the model as written.
+    /// </summary>
+    public Action<double[]>? Complete { get; init; }
+
+    /// <summary>The limits of what is not affine, where a formula tells them.</summary>
+    public IAsymptotics? Asymptotics { get; init; }
+
+    /// <summary>
+    /// The same model with cones in place of functions, where that differs. Its first unknowns are this problem's.
+    /// </summary>
+    public Func<Problem?>? Conic { get; set; }
+
+    /// <summary>Likewise with cones for the terms in one affine core too, where that differs from both.</summary>
+    public Func<Problem?>? WhollyConic { get; set; }
+
+    /// <summary>The problem that this one is the conic form of.</summary>
+    public Problem? Original { get; set; }
+
+    public Analyses Analyses { get; init; } = new();
+
+    public ReadOnlySpan<double> StrongConvexity => Moduli is null ? default : Moduli.Values;
+
+    /// <summary>
+    /// Whether its multipliers fill more than the cache, so that copying them costs as much as a step.
+    /// </summary>
+    public bool IsVast => Couplings.Sum(coupling => (long)coupling.Mapping.Rows) > 1 << 17;
+
     public bool HasSubgradients => IsRough || Couplings.Length > 0;
 
-    public bool HasConvexConstraints => IsConvex
-        || (Couplings.All(coupling => !coupling.Outer.IsIndicator || coupling.Mapping is AffineMapping)
-        && Penalty.Blocks.All(block => block.Whole?.Set.IsConvex != false));
+    public bool HasConstraints => Array.Exists(Couplings, coupling => coupling.Outer.IsIndicator);
 
-    /// <summary>Proved μ_j such that f - Σ μ_j x_j²/2 is still convex.</summary>
-    public ReadOnlySpan<double> StrongConvexity => (_moduli ??= new(Dimension, 1)).Values;
-
-    /// <summary>Whether a point's size is so far from the start's that weights chosen for the start do not suit it.</summary>
-    public bool IsOutOfScale(double[] point)
+    /// <summary>The largest side of a row or bound, short of those that stand for infinity.</summary>
+    public double LargestSide()
     {
-        // Ill-conditioned data make a point large without making the couplings' rows so, and those are what the weights act on.
-        double ratio = Ratio(point, Start);
-        return ratio is > 0 and < 1e-3 || (ratio > 1e3 && HasLargerRows(point));
-    }
-
-    public Problem From(double[] point) => new(Smooth, Penalty, Couplings, [.. point], _moduli) { IsConvex = IsConvex, IsRough = IsRough };
-
-    private static double Ratio(ReadOnlySpan<double> a, ReadOnlySpan<double> b) => Vec.MaxAbs(a) / (Vec.MaxAbs(b) is > 0 and var size ? size : 1);
-
-    private bool HasLargerRows(double[] point)
-    {
-        _rows ??= Array.ConvertAll(Couplings, coupling => new double[2 * coupling.Mapping.Rows]);
-        for (int k = 0; k < Couplings.Length; k++)
+        IEnumerable<double[]> sides = Couplings
+            .Where(coupling => coupling.Outer.IsIndicator)
+            .Select(coupling => coupling.Outer.Set)
+            .OfType<Sets.Box>()
+            .SelectMany(box => (double[][])[box.Lower, box.Upper])
+            .Concat([Penalty.Lower, Penalty.Upper]);
+        double largest = 0;
+        foreach (double[] ends in sides)
         {
-            Span<double> before = _rows[k].AsSpan(0, _rows[k].Length / 2), now = _rows[k].AsSpan(before.Length);
-            Couplings[k].Mapping.Evaluate(Start, before);
-            Couplings[k].Mapping.Evaluate(point, now);
-            if (Ratio(now, before) > 1e3)
+            foreach (double end in ends)
             {
-                return true;
+                largest = Math.Abs(end) < Infinity ? Math.Max(largest, Math.Abs(end)) : largest;
             }
         }
 
-        return false;
+        return largest;
     }
+
+    /// <summary>The same problem with a workspace of its own.</summary>
+    public Problem Fork() =>
+        this with
+        {
+            Smooth = Smooth.Fork(),
+            Couplings = Array.ConvertAll(Couplings, coupling => coupling with { Mapping = coupling.Mapping.Fork() }),
+        };
+
+    /// <summary>The sets and constraints with an objective of zero. The other couplings are left out.</summary>
+    public Problem ConstraintsAlone()
+    {
+        Coupling[] constraints = Array.FindAll(Couplings, coupling => coupling.Outer.IsIndicator);
+        bool isLinear = Array.TrueForAll(constraints, coupling => coupling.Mapping is AffineMapping);
+        return new Problem(new SumTerm(Dimension, []), Penalty.SetsAlone(), constraints, Start)
+        {
+            IsConvex = IsConvex || (isLinear && Penalty.IsConvex),
+            Analyses = Analyses,
+        }.Fork();
+    }
+}
+
+/// <summary>Proves limits along the line x + t·d. The answer is false where there is no proof.</summary>
+internal interface IAsymptotics
+{
+    /// <summary>Whether the objective stays defined and tends to -∞, as t grows or else as it falls to zero.</summary>
+    bool ObjectiveFalls(double[] x, double[] d, bool outward);
+
+    /// <summary>
+    /// Whether the terms that are neither linear nor support functions of affine maps stay defined and bounded above.
+    /// </summary>
+    bool CurvedTermsStayBounded(double[] x, double[] d);
+
+    /// <summary>Whether the constraints that are not affine, which hold at x, hold for all large t.</summary>
+    bool CurvedConstraintsHold(double[] x, double[] d);
 }

@@ -3,7 +3,9 @@ namespace Bregman.Core;
 /// <summary>Why a solve stopped. Every status comes with the point reached.</summary>
 public enum SolveStatus
 {
-    /// <summary>The model is proved convex, the point is feasible to tolerance, and the gap meets the tolerance.</summary>
+    /// <summary>
+    /// The model is proved convex, the point is feasible to tolerance, and the gap meets the tolerance.
+    /// </summary>
     Optimal,
 
     /// <summary>A scale-free first-order residual met the tolerance, with no certificate of optimality.</summary>

@@ -4,14 +4,18 @@ using StbImageSharp;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>The grey levels of a PNG, JPEG, BMP or GIF image as stored, or the luma of a colour one. Transparency is ignored.</summary>
+/// <summary>
+/// The grey levels of a PNG, JPEG, BMP or GIF image as stored, or the luma of a colour one. Transparency is ignored.
+/// </summary>
 internal static class Image
 {
     public static ReadOnlySpan<byte> PngMagic => [0x89, (byte)'P', (byte)'N', (byte)'G', 13, 10, 26, 10];
 
     public static bool Recognises(Source source) =>
-        source.Head.StartsWith(PngMagic) || source.Head is [0xFF, 0xD8, 0xFF, ..] or [(byte)'B', (byte)'M', _, _, _, _, 0, 0, 0, 0, ..]
-            || source.Head.StartsWith("GIF87a"u8) || source.Head.StartsWith("GIF89a"u8);
+        source.Head.StartsWith(PngMagic)
+        || source.Head is [0xFF, 0xD8, 0xFF, ..] or [(byte)'B', (byte)'M', _, _, _, _, 0, 0, 0, 0, ..]
+        || source.Head.StartsWith("GIF87a"u8)
+        || source.Head.StartsWith("GIF89a"u8);
 
     public static unsafe Matrix Read(Source source)
     {
@@ -32,7 +36,8 @@ internal static class Image
             throw new EndOfStreamException();
         }
 
-        ImageInfo info = Decode(source, () => ImageInfo.FromStream(new Rationed(bytes))) ?? throw source.Fail("it is not a sound image");
+        ImageInfo info = Decode(source, () => ImageInfo.FromStream(new Rationed(bytes)))
+            ?? throw source.Fail("it is not a sound image");
         if ((double)info.Width * info.Height > Math.Min(Limits.Unpacked(source.StoredLength) / 8, 1 << 28))
         {
             throw source.TooPacked();
@@ -42,7 +47,9 @@ internal static class Image
         StbImage.stbi__context context = new(new Rationed(bytes));
         (nint pixels, int width, int height) = Decode(source, () =>
         {
-            int x, y, stored;
+            int x,
+                y,
+                stored;
             return ((nint)StbImage.stbi__load_and_postprocess_16bit(context, &x, &y, &stored, 3), x, y);
         });
         if (pixels == 0 || width != matrix.Columns || height != matrix.Rows)
@@ -51,13 +58,20 @@ internal static class Image
         }
 
         // The decoder stretches every depth to 16 bits.
-        int depth = !png ? 8 : bytes[25] == 3 ? 8 : bytes[24];
+        int depth =
+            !png ? 8
+            : bytes[25] == 3 ? 8
+            : bytes[24];
         double unit = 65535 / ((1 << depth) - 1);
         for (int k = 0; k < matrix.Length; k++)
         {
             ushort* pixel = (ushort*)pixels + ((nint)k * 3);
-            matrix[k] = (pixel[0] == pixel[1] && pixel[1] == pixel[2] ? pixel[0]
-                : (0.299 * pixel[0]) + (0.587 * pixel[1]) + (0.114 * pixel[2])) / unit;
+            matrix[k] =
+                (
+                    pixel[0] == pixel[1] && pixel[1] == pixel[2]
+                        ? pixel[0]
+                        : (0.299 * pixel[0]) + (0.587 * pixel[1]) + (0.114 * pixel[2])
+                ) / unit;
         }
 
         System.Runtime.InteropServices.Marshal.FreeHGlobal(pixels);
@@ -77,12 +91,14 @@ internal static class Image
     }
 
     /// <summary>The decoder would fill what is missing with zeros.</summary>
-    private static bool IsCut(byte[] bytes) => bytes[0] switch
-    {
-        0xFF => bytes.AsSpan().LastIndexOf((ReadOnlySpan<byte>)[0xFF, 0xD9]) < bytes.AsSpan().LastIndexOf((ReadOnlySpan<byte>)[0xFF, 0xDA]),
-        (byte)'B' => bytes.Length < 26 || BinaryPrimitives.ReadUInt32LittleEndian(bytes.AsSpan(2)) > bytes.Length,
-        _ => bytes.AsSpan().TrimEnd((byte)0)[^1] != ';',
-    };
+    private static bool IsCut(byte[] bytes) =>
+        bytes[0] switch
+        {
+            0xFF => bytes.AsSpan().LastIndexOf((ReadOnlySpan<byte>)[0xFF, 0xD9])
+                < bytes.AsSpan().LastIndexOf((ReadOnlySpan<byte>)[0xFF, 0xDA]),
+            (byte)'B' => bytes.Length < 26 || BinaryPrimitives.ReadUInt32LittleEndian(bytes.AsSpan(2)) > bytes.Length,
+            _ => bytes.AsSpan().TrimEnd((byte)0)[^1] != ';',
+        };
 
     /// <summary>The decoder does not look at the checksums of the chunks.</summary>
     private static void Verify(Source source, ReadOnlySpan<byte> bytes)
@@ -100,7 +116,10 @@ internal static class Image
             }
 
             int length = BinaryPrimitives.ReadInt32BigEndian(bytes);
-            if (Crc32.HashToUInt32(bytes.Slice(4, length + 4)) != BinaryPrimitives.ReadUInt32BigEndian(bytes[(length + 8)..]))
+            if (
+                Crc32.HashToUInt32(bytes.Slice(4, length + 4))
+                != BinaryPrimitives.ReadUInt32BigEndian(bytes[(length + 8)..])
+            )
             {
                 throw source.Fail("it is damaged: a checksum is wrong");
             }

@@ -3,7 +3,10 @@ using System.Text.RegularExpressions;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>LIBSVM's lines of a label and index:value pairs. Indices count from 1, or from 0 if the file uses 0, as scikit-learn's may.</summary>
+/// <summary>
+/// LIBSVM's lines of a label and index:value pairs. Indices count from 1, or from 0 if the file uses 0, as
+/// scikit-learn's may.
+/// </summary>
 internal static partial class LibSvm
 {
     /// <summary>Every one of the first lines is a label and pairs, and some pair could not be a time of day.</summary>
@@ -14,8 +17,17 @@ internal static partial class LibSvm
             return true;
         }
 
-        string[] lines = [.. source.Opening().Split('\r', '\n').Select(line => line.Split('#')[0].Trim()).Where(line => line.Length > 0).Take(20)];
-        return lines.Length > 0 && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line))
+        string[] lines =
+        [
+            .. source
+                .Opening()
+                .Split('\r', '\n')
+                .Select(line => line.Split('#')[0].Trim())
+                .Where(line => line.Length > 0)
+                .Take(20),
+        ];
+        return lines.Length > 0
+            && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line))
             && lines.Any(line => Pair().IsMatch(line));
     }
 
@@ -23,7 +35,10 @@ internal static partial class LibSvm
     {
         if (options.NamedColumns.FirstOrDefault(name => !Tables.Table.SameName(name, "label")) is { } other)
         {
-            throw source.Fail($"there is no column '{other}'", "a LIBSVM file gives its features, or with columns = \"label\" its labels");
+            throw source.Fail(
+                $"there is no column '{other}'",
+                "a LIBSVM file gives its features, or with columns = \"label\" its labels"
+            );
         }
 
         List<double> labels = [];
@@ -34,20 +49,27 @@ internal static partial class LibSvm
             throw source.Fail("it holds no numbers");
         }
 
-        return options.Columns is not null ? DenseMatrix.Column([.. labels])
-            : SparseBuilder.Build(source, options.Ranks, builder => (labels.Count, Scan(source, null, builder, first).Most + 1 - first));
+        return options.Columns is not null
+            ? DenseMatrix.Column([.. labels])
+            : SparseBuilder.Build(source, options.Ranks, builder =>
+                (labels.Count, Scan(source, null, builder, first).Most + 1 - first)
+            );
     }
 
     [MethodImpl(Hot.Loop)]
     private static (int Least, int Most) Scan(Source source, List<double>? labels, SparseBuilder? builder, int first)
     {
         using LineReader lines = new(source);
-        (int least, int most) = (int.MaxValue, -1);
+        int least = int.MaxValue;
+        int most = -1;
         HashSet<int> seen = [];
         for (int row = 0; lines.Read();)
         {
-            Words words = new(source, lines.Number,
-                lines.Line[..(lines.Line.IndexOfAny('#', '\u001A') is >= 0 and var end ? end : lines.Line.Length)]);
+            Words words = new(
+                source,
+                lines.Number,
+                lines.Line[..(lines.Line.IndexOfAny('#', '\u001A') is >= 0 and var end ? end : lines.Line.Length)]
+            );
             if (words.IsEmpty)
             {
                 continue;
@@ -61,7 +83,10 @@ internal static partial class LibSvm
                 int colon = pair.IndexOf(':');
                 if (colon < 0)
                 {
-                    throw source.Fail(lines.Number, $"expected index:value, but found '{Tables.Table.Shorten(pair.ToString())}'");
+                    throw source.Fail(
+                        lines.Number,
+                        $"expected index:value, but found '{Tables.Table.Shorten(pair.ToString())}'"
+                    );
                 }
 
                 if (pair.StartsWith("qid:"))
@@ -75,7 +100,8 @@ internal static partial class LibSvm
                     throw source.Fail(lines.Number, $"the index {index} stands twice");
                 }
 
-                (least, most) = (Math.Min(least, index), Math.Max(most, index));
+                least = Math.Min(least, index);
+                most = Math.Max(most, index);
                 builder?.Add(row, index - first, builder.IsCounting ? 0 : words.Real(pair[(colon + 1)..]));
             }
 
@@ -85,7 +111,10 @@ internal static partial class LibSvm
         return (least, most);
     }
 
-    /// <summary>The atomic group keeps the match linear. The engine that never backtracks takes longer to start than most tables to read.</summary>
+    /// <summary>
+    /// The atomic group keeps the match linear. The engine that never backtracks takes longer to start than most tables
+    /// to read.
+    /// </summary>
     [GeneratedRegex(@"^(?>[-+0-9.eE]+(\s+(qid|[0-9]+):[^\s:]+)*)$")]
     private static partial Regex Shape();
 

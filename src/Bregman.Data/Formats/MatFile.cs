@@ -3,10 +3,15 @@ using System.Text;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>MATLAB's level 5 MAT-file (-v6 and -v7): real numeric, logical and sparse matrices, compressed or not.</summary>
+/// <summary>
+/// MATLAB's level 5 MAT-file (-v6 and -v7): real numeric, logical and sparse matrices, compressed or not.
+/// </summary>
 internal sealed class MatFile(Source source, bool bigEndian)
 {
-    private const int MatrixType = 14, CompressedType = 15, SparseClass = 5, ComplexFlag = 0x800;
+    private const int MatrixType = 14,
+        CompressedType = 15,
+        SparseClass = 5,
+        ComplexFlag = 0x800;
 
     public static Matrix Read(Source source, LoadOptions options)
     {
@@ -23,20 +28,38 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
         MatFile file = new(source, big);
         List<Header> headers = [];
-        file.Visit((header, _) =>
-        {
-            headers.Add(header);
-            return null;
-        });
-        string[] names = [.. headers.Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric))
-            .Select(header => header.Name)];
+        file.Visit(
+            (header, _) =>
+            {
+                headers.Add(header);
+                return null;
+            }
+        );
+        string[] names =
+        [
+            .. headers
+                .Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric))
+                .Select(header => header.Name),
+        ];
         string listed = string.Join(", ", names.Take(30).Select(Tables.Table.Shorten));
-        string wanted = options.Name ?? (names.Length == 1 ? names[0]
-            : throw (names.Length == 0 ? source.Fail("it holds no numeric array")
-            : source.Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Table.Shorten(names[0])}\"")));
+        string wanted = options.Name
+            ?? (
+                names.Length == 1
+                    ? names[0]
+                    : throw (
+                        names.Length == 0
+                            ? source.Fail("it holds no numeric array")
+                            : source.Fail(
+                                $"it holds several arrays: {listed}",
+                                $"choose one with name = \"{Tables.Table.Shorten(names[0])}\""
+                            )
+                    )
+            );
         return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null)
-            ?? throw source.Fail($"there is no array '{wanted}'", Spelling.Nearest(wanted, names) is { } near
-            ? $"did you mean '{near}'?" : $"it holds {listed}");
+            ?? throw source.Fail(
+                $"there is no array '{wanted}'",
+                Spelling.Nearest(wanted, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}"
+            );
     }
 
     /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
@@ -49,14 +72,22 @@ internal sealed class MatFile(Source source, bool bigEndian)
             (uint type, uint length) = (Word(tag.AsSpan(0, 4)), Word(tag.AsSpan(4)));
             source.Require(length, "an array");
             WindowStream element = new(stream, length);
-            using Stream body = type == CompressedType ? source.Cap(new ZLibStream(element, CompressionMode.Decompress)) : element;
+            using Stream body =
+                type == CompressedType ? source.Cap(new ZLibStream(element, CompressionMode.Decompress)) : element;
             if (type == CompressedType)
             {
                 body.ReadExactly(tag);
             }
 
-            if (Word(tag.AsSpan(0, 4)) == MatrixType && Word(tag.AsSpan(4)) > 0
-                && visitor(ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body) is { } found)
+            if (
+                Word(tag.AsSpan(0, 4)) == MatrixType
+                && Word(tag.AsSpan(4)) > 0
+                && visitor(
+                    ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length),
+                    body
+                )
+                    is { } found
+            )
             {
                 // Reading to the end is what checks the sum of compressed data.
                 body.CopyTo(Stream.Null);
@@ -69,15 +100,20 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return null;
     }
 
-    private uint Word(ReadOnlySpan<byte> bytes) => bigEndian ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes)
-        : System.Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(bytes);
+    private uint Word(ReadOnlySpan<byte> bytes) =>
+        bigEndian
+            ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes)
+            : System.Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(bytes);
 
-    /// <summary>Hands over one data element: its numbers, their count and their bytes. Up to four bytes share the tag's eight.</summary>
+    /// <summary>
+    /// Hands over one data element: its numbers, their count and their bytes. Up to four bytes share the tag's eight.
+    /// </summary>
     private T Element<T>(Stream body, long room, Func<Numbers, int, Stream, T> read)
     {
         byte[] tag = new byte[8];
         body.ReadExactly(tag);
-        uint first = Word(tag.AsSpan(0, 4)), length = first >> 16 != 0 ? first >> 16 : Word(tag.AsSpan(4));
+        uint first = Word(tag.AsSpan(0, 4)),
+            length = first >> 16 != 0 ? first >> 16 : Word(tag.AsSpan(4));
         (char kind, int size) = (first & 0xFFFF) switch
         {
             1 => ('i', 1),
@@ -92,12 +128,22 @@ internal sealed class MatFile(Source source, bool bigEndian)
             13 => ('u', 8),
             _ => throw Damaged(),
         };
-        if (length > room || length > Limits.Unpacked(source.StoredLength) || length % size != 0 || !Limits.Fits(length / size) || (first >> 16) > 4)
+        if (
+            length > room
+            || length > Limits.Unpacked(source.StoredLength)
+            || length % size != 0
+            || !Limits.Fits(length / size)
+            || (first >> 16) > 4
+        )
         {
             throw Damaged();
         }
 
-        T result = read(new Numbers(kind, size, bigEndian), (int)(length / size), first >> 16 != 0 ? new MemoryStream(tag, 4, 4) : body);
+        T result = read(
+            new Numbers(kind, size, bigEndian),
+            (int)(length / size),
+            first >> 16 != 0 ? new MemoryStream(tag, 4, 4) : body
+        );
         if (first >> 16 == 0)
         {
             body.ReadAtLeast(tag.AsSpan(0, (int)(-length & 7)), (int)(-length & 7), throwOnEndOfStream: false);
@@ -107,11 +153,11 @@ internal sealed class MatFile(Source source, bool bigEndian)
     }
 
     private double[] Values(Stream body, long room) => Element(body, room, (numbers, count, stream) =>
-    {
-        double[] values = new double[count];
-        numbers.Read(stream, values);
-        return values;
-    });
+        {
+            double[] values = new double[count];
+            numbers.Read(stream, values);
+            return values;
+        });
 
     private DataFileException Damaged() => source.Fail("it is damaged: the parts of an array do not agree");
 
@@ -134,10 +180,12 @@ internal sealed class MatFile(Source source, bool bigEndian)
         if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue])
         {
             throw header.Sizes.Length > 2
-                ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2") : Damaged();
+                ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2")
+                : Damaged();
         }
 
-        (int rows, int columns) = ((int)header.Sizes[0], (int)header.Sizes[1]);
+        int rows = (int)header.Sizes[0];
+        int columns = (int)header.Sizes[1];
         if ((header.Flags & 0xFF) == SparseClass)
         {
             return ReadSparse(rows, columns, body, header.Length);
@@ -145,7 +193,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
         return Element(body, header.Length, (numbers, count, stream) =>
         {
-            DenseMatrix matrix = count == (long)rows * columns ? Limits.Allocate(source, rows, columns) : throw Damaged();
+            DenseMatrix matrix =
+                count == (long)rows * columns ? Limits.Allocate(source, rows, columns) : throw Damaged();
             numbers.ReadColumns(stream, matrix);
             return matrix;
         });
@@ -153,9 +202,14 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
     private Matrix ReadSparse(int rows, int columns, Stream body, long room)
     {
-        double[] places = Values(body, room), starts = Values(body, room);
-        if (starts.Length != columns + 1L || starts[0] != 0 || !(starts[^1] <= places.Length)
-            || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second)))
+        double[] places = Values(body, room),
+            starts = Values(body, room);
+        if (
+            starts.Length != columns + 1L
+            || starts[0] != 0
+            || !(starts[^1] <= places.Length)
+            || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second))
+        )
         {
             throw Damaged();
         }
@@ -169,14 +223,17 @@ internal sealed class MatFile(Source source, bool bigEndian)
             return read;
         });
         Limits.RequireSparse(source, rows, columns, places.Length);
-        return SparseBuilder.Build(source, null,
-        builder =>
+        return SparseBuilder.Build(source, null, builder =>
         {
             for (int j = 0; j < columns; j++)
             {
                 for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++)
                 {
-                    builder.Add(places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(), j, values[k]);
+                    builder.Add(
+                        places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(),
+                        j,
+                        values[k]
+                    );
                 }
             }
 

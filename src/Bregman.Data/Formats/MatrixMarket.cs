@@ -2,43 +2,78 @@ using System.Runtime.CompilerServices;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>NIST's Matrix Market exchange format: coordinate or array; real, integer or pattern; general, symmetric or skew.</summary>
+/// <summary>
+/// NIST's Matrix Market exchange format: coordinate or array; real, integer or pattern; general, symmetric or skew.
+/// </summary>
 internal sealed class MatrixMarket
 {
     private readonly Source _source;
     private readonly LineReader _lines;
-    private readonly bool _isSparse, _isPattern;
-    private readonly long _rows, _columns, _count;
+    private readonly bool _isSparse,
+        _isPattern;
+    private readonly long _rows,
+        _columns,
+        _count;
 
     /// <summary>What an entry is multiplied by across the diagonal; 0 if it is not mirrored.</summary>
     private readonly int _mirror;
 
     private MatrixMarket(Source source, LineReader lines)
     {
-        (_source, _lines) = (source, lines);
+        _source = source;
+        _lines = lines;
         while (lines.Read() && lines.Line.IsWhiteSpace())
         {
             continue;
         }
 
-        string[] banner = lines.Line.ToString().Trim('\uFEFF').ToLowerInvariant().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
-        if (banner is not [_, "matrix", "coordinate" or "array", _, "general" or "symmetric" or "skew-symmetric" or "hermitian", ..])
+        string[] banner = lines
+            .Line.ToString()
+            .Trim('\uFEFF')
+            .ToLowerInvariant()
+            .Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
+        if (
+            banner
+            is not [
+                _,
+                "matrix",
+                "coordinate"
+                or "array",
+                _,
+                "general"
+                or "symmetric"
+                or "skew-symmetric"
+                or "hermitian",
+                ..,
+            ]
+        )
         {
-            throw source.Fail(lines.Number, "expected '%%MatrixMarket matrix', then coordinate or array, a field and a symmetry");
+            throw source.Fail(
+                lines.Number,
+                "expected '%%MatrixMarket matrix', then coordinate or array, a field and a symmetry"
+            );
         }
 
-        (_isSparse, _isPattern, _mirror) =
-            (banner[2] == "coordinate", banner[3] == "pattern", banner[4] switch { "general" => 0, "skew-symmetric" => -1, _ => 1 });
+        _isSparse = banner[2] == "coordinate";
+        _isPattern = banner[3] == "pattern";
+        _mirror = banner[4] switch
+        {
+            "general" => 0,
+            "skew-symmetric" => -1,
+            _ => 1,
+        };
         if (!(banner[3] is "real" or "double" or "integer" or "unsigned-integer" || (_isPattern && _isSparse)))
         {
             throw source.Fail(lines.Number, $"its entries are {Tables.Table.Shorten(banner[3])}, but must be real");
         }
 
         Words size = Next() ? Line() : throw source.Fail("it has no line of sizes");
-        (_rows, _columns) = (size.Whole(size.Next(), 1, int.MaxValue, "the number of rows"),
-            size.Whole(size.Next(), 1, int.MaxValue, "the number of columns"));
-        _count = _isSparse ? size.Whole(size.Next(), 0, long.MaxValue, "the number of entries")
-            : _mirror == 0 ? _rows * _columns : _rows * (_rows + _mirror) / 2;
+        _rows = size.Whole(size.Next(), 1, int.MaxValue, "the number of rows");
+        _columns = size.Whole(size.Next(), 1, int.MaxValue, "the number of columns");
+        _count =
+            _isSparse ? size.Whole(size.Next(), 0, long.MaxValue, "the number of entries")
+            : _mirror == 0 ? _rows * _columns
+            : _rows * (_rows + _mirror) / 2;
         size.End();
         if (_mirror != 0 && _rows != _columns)
         {
@@ -48,7 +83,8 @@ internal sealed class MatrixMarket
         source.Require(2.0 * _count, $"{_count} entries");
     }
 
-    public static bool Recognises(Source source) => source.Opening().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase);
+    public static bool Recognises(Source source) =>
+        source.Opening().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase);
 
     public static Matrix Read(Source source, LoadOptions options)
     {
@@ -60,8 +96,7 @@ internal sealed class MatrixMarket
             }
         }
 
-        return SparseBuilder.Build(source, options.Ranks,
-        builder =>
+        return SparseBuilder.Build(source, options.Ranks, builder =>
         {
             using LineReader lines = new(source);
             return new MatrixMarket(source, lines).ReadEntries(builder);
@@ -85,7 +120,9 @@ internal sealed class MatrixMarket
     }
 
     private Words Entry(long index) =>
-        Next() ? Line() : throw _source.Fail($"it ends after {index} of its {_count} entries, so it was probably cut short");
+        Next()
+            ? Line()
+            : throw _source.Fail($"it ends after {index} of its {_count} entries, so it was probably cut short");
 
     private void End()
     {
@@ -102,7 +139,14 @@ internal sealed class MatrixMarket
         long index = 0;
         for (int j = 0; j < _columns; j++)
         {
-            for (int i = _mirror == 0 ? 0 : _mirror > 0 ? j : j + 1; i < _rows; i++)
+            for (
+                int i =
+                    _mirror == 0 ? 0
+                    : _mirror > 0 ? j
+                    : j + 1;
+                i < _rows;
+                i++
+            )
             {
                 Words words = Entry(index++);
                 double value = words.Real(words.Next());
@@ -130,8 +174,12 @@ internal sealed class MatrixMarket
         for (long k = 0, side = 0; k < _count; k++)
         {
             Words words = Entry(k);
-            int i = (int)words.Whole(words.Next(), 1, _rows, "the row") - 1, j = (int)words.Whole(words.Next(), 1, _columns, "the column") - 1;
-            double value = _isPattern ? 1 : builder.IsCounting ? 0 : words.Real(words.Next());
+            int i = (int)words.Whole(words.Next(), 1, _rows, "the row") - 1,
+                j = (int)words.Whole(words.Next(), 1, _columns, "the column") - 1;
+            double value =
+                _isPattern ? 1
+                : builder.IsCounting ? 0
+                : words.Real(words.Next());
             if (!builder.IsCounting)
             {
                 words.End();
@@ -146,7 +194,10 @@ internal sealed class MatrixMarket
             // Either triangle will do, but an entry that stood in both would count twice.
             if (side * (i - j) < 0)
             {
-                throw _source.Fail(_lines.Number, "a symmetric matrix is stored by one triangle, but this has entries in both");
+                throw _source.Fail(
+                    _lines.Number,
+                    "a symmetric matrix is stored by one triangle, but this has entries in both"
+                );
             }
 
             side = Math.Sign(i - j);

@@ -22,26 +22,37 @@ internal static partial class Npy
         byte[] header = new byte[length];
         stream.ReadExactly(header);
         string text = Encoding.UTF8.GetString(header);
-        Match type = Type().Match(text), order = Order().Match(text), shape = Shape().Match(text);
+        Match type = Type().Match(text),
+            order = Order().Match(text),
+            shape = Shape().Match(text);
         if (!order.Success || !shape.Success)
         {
             throw source.Fail("its header is not that of a NumPy array");
         }
 
         Numbers numbers = type.Success
-            ? new(type.Groups[2].Value[0], int.Parse(type.Groups[3].Value, CultureInfo.InvariantCulture), type.Groups[1].Value == ">") : default;
+            ? new(
+                type.Groups[2].Value[0],
+                int.Parse(type.Groups[3].Value, CultureInfo.InvariantCulture),
+                type.Groups[1].Value == ">"
+            )
+            : default;
         if (!numbers.IsKnown)
         {
             throw source.Fail("its entries are not real numbers, integers or booleans", "save it with astype(float)");
         }
 
-        long[] sizes = [.. shape.Groups[1].Captures.Select(capture => long.Parse(capture.Value, CultureInfo.InvariantCulture))];
+        long[] sizes =
+        [
+            .. shape.Groups[1].Captures.Select(capture => long.Parse(capture.Value, CultureInfo.InvariantCulture)),
+        ];
         if (sizes.Length > 2)
         {
             throw source.Fail($"it has {sizes.Length} dimensions, and an array here has at most 2");
         }
 
-        (long rows, long columns) = (sizes.Length > 0 ? sizes[0] : 1, sizes.Length > 1 ? sizes[1] : 1);
+        long rows = sizes.Length > 0 ? sizes[0] : 1;
+        long columns = sizes.Length > 1 ? sizes[1] : 1;
         source.Require((double)rows * columns * numbers.Size, $"{rows} x {columns} entries");
         Share share = Share.Of(options.Ranks, rows, columns);
         DenseMatrix matrix = Limits.Allocate(source, share.Count, columns);
@@ -54,7 +65,8 @@ internal static partial class Npy
             numbers.Read(stream, matrix.Values, share.First * columns, share.After * columns);
         }
 
-        return stream.ReadByte() < 0 ? share.Whole(matrix)
+        return stream.ReadByte() < 0
+            ? share.Whole(matrix)
             : throw source.Fail($"there is more in it than the {rows} x {columns} entries of its header");
     }
 

@@ -4,12 +4,16 @@ using System.Runtime.InteropServices;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>How a binary format stores one number: a kind of f, i, u or b as NumPy has them, a size in bytes, and a byte order.</summary>
+/// <summary>
+/// How a binary format stores one number: a kind of f, i, u or b as NumPy has them, a size in bytes, and a byte order.
+/// </summary>
 internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
 {
     public bool IsKnown => (Kind, Size) is ('f', 2 or 4 or 8) or ('i' or 'u', 1 or 2 or 4 or 8) or ('b', 1);
 
-    /// <summary>Fills the target from the stream, a piece at a time, passing over some numbers before and after it.</summary>
+    /// <summary>
+    /// Fills the target from the stream, a piece at a time, passing over some numbers before and after it.
+    /// </summary>
     public void Read(Stream stream, Span<double> target, long before = 0, long after = 0)
     {
         WindowStream.Skip(stream, before * Size);
@@ -36,10 +40,13 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
         WindowStream.Skip(stream, after * Size);
     }
 
-    /// <summary>Fills a matrix that is stored by columns, a few of them at a time, passing over some rows above and below it.</summary>
+    /// <summary>
+    /// Fills a matrix that is stored by columns, a few of them at a time, passing over some rows above and below it.
+    /// </summary>
     public void ReadColumns(Stream stream, DenseMatrix matrix, long above = 0, long below = 0)
     {
-        int rows = matrix.Rows, batch = Math.Clamp((1 << 21) / rows, 1, Math.Min(16, matrix.Columns));
+        int rows = matrix.Rows,
+            batch = Math.Clamp((1 << 21) / rows, 1, Math.Min(16, matrix.Columns));
         double[] columns = new double[rows * batch];
         for (int j = 0; j < matrix.Columns; j += batch)
         {
@@ -80,17 +87,26 @@ internal readonly record struct Numbers(char Kind, int Size, bool BigEndian)
     {
         if (Size == 2)
         {
-            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, short>(bytes), MemoryMarshal.Cast<byte, short>(bytes));
+            BinaryPrimitives.ReverseEndianness(
+                MemoryMarshal.Cast<byte, short>(bytes),
+                MemoryMarshal.Cast<byte, short>(bytes)
+            );
         }
 
         if (Size == 4)
         {
-            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, int>(bytes), MemoryMarshal.Cast<byte, int>(bytes));
+            BinaryPrimitives.ReverseEndianness(
+                MemoryMarshal.Cast<byte, int>(bytes),
+                MemoryMarshal.Cast<byte, int>(bytes)
+            );
         }
 
         if (Size == 8)
         {
-            BinaryPrimitives.ReverseEndianness(MemoryMarshal.Cast<byte, long>(bytes), MemoryMarshal.Cast<byte, long>(bytes));
+            BinaryPrimitives.ReverseEndianness(
+                MemoryMarshal.Cast<byte, long>(bytes),
+                MemoryMarshal.Cast<byte, long>(bytes)
+            );
         }
     }
 

@@ -2,10 +2,14 @@ using System.Runtime.CompilerServices;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>Builds compressed rows from two readings of the same entries, with no memory but the result: one counts, one places.</summary>
+/// <summary>
+/// Builds compressed rows from two readings of the same entries, with no memory but the result: one counts, one places.
+/// </summary>
 internal sealed class SparseBuilder(Source source)
 {
-    private int[] _starts = new int[1024], _next = [], _indices = [];
+    private int[] _starts = new int[1024],
+        _next = [],
+        _indices = [];
     private double[] _values = [];
     private long _count;
     private Share _share;
@@ -13,8 +17,14 @@ internal sealed class SparseBuilder(Source source)
     /// <summary>In the first reading the values do not matter.</summary>
     public bool IsCounting => _next.Length == 0;
 
-    /// <summary>The reading adds each entry, with its row and column from 0, and returns the size of the matrix.</summary>
-    public static Matrix Build(Source source, Core.Sharing.Ranks? ranks, Func<SparseBuilder, (long Rows, long Columns)> read)
+    /// <summary>
+    /// The reading adds each entry, with its row and column from 0, and returns the size of the matrix.
+    /// </summary>
+    public static Matrix Build(
+        Source source,
+        Core.LinearAlgebra.Ranks? ranks,
+        Func<SparseBuilder, (long Rows, long Columns)> read
+    )
     {
         SparseBuilder builder = new(source);
         (long rows, long columns) = read(builder);
@@ -22,7 +32,15 @@ internal sealed class SparseBuilder(Source source)
         builder.Prepare(Share.Of(ranks, rows, columns), columns);
         read(builder);
         return builder._count == 0
-            ? builder._share.Whole(SparseMatrix.FromRows((int)builder._share.Count, (int)columns, builder._starts, builder._indices, builder._values))
+            ? builder._share.Whole(
+                SparseMatrix.FromRows(
+                    (int)builder._share.Count,
+                    (int)columns,
+                    builder._starts,
+                    builder._indices,
+                    builder._values
+                )
+            )
             : throw source.Changed();
     }
 
@@ -51,7 +69,8 @@ internal sealed class SparseBuilder(Source source)
             throw source.Changed();
         }
 
-        (_indices[_next[row]], _values[_next[row]++]) = (column, value);
+        _indices[_next[row]] = column;
+        _values[_next[row]++] = value;
         _count--;
     }
 
@@ -59,7 +78,8 @@ internal sealed class SparseBuilder(Source source)
     {
         int rows = (int)share.Count;
         Array.Resize(ref _starts, (int)share.Rows + 1);
-        (_share, _starts) = (share, _starts[share.First..(share.First + rows + 1)]);
+        _share = share;
+        _starts = _starts[share.First..(share.First + rows + 1)];
         _starts[0] = 0;
         _count = _starts.Sum(entries => (long)entries);
         Limits.RequireSparse(source, rows, columns, _count);
@@ -68,6 +88,8 @@ internal sealed class SparseBuilder(Source source)
             _starts[i + 1] += _starts[i];
         }
 
-        (_next, _indices, _values) = (_starts[..rows], new int[_count], new double[_count]);
+        _next = _starts[..rows];
+        _indices = new int[_count];
+        _values = new double[_count];
     }
 }

@@ -35,9 +35,11 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
 
     [MethodImpl(Hot.Loop)]
     public readonly long Whole(ReadOnlySpan<char> word, long least, long most, string what) =>
-        !long.TryParse(word, NumberStyles.AllowLeadingSign, NumberFormatInfo.InvariantInfo, out long value) || word[^1] == '\0'
+        !long.TryParse(word, NumberStyles.AllowLeadingSign, NumberFormatInfo.InvariantInfo, out long value)
+        || word[^1] == '\0'
             ? throw Fault($"a whole number for {what}", word)
-        : value >= least && value <= most ? value : throw source.Fail(line, $"{what} is {value}, but must lie between {least} and {most}");
+        : value >= least && value <= most ? value
+        : throw source.Fail(line, $"{what} is {value}, but must lie between {least} and {most}");
 
     public void End()
     {
@@ -48,5 +50,8 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
     }
 
     private readonly DataFileException Fault(string wanted, ReadOnlySpan<char> word) =>
-        source.Fail(line, $"expected {wanted}, but found {(word.IsEmpty ? "the end of the line" : $"'{Table.Shorten(word.ToString())}'")}");
+        source.Fail(
+            line,
+            $"expected {wanted}, but found {(word.IsEmpty ? "the end of the line" : $"'{Table.Shorten(word.ToString())}'")}"
+        );
 }

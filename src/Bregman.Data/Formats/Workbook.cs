@@ -15,7 +15,11 @@ internal sealed class Workbook : IRows
 
     private Workbook(Source source, string? sheet, int skip)
     {
-        (_source, _skip, _reader) = (source, skip, Guard(source, () => ExcelReaderFactory.CreateOpenXmlReader(source.Open())));
+        (_source, _skip, _reader) = (
+            source,
+            skip,
+            Guard(source, () => ExcelReaderFactory.CreateOpenXmlReader(source.Open()))
+        );
         while (sheet is not null && _reader.Name != sheet && Guard(source, _reader.NextResult))
         {
             continue;
@@ -60,9 +64,15 @@ internal sealed class Workbook : IRows
             do
             {
                 int margin = int.MaxValue;
-                if ((double)book._reader.RowCount * book._reader.FieldCount > Math.Max(2e7, 100.0 * source.StoredLength))
+                if (
+                    (double)book._reader.RowCount * book._reader.FieldCount
+                    > Math.Max(2e7, 100.0 * source.StoredLength)
+                )
                 {
-                    throw source.Fail($"the sheet '{book._reader.Name}' spans {book._reader.RowCount} x {book._reader.FieldCount} cells, nearly all empty", "delete the stray cells");
+                    throw source.Fail(
+                        $"the sheet '{book._reader.Name}' spans {book._reader.RowCount} x {book._reader.FieldCount} cells, nearly all empty",
+                        "delete the stray cells"
+                    );
                 }
 
                 book.Line = 0;
@@ -75,19 +85,30 @@ internal sealed class Workbook : IRows
                 {
                     sheets.Add((book._reader.Name, margin));
                 }
-            }
-            while (Guard(source, book._reader.NextResult));
+            } while (Guard(source, book._reader.NextResult));
         }
 
         string listed = string.Join(", ", sheets.Select(sheet => sheet.Name));
-        (string name, int left) = sheets.FindAll(sheet => options.Name is null || Table.SameName(sheet.Name, options.Name)) switch
+        (string name, int left) = sheets.FindAll(sheet =>
+            options.Name is null || Table.SameName(sheet.Name, options.Name)
+        ) switch
         {
             [var only] => only,
-            [] => throw source.Fail(options.Name is null ? "it holds no numbers"
-                : $"there is no sheet '{options.Name}' with cells in it", sheets.Count > 0 ? $"its sheets are {listed}" : null),
-            _ => throw source.Fail($"it holds several sheets: {listed}", $"choose one with name = \"{sheets[0].Name}\""),
+            [] => throw source.Fail(
+                options.Name is null ? "it holds no numbers" : $"there is no sheet '{options.Name}' with cells in it",
+                sheets.Count > 0 ? $"its sheets are {listed}" : null
+            ),
+            _ => throw source.Fail(
+                $"it holds several sheets: {listed}",
+                $"choose one with name = \"{sheets[0].Name}\""
+            ),
         };
-        return Table.Read(source, () => new Workbook(source, name, options.Skip) { Margin = left, Errors = errors }, options, null);
+        return Table.Read(
+            source,
+            () => new Workbook(source, name, options.Skip) { Margin = left, Errors = errors },
+            options,
+            null
+        );
     }
 
     public bool Read()
@@ -98,7 +119,11 @@ internal sealed class Workbook : IRows
             bool blank = Array.TrueForAll(_cells, cell => cell.Length == 0);
             if (++Line > _skip && blank && Errors.Contains(Line))
             {
-                throw _source.Fail(Line, "the row holds only an error value such as #DIV/0!", "fill it in or remove the row");
+                throw _source.Fail(
+                    Line,
+                    "the row holds only an error value such as #DIV/0!",
+                    "fill it in or remove the row"
+                );
             }
 
             if (Line <= _skip || blank)
@@ -107,7 +132,8 @@ internal sealed class Workbook : IRows
             }
 
             _cells = _cells.Take(Margin).All(cell => cell.Length == 0)
-                ? _cells[Margin..] : throw _source.Fail(Line, "a cell stands to the left of the table");
+                ? _cells[Margin..]
+                : throw _source.Fail(Line, "a cell stands to the left of the table");
             return true;
         }
 
@@ -116,20 +142,30 @@ internal sealed class Workbook : IRows
 
     public void Dispose() => _reader.Dispose();
 
-    /// <summary>The library gives an error value as an empty cell, so a row of them would pass for a blank one.</summary>
+    /// <summary>
+    /// The library gives an error value as an empty cell, so a row of them would pass for a blank one.
+    /// </summary>
     private static HashSet<long> RowsWithErrors(Source source, ZipArchive archive)
     {
         HashSet<long> rows = [];
-        foreach (ZipArchiveEntry sheet in archive.Entries.Where(entry =>
-            entry.FullName.Contains("worksheets/", StringComparison.OrdinalIgnoreCase)
-            && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)))
+        foreach (
+            ZipArchiveEntry sheet in archive.Entries.Where(entry =>
+                entry.FullName.Contains("worksheets/", StringComparison.OrdinalIgnoreCase)
+                && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)
+            )
+        )
         {
-            using System.Xml.XmlReader xml = System.Xml.XmlReader.Create(source.Cap(sheet.Open()), new() { CloseInput = true });
+            using System.Xml.XmlReader xml = System.Xml.XmlReader.Create(
+                source.Cap(sheet.Open()),
+                new() { CloseInput = true }
+            );
             for (long row = 0; xml.Read();)
             {
                 if (xml is { NodeType: System.Xml.XmlNodeType.Element, LocalName: "row" })
                 {
-                    row = long.TryParse(xml.GetAttribute("r"), CultureInfo.InvariantCulture, out long given) ? given : row + 1;
+                    row = long.TryParse(xml.GetAttribute("r"), CultureInfo.InvariantCulture, out long given)
+                        ? given
+                        : row + 1;
                 }
 
                 if (xml.LocalName == "c" && xml.GetAttribute("t") == "e")
@@ -156,11 +192,12 @@ internal sealed class Workbook : IRows
     }
 
     /// <summary>Numbers get an exponent, so that no rule about decimal marks can take them for anything else.</summary>
-    private string Text(int column) => _reader.GetValue(column) switch
-    {
-        null => "",
-        double number => number.ToString(double.IsInteger(number) ? "R" : "E16", CultureInfo.InvariantCulture),
-        DateTime date => date.ToString("s", CultureInfo.InvariantCulture),
-        var other => Convert.ToString(other, CultureInfo.InvariantCulture)!.Trim(),
-    };
+    private string Text(int column) =>
+        _reader.GetValue(column) switch
+        {
+            null => "",
+            double number => number.ToString(double.IsInteger(number) ? "R" : "E16", CultureInfo.InvariantCulture),
+            DateTime date => date.ToString("s", CultureInfo.InvariantCulture),
+            var other => Convert.ToString(other, CultureInfo.InvariantCulture)!.Trim(),
+        };
 }

@@ -7,10 +7,31 @@ namespace Bregman.Data.Tables;
 internal static partial class Cell
 {
     private static readonly string[] MissingMarks =
-        ["", "NA", "N/A", "NaN", "-NaN", "<NA>", "null", "None", "missing", "?", "-", ".", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
-            "#NAME?", "#NULL!"];
+    [
+        "",
+        "NA",
+        "N/A",
+        "NaN",
+        "-NaN",
+        "<NA>",
+        "null",
+        "None",
+        "missing",
+        "?",
+        "-",
+        ".",
+        "#N/A",
+        "#NV",
+        "#DIV/0!",
+        "#VALUE!",
+        "#REF!",
+        "#NUM!",
+        "#NAME?",
+        "#NULL!",
+    ];
 
-    private static ReadOnlySpan<double> Powers => [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    private static ReadOnlySpan<double> Powers =>
+        [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
     public static bool IsMissing(ReadOnlySpan<char> cell)
     {
@@ -27,13 +48,16 @@ internal static partial class Cell
 
     public static bool IsNumber(ReadOnlySpan<char> cell) => TryParse(cell, '.', out _) || TryParse(cell, ',', out _);
 
-    /// <summary>The decimal mark that a cell needs in order to be a number; null if either or neither will do.</summary>
-    public static char? MarkOf(ReadOnlySpan<char> cell) => (TryParse(cell, '.', out _), TryParse(cell, ',', out _)) switch
-    {
-        (true, false) => '.',
-        (false, true) => ',',
-        _ => null,
-    };
+    /// <summary>
+    /// The decimal mark that a cell needs in order to be a number; null if either or neither will do.
+    /// </summary>
+    public static char? MarkOf(ReadOnlySpan<char> cell) =>
+        (TryParse(cell, '.', out _), TryParse(cell, ',', out _)) switch
+        {
+            (true, false) => '.',
+            (false, true) => ',',
+            _ => null,
+        };
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double value)
@@ -43,8 +67,11 @@ internal static partial class Cell
             return true;
         }
 
-        if ((mark == '.' || !cell.Contains('.')) && cell is [.., not '\0']
-            && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value))
+        if (
+            (mark == '.' || !cell.Contains('.'))
+            && cell is [.., not '\0']
+            && double.TryParse(cell, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value)
+        )
         {
             return double.IsFinite(value) || cell[^1] is 'y' or 'Y';
         }
@@ -54,15 +81,16 @@ internal static partial class Cell
     }
 
     /// <summary>
-    /// Reads a decimal without an exponent, and returns where it ends, or -1. Up to 15 digits and a power of ten are both
-    /// exact, so their quotient is rounded correctly.
+    /// Reads a decimal without an exponent, and returns where it ends, or -1. Up to 15 digits and a power of ten are
+    /// both exact, so their quotient is rounded correctly.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static int ScanShort(ReadOnlySpan<char> text, int at, char mark, out double value)
     {
         bool negative = (uint)at < (uint)text.Length && text[at] == '-';
         long digits = 0;
-        int first = at += negative ? 1 : 0, point = -1;
+        int first = at += negative ? 1 : 0,
+            point = -1;
         for (; (uint)at < (uint)text.Length; at++)
         {
             uint digit = (uint)(text[at] - '0');
@@ -104,7 +132,9 @@ internal static partial class Cell
         // With the marks swapped, one pattern serves both conventions.
         if (mark == ',')
         {
-            text = text.Replace('.', '_').Replace(',', '.').Replace('_', text.Contains('_', StringComparison.Ordinal) ? '_' : ',');
+            text = text.Replace('.', '_')
+                .Replace(',', '.')
+                .Replace('_', text.Contains('_', StringComparison.Ordinal) ? '_' : ',');
         }
 
         Match match = Written().Match(text);
@@ -115,11 +145,14 @@ internal static partial class Cell
         }
 
         text = (group.Length > 0 ? text.Replace(group, "", StringComparison.Ordinal) : text).Replace('D', 'E');
-        return double.TryParse(text, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value) && double.IsFinite(value);
+        return double.TryParse(text, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value)
+            && double.IsFinite(value);
     }
 
     /// <summary>A sign, digits perhaps in groups of three, a fraction, and an exponent with E or Fortran's D.</summary>
-    [GeneratedRegex(@"^[+-]?([1-9][0-9]{0,2}(?<group>[,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<group>[0-9]{3})*|[0-9]*)(\.[0-9]*)?([ED][+-]?[0-9]+)?$",
-        RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^[+-]?([1-9][0-9]{0,2}(?<group>[,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<group>[0-9]{3})*|[0-9]*)(\.[0-9]*)?([ED][+-]?[0-9]+)?$",
+        RegexOptions.ExplicitCapture
+    )]
     private static partial Regex Written();
 }

@@ -3,13 +3,17 @@ using System.Text;
 
 namespace Bregman.Data.Tables;
 
-/// <summary>Turns rows of cells into a matrix. It reads twice, to count and then to fill, so it needs no memory but the result.</summary>
+/// <summary>
+/// Turns rows of cells into a matrix. It reads twice, to count and then to fill, so it needs no memory but the result.
+/// </summary>
 internal static class Table
 {
     /// <param name="source">The file, for messages.</param>
     /// <param name="open">Starts a reading.</param>
     /// <param name="options">What to select.</param>
-    /// <param name="likelyMark">The decimal mark of a number such as 1,250 when no other cell settles it; null to refuse it.</param>
+    /// <param name="likelyMark">
+    /// The decimal mark of a number such as 1,250 when no other cell settles it; null to refuse it.
+    /// </param>
     public static Matrix Read(Source source, Func<IRows> open, LoadOptions options, char? likelyMark)
     {
         Layout layout;
@@ -23,8 +27,11 @@ internal static class Table
         Share share = Share.Of(options.Ranks, count, selected.Length);
         DenseMatrix result = Limits.Allocate(source, share.Count, selected.Length);
 
-        // Passing over a row costs little beside parsing it, so each thread reads the file for itself and fills its own rows.
-        DataFileException?[] faults = new DataFileException?[Math.Clamp(result.Length / 400_000, 1, Math.Min(4, Environment.ProcessorCount))];
+        // Passing over a row costs little beside parsing it, so each thread reads the file for itself and fills its own
+        // rows.
+        DataFileException?[] faults = new DataFileException?[
+            Math.Clamp(result.Length / 400_000, 1, Math.Min(4, Environment.ProcessorCount))
+        ];
         void FillPart(int part)
         {
             try
@@ -45,31 +52,44 @@ internal static class Table
         return faults.FirstOrDefault(fault => fault is not null) is { } first ? throw first : share.Whole(result);
     }
 
-    /// <summary>The columns that the options pick from those numbered <paramref name="first"/> up to <paramref name="width"/>.</summary>
+    /// <summary>
+    /// The columns that the options pick from those numbered <paramref name="first"/> up to <paramref name="width"/>.
+    /// </summary>
     public static int[] Select(Source source, string[]? names, int first, int width, LoadOptions options)
     {
         int Find(string name)
         {
             if (names is null)
             {
-                throw source.Fail($"it has no header, so there is no column '{name}'", "pick columns by number, as in load(...)[:, 1]");
+                throw source.Fail(
+                    $"it has no header, so there is no column '{name}'",
+                    "pick columns by number, as in load(...)[:, 1]"
+                );
             }
 
             int[] found = [.. Enumerable.Range(0, names.Length).Where(k => names[k] == name)];
-            found = found.Length > 0 ? found : [.. Enumerable.Range(0, names.Length).Where(k => SameName(names[k], name))];
+            found =
+                found.Length > 0 ? found : [.. Enumerable.Range(0, names.Length).Where(k => SameName(names[k], name))];
             return found switch
             {
                 [int only] => only,
                 [] => throw source.Fail(
                     $"there is no column '{name}'",
-                    Spelling.Nearest(name, names) is { } near ? $"did you mean '{near}'?"
-                        : $"the columns are {string.Join(", ", names.Take(30).Select(Shorten))}{(names.Length > 30 ? ", ..." : "")}"),
+                    Spelling.Nearest(name, names) is { } near
+                        ? $"did you mean '{near}'?"
+                        : $"the columns are {string.Join(", ", names.Take(30).Select(Shorten))}{(names.Length > 30 ? ", ..." : "")}"
+                ),
                 _ => throw source.Fail($"columns {found[0] + 1} and {found[1] + 1} are both called '{name}'"),
             };
         }
 
         HashSet<int> dropped = [.. (options.Except ?? []).Select(Find)];
-        int[] selected = [.. (options.Columns?.Select(Find) ?? Enumerable.Range(first, width - first)).Where(k => !dropped.Contains(k))];
+        int[] selected =
+        [
+            .. (options.Columns?.Select(Find) ?? Enumerable.Range(first, width - first)).Where(k =>
+                !dropped.Contains(k)
+            ),
+        ];
         return selected.Length > 0 ? selected : throw source.Fail("no column is left");
     }
 
@@ -77,8 +97,14 @@ internal static class Table
     public static bool SameName(string a, string b)
     {
         static string Plain(string name) =>
-            string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"') && !char.IsSurrogate(c)))
-            .Normalize(NormalizationForm.FormC);
+            string.Concat(
+                    name.Where(c =>
+                        !char.IsWhiteSpace(c)
+                        && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"')
+                        && !char.IsSurrogate(c)
+                    )
+                )
+                .Normalize(NormalizationForm.FormC);
 
         return Plain(a).Equals(Plain(b), StringComparison.OrdinalIgnoreCase);
     }
@@ -87,7 +113,14 @@ internal static class Table
         string.Concat(cell.Take(40).Select(c => char.IsControl(c) ? '?' : c)) + (cell.Length > 40 ? "..." : "");
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static (long Rows, char Mark) Survey(Source source, Func<IRows> open, Layout layout, int[] selected, char? mark, char? likelyMark)
+    private static (long Rows, char Mark) Survey(
+        Source source,
+        Func<IRows> open,
+        Layout layout,
+        int[] selected,
+        char? mark,
+        char? likelyMark
+    )
     {
         using IRows rows = open();
         long count = 0;
@@ -111,7 +144,8 @@ internal static class Table
                 throw source.Fail(
                     rows.Line,
                     $"the row has {filled} cell{(filled == 1 ? "" : "s")}, but {(layout.Names is null ? $"line {layout.FirstLine}" : "the header")} has {layout.Width}",
-                    "if the file was split wrongly, give load its delimiter = and decimal =");
+                    "if the file was split wrongly, give load its delimiter = and decimal ="
+                );
             }
 
             for (int k = 0; k < selected.Length && mark is null; k++)
@@ -125,8 +159,11 @@ internal static class Table
                 mark = Cell.MarkOf(cell);
                 if (mark is null && cell.Contains(',') && Cell.IsNumber(cell))
                 {
-                    doubt ??= source.Fail(rows.Line, $"in '{cell}' the comma may mark decimals or thousands",
-                        "say which with decimal = \",\" or decimal = \".\"");
+                    doubt ??= source.Fail(
+                        rows.Line,
+                        $"in '{cell}' the comma may mark decimals or thousands",
+                        "say which with decimal = \",\" or decimal = \".\""
+                    );
                 }
             }
         }
@@ -135,7 +172,16 @@ internal static class Table
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void Fill(Source source, IRows rows, Layout layout, int[] selected, char mark, DenseMatrix result, int passed, Range own)
+    private static void Fill(
+        Source source,
+        IRows rows,
+        Layout layout,
+        int[] selected,
+        char mark,
+        DenseMatrix result,
+        int passed,
+        Range own
+    )
     {
         double[] cells = new double[layout.Width];
         for (int i = -passed; i < own.End.Value; i++)
@@ -146,8 +192,7 @@ internal static class Table
                 {
                     throw source.Changed();
                 }
-            }
-            while (rows.Line < layout.FirstLine);
+            } while (rows.Line < layout.FirstLine);
 
             if (i < own.Start.Value)
             {
@@ -172,20 +217,30 @@ internal static class Table
 
     private static DataFileException Fault(Source source, IRows rows, Layout layout, int column, char mark)
     {
-        string cell = rows[column].ToString(), place = $"column {column + 1}{(layout.Names is { } names ? $" ('{Shorten(names[column])}')" : "")}";
+        string cell = rows[column].ToString(),
+            place = $"column {column + 1}{(layout.Names is { } names ? $" ('{Shorten(names[column])}')" : "")}";
         if (Cell.IsMissing(cell))
         {
-            return source.Fail(rows.Line, $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}",
-                "fill it in or remove the row");
+            return source.Fail(
+                rows.Line,
+                $"the value in {place} is missing{(cell.Length > 0 ? $" ('{cell}')" : "")}",
+                "fill it in or remove the row"
+            );
         }
 
         if (Cell.IsNumber(cell))
         {
-            return source.Fail(rows.Line, $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do");
+            return source.Fail(
+                rows.Line,
+                $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do"
+            );
         }
 
-        string? remedy = layout.Names is not null ? $"if the column is not needed, leave it out with except = \"{Shorten(layout.Names[column])}\""
-            : rows.Line == layout.FirstLine ? "if this line is a header, say header = true" : null;
+        string? remedy =
+            layout.Names is not null
+                ? $"if the column is not needed, leave it out with except = \"{Shorten(layout.Names[column])}\""
+            : rows.Line == layout.FirstLine ? "if this line is a header, say header = true"
+            : null;
         return source.Fail(rows.Line, $"'{Shorten(cell)}' in {place} is not a number", remedy);
     }
 }

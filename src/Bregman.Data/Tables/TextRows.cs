@@ -2,7 +2,10 @@ using System.Runtime.CompilerServices;
 
 namespace Bregman.Data.Tables;
 
-/// <summary>Splits delimited text into cells, with the quoting of RFC 4180. A space as the delimiter stands for any run of blanks.</summary>
+/// <summary>
+/// Splits delimited text into cells, with the quoting of RFC 4180. A space as the delimiter stands for any run of
+/// blanks.
+/// </summary>
 internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
 {
     /// <summary>The most lines that one quoted cell may span before its quote counts as never closed.</summary>
@@ -11,7 +14,9 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
     private readonly LineReader _lines = new(source);
     private readonly List<Range> _cells = [];
 
-    /// <summary>Of a line without quotes, whose cells are only counted until one is asked for: their number, and its text.</summary>
+    /// <summary>
+    /// Of a line without quotes, whose cells are only counted until one is asked for: their number, and its text.
+    /// </summary>
     private (int Count, Range Text)? _unsplit;
 
     public long Line { get; private set; }
@@ -41,7 +46,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         {
             Line = _lines.Number;
             ReadOnlySpan<char> text = _lines.Line.TrimStart(" \uFEFF\u001A");
-            if (Line <= skip || text.IsWhiteSpace() || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase)))
+            if (
+                Line <= skip
+                || text.IsWhiteSpace()
+                || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase))
+            )
             {
                 continue;
             }
@@ -50,7 +59,8 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
             if (IsComment(text.TrimStart()))
             {
                 Comment = Split(_lines.Line.Length - text.TrimStart(" \t#%/").Length)
-                    ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())] : [];
+                    ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())]
+                    : [];
                 continue;
             }
 
@@ -81,7 +91,13 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool TryParsePlain(char mark, Span<double> cells)
     {
-        if (_unsplit is not { } line || line.Count != cells.Length || mark == delimiter || char.IsAsciiDigit(delimiter) || delimiter == '-')
+        if (
+            _unsplit is not { } line
+            || line.Count != cells.Length
+            || mark == delimiter
+            || char.IsAsciiDigit(delimiter)
+            || delimiter == '-'
+        )
         {
             return false;
         }
@@ -130,7 +146,8 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
                 return true;
             }
 
-            int start = at, close = -1;
+            int start = at,
+                close = -1;
             if (at < text.Length && text[at] == '"')
             {
                 do
@@ -142,11 +159,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
                     }
 
                     at = (close = at + 1 + found) + 1;
-                }
-                while (at < text.Length && text[at] == '"');
+                } while (at < text.Length && text[at] == '"');
             }
 
-            int length = blanks ? text[at..].IndexOfAny(' ', '\t') : text[at..].IndexOf(delimiter), end = length < 0 ? text.Length : at + length;
+            int length = blanks ? text[at..].IndexOfAny(' ', '\t') : text[at..].IndexOf(delimiter),
+                end = length < 0 ? text.Length : at + length;
             _cells.Add(close >= 0 && text[at..end].IsWhiteSpace() ? (start + 1)..close : start..end);
             if (length < 0)
             {
@@ -169,9 +186,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         for (int k = 0; k < count - 1; k++)
         {
             int end = start + line[start..].IndexOf(delimiter);
-            (cells[k], start) = (start..end, end + 1);
+            cells[k] = start..end;
+            start = end + 1;
         }
 
-        (cells[^1], _unsplit) = (start..line.Length, null);
+        cells[^1] = start..line.Length;
+        _unsplit = null;
     }
 }

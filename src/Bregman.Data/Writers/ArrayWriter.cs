@@ -29,22 +29,35 @@ internal static class ArrayWriter
     public static Action<Stream, Result>? For(string path) => Formats.GetValueOrDefault(Path.GetExtension(path));
 
     /// <summary>A whole number gets its point, so that a first row of 0, 1, 2 cannot be taken for a header.</summary>
-    private static string Text(double value) => !double.IsFinite(value) ? (double.IsNaN(value) ? "nan" : value > 0 ? "inf" : "-inf")
-        : value.ToString("R", CultureInfo.InvariantCulture) is var text && text.AsSpan().ContainsAny('.', 'E') ? text : text + ".0";
+    private static string Text(double value) =>
+        !double.IsFinite(value)
+            ? (
+                double.IsNaN(value) ? "nan"
+                : value > 0 ? "inf"
+                : "-inf"
+            )
+        : value.ToString("R", CultureInfo.InvariantCulture) is var text && text.AsSpan().ContainsAny('.', 'E') ? text
+        : text + ".0";
 
     private static IEnumerable<string> Lines(Result result, string separator) =>
         result.Entries.Chunk(result.Columns).Select(row => string.Join(separator, row.Select(Text)));
 
-    private static IEnumerable<string> MarketLines(Result result) => Enumerable.Range(0, result.Entries.Length)
-        .Select(k => Text(result.Entries[(k % result.Rows * result.Columns) + (k / result.Rows)]))
-        .Prepend($"%%MatrixMarket matrix array real general\n{result.Rows} {result.Columns}");
+    private static IEnumerable<string> MarketLines(Result result) =>
+        Enumerable
+            .Range(0, result.Entries.Length)
+            .Select(k => Text(result.Entries[(k % result.Rows * result.Columns) + (k / result.Rows)]))
+            .Prepend($"%%MatrixMarket matrix array real general\n{result.Rows} {result.Columns}");
 
     private static IEnumerable<string> JsonLines(Result result)
     {
-        IEnumerable<string> rows = result.Entries.Chunk(result.Columns)
+        IEnumerable<string> rows = result
+            .Entries.Chunk(result.Columns)
             .Select(row => string.Join(", ", row.Select(value => double.IsFinite(value) ? Text(value) : "null")));
-        return result.Rank == 0 ? rows
-            : rows.Select((row, i) => (result.Rank == 2 ? $"[{row}]" : row) + (i + 1 < result.Rows ? "," : "")).Prepend("[").Append("]");
+        return result.Rank == 0
+            ? rows
+            : rows.Select((row, i) => (result.Rank == 2 ? $"[{row}]" : row) + (i + 1 < result.Rows ? "," : ""))
+                .Prepend("[")
+                .Append("]");
     }
 
     private static void WriteText(Stream stream, IEnumerable<string> lines)
@@ -58,29 +71,48 @@ internal static class ArrayWriter
 
     private static void WriteNpy(Stream stream, Result result)
     {
-        string shape = result.Rank switch { 0 => "", 1 => $"{result.Rows},", _ => $"{result.Rows}, {result.Columns}" };
-        string header = $"{{'descr': '{(BitConverter.IsLittleEndian ? '<' : '>')}f8', 'fortran_order': False, 'shape': ({shape}), }}".PadRight(117) + "\n";
+        string shape = result.Rank switch
+        {
+            0 => "",
+            1 => $"{result.Rows},",
+            _ => $"{result.Rows}, {result.Columns}",
+        };
+        string header =
+            $"{{'descr': '{(BitConverter.IsLittleEndian ? '<' : '>')}f8', 'fortran_order': False, 'shape': ({shape}), }}".PadRight(
+                117
+            ) + "\n";
         stream.Write([.. Npy.Magic, 1, 0, (byte)header.Length, 0, .. Encoding.ASCII.GetBytes(header)]);
         stream.Write(MemoryMarshal.AsBytes(result.Entries.AsSpan()));
     }
 
-    /// <summary>Eight bits of grey. Values of about 0 to 1 are stretched to 255, those of about 0 to 255 stay, and any others are fitted.</summary>
+    /// <summary>
+    /// Eight bits of grey. Values of about 0 to 1 are stretched to 255, those of about 0 to 255 stay, and any others
+    /// are fitted.
+    /// </summary>
     private static void WritePng(Stream stream, Result result)
     {
         (double least, double most) = Vec.Range([.. result.Entries.Where(double.IsFinite)]);
-        (double black, double white) = least >= -0.25 && most is >= 0.2 and <= 1.25
-            ? (0, 1) : least >= -64 && most is >= 50 and <= 320 ? (0, 255) : (least, most);
+        (double black, double white) =
+            least >= -0.25 && most is >= 0.2 and <= 1.25 ? (0, 1)
+            : least >= -64 && most is >= 50 and <= 320 ? (0, 255)
+            : (least, most);
         using MemoryStream packed = new();
         using (ZLibStream zipped = new(packed, CompressionLevel.Optimal, leaveOpen: true))
         {
             foreach (double[] row in result.Entries.Chunk(result.Columns))
             {
-                zipped.Write([0, .. row.Select(value => byte.CreateSaturating(Math.Round(255 * (value - black) / (white - black))))]);
+                zipped.Write([
+                    0,
+                    .. row.Select(value => byte.CreateSaturating(Math.Round(255 * (value - black) / (white - black)))),
+                ]);
             }
         }
 
         stream.Write(Image.PngMagic);
-        WriteChunk(stream, [.. "IHDR"u8, .. BigEndian((uint)result.Columns), .. BigEndian((uint)result.Rows), 8, 0, 0, 0, 0]);
+        WriteChunk(
+            stream,
+            [.. "IHDR"u8, .. BigEndian((uint)result.Columns), .. BigEndian((uint)result.Rows), 8, 0, 0, 0, 0]
+        );
         WriteChunk(stream, [.. "IDAT"u8, .. packed.ToArray()]);
         WriteChunk(stream, [.. "IEND"u8]);
     }

@@ -1,6 +1,8 @@
 namespace Bregman.Data.Writers;
 
-/// <summary>Files that are written whole or not at all: under another name in the same folder, and then renamed.</summary>
+/// <summary>
+/// Files that are written whole or not at all: under another name in the same folder, and then renamed.
+/// </summary>
 internal static class OutputFile
 {
     /// <summary>The path with every link on it followed; empty if links go round in a circle.</summary>
@@ -8,46 +10,49 @@ internal static class OutputFile
 
     /// <summary>Whether two paths name one file. Where letter case may not count, it is taken not to.</summary>
     public static bool Same(string a, string b) =>
-        Resolve(a).Equals(Resolve(b), OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase);
+        Resolve(a)
+            .Equals(
+                Resolve(b),
+                OperatingSystem.IsLinux() ? StringComparison.Ordinal : StringComparison.OrdinalIgnoreCase
+            );
 
     /// <summary>Finds out, without touching it, whether the file could be written.</summary>
-    public static void Probe(string path) => Attempt(path,
-    target =>
-    {
-        if (File.Exists(target))
+    public static void Probe(string path) => Attempt(path, target =>
         {
-            File.Open(target, FileMode.Open, FileAccess.Write).Dispose();
-        }
-
-        File.Create(Beside(target), 1, FileOptions.DeleteOnClose).Dispose();
-    });
-
-    public static void Write(string path, Action<Stream> write) => Attempt(path,
-    target =>
-    {
-        string draft = Beside(target);
-        try
-        {
-            using (FileStream stream = File.Create(draft))
+            if (File.Exists(target))
             {
-                write(stream);
-                stream.Flush(flushToDisk: true);
+                File.Open(target, FileMode.Open, FileAccess.Write).Dispose();
             }
 
-            if (File.Exists(target) && !OperatingSystem.IsWindows())
-            {
-                File.SetUnixFileMode(draft, File.GetUnixFileMode(target));
-            }
+            File.Create(Beside(target), 1, FileOptions.DeleteOnClose).Dispose();
+        });
 
-            File.Move(draft, target, overwrite: true);
-        }
-        finally
+    public static void Write(string path, Action<Stream> write) => Attempt(path, target =>
         {
-            File.Delete(draft);
-        }
-    });
+            string draft = Beside(target);
+            try
+            {
+                using (FileStream stream = File.Create(draft))
+                {
+                    write(stream);
+                    stream.Flush(flushToDisk: true);
+                }
 
-    private static string Beside(string target) => Path.Join(Path.GetDirectoryName(target), "." + Path.GetRandomFileName());
+                if (File.Exists(target) && !OperatingSystem.IsWindows())
+                {
+                    File.SetUnixFileMode(draft, File.GetUnixFileMode(target));
+                }
+
+                File.Move(draft, target, overwrite: true);
+            }
+            finally
+            {
+                File.Delete(draft);
+            }
+        });
+
+    private static string Beside(string target) =>
+        Path.Join(Path.GetDirectoryName(target), "." + Path.GetRandomFileName());
 
     private static void Attempt(string path, Action<string> work)
     {
@@ -81,7 +86,8 @@ internal static class OutputFile
 
         string folder = Resolve(parent, depth);
         FileInfo? entry = folder.Length == 0 || depth > 40 ? null : new(Path.Join(folder, Path.GetFileName(path)));
-        return entry is null ? "" : entry.LinkTarget is not { } link ? entry.FullName
+        return entry is null ? ""
+            : entry.LinkTarget is not { } link ? entry.FullName
             : Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(link, folder)), depth + 1);
     }
 }

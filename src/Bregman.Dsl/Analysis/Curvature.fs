@@ -38,34 +38,43 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         e.Size < 2000.0
         && Smoothness.template ranges c.IsConcave e |> Option.exists (fun (core, body) -> c.Composed(up, core, body))
 
-    /// The p-th root of a sum of p-th powers: a norm for p ≥ 1, and concave for 0 < p < 1.
-    member private c.IsNorm(up: bool, inside: Expr, exponent: Rational) : bool =
-        let p = Rational.One /. exponent
-        let rec isSum (e: Expr) =
-            match e.Node, splitConstant e with
-            | _ when e.IsConstant -> ranges.IsNonnegative e
-            | Sum(constant, terms), _ -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && isSum term)
-            | Operation(Linear(Total | SumAlong _), [ inner ]), _ -> isSum inner
-            | Product _, (weight, [ factor, q ]) when q.IsOne -> ranges.IsNonnegative weight && isSum factor
-            // A higher power is the p-th power of a convex function.
-            | Product _, (weight, [ factor, q ]) when (q = p || (up && q > p)) && ranges.IsNonnegative weight ->
-                if up then
-                    c.HasConvexSize factor && (q.IsEven || ranges.IsNonnegative factor)
-                else
-                    c.IsConcave factor
-            | _ -> false
+    /// A power of a norm, of a concave mean, or of the root of a quadratic form.
+    member private c.IsPowerOfMean(up: bool, inside: Expr, exponent: Rational) : bool =
+        let isPowerOf (mean: Atoms.PowerSum) =
+            let degree = mean.Exponent *. exponent
+            if mean.Exponent > Rational.One then
+                up && degree >= Rational.One && mean.Summands |> List.forall (snd >> c.HasConvexSize)
+            else
+                (if up then degree.Sign < 0 else degree.Sign > 0 && degree <= Rational.One)
+                && mean.Summands |> List.forall (snd >> c.IsConcave)
         let isForm =
-            exponent = Rational.Half
+            exponent >= Rational.Half
             && inside.Degree = 2
-            && formOf inside |> Option.exists (fun (_, m) -> m.IsConstant)
-            && isZero (atOrigin (fst (formOf inside).Value))
-        p.Sign > 0 && (p > Rational.One) = up && (isSum inside || (up && isForm && isConvexQuadratic inside))
+            && formOf inside
+               |> Option.exists (fun (u, m) -> m.IsConstant && (isZero (atOrigin u) || Semidefinite.holds ranges m))
+        Option.exists isPowerOf (Atoms.powerSum ranges inside) || (up && isForm && isConvexQuadratic inside)
+
+    /// s·φ(u/s) bends as φ does.
+    member private _.IsPerspective(up: bool, perspective: Atoms.Perspective) : bool =
+        Curvature(perspective.Ranges, fun _ -> false).IsConvex(oriented up perspective.Body)
+
+    /// A geometric mean of concave functions, or a root of a determinant that is no higher than the n-th.
+    member private c.IsConcaveExponential(exponent: Expr) : bool =
+        match splitConstant exponent with
+        | weight, [ logdet, p ] when p.IsOne && logdet.Node.IsOperation && logdet = operation LogDet logdet.Children Scalar ->
+            let matrix = logdet.Children.Head
+            matrix.Degree = 1
+            && ranges.IsNonnegative weight
+            && ranges.IsNonpositive(sub (mul weight (ofDim matrix.Shape.Rows)) one)
+        | _ ->
+            Atoms.geometricMean ranges exponent
+            |> Option.exists (fun mean -> mean.Summands |> List.forall (snd >> c.IsConcave))
 
     member private c.OfPowers(up: bool, factors: (Expr * Rational) list) : bool =
         let isPositiveConcave (factor: Expr) = ranges.IsNonnegative factor && c.IsConcave factor
         let above, below = factors |> List.partition (fun (_, p) -> p.Sign > 0)
         let degree = factors |> List.fold (fun total (_, p) -> total +. p) Rational.Zero
-        let isPerspective (u: Expr) (ratio: Expr) (sign: Rational) =
+        let isRelativeEntropy (u: Expr) (ratio: Expr) (sign: Rational) =
             let weight, parts = splitConstant ratio
             u.Degree = 1
             && ranges.IsNonnegative u
@@ -74,19 +83,28 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
                | [ _ ], [ v, q ] -> q = sign.Negated && isPositiveConcave v
                | _ -> false
         match above, below with
-        | [ u, p ], [] when c.IsNorm(up, u, p) -> true
+        | [ u, p ], []
+        | [], [ u, p ] when c.IsPowerOfMean(up, u, p) -> true
         | [ u, p ], []
         | [], [ u, p ] when u.Node.IsProduct && u.Children.Length > 1 && List.forall ranges.IsNonnegative u.Children ->
             c.OfPowers(up, [ for factor, q in snd (splitConstant u) -> factor, p *. q ])
         | [ u, p ], []
         | [], [ u, p ] -> if p.IsOne then c.Bends(up, u) else c.ByOneFunction(up, u, power (Affine.placeholder u.Shape) p)
         | [ (u, p); (LogOf ratio, q) ], []
-        | [ (LogOf ratio, q); (u, p) ], [] when p.IsOne && q.IsOne ->
-            isPerspective u ratio (if up then Rational.One else minusOne)
+        | [ (LogOf ratio, q); (u, p) ], [] when
+            p.IsOne && q.IsOne && isRelativeEntropy u ratio (if up then Rational.One else minusOne)
+            ->
+            true
+        | _ when Atoms.perspectives ranges factors |> List.exists (fun found -> c.IsPerspective(up, found)) -> true
+        | [ u, p ], [ v, q ] when p.IsOne && q = minusOne && u.Degree = 1 && (Affine.strip u).Core = (Affine.strip v).Core ->
+            // A quotient of two functions of one core is a constant plus a multiple of 1/v.
+            let top, bottom = Affine.strip u, Affine.strip v
+            not (ranges.Of bottom.Scale).HasZero
+            && c.Weighted(up, sub top.Offset (mul bottom.Offset (div top.Scale bottom.Scale)), power v minusOne)
         | _ when below |> List.exists (fun (factor, _) -> not (isPositiveConcave factor)) -> false
         | [], _ -> up
         | _, [] -> not up && degree <= Rational.One && List.forall (fst >> isPositiveConcave) above
-        | [ u, p ], _ when p.IsOne && degree.IsZero -> up && u.Degree = 2 && c.IsNorm(true, u, Rational.Half)
+        | [ u, p ], _ when up && c.IsPowerOfMean(true, u, p /. (Rational.One +. p +. degree.Negated)) -> true
         | [ u, p ], _ -> up && degree >= Rational.One && c.HasConvexSize u && (p.IsEven || ranges.IsNonnegative u)
         | _ -> false
 
@@ -96,6 +114,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | (Pos | Max), _ -> up && List.forall c.IsConvex arguments
         | Sign, _ -> false
         | Huber, u :: _ -> up && c.HasConvexSize u
+        | Exp, [ u ] when not up && c.IsConcaveExponential u -> true
         | Log, [ u ] when up && c.IsLogConvex u -> true
         | Log1p, [ u ] when up && c.IsLogConvex u -> true
         | _ ->
@@ -123,10 +142,6 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
     member private _.IsSemidefinite(e: Expr) : bool = e.Degree = 1 && Semidefinite.holds ranges e
 
     member private c.ByComposition(up: bool, e: Expr) : bool =
-        let isInverse (m: Expr) =
-            match m.Node with
-            | Operation(Inverse, [ inner ]) -> up && c.IsSemidefinite inner
-            | _ -> false
         match e.Node with
         | Sum(_, terms) -> terms |> List.forall (fun (d, term) -> c.Bends((d.Sign >= 0) = up, term))
         | Product _ ->
@@ -135,8 +150,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             |> List.exists (fun sign -> ranges.IsNonnegative(oriented sign weight) && c.OfPowers((sign = up), moving))
             || (ranges.Of weight).Size = 0.0
         | Apply(fn, arguments) -> c.OfFunction(up, fn, arguments)
-        | Operation(Linear DiagonalOf, [ inner ]) when isInverse inner -> true
-        | Operation(Linear Total, _) when formOf e |> Option.exists (fun (u, m) -> u.IsConstant && isInverse m) -> true
+        | Operation(Linear _, _) when up && (Atoms.inverseForm ranges e).IsSome -> true
         | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
         | Operation((Linear _ | Join), parts) -> parts |> List.forall (fun part -> c.Bends(up, part))
         | Operation((MatMul | Convolve), [ a; b ]) when a.IsConstant -> c.Weighted(up, a, b)
@@ -161,17 +175,27 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
     member c.IsConvex(condition: Domain.Condition, outside: Ranges) : bool =
         let e, range = condition.Of, ranges.Of condition.Of
         let isDefinite (sign: bool) = ranges.IsNonnegative(oriented sign e) && c.Bends(not sign, e)
+        let divisors =
+            [ for part in varying e do
+                  for factor, p in snd (factorsOf part) do
+                      if p.Sign < 0 then
+                          factor ]
         match condition.Need with
         | Domain.Nonnegative ->
             outside.IsPositive e
             || c.IsConcave e
-            || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsNorm(true, e, Rational.Half)))
+            || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsPowerOfMean(true, e, Rational.Half)))
+            || divisors
+               |> List.exists (fun s ->
+                   Atoms.perspectiveOver outside s e |> Option.exists (fun found -> c.IsPerspective(false, found)))
         | Domain.Nonzero when
             (match condition.Node.Node with
              | Operation(Inverse, _) -> true
              | _ -> false)
             ->
             c.IsSemidefinite e
+        // A sum of negative powers is zero nowhere, or else everywhere.
+        | Domain.Nonzero when Atoms.powerSum outside e |> Option.exists (fun mean -> mean.Exponent.Sign < 0) -> true
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite ->
             match condition.Node.Node with

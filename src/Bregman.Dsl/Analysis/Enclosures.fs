@@ -190,6 +190,17 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
                 widen (IntervalProduct.byMidpoints map entries) (Array.create map.Rows (IntervalProduct.roundOff 256 * reach))
             | Convolve when e.Children.Head.Shape.Count > 9 -> IntervalProduct.byMidpoints map entries
             | Gram -> IntervalProduct.byMidpoints map entries
+            // For a large matrix of both signs, the largest entry bounds the round-off without another pass.
+            | MatMul when
+                place = 1
+                && isValued e
+                && Enclosures.IsStored inner
+                && entriesOf e.Children.Head.Shape > 1e6
+                && (values.Range e.Children.Head |> Option.exists (fun range -> range.Lo < 0.0 && range.Hi > 0.0))
+                ->
+                let radius =
+                    IntervalProduct.roundOff map.Columns * (values.Range e.Children.Head).Value.Size * Array.sum sizes * 1.001
+                (values.Dense e).ToArray() |> Array.map (fun middle -> Interval.ball middle radius)
             | _ -> IntervalProduct.apply map entries
         List.indexed e.Children |> List.choose widening |> List.fold widen computed
 

@@ -42,10 +42,28 @@ let onEntries (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
 let asBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
     onEntries ranges at gap |> Option.filter (fun bound -> isBoxed (ranges.SetOf bound.Variable))
 
+/// Likewise, where a mask leaves some entries out: the scale is zero there, and the offset no more than that.
+let asMaskedBound (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
+    let part = Affine.strip gap
+    let isMask (values: Values) =
+        let leftOut = mul (sub one (unary Abs (unary Sign part.Scale))) part.Offset
+        (ranges.IsNonnegative part.Scale || ranges.IsNonpositive part.Scale)
+        && values.Range leftOut |> Option.exists (fun range -> range.Hi <= 0.0)
+    match asBound ranges at gap, variableIn part.Core with
+    | None, Some variable when gap.IsKnown && isBoxed (ranges.SetOf variable) && Option.exists isMask ranges.Values ->
+        Some
+            { Variable = variable
+              Part = { part with Core = broadcast gap.Shape part.Core }
+              IsOpen = false
+              Owner = None
+              At = at }
+    | found, _ -> found
+
 /// What a bound says of the range of its entries.
 let assumption (ranges: Ranges) (bound: Bound) : Expr * Interval =
-    unbroadcast bound.Part.Core,
-    Interval.div (Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))) (ranges.Of bound.Part.Scale)
+    let scale = ranges.Of bound.Part.Scale
+    let room = Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))
+    unbroadcast bound.Part.Core, (if scale.HasZero then Interval.everything else Interval.div room scale)
 
 /// The set that a constraint gives a variable which has no other: sum(x) == 1 beside x >= 0, or a ball.
 let private asSet

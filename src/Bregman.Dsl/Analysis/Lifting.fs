@@ -13,6 +13,13 @@ type internal Cone =
     | SecondOrder of groups: Shape
     /// The second part is at least a spectral norm of the first.
     | Above of Gauge
+    /// Entry by entry, y·exp(x/y) ≤ z for the parts x, y and z.
+    | ExponentialCone
+    /// Entry by entry, x^α·y^(1 - α) ≥ |z|.
+    | PowerCone of alpha: Rational
+    /// In each group, twice the product of the first two parts is at least the sum of the squares of the others.
+    | RotatedCone of groups: Shape
+    | SemidefiniteCone
 
 [<NoComparison>]
 type internal Restriction =

@@ -5,6 +5,7 @@ module internal Bregman.Dsl.Quadratics
 open System
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Operators
+open Bregman.Core.Sparse
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
@@ -94,10 +95,43 @@ let private byHessian (values: Values) (layout: Maps.Layout) (e: Expr) : bool =
         entries[i * n + i] <- entries[i * n + i] - losses[i]
     isEnclosed && Cholesky.IsSemidefinite(entries, n)
 
+/// The relative error in each entry that a sparse factorisation allows for. Long sums in it leave more than a dense one does.
+let private sparseError: float = 16.0 * ScalarMath.Epsilon
+
+/// By a sparse factorisation, if no summands much larger than a row's entries have cancelled in it.
+let private bySparseFactor (map: LinearMap) : bool =
+    match map.ToSparse() with
+    | null -> false
+    | entries ->
+        let scales = Semidefiniteness.UnitScales entries
+        let summands, kept = Array.zeroCreate entries.Rows, Array.zeroCreate entries.Rows
+        map.AddSizes(ReadOnlySpan scales, Span summands, false)
+        entries.WithValues(Array.map abs entries.Values).AddProduct(1.0, ReadOnlySpan scales, Span kept)
+        Array.forall2 (fun all left -> all <= 16.0 * left) summands kept
+        && Semidefiniteness.IsProved(entries, sparseError)
+
+/// For a form u'*M*u with a semidefinite M, a vector F*u whose squares add up to it, to the round-off of M's entries.
+let asSquare (ranges: Ranges) (e: Expr) : Expr option =
+    match ranges.Values, formOf e with
+    | Some values, Some(u, m) when
+        u.Shape.IsVector
+        && m.IsConstant
+        && not (Maps.isOpaque m)
+        && u.Shape.Count <= Semidefinite.maxOrder
+        && Semidefinite.holds ranges m
+        ->
+        let factor = Cholesky.Root((values.Dense m).ToArray(), u.Shape.Count)
+        Some(matmul (Selections.ofEntries "factor" (Grid(Size(factor.Length / u.Shape.Count), u.Shape.Rows)) factor) u)
+    | _ -> None
+
 let isConvex (values: Values) (ranges: Ranges) (variables: Expr list) (e: Expr) : bool =
     let layout = Maps.layoutOf (variables |> List.filter (fun v -> v.Variables.IsSubsetOf e.Variables))
     let c, rest = multipleOf e
-    let byWhole () = layout.Count <= Semidefinite.maxOrder && byHessian values layout e
+    let byWhole () =
+        if layout.Count <= Semidefinite.maxOrder then
+            byHessian values layout e
+        else
+            Option.exists bySparseFactor (hessian values layout e)
     values.Timed(fun () ->
         match formOf rest with
         | Some(u, m) when u.Degree = 1 && m.IsConstant && not (Maps.isOpaque m) ->
@@ -105,5 +139,5 @@ let isConvex (values: Values) (ranges: Ranges) (variables: Expr list) (e: Expr) 
             Semidefinite.byForm ranges (scale c m)
             || isDominant values (scale c m)
             || (order <= Semidefinite.maxOrder && Cholesky.IsSemidefinite((values.Dense(scale c m)).ToArray(), order))
-            || (not u.Node.IsSymbol && byWhole ())
+            || ((order > Semidefinite.maxOrder || not u.Node.IsSymbol) && byWhole ())
         | _ -> byWhole ())

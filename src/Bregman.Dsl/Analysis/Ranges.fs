@@ -93,6 +93,15 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Symbol(_, Dimension, _) -> Interval.make 1.0 infinity
         | Symbol(_, Data, _) when (r.SetOf e).IsPositive -> Interval.make System.Double.Epsilon infinity
         | Symbol _ -> r.OfSet(r.SetOf e)
+        | Sum _ when (snd (splitOffset e) |> List.map (snd >> r.SetOf >> _.IsBetween)) = [ true ] ->
+            // The bounds may differ from entry to entry, as the offset does.
+            let x = snd (snd (splitOffset e)).Head
+            let atEnd (bound: Expr) =
+                if (r.Of bound).IsBounded then r.Of(Arrays.substitute x bound e) else Interval.everything
+            match r.SetOf x with
+            | Between(lower, upper) when not x.IsConstant ->
+                Interval.meet (Interval.hull (atEnd lower) (atEnd upper)) (Functions.rangeOf r.Of e)
+            | _ -> Functions.rangeOf r.Of e
         | Operation(Linear(Picked _ as how), [ inner ]) when (r.SetOf inner).IsBetween ->
             match r.SetOf inner with
             | Between(lower, upper) ->

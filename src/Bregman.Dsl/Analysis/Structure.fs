@@ -111,11 +111,15 @@ module internal Structure =
 
     let private boundsOf (ranges: Ranges) (link: Restriction) : Folding.Bound list =
         let gap = link.Parts.Head
-        (if gap.Degree <> 1 then []
-         elif link.Cone = Zero then [ gap; neg gap ]
-         else [ gap ])
-        |> List.choose (Folding.asBound ranges link.At)
-        |> List.map (fun bound -> { bound with Owner = link.Owner })
+        let sides =
+            if gap.Degree <> 1 then []
+            elif link.Cone = Zero then [ gap; neg gap ]
+            else [ gap ]
+        let bounds = List.choose (Folding.asMaskedBound ranges link.At) sides
+        if bounds.Length = sides.Length then
+            [ for bound in bounds -> { bound with Owner = link.Owner } ]
+        else
+            []
 
     /// The conditions of the domain that are bounds on a variable.
     let private openBounds (model: TypedModel) (ranges: Ranges) (conditions: Domain.Condition list) : Folding.Bound list =
@@ -154,7 +158,9 @@ module internal Structure =
         let roots = model.Objective :: [ for link in general -> link.Parts.Head ]
         let conditions = Domain.conditions bounded roots
         let implicit = openBounds model declared conditions
-        let assumed = List.map (Folding.assumption declared) (bounds @ implicit)
+        let slackOf (bound: Folding.Bound) =
+            termsOf (neg (add (mul bound.Part.Scale bound.Part.Core) bound.Part.Offset)) ||> ofTerms, Interval.nonnegative
+        let assumed = List.map (Folding.assumption declared) (bounds @ implicit) @ List.map slackOf bounds
         let outside = declared.Assuming assumed
         let soft = conditions |> List.filter (isSoft outside roots) |> List.map (fun c -> c.Of) |> List.distinct
         let prepare = continued soft >> Domain.settle outside

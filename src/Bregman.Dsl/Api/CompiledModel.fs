@@ -36,7 +36,8 @@ type internal Parsed =
 
 /// <summary>A model with all its data, ready to be solved. It is immutable, and may be solved from several threads at once.</summary>
 [<Sealed>]
-type CompiledModel private (source: Parsed, values: Values, structure: Structure, seconds: float * float * float) =
+type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float * float * float) =
+    let values, structure = prepared.Values, prepared.Structure
     let evaluator = lazy (Assembly.evaluator values structure)
 
     let conjugate = lazy (Guarded.deep source.Text (fun () -> Pipeline.conjugate values structure))
@@ -47,7 +48,31 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             invalidArg "options" "The warm start is a solution of a model with other variables."
         solution.Variables |> Array.collect (fun found -> found.Entries)
 
+    let budgetOf (options: SolveOptions) (cancellation: CancellationToken) =
+        if not (options.Tolerance > 0.0 && options.Tolerance < 1.0) then
+            invalidArg (nameof options) "The tolerance must lie between 0 and 1."
+        if not (options.AbsoluteTolerance >= 0.0 && options.AbsoluteTolerance < infinity) then
+            invalidArg (nameof options) "The absolute tolerance must be finite and not negative."
+        if options.MaxIterations < 0 || options.Threads < 1 || options.TimeLimit < TimeSpan.Zero then
+            invalidArg (nameof options) "The limits must not be negative, and there must be a thread."
+        Budget(
+            options.Tolerance,
+            options.MaxIterations,
+            options.TimeLimit.TotalSeconds,
+            cancellation,
+            AbsoluteTolerance = options.AbsoluteTolerance,
+            Log = options.Log
+        )
+    let guarded (work: unit -> 'T) : 'T =
+        if structure.Model.Expressions |> List.exists (fun e -> e.Depth > 40 || e.Size > 2000.0) then
+            Guarded.deep source.Text work
+        else
+            Guarded.here source.Text work
+
     static member internal Of(source: Parsed, values: Values, threads: int) : CompiledModel =
+        CompiledModel.Of(source, values, threads, Sparse.Analyses())
+
+    static member private Of(source: Parsed, values: Values, threads: int, analyses: Sparse.Analyses) : CompiledModel =
         let began, loaded = Stopwatch.GetTimestamp(), source.Inputs.Files.Seconds
         let analyse () =
             use _ = Team.Enter threads
@@ -56,7 +81,7 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             let kinks = Methods.kinks typed
             Assumptions.verify values typed
             let structure = Structure.analyse values kinks typed
-            if not (isNull Sharing.Ranks.Current) then
+            if not (isNull Ranks.Current) then
                 Shares.require structure
             structure.Doubt.Force() |> ignore
             for term in structure.Terms do
@@ -66,10 +91,14 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             structure
         let structure = Guarded.deep source.Text analyse
         let load = source.Inputs.Files.Seconds - loaded
+        let conic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryOf structure))
         CompiledModel(
             source,
-            values,
-            structure,
+            { Values = values
+              Structure = structure
+              Conic = conic
+              WhollyConic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryWhole structure conic.Value))
+              Analyses = analyses },
             (load, Stopwatch.GetElapsedTime(began).TotalSeconds - load - values.Seconds, values.Seconds)
         )
 
@@ -104,13 +133,13 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
 
     /// <summary>The same model with another value for a scalar param or datum. Generated code and other data are reused.</summary>
     member _.With(name: string, value: float) : CompiledModel =
-        CompiledModel.Rebound(source, values, name, DenseMatrix.Scalar value)
+        CompiledModel.Rebound(source, prepared, name, DenseMatrix.Scalar value)
 
     /// <summary>The same model with another value for a vector param or datum.</summary>
     member _.With(name: string, entries: ReadOnlySpan<float>) : CompiledModel =
-        CompiledModel.Rebound(source, values, name, DenseMatrix.Of(entries.Length, 1, entries))
+        CompiledModel.Rebound(source, prepared, name, DenseMatrix.Of(entries.Length, 1, entries))
 
-    static member private Rebound(source: Parsed, values: Values, name: string, content: Matrix) : CompiledModel =
+    static member private Rebound(source: Parsed, prepared: Prepared, name: string, content: Matrix) : CompiledModel =
         let mentions =
             memoized (fun visit (e: Expr) ->
                 match e.Node with
@@ -119,8 +148,9 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
                 | _ -> List.exists visit e.Children)
         CompiledModel.Of(
             source.Bind(name, box content |> nonNull),
-            Guarded.deep source.Text (fun () -> values.Keeping(fun e -> hasData e && not (mentions e))),
-            1
+            Guarded.deep source.Text (fun () -> prepared.Values.Keeping(fun e -> hasData e && not (mentions e))),
+            1,
+            prepared.Analyses
         )
 
     /// <summary>Solves the model. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
@@ -134,10 +164,7 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             match options with
             | null -> SolveOptions()
             | given -> given
-        if not (options.Tolerance > 0.0 && options.Tolerance < 1.0) then
-            invalidArg (nameof options) "The tolerance must lie between 0 and 1."
-        if options.MaxIterations < 0 || options.Threads < 1 || options.TimeLimit < TimeSpan.Zero then
-            invalidArg (nameof options) "The limits must not be negative, and there must be a thread."
+        let budget = budgetOf options cancellationToken
         let warm, history = options.WarmStart |> Option.ofObj |> Option.map warmPoint, ResizeArray<SolveProgress>()
         let observe (state: SolveProgress) =
             let shown = if structure.Model.Maximize then state.Negated() else state
@@ -148,13 +175,34 @@ type CompiledModel private (source: Parsed, values: Values, structure: Structure
             | progress -> progress.Report shown
         let run () =
             use _ = Team.Enter options.Threads
-            let budget, before =
-                Budget(options.Tolerance, options.MaxIterations, options.TimeLimit.TotalSeconds, cancellationToken),
-                Codegen.Spent.Seconds
-            let answer = Pipeline.solve values structure budget warm (Action<_> observe)
+            let before = Codegen.Spent.Seconds
+            let answer = Pipeline.solve prepared budget warm (Action<_> observe)
             let generating = Codegen.Spent.Seconds - before
             Solution(answer, history.ToArray(), budget.Elapsed - generating, generating)
-        if structure.Model.Expressions |> List.exists (fun e -> e.Depth > 40 || e.Size > 2000.0) then
-            Guarded.deep source.Text run
-        else
-            Guarded.here source.Text run
+        guarded run
+
+    /// <summary>
+    /// Judges a point from any solver, with the entries of each variable by its name and matrices by rows. A solve within
+    /// the options' limits gives the bound that it is compared with. The point is never moved.
+    /// </summary>
+    /// <exception cref="ArgumentException">A variable is missing or unknown, or has another number of entries.</exception>
+    member _.Verify
+        (
+            point: Collections.Generic.IReadOnlyDictionary<string, float array>,
+            [<Optional; DefaultParameterValue(null: SolveOptions | null)>] options: SolveOptions | null,
+            [<Optional>] cancellationToken: CancellationToken
+        ) : PointReport =
+        let options = options |> Option.ofObj |> Option.defaultWith SolveOptions
+        let budget, variables = budgetOf options cancellationToken, structure.Model.Variables
+        for name in point.Keys |> Seq.except [ for declared in variables -> declared.Name ] do
+            invalidArg (nameof point) $"The model has no variable '{name}'."
+        let entriesOf (declared: Typed.Declared) =
+            match point.TryGetValue declared.Name with
+            | true, entries when entries.Length = declared.Symbol.Shape.Count -> entries
+            | true, entries ->
+                invalidArg (nameof point) $"{declared.Name} is {declared.Symbol.Shape}, but is given {entries.Length} entries."
+            | _ -> invalidArg (nameof point) $"The point has no value for {declared.Name}."
+        let x = Array.concat (List.map entriesOf variables)
+        guarded (fun () ->
+            use _ = Team.Enter options.Threads
+            PointReport(Pipeline.verify prepared budget x, structure))

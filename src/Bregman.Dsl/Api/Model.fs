@@ -44,7 +44,7 @@ type Model private (source: Parsed) =
     let examined (work: Values -> Typed.TypedModel -> 'T) : 'T =
         Guarded.deep source.Text (fun () ->
             // Ranks must agree on round-off, and so on the number of threads.
-            use _ = Team.Enter(if isNull Sharing.Ranks.Current then Environment.ProcessorCount else 1)
+            use _ = Team.Enter(if isNull Ranks.Current then Environment.ProcessorCount else 1)
             let values = Values()
             let typed = typeModel source.Inputs source.Scope values
             Assumptions.verify values typed

@@ -11,17 +11,16 @@ type internal Found = { Name: string; Rank: int; Rows: int; Columns: int; Entrie
 [<Sealed>]
 type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, seconds: float, generating: float) =
     let model, outcome = answer.Instance.Structure.Model, answer.Outcome
-    let plan = defaultArg (Option.ofObj outcome.Successor) answer.Plan.Name, answer.Plan.Kernel
+    let method, kernel = outcome.Route.Name, answer.Plan.Kernel
+    let status, iterations = outcome.Status, outcome.Iterations
+    let gap, violation = outcome.Result.Gap, outcome.Result.Violation
     let multipliers = Array.ofList (Multipliers.ofConstraints answer.Instance outcome)
 
     let notes =
-        [| yield! answer.Plan.Reasons
-           if not (isNull outcome.Successor) then
-               yield
-                   $"The steps of {answer.Plan.Name} did not suffice here, so other steps followed, ending with {outcome.Successor}."
-           for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}."
-           yield! Option.toList (Option.ofObj outcome.Evidence) |]
-
+        [| yield! answer.Reasons
+           yield! outcome.Notes
+           if outcome.Status <> SolveStatus.Infeasible && outcome.Status <> SolveStatus.Unbounded then
+               for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}." |]
     let variables =
         [| for declared in model.Variables do
                let shape = declared.Symbol.Shape
@@ -38,7 +37,7 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
                    else
                        Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
 
-    let objective = if model.Maximize then 0.0 - outcome.Objective else outcome.Objective
+    let objective = if model.Maximize then 0.0 - outcome.Result.Objective else outcome.Result.Objective
 
     let find (name: string) =
         variables
@@ -49,25 +48,25 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
                 $"""There is no variable '{name}'. The variables are {String.Join(", ", variables |> Array.map _.Name)}.""")
 
     /// <summary>Why the solve stopped.</summary>
-    member _.Status: SolveStatus = outcome.Status
+    member _.Status: SolveStatus = status
 
     /// <summary>The objective as the model writes it.</summary>
     member _.Objective: float = objective
 
     /// <summary>An upper bound on the error of the objective, or infinity if none is known.</summary>
-    member _.Gap: float = outcome.Gap
+    member _.Gap: float = gap
 
     /// <summary>The largest violation of a constraint.</summary>
-    member _.Violation: float = outcome.Violation
+    member _.Violation: float = violation
 
     /// <summary>The outer iterations that were done.</summary>
-    member _.Iterations: int = outcome.Iterations
+    member _.Iterations: int = iterations
 
     /// <summary>The name of the method that ran.</summary>
-    member _.Method: string = fst plan
+    member _.Method: string = method
 
     /// <summary>The kernel that it stepped with.</summary>
-    member _.Kernel: string = snd plan
+    member _.Kernel: string = kernel
 
     /// <summary>The time of the solve, without that of generating code.</summary>
     member _.Elapsed: TimeSpan = TimeSpan.FromSeconds seconds
@@ -111,6 +110,12 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 and [<Sealed>] SolveOptions() =
     /// <summary>The gap to reach, relative to the objective. By default 1e-6.</summary>
     member val Tolerance: float = 1e-6 with get, set
+
+    /// <summary>A gap that is accepted whatever the objective. By default 0.</summary>
+    member val AbsoluteTolerance: float = 0.0 with get, set
+
+    /// <summary>Is given the lines of a log: the presolve, the route with its reason, and the iterations.</summary>
+    member val Log: Action<string> | null = null with get, set
 
     /// <summary>The limit on outer iterations. By default 100,000.</summary>
     member val MaxIterations: int = 100000 with get, set

@@ -32,6 +32,38 @@ let termOf (wholeRows: bool) (values: Values) (layout: Maps.Layout) (ranges: Ran
 
 let smoothTerm (values: Values) : Maps.Layout -> Ranges -> Term -> SmoothTerm = termOf true values
 
+/// The most losses of residuals that get a tape each.
+let private maxLosses: int = 16
+
+/// An array as a loss φ of residuals: what stands under its square, or under another even function that is least at zero.
+let rec private residualsIn (e: Expr) : Expr option =
+    match e.Node, e.Children |> List.filter (fun child -> not child.IsConstant) with
+    | Apply((Huber | LogCosh), _), [ residuals ] -> Some residuals
+    | Product factors, [ residuals ] when List.contains (residuals, two) factors -> Some residuals
+    | _, [ inner ] when isElementwise e && inner.Shape = e.Shape -> residualsIn inner
+    | _ -> None
+
+/// A general term as losses of nonlinear residuals, if all of its summands are such.
+let tryLosses (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : (Term * SmoothTerm) list option =
+    let loss (c: Rational, summand: Expr) =
+        let weight, moving = splitConstant (scale c summand)
+        let entries =
+            match moving with
+            | [ Rearranged Total inner, p ] when p.IsOne -> mul weight inner
+            | _ -> scale c summand
+        residualsIn entries
+        |> Option.filter (fun residuals -> residuals.Shape = entries.Shape && ranges.IsNonnegative entries)
+        |> Option.map (fun residuals -> { term with Value = scale c summand }, residuals, entries)
+    let build (part: Term, residuals: Expr, entries: Expr) =
+        let z = Affine.placeholder residuals.Shape
+        let phi = Compiler.entryFunction values z (substitute residuals z entries)
+        part, ResidualTerm(Compiler.mapping values layout residuals, phi, Floor = (ranges.Of part.Value).Lo) :> SmoothTerm
+    match term.Form, termsOf term.Value with
+    | General, (constant, summands) when constant.IsZero && summands.Length <= maxLosses ->
+        let losses = List.choose loss summands
+        if losses.Length = summands.Length then Some(List.map build losses) else None
+    | _ -> None
+
 /// The objective as it is written, for a host to evaluate. At a kink its gradient is a subgradient.
 let evaluator (values: Values) (structure: Structure) : Evaluator =
     let layout, ranges =
@@ -51,14 +83,16 @@ let gaugeCoupling (values: Values) (layout: Maps.Layout) (term: Term) : Coupling
         )
     | _ -> invalidArg (nameof term) "not a gauge"
 
-/// The constant part of an inequality goes into its box, where it may be infinite.
+/// The constant part of a constraint goes into its box, where that of an inequality may be infinite.
 let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Restriction) : Coupling =
     let z = joined restriction.Parts
     let n = z.Shape.Count
     let within (set: ConvexSet) (e: Expr) = Coupling(Compiler.mapping values layout e, Nonsmooth(set, true))
     let offset, moving = splitOffset z
     match restriction.Cone with
-    | Zero -> within (Box(n, 0.0, 0.0)) z
+    | Zero ->
+        let sides = values.Spread(z.Shape, neg offset)
+        within (Box(sides, sides)) (broadcast z.Shape (ofTerms Rational.Zero moving))
     | AtMostZero ->
         within
             (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset)))
@@ -71,9 +105,13 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Res
                  GroupSet(groups.Count, SecondOrderCone(n / groups.Count)))
             z
     | Above gauge -> within (Epigraph(Steps.dualSet gauge restriction.Parts.Head.Shape 1.0)) z
+    | ExponentialCone -> within (ExponentialCones(n / 3)) z
+    | PowerCone alpha -> within (PowerCones(n / 3, alpha.Value)) z
+    | RotatedCone groups -> within (RotatedCones(groups.Count, n / groups.Count)) z
+    | SemidefiniteCone -> within (SpectralSet.Semidefinite(fst z.Shape.Sizes)) z
 
 /// For each unknown, a proved lower bound on the curvature of the terms that take it by itself.
-let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : DenseMatrix =
+let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : DenseMatrix | null =
     let moduli = DenseMatrix(layout.Count, 1)
     if structure.Terms |> List.forall (fun term -> structure.Curvature.IsConvex term.Value) then
         for term in structure.Terms do
@@ -89,4 +127,4 @@ let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure
                 (Maps.linearPart values.Get layout core)
                     .AddTranspose((Maps.spread values.Get core.Shape least).Values, moduli.Values)
             | _ -> ()
-    moduli
+    if Vec.MaxAbs moduli.Values > 0.0 then moduli else null

@@ -63,12 +63,13 @@ let private tryKinks (values: Values) (layout: Maps.Layout) (r: Penalty) (gauge:
         let places, spread = placesOf layout part.Core, (fun e -> values.Spread(u.Shape, e))
         let block = r.Blocks |> Array.find (fun block -> block.Offset = layout.OffsetOf variable)
         (part.Core = variable || (Array.distinct places).Length = places.Length)
-        && r.TryAddKinks(block, places, spread part.Scale, spread part.Offset, spread left, spread right)
+        && PenaltyBuilder.TryAddKinks(r, block, places, spread part.Scale, spread part.Offset, spread left, spread right)
     | _ -> false
 
 let private tighten (values: Values) (layout: Maps.Layout) (r: Penalty) (bound: Folding.Bound) : unit =
     let shape = bound.Part.Core.Shape
-    r.AddBounds(
+    PenaltyBuilder.AddBounds(
+        r,
         placesOf layout bound.Part.Core,
         values.Spread(shape, bound.Part.Scale),
         values.Spread(shape, bound.Part.Offset),

@@ -4,7 +4,6 @@ module internal Bregman.Dsl.Shares
 open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Operators
-open Bregman.Core.Sharing
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.NormalForm

@@ -2,6 +2,7 @@
 module internal Bregman.Dsl.Start
 
 open System
+open Bregman.Core.Driving
 open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Solving
@@ -29,7 +30,7 @@ let private refuseDeadRows
     : unit =
     let withAllRows (term: NormalForm.Term) (built: SmoothTerm) =
         match built with
-        | :? Bregman.Core.Sharing.SharedTerm as shared ->
+        | :? SharedTerm as shared ->
             if term.Value.IsPartial then
                 shared.Local.IgnoreDeadRows()
             Assembly.smoothTerm values layout structure.Ranges term
@@ -73,14 +74,24 @@ let private seekDomain
               if c.Need <> Domain.Definite && c.Of.Shape.Count > 0 then
                   c.Of ]
         |> List.distinct
-    let attempt (margin: float) =
+
+    // An exponential that overflows is as good as undefined.
+    let headroom =
+        [ for e in List.collect varying (structure.Model.Objective :: List.collect _.Parts structure.Restrictions) do
+              match e.Node with
+              | Apply((Exp | Expm1), [ u ]) when u.Degree = 1 -> sub (integer 20) u
+              | Apply((Cosh | Sinh), [ u ]) when u.Degree = 1 -> yield! [ sub (integer 20) u; add (integer 20) u ]
+              | _ -> () ]
+    let attempt (positives: Expr list) (margin: float) =
         let shortfall = sum [ for e in positives -> Arrays.sumOfSquares (unary Pos (sub (ofFloat margin) e)) ]
         let terms =
             [| for term in NormalForm.terms structure.Ranges.Unassuming shortfall ->
                    Assembly.smoothTerm values layout structure.Ranges.Unassuming term |]
-        StartSearch.Minimize(SumTerm(layout.Count, terms), r.SetsAlone(), x, budget, Func<_, _> isInside)
+        StartSearch.Minimize(SumTerm(layout.Count, terms), PenaltyParts.SetsAlone r, x, budget, Func<_, _> isInside)
         |> Option.ofObj
-    if positives.IsEmpty then None else [ 1.0; 1e-3; 1e-6; 1e-10 ] |> List.tryPick attempt
+    List.distinct [ positives; positives @ headroom ]
+    |> List.filter (List.isEmpty >> not)
+    |> List.tryPick (fun wanted -> [ 1.0; 1e-3; 1e-6; 1e-10 ] |> List.tryPick (attempt wanted))
 
 let private refuse (structure: Structure) (terms: (NormalForm.Term * SmoothTerm) list) (x: float array) : 'T =
     let isFinite (_, built: SmoothTerm) = Double.IsFinite(SumTerm(x.Length, [| built |]).At(ReadOnlySpan x))
@@ -113,9 +124,7 @@ let find
                then
                    struct (block, snd declared.Symbol.Shape.Sizes) |]
     let lift () =
-        for symbol, e in structure.Lifted do
-            Maps.spread (Compiler.valueAt values layout x) symbol.Shape e
-            |> _.Values.CopyTo(Span(x, layout.OffsetOf symbol, symbol.Shape.Count))
+        problem.Complete |> Option.ofObj |> Option.iter (fun complete -> complete.Invoke x)
     lift ()
     let given = DenseMatrix.Column x
     let attempt () = search.Place(Array.ofList free, identities, Action lift)

@@ -105,8 +105,8 @@ let private tape
     let result = arrayOf root
     Tape(atPoint.ToArray(), atSeed.ToArray(), result)
 
-let private general (values: Values) (layout: Layout) (e: Expr) : Mapping =
-    let x, v, y = DenseMatrix(layout.Count, 1), DenseMatrix(layout.Count, 1), DenseMatrix(e.Shape.Count, 1)
+/// The derivatives are found once. Each mapping that the result makes has its own tapes and arrays.
+let private general (values: Values) (layout: Layout) (e: Expr) : unit -> Mapping =
     let nameOf (symbol: Expr) = symbol.Variables.MinimumElement
     let direction (symbol: Expr) =
         if layout.Offsets.ContainsKey(nameOf symbol) then
@@ -114,29 +114,39 @@ let private general (values: Values) (layout: Layout) (e: Expr) : Mapping =
         else
             zero
     let weight = variable "the weight" e.Shape
-    let seeds =
-        [ for symbol in layout.Variables -> nameOf (direction symbol), (v, layout.Slice symbol) ]
-        @ [ nameOf weight, (y, identity y.Length) ]
-    let sources = Map([ for symbol in layout.Variables -> nameOf symbol, (x, layout.Slice symbol) ] @ seeds)
-    let computed = Dictionary<Expr, DenseMatrix>()
-    let value = tape values sources computed Set.empty e
-    let derived (root: Lazy<Expr>) =
-        lazy (tape values sources (Dictionary computed) (set (List.map fst seeds)) root.Value)
+    let directions = layoutOf (List.map direction layout.Variables)
+    let first = lazy (Derivative.along direction e)
     let gradient = lazy (flatten (Derivative.gradients weight e layout.Variables))
-    TapeMapping(
-        x,
-        v,
-        y,
-        value,
-        derived (lazy (Derivative.along direction e)),
-        derived gradient,
-        derived (lazy (Derivative.along direction gradient.Value)),
-        IsQuadratic = (e.Degree = 2)
-    )
+    let second = lazy (Derivative.along direction gradient.Value)
+    let rec compile () : Mapping =
+        let x, v, y = DenseMatrix(layout.Count, 1), DenseMatrix(layout.Count, 1), DenseMatrix(e.Shape.Count, 1)
+        let seeds =
+            [ for symbol in layout.Variables -> nameOf (direction symbol), (v, layout.Slice symbol) ]
+            @ [ nameOf weight, (y, identity y.Length) ]
+        let sources = Map([ for symbol in layout.Variables -> nameOf symbol, (x, layout.Slice symbol) ] @ seeds)
+        let computed = Dictionary<Expr, DenseMatrix>()
+        let value = tape values sources computed Set.empty e
+        let afterValue () = tape values sources (Dictionary computed) (set (List.map fst seeds))
+        let derived (root: Lazy<Expr>) = lazy (afterValue () root.Value)
+        let linearised (root: Lazy<Expr>) : Lazy<Linearisation | null> =
+            lazy (Linearisation.tryBuild values directions (afterValue ()) root.Value |> Option.toObj)
+        TapeMapping(
+            x,
+            v,
+            y,
+            value,
+            derived first,
+            derived gradient,
+            derived second,
+            First = linearised first,
+            Second = linearised second,
+            Recompile = Func<_> compile
+        )
+    compile
 
 /// Any expression as a map from the unknowns, with its derivatives.
 let mapping (values: Values) (layout: Layout) (e: Expr) : Mapping =
-    if e.Degree <= 1 then affine values layout e else general values layout e
+    if e.Degree <= 1 then affine values layout e else general values layout e ()
 
 /// The value of an expression at a point, by the plain evaluation of constants.
 let valueAt (values: Values) (layout: Layout) (x: float array) : Expr -> Matrix =

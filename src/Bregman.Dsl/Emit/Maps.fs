@@ -23,7 +23,10 @@ let chain (outer: LinearMap) (inner: LinearMap) : LinearMap =
     | _ -> ChainMap(outer, inner)
 
 let scaling (factors: DenseMatrix) (length: int) : LinearMap =
-    if factors.Length = 1 && factors[0] = 1.0 then identity length else ScaleMap(factors, length)
+    if factors.Length = 1 && factors[0] = 1.0 && not factors.IsChanging then
+        identity length
+    else
+        ScaleMap(factors, length)
 
 /// From 0.
 let placesOf (selection: Selection) : int array =

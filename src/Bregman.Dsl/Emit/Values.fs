@@ -6,7 +6,6 @@ open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Operators
 open Bregman.Core.Sets
-open Bregman.Core.Sharing
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
@@ -104,7 +103,9 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         let measure (matrix: Matrix) =
             let struct (lo, hi) = v.Timed matrix.Range
             if Double.IsNaN lo then None else Some(Interval.make lo hi)
-        ranges.GetOrAdd(v.Get(unbroadcast e), measure)
+        match e with
+        | Arrays.Rearranged Transpose inner -> v.Range inner
+        | _ -> ranges.GetOrAdd(v.Get(unbroadcast e), measure)
 
     /// An elementwise function that keeps zeros keeps sparse arrays sparse.
     member private v.Elementwise(e: Expr) : Matrix =

@@ -5,7 +5,7 @@ open System
 open Bregman.Core.Functions
 open Bregman.Core.Kernels
 open Bregman.Core.LinearAlgebra
-open Bregman.Core.Methods
+open Bregman.Core.MethodParts
 open Bregman.Dsl.Build
 
 /// A kernel for every variable: the model's if it is wanted, or else the named default.

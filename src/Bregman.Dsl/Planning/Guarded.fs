@@ -26,7 +26,7 @@ let here (source: SourceText) (work: unit -> 'T) : 'T =
             whole
             "the formulas are too intricate to analyse within the limit on symbolic work"
             "write repeated terms as operations on vectors"
-    | :? Bregman.Core.Sharing.NotShareableException ->
+    | :? Bregman.Core.LinearAlgebra.NotShareableException ->
         Errors.advise
             whole
             "--mpi needs sums over the rows of the largest matrix, but this model needs that matrix whole"

@@ -3,6 +3,7 @@ namespace Bregman.Dsl
 open System
 open System.Collections.Generic
 open Bregman.Core.Catalog
+open Bregman.Core.Driving
 open Bregman.Core.Solving
 open Bregman.Dsl.Typed
 
@@ -17,7 +18,7 @@ type internal Plan =
         /// Whether the method can begin at a point.
         Admits: float array -> bool
         /// Called once the start has been found.
-        Begin: unit -> Method
+        Route: unit -> Route
     }
 
 /// From a model's method statement to a row of the engine's table, with the kernels and constants that it needs.
@@ -28,13 +29,13 @@ module internal Methods =
         | Word word -> word
         | Switch on -> on
 
-    /// The recipe that a model names, with its options checked; nothing for auto.
-    let named (model: TypedModel) : Recipe option =
-        let names = "auto" :: [ for recipe in MethodTable.Named -> recipe.Name ]
-        let check (recipe: Recipe) (name: string, at: Position, value: Setting) =
-            let known = [ for option in recipe.Options -> option.Name ]
+    /// The descriptor that a model names, with its options checked; nothing for auto.
+    let named (model: TypedModel) : MethodDescriptor option =
+        let names = "auto" :: [ for descriptor in MethodTable.Named -> descriptor.Name ]
+        let check (descriptor: MethodDescriptor) (name: string, at: Position, value: Setting) =
+            let known = [ for option in descriptor.Options -> option.Name ]
             let listed = if known.IsEmpty then "it takes none" else "it takes " + String.concat ", " known
-            for fault in Option.toList (Option.ofObj (recipe.Refuse(name, boxed value))) do
+            for fault in Option.toList (Option.ofObj (descriptor.Refuse(name, boxed value))) do
                 Errors.report
                     at
                     fault
@@ -47,17 +48,17 @@ module internal Methods =
         | Some { Method = "auto"; Settings = [] } -> None
         | Some { Method = "auto"; Settings = (_, at, _) :: _ } -> Errors.fail at "auto takes no options"
         | Some spec ->
-            match MethodTable.Named |> Array.tryFind (fun recipe -> recipe.Name = spec.Method) with
+            match MethodTable.Named |> Array.tryFind (fun descriptor -> descriptor.Name = spec.Method) with
             | None ->
                 Errors.advise
                     spec.At
                     $"unknown method '{spec.Method}'"
                     (defaultArg (Errors.suggestion spec.Method names) ("the methods are " + String.concat ", " names))
-            | Some recipe ->
-                Errors.collect (check recipe) spec.Settings
-                Some recipe
+            | Some descriptor ->
+                Errors.collect (check descriptor) spec.Settings
+                Some descriptor
 
-    let kinks (model: TypedModel) : Kinks = named model |> Option.fold (fun _ recipe -> recipe.Kinks) Kinks.Split
+    let kinks (model: TypedModel) : Kinks = named model |> Option.fold (fun _ descriptor -> descriptor.Kinks) Kinks.Split
 
     let private refuseJumps (structure: Structure) : unit =
         for e in
@@ -72,15 +73,15 @@ module internal Methods =
                         $"no method fits {Printer.brief jump}, which jumps"
                         "use a smooth step such as tanh, or a hinge such as pos"
 
-    let private refuseMisfit (instance: Instance) (recipe: Recipe) (at: Position) : unit =
+    let private refuseMisfit (instance: Instance) (descriptor: MethodDescriptor) (at: Position) : unit =
         let structure = instance.Structure
-        for demand in Option.toList (Option.ofObj (recipe.Misfit instance.Problem)) do
+        for requirement in Option.toList (Option.ofObj (descriptor.Misfit instance.Problem)) do
             let culprit =
-                if demand = Demand.Smooth then
+                if requirement = Requirement.Smooth then
                     instance.Coupled @ (structure.Terms |> List.filter (fun term -> term.Form.IsRough))
                     |> List.tryHead
                     |> Option.map (fun term -> $", and {Printer.brief term.Value} is neither")
-                elif demand = Demand.Unconstrained then
+                elif requirement = Requirement.Unconstrained then
                     structure.Restrictions
                     |> List.tryHead
                     |> Option.map (fun r ->
@@ -88,7 +89,7 @@ module internal Methods =
                             $" such as that on line {Errors.lineOf r.At}"
                         else
                             ", which a nested norm or a domain here needs")
-                elif demand = Demand.Convex then
+                elif requirement = Requirement.Convex then
                     structure.Doubt.Value |> Option.map (fun doubt -> $", but {doubt}")
                 else
                     None
@@ -98,16 +99,16 @@ module internal Methods =
                           other.Name ]
             Errors.advise
                 at
-                $"""the method {recipe.Name} does not fit this model: {demand.Reason}{defaultArg culprit ""}"""
+                $"""the method {descriptor.Name} does not fit this model: {requirement.Reason}{defaultArg culprit ""}"""
                 ("these fit: " + String.concat ", " ("auto" :: fitting))
 
     /// The proof runs only for the step rules that need it, and finds a kernel if the model gives none.
-    let private proved (instance: Instance) (recipe: Recipe) (at: Position) : Presets.Chosen list * float * float =
+    let private proved (instance: Instance) (descriptor: MethodDescriptor) (at: Position) : Presets.Chosen list * float * float =
         let written =
             { instance.Structure.Model with
                 Variables = List.take instance.Structure.Model.Variables.Length instance.Structure.Variables }
         let model =
-            if recipe.Name = "bpg" || not written.Kernels.IsEmpty then
+            if descriptor.Name = "bpg" || not written.Kernels.IsEmpty then
                 written
             else
                 { written with Kernels = [ { Choice = Preset("energy", []); For = None; At = at } ] }
@@ -125,34 +126,37 @@ module internal Methods =
         let structure = instance.Structure
         let spec = defaultArg structure.Model.Method { Method = "auto"; Settings = []; At = structure.Model.ObjectiveAt }
         let options = Dictionary<string, obj>(dict [ for name, _, value in spec.Settings -> name, boxed value ])
-        let recipe, reasons =
-            match named structure.Model with
-            | Some recipe -> recipe, []
-            | None -> (let struct (recipe, reason) = Automatic.Choose instance.Problem in recipe, [ reason ])
+        let descriptor = named structure.Model |> Option.defaultWith (fun () -> MethodTable.Auto instance.Problem)
         refuseJumps structure
-        refuseMisfit instance recipe spec.At
-        let proof = if Recipe.NeedsConstant options then Some(proved instance recipe spec.At) else None
+        refuseMisfit instance descriptor spec.At
+        let proof = if MethodDescriptor.NeedsConstant options then Some(proved instance descriptor spec.At) else None
         let isEntropic (declared: Declared) =
-            declared.Set.IsUnitSimplex && (recipe.Name = "mirror" || recipe.Name = "dual_averaging")
+            declared.Set.IsUnitSimplex && (descriptor.Name = "mirror" || descriptor.Name = "dual_averaging")
         let chosen =
             match proof with
             | Some(kernels, _, _) -> kernels
             | None ->
-                Geometry.complete instance recipe.UsesKernel (fun declared -> if isEntropic declared then "shannon" else "energy")
+                Geometry.complete instance descriptor.UsesKernel (fun declared ->
+                    if isEntropic declared then "shannon" else "energy")
         let kernels = Geometry.kernels instance chosen
         let constant () = (let _, l, symmetry = proof.Value in struct (l, symmetry))
-        let splitsRidges = proof.IsNone && recipe.Name <> "frank_wolfe"
-        { Name = recipe.Name
+        let splitsRidges = proof.IsNone && descriptor.Name <> "frank_wolfe"
+        { Name = descriptor.Name
           Kernel = Presets.describe chosen
           Reasons =
-            reasons
-            @ [ for _, l, _ in Option.toList proof ->
-                    $"The step rests on the proved constant L = {Errors.number (Numbers.tidyUp l)}." ]
-            @ [ if not recipe.UsesKernel && structure.Kernels |> List.exists (fun k -> k.Name <> "energy") then
+            [ for _, l, _ in Option.toList proof ->
+                  $"The step rests on the proved constant L = {Errors.number (Numbers.tidyUp l)}." ]
+            @ [ if not descriptor.UsesKernel && structure.Kernels |> List.exists (fun k -> k.Name <> "energy") then
                     $"The kernel {Presets.describe structure.Kernels} gives only its domain; a method such as bpg steps with it." ]
           Admits = Geometry.admits kernels
-          Begin =
+          Route =
             fun () ->
-                recipe.Build.Invoke(
-                    Setup(Geometry.composite instance chosen kernels splitsRidges, instance.Budget, options, Func<_> constant)
-                ) }
+                let f = Geometry.composite instance chosen kernels splitsRidges
+                let setup = Setup(f, instance.Budget, options, Func<_> constant)
+                match descriptor.Plan.Invoke setup with
+                | null ->
+                    Errors.advise
+                        spec.At
+                        $"the method {descriptor.Name} does not fit this model: {MethodDescriptor.TooLarge}"
+                        "auto fits"
+                | route -> route }

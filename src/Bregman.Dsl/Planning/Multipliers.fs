@@ -2,23 +2,24 @@
 module internal Bregman.Dsl.Multipliers
 
 open System
-open Bregman.Core.Solving
+open Bregman.Core.Driving
 
 /// Of bounds that coincide, the first takes all.
 let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
     let structure, r, x = instance.Structure, instance.Problem.Penalty, outcome.Point
     let found = [| for c in structure.Model.Constraints -> Array.zeroCreate<float> c.Gap.Shape.Count |]
     // What the sets and bounds must balance: the slope of all the rest, with a kink taking as much as it can.
+    let needsPull = not structure.Folded.IsEmpty || structure.Bounds |> List.exists (fun bound -> bound.Owner.IsSome)
     let pull =
-        Array.init (if found.Length = 0 then 0 else x.Length) (fun j ->
-            let g = outcome.Slope[j]
+        (if needsPull then outcome.Slope() else [||])
+        |> Array.mapi (fun j g ->
             -g
             - (if x[j] > r.Center[j] then r.Right[j]
                elif x[j] < r.Center[j] then r.Left[j]
                else Math.Clamp(-g, r.Left[j], r.Right[j])))
+    let multipliers = outcome.Multipliers
     for k, restriction in List.indexed structure.Restrictions do
-        restriction.Owner
-        |> Option.iter (fun owner -> found[owner] <- outcome.Multipliers[instance.Coupled.Length + k])
+        restriction.Owner |> Option.iter (fun owner -> found[owner] <- multipliers[instance.Coupled.Length + k])
     for owner, variable in structure.Folded do
         let part, places =
             Affine.strip structure.Model.Constraints[owner].Gap, Penalties.placesOf instance.Layout variable
@@ -36,7 +37,9 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
                 instance.Values.Spread(shape, bound.Part.Scale), instance.Values.Spread(shape, bound.Part.Offset)
             let sign = if bound.Part.Scale = (Affine.strip condition.Gap).Scale then 1.0 else -1.0
             for i, j in Seq.indexed (Penalties.placesOf instance.Layout bound.Part.Core) do
-                if scales[i] * x[j] + offsets[i] >= -1e-9 * abs offsets[i] && pull[j] / scales[i] > 0.0 then
+                if
+                    -offsets[i] / scales[i] = (if scales[i] > 0.0 then r.Upper[j] else r.Lower[j]) && pull[j] / scales[i] > 0.0
+                then
                     found[owner][i] <- sign * pull[j] / scales[i]
                     pull[j] <- 0.0
     List.ofArray found

@@ -3,27 +3,14 @@ module internal Bregman.Dsl.Pipeline
 
 open System
 open Bregman.Core
+open Bregman.Core.Driving
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Solving
+open Bregman.Core.Verification
 
+/// The instance is the form of the model that the outcome's route took.
 [<NoComparison; NoEquality>]
-type Answer = { Outcome: Outcome; Plan: Plan; Instance: Instance }
-
-let private hasCrossedBounds (instance: Instance) : bool =
-    let r = instance.Problem.Penalty
-    not instance.Structure.Bounds.IsEmpty && Array.exists2 (>) r.Lower r.Upper
-
-/// With lifted variables the engine's objective is that of the model only to the violation of their restrictions.
-let private restated (instance: Instance) (outcome: Outcome) : Outcome =
-    if instance.Structure.Lifted.IsEmpty || not (Double.IsFinite outcome.Objective) then
-        outcome
-    else
-        let at (e: Expr) = (Compiler.valueAt instance.Values instance.Layout outcome.Point e).ToDense()
-        let objective = (at instance.Structure.Model.Objective)[0]
-        let excess (c: Typed.Constraint) =
-            (let gaps = at c.Gap in if c.IsEquality then Vec.MaxAbs gaps.Values else Array.max (gaps.ToArray()))
-        let violation = List.fold max 0.0 (List.map excess instance.Structure.Model.Constraints)
-        outcome.Restated(objective, violation, instance.Budget.Tolerance)
+type Answer = { Outcome: Outcome; Plan: Plan; Instance: Instance; Reasons: string list }
 
 /// The conjugate of the model's kernels, or of the energy where it gives none.
 let conjugate (values: Values) (structure: Structure) : GradientFunction =
@@ -42,19 +29,44 @@ let conjugate (values: Values) (structure: Structure) : GradientFunction =
         .KernelConjugate(Array.take count kernels, Functions.SumTerm(instance.Layout.Count, terms), instance.Problem.Start)
         .Function
 
-let solve
-    (values: Values)
-    (structure: Structure)
-    (budget: Budget)
-    (warm: float array option)
-    (observe: Action<SolveProgress> | null)
-    : Answer =
-    let instance = Instance.build values structure budget
-    let plan = Methods.plan instance
-    let outcome =
-        if hasCrossedBounds instance then
-            Outcome.OfCrossedBounds instance.Problem
-        else
-            Start.find values instance.Layout structure instance.Smooth instance.Problem budget warm plan.Admits
-            restated instance (Driver.Run(instance.Problem, plan.Begin(), budget, observe))
-    { Outcome = outcome; Plan = plan; Instance = instance }
+/// Builds the engine's problem, finds a start, plans a route and follows it.
+let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
+    let values, structure = prepared.Values, prepared.Structure
+    let instance = Instance.ofPrepared prepared budget
+    let plan, problem = Methods.plan instance, instance.Problem
+    let unbegun = Route(plan.Name, problem, fun _ -> invalidOp "This route is never followed.")
+    let outcome, reason =
+        try
+            use _ = budget.Enforce()
+            if not structure.Bounds.IsEmpty && problem.Penalty.HasCrossedBounds then
+                Driver.OfCrossedBounds(unbegun, budget), None
+            else
+                Start.find values instance.Layout structure instance.Smooth problem budget warm plan.Admits
+                let route = plan.Route()
+                Driver(budget, observe).Run route, Option.ofObj route.Reason
+        with :? OperationCanceledException when budget.IsSpent ->
+            Driver.Interrupted(unbegun, budget), None
+    { Outcome = outcome
+      Plan = plan
+      Instance = Instance.formOf outcome.Route.Problem instance
+      Reasons = Option.toList reason @ plan.Reasons }
+
+/// Judges a point of the model's own variables. The bound and the feasible point that it is compared with come from a solve.
+let verify (prepared: Prepared) (budget: Budget) (point: float array) : Verdict =
+    let judge (instance: Instance) (evidence: Candidate | null) (needsWitness: bool) =
+        let x = Array.zeroCreate instance.Layout.Count
+        point.CopyTo(x, 0)
+        let candidate =
+            match evidence with
+            | null -> Candidate x
+            | found -> Candidate(x, Dual = found.Dual, Witness = (if isNull found.Witness then found.Point else found.Witness))
+        Verifier(instance.Problem, budget).Verify(candidate, needsWitness)
+    let alone = judge (Instance.ofPrepared prepared budget) null true
+    if not alone.Violation.IsTolerable || prepared.Structure.Doubt.Value.IsSome then
+        alone
+    else
+        let answer = solve prepared (budget.Tightened()) None null
+        let result = answer.Outcome.Result
+        let judged =
+            judge answer.Instance result.Certificate (answer.Outcome.Status <> SolveStatus.Optimal || result.IsWitnessed)
+        if answer.Outcome.Status = SolveStatus.Infeasible then alone.Contradicted() else alone.With judged

@@ -43,7 +43,7 @@ let private operatorNorm (values: Values) (m: Expr) : Interval =
         let plain = Enclosures values
         let upper = (Interval.add computed (Interval.point (normOfRoundOff values plain m))).Hi
         let lower =
-            if isSmall && isNull Bregman.Core.Sharing.Ranks.Current then
+            if isSmall && isNull Bregman.Core.LinearAlgebra.Ranks.Current then
                 (plain.Of(support OpNorm m)).[0].Lo
             else
                 0.0

@@ -52,7 +52,7 @@ type internal Files(access: Access) =
         let read _ =
             let began = Stopwatch.GetTimestamp()
             try
-                let content = DataFile.Load(path, written, options.SharedAmong Bregman.Core.Sharing.Ranks.Current)
+                let content = DataFile.Load(path, written, options.SharedAmong Bregman.Core.LinearAlgebra.Ranks.Current)
                 paths.Add path
                 ticks <- ticks + Stopwatch.GetTimestamp() - began
                 { Text = text; Content = content }

@@ -25,7 +25,8 @@ type Inputs =
 
 let private maxUnknowns: float = 1e8
 
-type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
+type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, matrices: Set<string>) =
+    let rows = ResizeArray<string>()
     let shapes = Shapes(learned, values)
     let expressions = Expressions(shapes, values, inputs.Files)
     let dimensionNames = Names.dimensions inputs.Script
@@ -66,8 +67,12 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
                 (if value.Shape = shape.Transposed then Some "transpose it with '" else None)
 
     let valueOf (at: Position) (declaration: Declaration) =
-        let asMatrix = declaration.Dimensions |> Option.exists (fun dims -> dims.Length = 2)
-        let stored (content: Stored) = Some(Files.ExpressionOf(content, asMatrix), true)
+        let asMatrix =
+            matrices.Contains declaration.Name || declaration.Dimensions |> Option.exists (fun dims -> dims.Length = 2)
+        let stored (content: Stored) =
+            if not asMatrix && declaration.Dimensions.IsNone && Files.ExpressionOf(content, true).Shape.Rows = Size 1 then
+                rows.Add declaration.Name
+            Some(Files.ExpressionOf(content, asMatrix), true)
         match inputs.Bindings.TryFind declaration.Name, declaration.Value with
         | Some(Content content), _ -> stored content
         | Some(FromFile path), _ -> stored (inputs.Files.Read(at, path, path, Bregman.Data.LoadOptions(), $"load(\"{path}\")"))
@@ -232,19 +237,43 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>) =
 
     member _.Dimensions: Map<string, Dim> = shapes.Known
 
-/// Constants without a value stay symbols, and so do the dimensions that only they would settle.
+    /// The data that are stored as one row, and were taken as vectors.
+    member _.Rows: string list = List.ofSeq rows
+
+/// The most data of one row that are tried as matrices to mend one mistake.
+let private maxRowsTried: int = 8
+
+/// Constants without a value stay symbols, and so do the dimensions that only they would settle. A datum that is stored
+/// as one row is a vector, unless taking it as a matrix gets the script past a mistake.
 let typeModel (inputs: Inputs) (known: Names.Scope) (values: Values) : TypedModel =
-    let rec attempt (learned: Map<string, Dim>) =
-        let typer = Typer(inputs, values, learned)
+    let rec attempt (matrices: Set<string>) (learned: Map<string, Dim>) =
+        let typer = Typer(inputs, values, learned, matrices)
         let outcome =
             try
-                Ok(typer.Run known)
-            with Learned(name, value) ->
-                Error(typer.Dimensions.Add(name, value))
+                Choice1Of2(Ok(typer.Run known))
+            with
+            | Learned(name, value) -> Choice2Of2(typer.Dimensions.Add(name, value))
+            | :? ModelException as mistake when not typer.Rows.IsEmpty || not matrices.IsEmpty ->
+                Choice1Of2(Error(mistake, typer.Rows))
         match outcome with
+        | Choice1Of2 result -> result
+        | Choice2Of2 more -> attempt matrices more
+    let reach (result: Result<TypedModel, ModelException * string list>) =
+        match result with
+        | Ok _ -> System.Int32.MaxValue
+        | Error(mistake, _) -> mistake.Diagnostics[0].Line
+    let rec mend (matrices: Set<string>) (result: Result<TypedModel, ModelException * string list>) =
+        match result with
         | Ok model -> Determinants.resolve values model
-        | Error more -> attempt more
-    attempt Map.empty
+        | Error(mistake, rows) ->
+            let tried =
+                Seq.rev rows
+                |> Seq.truncate maxRowsTried
+                |> Seq.map (fun name -> matrices.Add name, attempt (matrices.Add name) Map.empty)
+            match tried |> Seq.tryFind (fun (_, other) -> reach other > reach result) with
+            | Some(more, other) -> mend more other
+            | None -> raise mistake
+    mend Set.empty (attempt Set.empty Map.empty)
 
 /// A model can be solved once every constant and dimension has a value and its unknowns fit in memory.
 let requireComplete (model: TypedModel) : unit =

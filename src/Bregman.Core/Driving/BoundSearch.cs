@@ -1,0 +1,158 @@
+using Bregman.Core.Solving;
+using Bregman.Core.Verification;
+
+namespace Bregman.Core.Driving;
+
+/// <summary>
+/// Keeps the best dual point seen, at the cost of a few passes over x for each iterate. It tries the tangent there, and
+/// its blends with two minorants that hold for the whole solve. It works on the method's gradient, so its bound is a
+/// forecast of what the verifier will find.
+/// </summary>
+internal sealed class BoundSearch(Evaluation at)
+{
+    private readonly Problem _problem = at.Problem;
+    private readonly Minorant _tangent = new(at.Problem);
+    private readonly List<(DualPoint Dual, Minorant Minorant)> _partners = [];
+
+    /// <summary>
+    /// Whether a copy of a dual point costs more than a step. A tangent then counts only for its own iterate.
+    /// </summary>
+    private readonly bool _isTransient = at.Problem.IsVast;
+
+    private double[]? _lastPoint;
+    private DualPoint? _kept;
+    private int _calls,
+        _nextRenewal;
+
+    public double Bound { get; private set; } = double.NegativeInfinity;
+
+    /// <summary>It may be overwritten by the next update.</summary>
+    public DualPoint? Best { get; private set; }
+
+    /// <summary>
+    /// The minorant that takes each term's lower bound, and zero multipliers. It gives the usual rescaled dual point of
+    /// the lasso.
+    /// </summary>
+    public DualPoint FloorAt(double[] x) =>
+        new([.. x], Array.ConvertAll(at.Z, z => new double[z.Length])) { UsesFloors = true };
+
+    /// <summary>For the point of the evaluation, where it is left.</summary>
+    public void Update(double[][] multipliers)
+    {
+        double[] x = at.Point;
+        if (_isTransient && Best?.Anchor == _lastPoint)
+        {
+            Discard();
+        }
+
+        _lastPoint = x;
+        double bound = _tangent.Set(at, new DualPoint(x, multipliers), withNoise: false).LowerBound();
+        Consider(bound, x, multipliers, null);
+        bool isStronglyConvex = _problem.Moduli is not null;
+        if (double.IsFinite(bound) && (!isStronglyConvex || (_problem.Penalty.IsZero && multipliers.Length > 0)))
+        {
+            return;
+        }
+
+        if (++_calls > _nextRenewal)
+        {
+            _nextRenewal = 4 * _calls;
+            RenewPartners(x, multipliers);
+        }
+
+        foreach ((DualPoint dual, Minorant partner) in _partners)
+        {
+            Consider(_tangent.LowerBound(partner), x, multipliers, dual);
+        }
+    }
+
+    /// <summary>Takes a dual point that the verifier has found a bound for.</summary>
+    public void Offer(DualPoint dual, double bound)
+    {
+        if (bound > Bound)
+        {
+            Bound = bound;
+            Best = dual;
+        }
+    }
+
+    /// <summary>To be called when the verifier did not confirm the forecast.</summary>
+    public void Discard()
+    {
+        Bound = double.NegativeInfinity;
+        Best = null;
+    }
+
+    private void Consider(double bound, double[] x, double[][] multipliers, DualPoint? partner)
+    {
+        if (!(bound > Bound))
+        {
+            return;
+        }
+
+        if (_isTransient)
+        {
+            Offer(new DualPoint(x, multipliers) { Partner = partner }, bound);
+            return;
+        }
+
+        _kept ??= new DualPoint(new double[x.Length], Array.ConvertAll(multipliers, y => new double[y.Length]));
+        x.CopyTo(_kept.Anchor, 0);
+        for (int k = 0; k < multipliers.Length; k++)
+        {
+            multipliers[k].CopyTo(_kept.Multipliers[k], 0);
+        }
+
+        Offer(_kept with { Partner = partner }, bound);
+    }
+
+    /// <summary>
+    /// The second partner is the tangent deeper inside the cones, where a Poisson likelihood rises again.
+    /// </summary>
+    private void RenewPartners(double[] x, double[][] multipliers)
+    {
+        _partners.Clear();
+        Add(FloorAt(x));
+        if (Deeper(x) is var deeper && !Vec.Same(deeper, x))
+        {
+            Add(new DualPoint(deeper, Array.ConvertAll(multipliers, y => y.ToArray())));
+            at.At(x);
+        }
+
+        void Add(DualPoint dual)
+        {
+            Minorant minorant = new Minorant(_problem).Set(at.At(dual.Anchor), dual, withNoise: false);
+            _partners.Add((dual, minorant));
+            Offer(dual, minorant.LowerBound());
+        }
+
+        at.At(x);
+    }
+
+    private double[] Deeper(double[] x)
+    {
+        Penalty r = _problem.Penalty;
+        double[] deeper = [.. x];
+        foreach (Block block in r.Blocks)
+        {
+            Span<double> part = deeper.AsSpan(block.Range);
+            double size = Vec.Norm(part) / Math.Sqrt(part.Length);
+            if (block.Whole is { IsIndicator: true, Set: { IsBounded: false, IsCone: true } } cone)
+            {
+                double[] center = new double[part.Length];
+                cone.Set.Center(center);
+                Vec.Combine(2, part, size, center, part);
+            }
+
+            for (int j = block.Offset; j < block.Offset + block.Length && block.Whole is null; j++)
+            {
+                if (double.IsFinite(r.Lower[j]) != double.IsFinite(r.Upper[j]))
+                {
+                    deeper[j] += (double.IsFinite(r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
+                }
+            }
+        }
+
+        return deeper;
+    }
+}

@@ -1,0 +1,87 @@
+using Bregman.Core.Sets;
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.Verification;
+
+/// <summary>
+/// The sizes that a problem's data alone suggest for its unknowns and multipliers. The round-off in a candidate grows
+/// with the candidate, so these limit what round-off may excuse. Rows that are not affine count with their last
+/// Jacobian.
+/// </summary>
+internal sealed class DataScales(Problem problem)
+{
+    private readonly double[]?[] _rowNorms = new double[problem.Couplings.Length][];
+    private double? _largestSide,
+        _unknownSize;
+
+    public double LargestSide => _largestSide ??= problem.LargestSide();
+
+    /// <summary>The largest bound, or side over the norm of its row; at least 1.</summary>
+    public double UnknownSize => _unknownSize ??= MeasureUnknowns();
+
+    /// <summary>The sum of the absolute coefficients of each row of a coupling.</summary>
+    public double[] RowNorms(int k)
+    {
+        Mapping mapping = problem.Couplings[k].Mapping;
+        if (_rowNorms[k] is not { } norms || mapping is not AffineMapping)
+        {
+            norms = _rowNorms[k] = new double[mapping.Rows];
+            mapping.AddSizes(Vec.Filled(problem.Dimension, 1), norms, transposed: false);
+        }
+
+        return norms;
+    }
+
+    /// <summary>The sum of the absolute coefficients of each unknown, with every row scaled to norm 1.</summary>
+    public double[] ColumnNorms()
+    {
+        double[] norms = new double[problem.Dimension];
+        for (int k = 0; k < _rowNorms.Length; k++)
+        {
+            problem
+                .Couplings[k]
+                .Mapping.AddSizes(
+                    Array.ConvertAll(RowNorms(k), norm => norm > 0 ? 1 / norm : 0),
+                    norms,
+                    transposed: true
+                );
+        }
+
+        return norms;
+    }
+
+    /// <summary>The largest multiplier that a row of norm 1 needs to balance one entry of a slope.</summary>
+    public static double MultiplierSize(double[] slopeSizes, double[] columnNorms)
+    {
+        double largest = 0;
+        for (int j = 0; j < slopeSizes.Length; j++)
+        {
+            largest = columnNorms[j] > 0 ? Math.Max(largest, slopeSizes[j] / columnNorms[j]) : largest;
+        }
+
+        return largest;
+    }
+
+    private static double Finite(double side) => Math.Abs(side) < Problem.Infinity ? Math.Abs(side) : 0;
+
+    private double MeasureUnknowns()
+    {
+        double largest = problem.Penalty.Lower.Concat(problem.Penalty.Upper).Select(Finite).Append(1).Max();
+        foreach (
+            (int k, Coupling coupling) in problem.Couplings.Index().Where(each => each.Item.Mapping is AffineMapping)
+        )
+        {
+            double[] norms = RowNorms(k);
+            DenseMatrix? offsets = ((AffineMapping)coupling.Mapping).Offset;
+            Box? box = coupling.Outer.IsIndicator ? coupling.Outer.Set as Box : null;
+            for (int i = 0; i < norms.Length; i++)
+            {
+                double side =
+                    Finite(offsets?[i] ?? 0) + (box is null ? 0 : Math.Max(Finite(box.Lower[i]), Finite(box.Upper[i])));
+                largest = norms[i] > 0 ? Math.Max(largest, side / norms[i]) : largest;
+            }
+        }
+
+        return largest;
+    }
+}

@@ -1,0 +1,39 @@
+namespace Bregman.Core.Verification;
+
+/// <summary>The floating-point assumption behind every guarantee, which docs/guarantees.md states.</summary>
+internal static class RoundOff
+{
+    /// <summary>
+    /// A sum counts as zero when it is within this share of the sizes of its summands: 64 units of round-off.
+    /// </summary>
+    public const double Share = 64 * ScalarMath.Epsilon;
+
+    /// <summary>The share of the sizes of its terms that is charged to a value for its own evaluation.</summary>
+    public const double Charge = 2 * ScalarMath.Epsilon;
+
+    /// <summary>
+    /// The most that a model is taken to magnify round-off, as nearly parallel rows do. Evidence that would not survive
+    /// this is refused.
+    /// </summary>
+    public const double Magnification = 1e8;
+
+    /// <summary>
+    /// Writes |v|, raised by one unit of round-off in <paramref name="scale"/>. Without that, a sum whose summands
+    /// should all be zero could never be small beside them (Arioli, Demmel and Duff, 1989).
+    /// </summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Sizes(ReadOnlySpan<double> v, double scale, Span<double> sizes)
+    {
+        for (int i = 0; i < v.Length; i++)
+        {
+            sizes[i] = Math.Abs(v[i]) + (ScalarMath.Epsilon * scale);
+        }
+    }
+
+    /// <summary>
+    /// Whether a side is itself what round-off has left of a zero, as in data that were computed. It must be negligible
+    /// beside both its row's coefficients and the largest side of the model.
+    /// </summary>
+    public static bool IsResidue(double side, double coefficients, double largestSide) =>
+        Math.Abs(side) <= Share * Math.Min(coefficients, largestSide);
+}

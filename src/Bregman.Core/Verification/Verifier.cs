@@ -1,0 +1,257 @@
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.Verification;
+
+/// <summary>
+/// What the verifier found. Its status is optimal, infeasible or unbounded, or null if it proved none of them.
+/// </summary>
+/// <param name="Status">The guarantee.</param>
+/// <param name="Point">The candidate's point, with its lifted unknowns completed.</param>
+/// <param name="Objective">The objective there.</param>
+/// <param name="Gap">An upper bound on its error; infinite if there is none.</param>
+/// <param name="Violation">How far the point is from the sets and constraints.</param>
+internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objective, double Gap, Violation Violation)
+{
+    /// <summary>Whether the point would be optimal if it came with a witness.</summary>
+    public bool LacksWitness { get; init; }
+
+    /// <summary>
+    /// Whether the objective and the gap are zero to ten digits of the terms that cancel, though not to round-off.
+    /// </summary>
+    public bool IsNearlyZero { get; init; }
+
+    /// <summary>Whether some point was shown to meet the constraints to round-off.</summary>
+    public bool IsWitnessed { get; init; }
+
+    /// <summary>
+    /// Whether that point is so large that its round-off could hide a contradiction among the constraints.
+    /// </summary>
+    public bool IsInflated { get; init; }
+
+    /// <summary>This verdict on a point, with the status and gap that it got beside a bound.</summary>
+    public Verdict With(Verdict bounded) => this with { Status = bounded.Status, Gap = bounded.Gap };
+
+    /// <summary>
+    /// This verdict on a point that is within the tolerance of constraints which were proved to have no solution.
+    /// </summary>
+    public Verdict Contradicted() => this with { Violation = Violation with { IsTolerable = false } };
+}
+
+/// <summary>
+/// The only source of the statuses optimal, infeasible and unbounded. A verdict is a function of the problem, the
+/// tolerances and the candidate: it is computed afresh in a workspace that no method shares. docs/guarantees.md has the
+/// theorem.
+/// </summary>
+internal sealed class Verifier(Problem given, Budget goals)
+{
+    private readonly Evaluation _at = new(given.Fork());
+
+    private Problem Problem => _at.Problem;
+
+    /// <param name="candidate">The point and its evidence.</param>
+    /// <param name="needsWitness">
+    /// Whether optimality needs a point that is feasible to round-off, not only to tolerance.
+    /// </param>
+    public Verdict Verify(Candidate candidate, bool needsWitness = true)
+    {
+        Bound bound = candidate.Dual is { } dual && Problem.IsConvex ? LowerBound(_at, dual) : Bound.None;
+
+        // A lifted point that is feasible shows that the model is, and its objective is no better than the model's
+        // there.
+        Measured raw = Measure(candidate.Point, bound);
+        Measured point = raw;
+        if (Problem.Complete is { } complete)
+        {
+            double[] completed = [.. candidate.Point];
+            complete(completed);
+            point = Measure(completed, bound);
+        }
+
+        Violation violation = point.Violation with
+        {
+            IsTolerable = point.Violation.IsTolerable || raw.Violation.IsExact,
+        };
+        Measured? witness =
+            point.Violation.IsExact ? point
+            : raw.Violation.IsExact ? raw
+            : candidate.Witness is { } other && Measure(other, bound) is { Violation.IsExact: true } exact ? exact
+            : null;
+        Verdict verdict = new(null, point.X, point.Objective, double.PositiveInfinity, violation)
+        {
+            IsWitnessed = witness is not null,
+            IsInflated = witness is { IsInflated: true },
+        };
+
+        if (
+            witness is not { IsInflated: false }
+            && candidate.Farkas is { } farkas
+            && (Problem.Penalty.HasCrossedBounds || ProvesInfeasible(farkas))
+        )
+        {
+            return verdict with { Status = SolveStatus.Infeasible };
+        }
+
+        if (witness is { IsInflated: false } && Recession.ProvesUnbounded(_at, witness.X, candidate))
+        {
+            return verdict with { Status = SolveStatus.Unbounded };
+        }
+
+        if (!violation.IsTolerable || !double.IsFinite(point.Objective + bound.Value))
+        {
+            return verdict;
+        }
+
+        // The optimum lies between the bound and the objective of a feasible point.
+        Measured feasible = witness ?? point;
+        double upper = feasible.Objective + feasible.Violation.Worth;
+        double gap = Math.Max(point.Objective - bound.Value, upper - point.Objective) + (RoundOff.Charge * point.Size);
+        double cancelled = RoundOff.Share * (point.Size + bound.Size);
+        if (bound.Value - upper > cancelled)
+        {
+            // A lower bound above a feasible value is wrong, or the point is less feasible than it looks.
+            return verdict;
+        }
+
+        bool isSmall = gap <= goals.Goal(point.Objective) || IsZero(point, gap, bound, RoundOff.Share);
+        bool lacksWitness = isSmall && needsWitness && witness is null;
+        return verdict with
+        {
+            Status = isSmall && !lacksWitness ? SolveStatus.Optimal : null,
+            Gap = gap,
+            LacksWitness = lacksWitness,
+            IsNearlyZero = !isSmall && IsZero(point, gap, bound, 1e-10),
+        };
+    }
+
+    /// <summary>
+    /// How much the computed objective moves when x changes in its last bits. This is the round-off carried through the
+    /// expression: of order (ε‖b‖)² for ‖A x - b‖² at an exact fit.
+    /// </summary>
+    /// <remarks>
+    /// Beside a pole it moves by as much as it is large. That is no round-off, so a longer move must show a far larger
+    /// change.
+    /// </remarks>
+    public double Sensitivity(double[] x, double objective)
+    {
+        const double LongMove = 1 << 20,
+            Growth = 1 << 10;
+        double[] nearby = new double[x.Length];
+        double Change(int probe, double units)
+        {
+            Vec.Scatter(nearby, probe);
+            for (int j = 0; j < x.Length; j++)
+            {
+                nearby[j] = x[j] * (1 + (Math.CopySign(units, nearby[j]) * ScalarMath.Epsilon));
+            }
+
+            double moved = Math.Abs(_at.At(nearby).Objective - objective);
+            return double.IsFinite(moved) ? moved : 0;
+        }
+
+        double change = Math.Max(Change(0, 2), Math.Max(Change(1, 4), Change(2, 8)));
+        double guard = Change(1, LongMove) / Growth;
+        guard = guard < change ? Math.Max(guard, Math.Max(Change(0, LongMove), Change(2, LongMove)) / Growth) : guard;
+        return Math.Max(1e-300, Math.Min(change, guard));
+    }
+
+    private static Bound LowerBound(Evaluation at, DualPoint dual)
+    {
+        // Convexity is proved only inside the sets and the domain, so a tangent anywhere else is no minorant.
+        Minorant? Tangent(DualPoint named, bool measuresNoise) =>
+            at.At(named.Anchor).IsDefined && at.OfSets(0).IsExact
+                ? new Minorant(at.Problem).Set(at, named, measuresNoise)
+                : null;
+
+        // A strongly convex problem has a bound for any slope, so it needs the round-off only for its constraints.
+        bool withNoise =
+            dual.Correction is not null
+            || at.Problem.HasConstraints
+            || at.Problem is { Couplings.Length: > 0, Moduli: null };
+        Minorant? partner = dual.Partner is { } other ? Tangent(other, measuresNoise: false) : null;
+        if (Tangent(dual, withNoise) is not { } own)
+        {
+            return Bound.None;
+        }
+
+        double value = own.LowerBound();
+        if (partner is not null)
+        {
+            value = Math.Max(value, Math.Max(own.LowerBound(partner), partner.LowerBound()));
+        }
+
+        return new Bound(value, own.Size, own.CouplingSize, own.Multipliers);
+    }
+
+    /// <summary>Farkas's lemma: with an objective of zero, a lower bound above zero leaves no feasible point.</summary>
+    private bool ProvesInfeasible(DualPoint farkas)
+    {
+        // The rows with no multiplier play no part, so they need not be convex. The others may be convex only in
+        // the domain of the whole model.
+        Problem all = Problem.ConstraintsAlone();
+        int[] used = [.. Enumerable.Range(0, all.Couplings.Length).Where(k => Vec.MaxAbs(farkas.Multipliers[k]) != 0)];
+        Problem constraints = (Problem with { Couplings = [.. used.Select(k => all.Couplings[k])] }).ConstraintsAlone();
+        DualPoint dual = farkas with { Multipliers = [.. used.Select(k => farkas.Multipliers[k])] };
+        bool isLinear = Array.TrueForAll(constraints.Couplings, coupling => coupling.Mapping is AffineMapping);
+        return constraints.IsConvex
+            && (isLinear || _at.At(farkas.Anchor).IsDefined)
+            && LowerBound(new Evaluation(constraints), dual) is var bound
+            && bound.Value > RoundOff.Share * bound.Size;
+    }
+
+    /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>
+    private bool IsZero(Measured point, double gap, Bound bound, double share)
+    {
+        const double MostAmplified = 1e4;
+        double[] slope = new double[Problem.Dimension];
+        _at.At(point.X);
+        foreach (SmoothTerm term in Problem.Smooth.Terms.Where(term => term is LinearTerm || term.IsQuadratic))
+        {
+            term.AddMagnitude(slope);
+        }
+
+        double own = point.Size + slope.Zip(point.X, (c, x) => Math.Abs(c * x)).Sum();
+
+        // Terms also cancel in the constraints, but multipliers far above what the objective calls for excuse nothing.
+        double natural = own + (Problem.HasConstraints ? ConstraintTerms(point.X) : bound.CouplingSize);
+        double cancelled = share * (own + Math.Min(bound.CouplingSize, MostAmplified * natural));
+        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (MostAmplified * natural));
+        bool IsWithin(double floor) => Math.Abs(point.Objective) <= floor && gap <= (2 * floor) + ofBound;
+        return IsWithin(cancelled)
+            || (
+                gap <= 2 * (Math.Abs(point.Objective) + ofBound)
+                && IsWithin(cancelled + Sensitivity(point.X, point.Objective))
+            );
+    }
+
+    /// <summary>
+    /// The size that the terms of the constraints have in the Lagrangian, at multipliers that the objective calls for.
+    /// </summary>
+    private double ConstraintTerms(double[] x)
+    {
+        double[] slope = new double[x.Length];
+        _at.At(x).AddSlopeSizes(slope);
+        double[] columns = _at.Scales.ColumnNorms();
+        double unknowns = Math.Min(Vec.MaxAbs(x), _at.Scales.UnknownSize);
+        return Math.Max(Vec.MaxAbs(slope), DataScales.MultiplierSize(slope, columns))
+            * Math.Max(unknowns, Math.Min(1, _at.Scales.LargestSide));
+    }
+
+    private Measured Measure(double[] x, Bound bound)
+    {
+        _at.At(x);
+        Violation violation = Evaluation.Join(
+            _at.OfSets(goals.Tolerance),
+            _at.OfConstraints(goals.Tolerance, bound.Multipliers)
+        );
+        bool isDefined = _at.Objective < double.PositiveInfinity;
+        violation = isDefined ? violation : violation with { IsTolerable = false, IsExact = false };
+        return new(x, _at.Objective, _at.Size, violation, violation.IsExact && _at.IsInflated());
+    }
+
+    private sealed record Measured(double[] X, double Objective, double Size, Violation Violation, bool IsInflated);
+
+    private sealed record Bound(double Value, double Size, double CouplingSize, double[][]? Multipliers)
+    {
+        public static Bound None { get; } = new(double.NegativeInfinity, 0, 0, null);
+    }
+}

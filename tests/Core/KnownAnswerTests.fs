@@ -1,1 +1,0 @@
-module internal Bregman.Tests.KnownAnswerTests
