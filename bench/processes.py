@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""The benchmarks that watch whole processes: start-up, growth with size, memory, loading files and MPI."""
+"""The benchmarks that watch whole processes: start-up, growth with size, memory, loading files, large images and MPI."""
 import argparse
 import json
 import os
@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy.io
+import scipy.signal
+import skimage.data
 
 POISSON = "data A[m, n]: nonneg\ndata b[m]: nonneg = n*(0.5 + rand(m, seed = 1))\nvar x[n]: nonneg\nminimize kl(b, A*x)\n"
 LOGISTIC = "data A[m, n]\ndata y[m] = sign(randn(m, seed = 1))\nvar x[n]\nminimize sum(log(1 + exp(-y .* (A*x)))) + sumsq(x)/2\n"
@@ -98,6 +100,22 @@ def loading(bregman):
         print(f"{path}, {os.path.getsize(path) / 1e6:.0f} MB: {ours:.2f} s; {peer} {shortest(read):.2f} s")
 
 
+def imaging(bregman):
+    """Total variation on scikit-image's photograph, certified to 1e-4."""
+    photograph = skimage.data.camera() / 255
+    bell = np.exp(-np.arange(-4, 5) ** 2 / 4.5)
+    blur = np.outer(bell, bell) / bell.sum() ** 2
+    arrays = dict(Y=photograph, M=1.0 * (RANDOM.random(photograph.shape) < 0.3), K=blur,
+                  B=1.0 * RANDOM.poisson(scipy.signal.convolve2d(100 * photograph[::2, ::2], blur, "same") + 1))
+    for name, array in arrays.items():
+        np.save(name, array)
+    loads = "".join(f'data {name} = load("{name}.npy")\n' for name in arrays)
+    for name, model in [("inpainting 512 x 512", "var X[512, 512]\nminimize tv(X)\nsubject to M .* X == M .* Y\n"),
+                        ("Poisson deblurring 256 x 256", "var X[256, 256]: nonneg\nminimize kl(B, conv(K, X) + 1) + 0.05*tv(X)\n")]:
+        result = solve(bregman, loads + model, "--tol", "1e-4", "--repeat", "2")
+        print(f"{name}: {result['status']} in {result['iterations']} iterations, {result['seconds']['solve']:.1f} s")
+
+
 def mpi(bregman):
     options = [*dense_file(140_000, 2000), "--tol", "1e-4"]
     alone = min((solve(bregman, POISSON, *options, "--threads", "2") for _ in range(2)), key=lambda result: result["wall"])
@@ -109,7 +127,7 @@ def mpi(bregman):
 
 
 def main():
-    benchmarks = {run.__name__: run for run in (startup, growth, loading, mpi)}
+    benchmarks = {run.__name__: run for run in (startup, growth, loading, imaging, mpi)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bregman", required=True, help="the command, with absolute paths")
     parser.add_argument("names", nargs="+", choices=benchmarks)

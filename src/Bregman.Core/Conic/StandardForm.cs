@@ -39,7 +39,6 @@ internal sealed partial class StandardForm
         _unknowns = new double[formulation.VariableOf.Length];
         _variables = new double[isCurved.Length];
         _columnOf = new int[isCurved.Length];
-        IsCurved = isCurved;
     }
 
     public Problem Problem => _formulation.Problem;
@@ -89,8 +88,6 @@ internal sealed partial class StandardForm
         + FormattableString.Invariant(
             $"{_origins.Count} rows and {Columns} variables, with {Cones.Length} cones and {Matrix.Count} entries"
         );
-
-    private bool[] IsCurved { get; }
 
     /// <summary>Null if the problem has no conic form, or if its matrices are too large to assemble.</summary>
     public static StandardForm? Of(Problem problem)
