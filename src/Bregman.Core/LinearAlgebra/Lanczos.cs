@@ -30,9 +30,7 @@ internal static class Lanczos
                 break;
             }
 
-            before = v;
-            v = w;
-            w = before;
+            (before, v, w) = (v, w, before);
             Vec.Scale(1 / beside, v, v);
         }
 

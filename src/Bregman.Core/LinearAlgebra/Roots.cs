@@ -75,8 +75,7 @@ internal static class Roots
             high = guess;
         for (double factor = 2; low > 1e-300 && !(f(state, low) <= 0); factor *= 2)
         {
-            low = low / factor;
-            high = low;
+            (low, high) = (low / factor, low);
         }
 
         for (double factor = 2; high < 1e300 && f(state, high) < 0; factor *= 2)

@@ -110,8 +110,7 @@ internal sealed unsafe class Spectrum
         {
             for (int j = 0; j < i; j++)
             {
-                left[(i * _rows) + j] = left[(j * _rows) + i];
-                left[(j * _rows) + i] = left[(i * _rows) + j];
+                (left[(i * _rows) + j], left[(j * _rows) + i]) = (left[(j * _rows) + i], left[(i * _rows) + j]);
             }
         }
 

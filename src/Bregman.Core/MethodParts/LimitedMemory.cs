@@ -84,7 +84,7 @@ internal sealed unsafe class LimitedMemory
 
     /// <summary>Takes the move and the turn as the newest pair, given their inner product.</summary>
     [MethodImpl(Hot.Loop)]
-    public void AssembleColumn(double curvature)
+    public void AddPair(double curvature)
     {
         if (_count == _capacity)
         {
@@ -92,10 +92,7 @@ internal sealed unsafe class LimitedMemory
         }
 
         int last = _count++;
-        _s[last] = _s[_capacity];
-        _s[_capacity] = _s[last];
-        _y[last] = _y[_capacity];
-        _y[_capacity] = _y[last];
+        (_s[last], _s[_capacity], _y[last], _y[_capacity]) = (_s[_capacity], _s[last], _y[_capacity], _y[last]);
         _curvatures[last] = curvature;
         _isFresh = true;
         for (int k = 0; k <= last; k++)
@@ -188,11 +185,7 @@ internal sealed unsafe class LimitedMemory
     {
         for (int i = 1; i < _count; i++)
         {
-            _s[i - 1] = _s[i];
-            _s[i] = _s[i - 1];
-            _y[i - 1] = _y[i];
-            _y[i] = _y[i - 1];
-            _curvatures[i - 1] = _curvatures[i];
+            (_s[i - 1], _s[i], _y[i - 1], _y[i], _curvatures[i - 1]) = (_s[i], _s[i - 1], _y[i], _y[i - 1], _curvatures[i]);
         }
 
         foreach (double[] products in (ReadOnlySpan<double[]>)[_yy, _sy, _ss])

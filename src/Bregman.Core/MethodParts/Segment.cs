@@ -31,8 +31,7 @@ internal sealed class Segment(Composite f)
                 continue;
             }
 
-            At = _trial;
-            _trial = At;
+            (At, _trial) = (_trial, At);
             return Vec.Same(At.X, _trial.X) ? 0 : t;
         }
 

@@ -37,10 +37,7 @@ internal sealed class BregmanProximalGradient : Method
             return false;
         }
 
-        _x = _next;
-        _next = _x;
-        _at = _atNext;
-        _atNext = _at;
+        (_x, _next, _at, _atNext) = (_next, _x, _atNext, _at);
         return !Vec.Same(_x.Image, _next.Image)
             || (!_search.IsFixed && StepSize < 1e200 && Vec.MaxAbs(_at.Gradient) > 0);
     }

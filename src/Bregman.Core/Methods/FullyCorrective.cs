@@ -55,9 +55,7 @@ internal sealed class FullyCorrective(Composite f, Budget budget) : Method
             }
 
             _count--;
-            _atoms[k] = _atoms[_count];
-            _atoms[_count] = _atoms[k];
-            _weights[k] = _weights[_count];
+            (_atoms[k], _atoms[_count], _weights[k]) = (_atoms[_count], _atoms[k], _weights[_count]);
         }
 
         return moved;

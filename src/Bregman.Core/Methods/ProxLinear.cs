@@ -65,10 +65,7 @@ internal sealed class ProxLinear : Method
             return false;
         }
 
-        _x = _next;
-        _next = _x;
-        _at = _atNext;
-        _atNext = _at;
+        (_x, _next, _at, _atNext) = (_next, _x, _atNext, _at);
         return !Vec.Same(_x.Image, _next.Image) || _budget.IsSpent;
     }
 

@@ -43,10 +43,7 @@ internal sealed class ProximalPoint : Method
     {
         for (int k = 0; k < MaxInner && !_budget.IsSpent && _search.Run(static (self, s) => self.Attempt(s), this); k++)
         {
-            _u = _next;
-            _next = _u;
-            _at = _atNext;
-            _atNext = _at;
+            (_u, _next, _at, _atNext) = (_next, _u, _atNext, _at);
             if (k == 0 && _step is null)
             {
                 _t = Stride * _search.Step;

@@ -197,15 +197,10 @@ internal sealed unsafe class QuasiNewton : Method
             {
                 if (curvature > -1e-8 * slope)
                 {
-                    _memory.AssembleColumn(curvature);
+                    _memory.AddPair(curvature);
                 }
 
-                _x = _trial;
-                _trial = _x;
-                _g = _next;
-                _next = _g;
-                _value = value;
-                _decrease = -change;
+                (_x, _trial, _g, _next, _value, _decrease) = (_trial, _x, _next, _g, value, -change);
                 _blurred = -change <= 1e-26 * _f.Size ? _blurred + 40 : 0;
                 return true;
             }

@@ -82,12 +82,7 @@ internal abstract class SimilarTriangles : Method
         }
 
         _still = Vec.Same(_atX.X, _atNext.X) && Vec.Same(_z.Image, _next.Image) ? _still + 1 : 0;
-        _z = _next;
-        _next = _z;
-        _atX = _atNext;
-        _atNext = _atX;
-        Total = Total + t;
-        Count = Count + 1;
+        (_z, _next, _atX, _atNext, Total, Count) = (_next, _z, _atNext, _atX, Total + t, Count + 1);
         if ((restart && Objective > before) || Total > 1e250)
         {
             Restart();
@@ -104,8 +99,7 @@ internal abstract class SimilarTriangles : Method
         // A mean of iterates can underflow to the edge of the kernel's domain, where z must not go.
         if (Vec.IsFinite(_next.Image))
         {
-            _z = _next;
-            _next = _z;
+            (_z, _next) = (_next, _z);
         }
 
         Total = 0;

@@ -39,8 +39,7 @@ internal sealed class Sliding(Composite f, double? constant, Budget budget) : Me
         }
 
         _u.CopyTo(_x, 0);
-        _atY = _atNext;
-        _atNext = _atY;
+        (_atY, _atNext) = (_atNext, _atY);
         return true;
     }
 

@@ -74,9 +74,7 @@ internal abstract class SubgradientMethod : Method
         Accept(_at.Gradient, t);
         _weight += t;
         Vec.Combine(1 - (t / _weight), _mean, t / _weight, X.X, _mean);
-        X = _next;
-        _next = X;
-        _atAverage = double.NaN;
+        (X, _next, _atAverage) = (_next, X, double.NaN);
         double value = _atMean.Value + F.Problem.Penalty.Value(X.X);
         if (value < _least)
         {
