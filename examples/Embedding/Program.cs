@@ -3,13 +3,7 @@ using Bregman.Dsl;
 using Embedding;
 
 // A regularisation path: each solve starts from the last, and nothing is compiled again.
-double[,] a =
-{
-    { 1, 0, 1 },
-    { 0, 1, 1 },
-    { 1, 1, 0 },
-    { 2, 0, 0 },
-};
+double[,] a = { { 1, 0, 1 }, { 0, 1, 1 }, { 1, 1, 0 }, { 2, 0, 0 } };
 double[] b = [3, 1, 2, 4];
 Model lasso = Model.Parse(
     """

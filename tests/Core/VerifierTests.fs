@@ -71,6 +71,36 @@ let tests =
               "multipliers that cancel hide no slope"
               [ SolveStatus.Optimal; SolveStatus.Infeasible ]
               "var x[2] ;; minimize 0.4999997*x[1] + 0.25*x[2] ;; subject to 16*x[1] + 8*x[2] <= 0 ;; subject to -2*x[1] - x[2] <= 0"
+          never
+              "a large entry excuses no negative one on a diagonal"
+              [ SolveStatus.Optimal; SolveStatus.Unbounded ]
+              "var X[2, 2]: psd ;; minimize trace(X) ;; subject to X[1, 1] == 1e8 ;; subject to X[2, 2] == -1e-6"
+          for objective, row in [ "0", "== 0"; "1e-9", "<= 1e-12"; "1e-13", "== 1" ] do
+              never
+                  $"round-off on the edge of a cone opens no ray where a corner is {row}"
+                  [ SolveStatus.Unbounded; SolveStatus.Infeasible ]
+                  $"var X[2, 2]: psd ;; minimize X[1, 2] + {objective}*X[2, 2] ;; subject to X[1, 1] {row}"
+          test "a large entry hides no other in a sparse vector" {
+              let model = "var x[3]: sparse(1) ;; minimize sumsq(x)"
+              Expect.equal (verdict model [ 1e15; 1.0; 0.0 ]).Status PointStatus.Violated "the status"
+          }
+          test "a curved row in small units is judged in those units" {
+              let model = "var x[2] ;; minimize sum(x) ;; subject to 1e-12*sum(exp(x)) <= 2e-12"
+              Expect.equal (verdict model [ 1.0; 1.0 ]).Status PointStatus.Violated "the status"
+          }
+          test "a variable that logdet takes as symmetric must be so" {
+              let model = "var x[2, 2] ;; minimize trace(x) - logdet(x)"
+              Expect.equal (verdict model [ 1.0; 0.0; 0.0; 1.0 ]).Status PointStatus.Optimal "the identity"
+              Expect.equal (verdict model [ 1.0; 0.5; -0.5; 1.0 ]).Status PointStatus.Violated "with a skew part"
+          }
+          test "a multiplier that bends a curved part downwards gives no false bound" {
+              let instance, _ = instanceOf "var x[1] ;; minimize norm2([x.^2 + 1; 1]) - 3*x[1]"
+              let x = [| -1.0 |]
+              for y in [ -0.9; -0.1; 0.5 ] do
+                  let candidate = Candidate(x, Dual = DualPoint(x, [| [| y; 0.0 |] |]))
+                  let found = Verification.Verifier(instance.Problem, instance.Budget).Verify candidate
+                  Expect.isLessThanOrEqual (found.Objective - found.Gap) -1.1 $"the bound with {y}"
+          }
           test "a wrong multiplier gives a gap that is true, or none" {
               Expect.equal (withMultiplier [| 1.0; 0.0 |] 1.0).Status (Nullable SolveStatus.Optimal) "the right one"
               for y in [ -1.0; 0.5; 1.5; 1e20; nan ] do

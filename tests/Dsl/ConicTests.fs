@@ -59,6 +59,10 @@ let private closedForms =
       "a log-sum-exp by rows, far beyond overflow",
       2000.0 + 2.0 * log 2.0,
       "var X[2, 2] ;; minimize sum(log(sum(exp(X), 2))) ;; subject to sum(X, 2) == 2000"
+      "a constant inside a 4-norm", 1.0, "var x ;; minimize x ;; subject to (x^4 + 1)^(1/4) <= 2 ;; subject to x >= 1"
+      "a constant inside a 2-norm of squares", 2.0 ** 0.25, "var x ;; maximize x ;; subject to sqrt(x^4 + 0.25) <= 1.5"
+      "a constant inside a concave mean", 1.0, "var x: nonneg ;; minimize x ;; subject to (sqrt(x) + 1)^2 >= 4"
+      "a constant inside a harmonic mean", 10.0, "var x[2]: nonneg ;; minimize sum(x) ;; subject to 1/(sum(1 ./ x) + 0.1) >= 2"
       "Huber's loss in a row", -2.5, "var x ;; minimize x ;; subject to huber(x, 1) <= 2"
       "the delay of queues", 2.0, "data c = [2, 2] ;; var x[2]: box(0, c) ;; minimize sum(x ./ (c - x)) ;; subject to sum(x) == 2"
       "a domain that a fixed variable moves",
@@ -71,6 +75,7 @@ let private notConvex =
       "var x[3]: nonneg ;; maximize sum(sqrt(x))^3 - sumsq(x)"
       "var x ;; var s ;; minimize s*exp(x/s)"
       "var x ;; var s: nonneg ;; minimize s*sin(x/s)"
+      "var x ;; var s: nonneg ;; minimize s*(x/s)*s"
       "var x ;; var s: nonneg ;; minimize s*exp(x/s + x)"
       "var x[2] ;; var s[2]: nonneg ;; minimize sum(s*logsumexp(x ./ s))"
       "var x[2] ;; var P[2, 2] ;; minimize x'*inv(P)*x"
@@ -89,6 +94,10 @@ let tests =
               certifies name optimum text
           for text in notConvex do
               test $"{text} is not proved convex" { Expect.isSome ((parse text).Compile().Structure.Doubt.Value) "the doubt" }
+          test "a power of a root keeps the root's domain" {
+              let solution = solve "var x ;; var y ;; minimize sqrt(x - y)^4 + x + 1 ;; subject to y >= 0"
+              near 1e-5 solution.Objective 1.0 "the objective"
+          }
           test "a sparse factor decides whether a large quadratic is convex" {
               Expect.isNone ((parse (chain 20000 1.0)).Compile().Structure.Doubt.Value) "on the edge"
               Expect.isSome ((parse (chain 20000 1.0001)).Compile().Structure.Doubt.Value) "just beyond it"

@@ -3,7 +3,14 @@ using Bregman.Core.Sets;
 namespace Bregman.Core.Functions;
 
 /// <summary>A nonsmooth term or constraint g(G(x)) that has no cheap proximal step in x.</summary>
-internal sealed record Coupling(Mapping Mapping, Nonsmooth Outer);
+internal sealed record Coupling(Mapping Mapping, Nonsmooth Outer)
+{
+    /// <summary>
+    /// The y for which ⟨y, G⟩ is convex: at least 0 in a convex row, and at most 0 in a concave one. Null if that holds
+    /// wherever g* is finite.
+    /// </summary>
+    public Box? ConvexMultipliers { get; init; }
+}
 
 /// <summary>
 /// A coupling made smooth: max over y of ⟨y, z⟩ - g*(y) - Σ (y - Multipliers)²/(2 Weights). This is its augmented

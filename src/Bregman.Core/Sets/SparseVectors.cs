@@ -47,4 +47,15 @@ internal sealed class SparseVectors(int dimension, int count) : ConvexSet(dimens
         Array.Sort(_sizes);
         return count < Dimension ? _sizes[Dimension - count - 1] : 0;
     }
+
+    public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack)
+    {
+        int nonzeros = 0;
+        for (int i = 0; i < x.Length; i++)
+        {
+            nonzeros += Math.Abs(x[i]) <= slack[i] ? 0 : 1;
+        }
+
+        return nonzeros <= count;
+    }
 }

@@ -53,7 +53,8 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
     }
 
     /// <summary>
-    /// A change of the entries moves the values by at most its norm, and their sum by √order times that.
+    /// A change of the entries moves the values by at most its norm, and their sum by √order times that. A symmetric
+    /// matrix must also be semidefinite in the scale of each row, so that a large entry excuses nothing elsewhere.
     /// </summary>
     public override bool Contains(ReadOnlySpan<double> x, ReadOnlySpan<double> slack)
     {
@@ -68,23 +69,12 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
             }
         }
 
-        return Excess(x) <= Vec.Norm(slack) * (Values is Box ? 1 : Math.Sqrt(Values.Dimension));
+        return Excess(x) <= Vec.Norm(slack) * (Values is Box ? 1 : Math.Sqrt(Values.Dimension))
+            && (!Symmetric || IsSemidefinite(x, slack, times: rows));
     }
 
-    /// <summary>
-    /// The symmetric part must be semidefinite with the slack on its diagonal, a test that no scaling of the rows
-    /// changes.
-    /// </summary>
-    public override bool IsInDual(ReadOnlySpan<double> y, ReadOnlySpan<double> slack)
-    {
-        double[] shifted = y.ToArray();
-        for (int i = 0; i < rows; i++)
-        {
-            shifted[i * (rows + 1)] += slack[i * (rows + 1)];
-        }
-
-        return Cholesky.IsSemidefinite(shifted, rows);
-    }
+    public override bool IsInDual(ReadOnlySpan<double> y, ReadOnlySpan<double> slack) =>
+        IsSemidefinite(y, slack, times: 1);
 
     public override void MoveIntoPolar(Span<double> y)
     {
@@ -105,5 +95,20 @@ internal sealed class SpectralSet(int rows, int columns, bool symmetric, ConvexS
         {
             x[(i * columns) + i] = _values[i];
         }
+    }
+
+    /// <summary>
+    /// Whether the symmetric part is semidefinite with a multiple of the slack on its diagonal, a test that no scaling
+    /// of the rows changes.
+    /// </summary>
+    private bool IsSemidefinite(ReadOnlySpan<double> x, ReadOnlySpan<double> slack, double times)
+    {
+        double[] shifted = x.ToArray();
+        for (int i = 0; i < rows; i++)
+        {
+            shifted[i * (rows + 1)] += times * slack[i * (rows + 1)];
+        }
+
+        return Cholesky.IsSemidefinite(shifted, rows);
     }
 }

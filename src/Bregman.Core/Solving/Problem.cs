@@ -18,6 +18,9 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
     /// <summary>Proved convex. Without this there is no gap.</summary>
     public bool IsConvex { get; init; }
 
+    /// <summary>Whether some quadratic terms are proved convex only as a sum.</summary>
+    public bool HasIndefiniteTerms { get; init; }
+
     /// <summary>Whether the smooth terms include one with kinks, whose gradient is only a subgradient.</summary>
     public bool IsRough { get; init; }
 

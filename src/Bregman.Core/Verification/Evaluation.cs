@@ -85,7 +85,9 @@ internal sealed class Evaluation(Problem problem)
         for (int k = 0; k < Z.Length; k++)
         {
             (Mapping mapping, Nonsmooth outer) = Problem.Couplings[k];
-            if (!outer.IsIndicator || outer.Set.Excess(Z[k]) is var excess && excess <= 0)
+            // The round-off in an eigenvalue follows the largest entry, so its sign settles nothing.
+            double excess = outer.IsIndicator ? Math.Max(0, outer.Set.Excess(Z[k])) : 0;
+            if (!outer.IsIndicator || (excess <= 0 && outer.Set is not SpectralSet))
             {
                 continue;
             }
@@ -219,12 +221,12 @@ internal sealed class Evaluation(Problem problem)
     private double Unit() => Math.Min(1, Vec.MaxAbs(Point));
 
     /// <summary>
-    /// The Jacobian of a row that is not affine follows the point, so such a row counts as having coefficients of 1.
+    /// The Jacobian of a row that is not affine follows the point, so its coefficients count for at most 1.
     /// </summary>
     private RowScales RowData(int k) =>
         Problem.Couplings[k].Mapping is AffineMapping affine
             ? new RowScales(affine.Offset, Scales.RowNorms(k), IsAffine: true)
-            : new RowScales(null, null, IsAffine: false);
+            : new RowScales(null, Scales.RowNorms(k), IsAffine: false);
 
     [MethodImpl(Hot.Loop)]
     private Violation Judge(
@@ -249,6 +251,7 @@ internal sealed class Evaluation(Problem problem)
                     : 0;
                 double side = Math.Abs(end) + Math.Abs(rows.Offsets?[i] ?? 0);
                 double norm = rows.Coefficients?[i] ?? 1;
+                norm = rows.IsAffine || (side != 0 && norm < 1) ? norm : 1;
                 double excused = RoundOff.Share * (side + terms[i]);
                 slack[i] = side == 0 && rows.IsAffine ? excused : Math.Min(excused, MostExcused * (side + norm));
                 slack[i] += end != 0 && RoundOff.IsResidue(end, norm, Scales.LargestSide) ? Math.Abs(end) : 0;

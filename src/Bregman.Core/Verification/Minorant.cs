@@ -140,8 +140,10 @@ internal sealed class Minorant(Problem problem)
             return;
         }
 
+        // Terms that are convex only together have no minorants of their own.
         Array.Clear(Slope);
-        Value = Size = 0;
+        Value = problem.HasIndefiniteTerms ? double.NegativeInfinity : 0;
+        Size = 0;
         foreach (SmoothTerm term in f.Terms)
         {
             double value = term.AddFlattest(dual.Anchor, Slope);
@@ -155,7 +157,9 @@ internal sealed class Minorant(Problem problem)
     {
         (Mapping mapping, Nonsmooth outer) = problem.Couplings[k];
         double[] y = Multipliers[k];
+        Sets.Box? signs = problem.Couplings[k].ConvexMultipliers;
         given.CopyTo(y, 0);
+        signs?.Project(y);
         double conjugate = outer.Conjugate(y);
         if (
             mayOvershoot
@@ -168,7 +172,7 @@ internal sealed class Minorant(Problem problem)
             LeastShare = Math.Max(LeastShare, share);
         }
 
-        double pairing = Vec.Dot(y, z);
+        double pairing = signs?.Excess(y) > 0 ? double.NegativeInfinity : Vec.Dot(y, z);
         Value += pairing - conjugate;
         Size += Math.Abs(pairing) + Math.Abs(conjugate);
         CouplingSize += Math.Abs(conjugate);

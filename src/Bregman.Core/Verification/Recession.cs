@@ -89,7 +89,8 @@ internal static class Recession
 
     /// <summary>
     /// A row that d keeps only to round-off may in truth be broken by as much, and that is worth its multiplier. So far
-    /// out on the ray, the objective must fall faster than any such row could explain.
+    /// out on the ray, the objective must fall faster than any such row could explain. On the boundary of a curved cone,
+    /// a change of ε in one entry makes room for a change of √ε in another.
     /// </summary>
     private static bool OutrunsRoundOff(Evaluation at, double[] x, double[] d)
     {
@@ -123,9 +124,30 @@ internal static class Recession
             sizes[j] = d[j] == 0 ? 0 : sizes[j];
         }
 
-        double worth = breach * DataScales.MultiplierSize(sizes, at.Scales.ColumnNorms());
+        double multiplier = DataScales.MultiplierSize(sizes, at.Scales.ColumnNorms());
+        double explained = RoundOff.Magnification * breach * multiplier;
+        if (MovesInCurvedCone(at.Problem, d))
+        {
+            explained += Math.Sqrt(RoundOff.Magnification * ScalarMath.Epsilon) * Vec.MaxAbs(d) * Vec.MaxAbs(sizes);
+        }
+
         Vec.Add(t, d, far);
-        return breach == 0 || nearer < -1e200 || (nearer - at.At(far).Objective) / t > RoundOff.Magnification * worth;
+        return explained == 0 || nearer < -1e200 || (nearer - at.At(far).Objective) / t > explained;
+    }
+
+    /// <summary>Whether d moves in a cone that is no box, and along none of the cone's plain rays.</summary>
+    private static bool MovesInCurvedCone(Problem problem, double[] d)
+    {
+        static bool IsCurved(ConvexSet set, ReadOnlySpan<double> move) =>
+            set is { IsBounded: false, IsConvex: true } and not Box && set.BoxOfRays().Excess(move) > 0;
+
+        return problem.Penalty.Blocks.Any(block =>
+                block.Whole is { IsIndicator: true } whole && IsCurved(whole.Set, d.AsSpan(block.Range))
+            )
+            || problem.Couplings.Any(coupling =>
+                coupling is { Outer.IsIndicator: true, Mapping: AffineMapping }
+                && IsCurved(coupling.Outer.Set, Image(coupling.Mapping, d).Image)
+            );
     }
 
     /// <summary>

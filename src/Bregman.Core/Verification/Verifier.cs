@@ -32,7 +32,7 @@ internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objec
     public Verdict With(Verdict bounded) => this with { Status = bounded.Status, Gap = bounded.Gap };
 
     /// <summary>
-    /// This verdict on a point that is within the tolerance of constraints which were proved to have no solution.
+    /// This verdict on a point that is known to be infeasible, although it is within the tolerance of the rows.
     /// </summary>
     public Verdict Contradicted() => this with { Violation = Violation with { IsTolerable = false } };
 }
@@ -45,6 +45,7 @@ internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objec
 internal sealed class Verifier(Problem given, Budget goals)
 {
     private readonly Evaluation _at = new(given.Fork());
+    private Evaluation? _asWritten;
 
     private Problem Problem => _at.Problem;
 
@@ -101,10 +102,17 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict;
         }
 
+        double? discrepancy = DiscrepancyAsWritten(point);
+        if (discrepancy is null)
+        {
+            return verdict with { Violation = violation with { IsTolerable = false } };
+        }
+
         // The optimum lies between the bound and the objective of a feasible point.
         Measured feasible = witness ?? point;
         double upper = feasible.Objective + feasible.Violation.Worth;
         double gap = Math.Max(point.Objective - bound.Value, upper - point.Objective) + (RoundOff.Charge * point.Size);
+        gap += discrepancy.Value;
         double cancelled = RoundOff.Share * (point.Size + bound.Size);
         if (bound.Value - upper > cancelled)
         {
@@ -180,6 +188,31 @@ internal sealed class Verifier(Problem given, Budget goals)
         }
 
         return new Bound(value, own.Size, own.CouplingSize, own.Multipliers);
+    }
+
+    /// <summary>
+    /// For a conic form, by how much the model as written has a larger objective at the point; null if the point breaks
+    /// a row of it. Where a formula is undefined, as a perspective is at 0, the cones have the last word.
+    /// </summary>
+    private double? DiscrepancyAsWritten(Measured point)
+    {
+        if (Problem.Original is not { } original)
+        {
+            return 0;
+        }
+
+        _asWritten ??= new Evaluation(original.Fork());
+        double[] x = point.X[..original.Dimension];
+        original.Complete?.Invoke(x);
+        if (!_asWritten.At(x).IsDefined)
+        {
+            return 0;
+        }
+
+        // The rows differ in form from the cones, and so does the share of the tolerance that each has.
+        return _asWritten.OfConstraints(Math.Sqrt(goals.Tolerance), null).IsTolerable
+            ? Math.Max(0, _asWritten.Objective - point.Objective - (RoundOff.Share * (_asWritten.Size + point.Size)))
+            : null;
     }
 
     /// <summary>Farkas's lemma: with an objective of zero, a lower bound above zero leaves no feasible point.</summary>

@@ -154,9 +154,9 @@ let perspectiveOver (ranges: Ranges) (s: Expr) (e: Expr) : Perspective option =
 
 /// The ways to read a product of powers as a perspective.
 let perspectives (ranges: Ranges) (factors: (Expr * Rational) list) : Perspective list =
-    [ for s, p in factors do
+    [ for k, (s, p) in List.indexed factors do
           if p.IsOne && factors.Length > 1 then
-              yield! Option.toList (perspectiveOver ranges s (powers (factors |> List.except [ s, p ]))) ]
+              yield! Option.toList (perspectiveOver ranges s (powers (List.removeAt k factors))) ]
 
 /// A function of the inverse of an affine matrix that is positive semidefinite wherever the variables are in their sets.
 [<NoComparison; NoEquality>]

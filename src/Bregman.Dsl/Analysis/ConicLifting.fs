@@ -172,7 +172,7 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
                 if r > Rational.One then writer.BelowMean(a, [ value, inverse r; t, rest.Negated /. r ])
                 elif r.Sign > 0 then writer.BelowMean(value, [ a, r; t, rest ])
                 else writer.BelowMean(t, [ value, inverse rest; a, r.Negated /. rest ])
-            if u.IsConstant then t else standing (powers [ unary Abs a, r; t, rest ]) restrict
+            standing (powers [ unary Abs a, r; t, rest ]) restrict
         standing e (fun t ->
             let all = sum [ for part, u in inside.Summands -> part.Gather(mul part.Weight (piece (part.Spread t) u)) ]
             if r.Sign > 0 && r < Rational.One then writer.AtMost(t, all) else writer.AtMost(all, t))
@@ -188,7 +188,7 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
             inside.Exponent = two && List.forall curvature.HasConvexSize parts
             ->
             norm groups parts
-        | Some inside, _ when (inside.Exponent *. p).IsOne ->
+        | Some inside, _ when (inside.Exponent *. p).IsOne && up = (inside.Exponent > Rational.One) ->
             let isFit (_, v: Expr) =
                 if inside.Exponent > Rational.One then curvature.HasConvexSize v else isPositiveConcave v
             if List.forall isFit inside.Summands then Some(l.OfMean(e, inside)) else None
@@ -198,10 +198,14 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
 
     /// A product of powers, with each sum of r-th powers as a power of its r-th root.
     member private _.Rooted(factors: (Expr * Rational) list) : (Expr * Rational) list =
+        // The cone of a power of 1 or more takes any sign, so (u^q)^p would lose the domain that a fractional q has.
+        let keepsDomain (p: Rational) (_, q: Rational) = q.IsInteger || p *. q < Rational.One
         let rec rooted (u: Expr, p: Rational) =
+            let weight, moving = splitConstant u
             match Atoms.powerSum ranges u with
-            | _ when u.Node.IsProduct && List.forall ranges.IsNonnegative u.Children && (fst (splitConstant u)) = one ->
-                [ for factor, q in snd (splitConstant u) do
+            | _ when u.Node.IsProduct && not (List.forall (keepsDomain p) moving) -> [ u, p ]
+            | _ when u.Node.IsProduct && List.forall ranges.IsNonnegative u.Children && weight = one ->
+                [ for factor, q in moving do
                       yield! rooted (factor, p *. q) ]
             | Some inside when not u.Node.IsProduct -> [ power u (inverse inside.Exponent), p *. inside.Exponent ]
             | _ when u.Degree = 2 && (formOf u).IsSome && curvature.IsConvex(root u) -> [ root u, p *. two ]

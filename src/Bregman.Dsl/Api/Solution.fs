@@ -18,6 +18,8 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 
     let notes =
         [| yield! answer.Reasons
+           for x in model.Symmetric ->
+               $"{Printer.brief x} is taken as symmetric, since logdet takes it and nothing tells it from its transpose."
            yield! outcome.Notes
            if outcome.Status <> SolveStatus.Infeasible && outcome.Status <> SolveStatus.Unbounded then
                for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}." |]

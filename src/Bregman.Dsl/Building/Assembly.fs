@@ -74,17 +74,27 @@ let evaluator (values: Values) (structure: Structure) : Evaluator =
 
 let private joined (parts: Expr list) : Expr = if parts.Length = 1 then parts.Head else flatten parts
 
-let gaugeCoupling (values: Values) (layout: Maps.Layout) (term: Term) : Coupling =
+/// A norm of curved parts is convex by their signs, but its tangent needs multipliers that bend each part upwards.
+let private convexMultipliers (curvature: Curvature) (parts: Expr list) : Box | null =
+    let ends (bends: Expr -> bool) (far: float) =
+        Array.concat [ for part in parts -> Array.create part.Shape.Count (if bends part then far else 0.0) ]
+    if parts |> List.forall (fun part -> part.Degree <= 1) then
+        null
+    else
+        Box(ends curvature.IsConcave -infinity, ends curvature.IsConvex infinity)
+
+let gaugeCoupling (values: Values) (layout: Maps.Layout) (structure: Structure) (term: Term) : Coupling =
     match term.Form with
     | Gauge gauge ->
         Coupling(
             Compiler.mapping values layout (joined gauge.Parts),
-            Nonsmooth(Penalties.dualSet values gauge (values.Scalar gauge.Weight), false)
+            Nonsmooth(Penalties.dualSet values gauge (values.Scalar gauge.Weight), false),
+            ConvexMultipliers = (if structure.Doubt.Value.IsNone then convexMultipliers structure.Curvature gauge.Parts else null)
         )
     | _ -> invalidArg (nameof term) "not a gauge"
 
 /// The constant part of a constraint goes into its box, where that of an inequality may be infinite.
-let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Restriction) : Coupling =
+let restrictionCoupling (values: Values) (layout: Maps.Layout) (structure: Structure) (restriction: Restriction) : Coupling =
     let z = joined restriction.Parts
     let n = z.Shape.Count
     let within (set: ConvexSet) (e: Expr) = Coupling(Compiler.mapping values layout e, Nonsmooth(set, true))
@@ -98,12 +108,16 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (restriction: Res
             (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset)))
             (broadcast z.Shape (ofTerms Rational.Zero moving))
     | SecondOrder groups ->
-        within
-            (if groups.Count = 1 then
-                 SecondOrderCone n :> ConvexSet
-             else
-                 GroupSet(groups.Count, SecondOrderCone(n / groups.Count)))
-            z
+        let cone: ConvexSet =
+            if groups.Count = 1 then
+                SecondOrderCone n
+            else
+                GroupSet(groups.Count, SecondOrderCone(n / groups.Count))
+        Coupling(
+            Compiler.mapping values layout z,
+            Nonsmooth(cone, true),
+            ConvexMultipliers = convexMultipliers structure.Curvature restriction.Parts
+        )
     | Above gauge -> within (Epigraph(Steps.dualSet gauge restriction.Parts.Head.Shape 1.0)) z
     | ExponentialCone -> within (ExponentialCones(n / 3)) z
     | PowerCone alpha -> within (PowerCones(n / 3, alpha.Value)) z

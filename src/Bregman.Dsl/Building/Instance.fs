@@ -64,8 +64,8 @@ module internal Instance =
                   if not term.Form.IsGauge then
                       yield! losses term |> Option.defaultWith (fun () -> [ term, termOf term ]) ]
         let couplings =
-            List.map (Assembly.gaugeCoupling values layout) coupled
-            @ List.map (Assembly.restrictionCoupling values layout) structure.Restrictions
+            List.map (Assembly.gaugeCoupling values layout structure) coupled
+            @ List.map (Assembly.restrictionCoupling values layout structure) structure.Restrictions
         let f = SumTerm(layout.Count, Array.ofList (List.map snd smooth))
         { Values = values
           Structure = structure
@@ -77,6 +77,7 @@ module internal Instance =
                 Array.ofList couplings,
                 Array.zeroCreate layout.Count,
                 IsConvex = convex,
+                HasIndefiniteTerms = (convex && not (structure.Terms |> List.forall (_.Value >> structure.Curvature.IsConvex))),
                 Moduli = (if convex then Assembly.strongConvexity values layout structure else null),
                 Complete = (if structure.Lifted.IsEmpty then null else Action<_>(complete values layout structure)),
                 Asymptotics = Rays.asymptotics values layout structure,

@@ -51,6 +51,16 @@ let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (obse
       Instance = Instance.formOf outcome.Route.Problem instance
       Reasons = Option.toList reason @ plan.Reasons }
 
+/// Whether the variables that logdet takes as symmetric are so at a point, each pair of entries to the tolerance.
+let private keepsSymmetry (instance: Instance) (point: float array) : bool =
+    let isSymmetric (variable: Expr) =
+        let n, offset = fst variable.Shape.Sizes, instance.Layout.OffsetOf variable
+        let entry (i: int) (j: int) = point[offset + i * n + j]
+        let agree (i: int, j: int) =
+            abs (entry i j - entry j i) <= instance.Budget.Tolerance * sqrt (abs (entry i i * entry j j))
+        Seq.allPairs (seq { 0 .. n - 1 }) (seq { 0 .. n - 1 }) |> Seq.forall agree
+    List.forall isSymmetric instance.Structure.Model.Symmetric
+
 /// Judges a point of the model's own variables. The bound and the feasible point that it is compared with come from a solve.
 let verify (prepared: Prepared) (budget: Budget) (point: float array) : Verdict =
     let judge (instance: Instance) (evidence: Candidate | null) (needsWitness: bool) =
@@ -61,8 +71,11 @@ let verify (prepared: Prepared) (budget: Budget) (point: float array) : Verdict 
             | null -> Candidate x
             | found -> Candidate(x, Dual = found.Dual, Witness = (if isNull found.Witness then found.Point else found.Witness))
         Verifier(instance.Problem, budget).Verify(candidate, needsWitness)
-    let alone = judge (Instance.ofPrepared prepared budget) null true
-    if not alone.Violation.IsTolerable || prepared.Structure.Doubt.Value.IsSome then
+    let plain = Instance.ofPrepared prepared budget
+    let alone = judge plain null true
+    if not (keepsSymmetry plain point) then
+        alone.Contradicted()
+    elif not alone.Violation.IsTolerable || prepared.Structure.Doubt.Value.IsSome then
         alone
     else
         let answer = solve prepared (budget.Tightened()) None null
