@@ -13,6 +13,6 @@ let tests =
                   Expect.equal (code, error) (0, "") "success"
                   Expect.equal
                       ((json output).GetProperty("status").GetString())
-                      (if path.EndsWith "phase.breg" then "stationary" else "optimal")
+                      (if path.EndsWith "phase.breg" || path.EndsWith "factorisation.breg" then "stationary" else "optimal")
                       "the status"
               } ]

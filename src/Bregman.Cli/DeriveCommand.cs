@@ -5,7 +5,7 @@ internal sealed class DeriveCommand : ModelCommand
     private readonly Option<bool> _latex = LatexOption();
 
     public DeriveCommand(Terminal terminal)
-        : base("derive", "Split the objective into f and r, and print the gradient and Hessian of f.", terminal) =>
+        : base("derive", "Split the objective into f and r, and print the derivatives of f, the dual and the iteration.", terminal) =>
         Add(_latex);
 
     protected override int Run(ParseResult parsed)
@@ -18,6 +18,8 @@ internal sealed class DeriveCommand : ModelCommand
                 json.WriteString("f", derived.Smooth);
                 json.WriteString("r", derived.Nonsmooth);
                 json.WriteStrings("constraints", derived.Constraints);
+                json.WriteString("dual", derived.Dual);
+                json.WriteStrings("iteration", derived.Iteration);
                 foreach (
                     (string key, IReadOnlyDictionary<string, string> formulas) in ((
                         string,
@@ -43,6 +45,8 @@ internal sealed class DeriveCommand : ModelCommand
         Terminal.Fields("within", derived.Constraints);
         Terminal.Fields("gradient", derived.Gradient.Select(pair => $"in {pair.Key}: {pair.Value}"));
         Terminal.Fields("Hessian * d", derived.Hessian.Select(pair => $"in {pair.Key}: {pair.Value}"));
+        Terminal.Fields("dual", derived.Dual is { } dual ? [$"maximize {dual}"] : []);
+        Terminal.Fields("iteration", derived.Iteration);
         return ExitCode.Success;
     }
 }

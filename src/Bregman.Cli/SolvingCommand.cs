@@ -46,7 +46,7 @@ internal abstract class SolvingCommand : ModelCommand
             }
 
             using ProgressLine progress = new(Terminal);
-            options.Progress = progress;
+            options.Progress = Terminal.ErrorIsTerminal ? progress : null;
             options.TimeLimit = limit;
             (CompiledModel compiled, options.TimeLimit) = Compilation.Run(model, options, Terminal.Interrupt);
             if (run == 0)

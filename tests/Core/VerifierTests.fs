@@ -101,6 +101,18 @@ let tests =
                   let found = Verification.Verifier(instance.Problem, instance.Budget).Verify candidate
                   Expect.isLessThanOrEqual (found.Objective - found.Gap) -1.1 $"the bound with {y}"
           }
+          ends
+              "a row whose constants cancel to round-off holds"
+              SolveStatus.Unbounded
+              "var x[2] ;; minimize x[1] ;; subject to logsumexp([0, 0; 0, 0]*x + [1, 1]) - log(2) <= [0, 0]'*x + 1"
+          ends
+              "a small side beside large coefficients is no residue"
+              SolveStatus.Infeasible
+              "var x[2]: box([-inf, -1e10], [0, 1]) ;; minimize 1 + x[2] ;; subject to 671088640*x[1] + 0*x[2] >= 1e-6"
+          test "an objective that is lost in the round-off of a diverged point is no optimum of zero" {
+              let model = "var x[2] ;; minimize 5 + x[1] - x[2] + sum(huber(x[2] - x[1], 2))"
+              Expect.notEqual (verdict model [ 1e18; 1e18 ]).Status PointStatus.Optimal "the status"
+          }
           test "a wrong multiplier gives a gap that is true, or none" {
               Expect.equal (withMultiplier [| 1.0; 0.0 |] 1.0).Status (Nullable SolveStatus.Optimal) "the right one"
               for y in [ -1.0; 0.5; 1.5; 1e20; nan ] do

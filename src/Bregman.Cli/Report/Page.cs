@@ -122,7 +122,8 @@ internal static class Page
                 ("other terms r", MathMl.Formula(derived.Nonsmooth)),
                 .. derived.Gradient.Select(pair => ($"gradient in {pair.Key}", MathMl.Formula(pair.Value))),
                 .. derived.Hessian.Select(pair => ($"Hessian product in {pair.Key}", MathMl.Formula(pair.Value))),
-            ])
+                ("dual, to be maximised", derived.Dual is { } dual ? MathMl.Formula(dual) : null),
+            ]) + (derived.Iteration.Count > 0 ? List("ol", derived.Iteration.Select(MathMl.Sentence)) : "")
         );
     }
 

@@ -46,6 +46,9 @@ internal sealed class Automatic(Problem problem, Budget budget)
     /// <summary>The rows for each unknown from which on a fit counts as tall.</summary>
     private const double TallRows = 50;
 
+    /// <summary>The sweeps after which block steps, which converge linearly, leave the rest to Newton's.</summary>
+    private const double BlockSweeps = 1000;
+
     private Lazy<Route?> Interior => field ??= new(() => InteriorRoute.PlanForModel(problem, budget));
 
     private double Nodes => problem.Dimension + problem.Couplings.Sum(coupling => (double)coupling.Mapping.Rows);
@@ -77,7 +80,8 @@ internal sealed class Automatic(Problem problem, Budget budget)
         );
 
     /// <summary>Whether the route steps with the model's kernel, which is known before the start is.</summary>
-    public static bool UsesKernel(Problem problem) => problem.Couplings.Length == 0 && !problem.Penalty.IsConvex;
+    public static bool UsesKernel(Problem problem) =>
+        problem.Couplings.Length == 0 && (!problem.Penalty.IsConvex || BlockBregman.Suits(problem));
 
     /// <param name="f">The problem with its kernels.</param>
     public Route Choose(Composite f) =>
@@ -89,13 +93,23 @@ internal sealed class Automatic(Problem problem, Budget budget)
                 "A set that is not convex needs steps that always descend."
             )
         : !problem.Penalty.IsPolyhedral ? Accelerated(f)
-        : ForSmooth();
+        : ForSmooth(f);
 
     private Route Of(string name, Func<Method?, Method> begin, string reason) =>
         new(name, problem, begin) { Reason = reason, StepCost = GradientCost };
 
-    private Route ForSmooth()
+    private Route ForSmooth(Composite f)
     {
+        if (BlockBregman.Suits(problem))
+        {
+            return MethodTable.Blocks(f) with
+            {
+                Reason = "The objective is a loss of a product of two variables, so Bregman steps apply to each in turn.",
+                StepCost = 4 * GradientCost,
+                Fallback = new(() => Newton() with { Cost = BlockSweeps * 4 * GradientCost }),
+            };
+        }
+
         if (LeastSquares.Flops(problem) <= DirectFlops)
         {
             return Of(
@@ -120,6 +134,18 @@ internal sealed class Automatic(Problem problem, Budget budget)
             };
         }
 
+        if (problem.Dimension > ReducedNewtonSystem.AlwaysFactor && WorkingSet.Suits(problem) && WorkingSet.HasNearlyDependentColumns(problem))
+        {
+            return Of(
+                "working_set",
+                _ => new WorkingSet(problem),
+                "The columns are nearly dependent, so few of them are needed, and Newton steps apply on a working set."
+            ) with
+            {
+                Fallback = new(Newton),
+            };
+        }
+
         return problem.Dimension <= ReducedNewtonSystem.AlwaysFactor || !QuasiNewton.Suits(problem.Penalty)
             ? Newton() with
             {
@@ -129,7 +155,7 @@ internal sealed class Automatic(Problem problem, Budget budget)
             }
             : Of(
                 "quasi_newton",
-                _ => new QuasiNewton(problem.Smooth, problem.Penalty, problem.Start),
+                _ => new QuasiNewton(problem.Smooth, problem.Penalty, problem.Start, screens: true),
                 "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply."
             ) with
             {

@@ -144,6 +144,12 @@ internal static class MethodTable
         new("levenberg_marquardt", [], [Residuals], s => new LevenbergMarquardt(s.Problem, s.Budget)),
         new("primal_dual", [], [Affine, Convex, Splittable], s => new RestartedPrimalDual(s.Problem)),
         new("interior_point", [], [Convex], s => InteriorRoute.PlanForModel(s.Problem, s.Budget)),
+        new("sinkhorn", [], [Scalable], s => DualRoutes.Scaling(SeparableForm.Of(s.Problem)!, s.Budget)),
+        new("dual_newton", [], [ExplicitDual], s => DualRoutes.Newton(SeparableForm.Of(s.Problem)!, s.Budget)),
+        new("dual_coordinate", [], [RidgeAndHinges], s => DualRoutes.Coordinate(SeparableForm.Of(s.Problem)!, s.Budget)),
+        new("block_bregman", [], [Factorisation], s => Blocks(s.F)) { UsesKernel = true },
+        new("logdet_projection", [], [LogDetBarrier], s => DualRoutes.Projections(s.Problem, s.Budget)),
+        new("working_set", [], [BoundedBelow], s => new WorkingSet(s.Problem)),
     ];
 
     /// <summary>The row that chooses among the others.</summary>
@@ -152,6 +158,16 @@ internal static class MethodTable
         {
             UsesKernel = Automatic.UsesKernel(problem),
         };
+
+    /// <summary>Any kernel of the model's that is steep at zero asks for multiplicative steps.</summary>
+    public static Route Blocks(Composite f)
+    {
+        bool prefersBurg = Array.Exists(f.Kernels, kernel => kernel is Kernels.BurgKernel or Kernels.ShannonKernel);
+        return new("block_bregman", f.Problem, _ => new BlockBregman(f.Problem, prefersBurg))
+        {
+            Kernel = BlockBregman.KernelOf(f.Problem, prefersBurg),
+        };
+    }
 
     private static double? GradientStep(Setup setup)
     {

@@ -75,4 +75,31 @@ internal sealed record Requirement(string Reason, Func<Problem, bool> IsMet)
             "it needs every smooth term to be a sum of functions of the entries of an affine expression",
             RestartedPrimalDual.Suits
         );
+
+    public static Requirement Scalable { get; } =
+        new(
+            "it needs the entropy of one nonnegative matrix, with other terms and constraints only in its sums",
+            problem => SeparableForm.Of(problem) is { } form && Sinkhorn.Suits(form)
+        );
+
+    public static Requirement ExplicitDual { get; } =
+        new(
+            "it needs a strictly convex term in every entry, with linear constraints or terms in affine expressions",
+            problem => SeparableForm.Of(problem) is { } form && DualNewton.Suits(form)
+        );
+
+    public static Requirement RidgeAndHinges { get; } =
+        new(
+            "it needs hinges or absolute values of affine expressions, with a ridge and no sets",
+            problem => SeparableForm.Of(problem) is { } form && DualCoordinate.Suits(form)
+        );
+
+    public static Requirement Factorisation { get; } =
+        new("it needs a loss of a product of two variables, with ridges, l1 terms and bounds at most", BlockBregman.Suits);
+
+    public static Requirement LogDetBarrier { get; } =
+        new("it needs -logdet of one symmetric variable, with a linear term, and l1 terms and bounds at zero", LogDetProjection.Suits);
+
+    public static Requirement BoundedBelow { get; } =
+        new("it needs a smooth convex objective over lower bounds or one simplex, with a finite gradient there", WorkingSet.Suits);
 }

@@ -296,7 +296,7 @@ internal sealed class InteriorPoint : Method
     private void CorrectCentrality(double sigma)
     {
         double length = MaxStep(_step, 1);
-        for (int k = 0; k < _correctors && length < 0.9; k++)
+        for (int k = 0; k < _correctors && length < 0.9 && Mu > 0; k++)
         {
             double aim = Math.Min(1, (1.5 * length) + 0.15);
             double target = Math.Max(sigma, 1 - aim) * Mu;

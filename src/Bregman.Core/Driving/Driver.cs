@@ -46,16 +46,25 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
             0
         );
 
-    public Outcome Run(Route route)
+    /// <param name="route">The route, which may have a fallback.</param>
+    /// <param name="general">
+    /// If that route takes a special form of the model, the routes for ever more general forms. Each follows if the
+    /// one before fails.
+    /// </param>
+    public Outcome Run(Route route, params Lazy<Route?>[] general)
     {
         using Deadline deadline = budget.Enforce();
-        Outcome first = Follow(route, null, null);
-        if (!NeedsFallback(first) || Planned(route) is not { } fallback)
+        Outcome outcome = WithFallback(route);
+        foreach (Lazy<Route?> planned in general)
         {
-            return Explained(first);
+            outcome = NeedsFallback(outcome) && Planned(planned) is { } next ? Better(outcome, WithFallback(next)) : outcome;
         }
 
-        Outcome second = Follow(fallback, fallback.Problem == route.Problem ? _method : null, first);
+        return Explained(outcome);
+    }
+
+    private static Outcome Better(Outcome first, Outcome second)
+    {
         bool isFirstBetter =
             second.Status
                 is not (
@@ -66,9 +75,9 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                 )
             && (first.Status == SolveStatus.Stationary || !second.Result.IsBetterThan(first.Result));
         string note =
-            route.Name == fallback.Name
-                ? $"The first steps did not suffice here. {fallback.Reason}"
-                : $"The steps of {route.Name} did not suffice here, so those of {fallback.Name} followed.";
+            first.Route.Name == second.Route.Name
+                ? $"The first steps did not suffice here. {second.Route.Reason}"
+                : $"The steps of {first.Route.Name} did not suffice here, so those of {second.Route.Name} followed.";
         Outcome last = !isFirstBetter
             ? second
             : first with
@@ -76,7 +85,7 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                 Status = first.Status == SolveStatus.Stationary ? first.Status : second.Status,
                 Iterations = second.Iterations,
             };
-        return Explained(last with { Notes = [note] });
+        return last with { Notes = [.. first.Notes, note] };
     }
 
     private static bool NeedsFallback(Outcome outcome) =>
@@ -89,11 +98,11 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
             Notes = [.. outcome.Notes, .. Explanation.Of(outcome)],
         };
 
-    private static Route? Planned(Route route)
+    private static Route? Planned(Lazy<Route?>? route)
     {
         try
         {
-            return route.Fallback?.Value;
+            return route?.Value;
         }
         catch (OperationCanceledException)
         {
@@ -123,6 +132,14 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
         };
     }
 
+    private Outcome WithFallback(Route route)
+    {
+        Outcome first = Follow(route, null, null);
+        return NeedsFallback(first) && Planned(route.Fallback) is { } fallback
+            ? Better(first, Follow(fallback, fallback.Problem == route.Problem ? _method : null, first))
+            : first;
+    }
+
     /// <summary>
     /// Runs one method. It ends with a numerical error also when its fallback has become the better buy.
     /// </summary>
@@ -145,14 +162,11 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                 bool yields =
                     step >= StepsBeforePlanning
                     && limit is null
-                    && step * route.StepCost >= route.Fallback?.Value?.Cost;
-                if (
-                    step >= (termination.IsPremature(method) ? overdue : due)
-                    || method.HasCostlySteps
-                    || stalled
-                    || yields
-                    || limit is not null
-                )
+                    && (step * route.StepCost >= route.Allowance || step * route.StepCost >= route.Fallback?.Value?.Cost);
+                bool isDue = method.IsWorthAssessing
+                    ? method.HasCostlySteps || step >= (termination.IsPremature(method) ? overdue : due)
+                    : (observe is not null || budget.Log is not null) && int.IsPow2(step);
+                if (isDue || stalled || yields || limit is not null)
                 {
                     Assessment found = termination.Assess(
                         method,
@@ -180,7 +194,8 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                             is { Status: null or SolveStatus.Stationary }
                                 or { Status: SolveStatus.Optimal, IsInflated: true }
                         && !budget.IsSpent
-                    )
+ && !route.PrecedesStart
+ )
                     {
                         found = diagnosis.Examine(method, found, step, isLast && !(hasFallback && found.IsWitnessed))
                             ?? found;

@@ -68,6 +68,10 @@ internal static class InteriorRoute
         return chosen is null ? null : chosen with { Fallback = new(WithCones) };
     }
 
+    /// <summary>An estimate for rows of equal length whose factor fills in, which needs no plan.</summary>
+    public static double CostOfFit(double rows, double columns, double entries) =>
+        TypicalIterations * ((entries * entries / rows) + (Math.Pow(Math.Min(rows, columns), 3) / 3)) / FactorSpeed;
+
     /// <summary>The plan for a problem, if it costs no more than <see cref="Affordable"/>.</summary>
     public static Route? PlanIfAffordable(Problem problem, Budget budget)
     {

@@ -19,6 +19,18 @@ internal sealed record Route(string Name, Problem Problem, Func<Method?, Method>
     /// </summary>
     public double Cost { get; init; }
 
+    /// <summary>The kernel that it steps with, if that comes from the objective and not from a kernel statement.</summary>
+    public string? Kernel { get; init; }
+
+    /// <summary>The cost at which it gives up.</summary>
+    public double Allowance { get; init; } = double.PositiveInfinity;
+
+    /// <summary>
+    /// Whether it runs before the problem has a start. The search for a ray or a contradiction is then left to the route
+    /// that follows.
+    /// </summary>
+    public bool PrecedesStart { get; init; }
+
     /// <summary>Planning it may take a symbolic factorisation, so that is done only when it may be needed.</summary>
     public Lazy<Route?>? Fallback { get; init; }
 

@@ -62,16 +62,21 @@ internal sealed class Termination
     public bool IsPremature(Method method) => _schedule.IsPremature(method.Decrease);
 
     /// <summary>
-    /// The result may share its arrays with the method and with the next assessment. It leaves f at the method's point.
+    /// The result may share its arrays with the method and with the next assessment. Unless the method offers its own
+    /// candidates, it leaves f at the method's point.
     /// </summary>
     public Assessment Assess(Method method, int iteration, bool stalled, bool isLast)
     {
         double[] x = method.Point;
+        if (method.OffersCandidates)
+        {
+            _at.ValuesAt(x);
+            return AssessOffers(method, stalled || isLast);
+        }
+
         double objective = _at.At(x).Objective;
-        Assessment found = method.OffersCandidates
-            ? AssessOffers(method, stalled || isLast)
-            : AssessIterate(method, iteration, stalled, isLast);
-        if (!method.OffersCandidates && double.IsFinite(objective))
+        Assessment found = AssessIterate(method, iteration, stalled, isLast);
+        if (double.IsFinite(objective))
         {
             _at.At(x);
         }
@@ -81,20 +86,11 @@ internal sealed class Termination
 
     private Assessment AssessOffers(Method method, bool isLast)
     {
-        Violation violation = Evaluation.Join(
-            _at.OfConstraints(_budget.Tolerance, null),
-            _at.OfSets(_budget.Tolerance)
-        );
-        Assessment found = new(
-            method.Point,
-            _at.Objective,
-            double.PositiveInfinity,
-            violation.Largest,
-            violation.IsTolerable
-        );
-        foreach (Candidate candidate in method.Candidates(found.Objective, isLast))
+        List<Assessment> refused = [];
+        bool needsWitness = method.CanPolish;
+        foreach (Candidate candidate in method.Candidates(_at.Objective, isLast))
         {
-            Assessment offered = Of(Verifier.Verify(candidate), candidate);
+            Assessment offered = Of(Verifier.Verify(candidate, needsWitness), candidate);
             _budget.Note(
                 $"            polished: objective {offered.Objective:G12}, gap {offered.Gap:0.0e0}, violation {offered.Violation:0.0e0}"
             );
@@ -103,13 +99,15 @@ internal sealed class Termination
                 return offered;
             }
 
-            found =
-                offered.Gap < found.Gap || (double.IsInfinity(found.Gap) && offered.IsBetterThan(found))
-                    ? offered
-                    : found;
+            refused.Add(offered);
         }
 
-        return found;
+        Violation violation = Evaluation.Join(_at.OfConstraints(_budget.Tolerance, null), _at.OfSets(_budget.Tolerance));
+        return refused.Aggregate(
+            new Assessment(method.Point, _at.Objective, double.PositiveInfinity, violation.Largest, violation.IsTolerable),
+            (found, offered) =>
+                offered.Gap < found.Gap || (double.IsInfinity(found.Gap) && offered.IsBetterThan(found)) ? offered : found
+        );
     }
 
     private Assessment AssessIterate(Method method, int iteration, bool stalled, bool isLast)

@@ -32,4 +32,25 @@ internal sealed unsafe class BoundLoop : RowPass
         GC.KeepAlive(_operands);
         return sum;
     }
+
+    [MethodImpl(Hot.Loop)]
+    public override double RunOn(int start, ReadOnlySpan<double> from, Span<double> to)
+    {
+        nint* table = stackalloc nint[_table.Length];
+        fixed (
+            double* input = from,
+                output = to[..from.Length]
+        )
+        {
+            for (int k = 0; k < _table.Length; k++)
+            {
+                table[k] = _operands[k] == Input ? (nint)(input - start) : _table[k];
+            }
+
+            table[_table.Length - 1] = (nint)(output - start);
+            double sum = _loop((nint)table, start, start + from.Length);
+            GC.KeepAlive(_operands);
+            return sum;
+        }
+    }
 }

@@ -4,23 +4,24 @@ namespace Bregman.Core.Functions;
 internal abstract class ComposedTerm : SmoothTerm
 {
     private readonly Lazy<LinearMap?> _squared;
-    private DenseMatrix? _change,
+    private DenseMatrix? _z,
+        _slope,
+        _change,
         _response;
     private bool? _isDenseGram;
 
     protected ComposedTerm(Mapping mapping)
     {
         Mapping = mapping;
-        (Z, Slope) = (new DenseMatrix(mapping.Rows, 1), new DenseMatrix(mapping.Rows, 1));
         _squared = new(() => mapping.Jacobian.Magnitude(2));
     }
 
     public Mapping Mapping { get; }
 
-    public DenseMatrix Z { get; }
+    public DenseMatrix Z => _z ??= new(Mapping.Rows, 1);
 
     /// <summary>∇g(z), which is the term's dual variable.</summary>
-    public DenseMatrix Slope { get; }
+    public DenseMatrix Slope => _slope ??= new(Mapping.Rows, 1);
 
     public override long Cost => Mapping.Jacobian.Cost;
 

@@ -9,6 +9,8 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
     private Spectrum? _spectrum;
     private double[]? _leverage;
 
+    public double Weight => weight;
+
     public override SmoothTerm Fork() => new LogDetTerm(Mapping.Fork(), n, weight);
 
     /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
@@ -64,6 +66,7 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
         _product.Add(_inverse, false, Change.Values, _work, n, n, n);
         _product.Add(_work, false, _inverse, Response.Values, n, n, n);
         Vec.Scale(weight, Response.Values, Response.Values);
+        Cholesky.Symmetrize(Response.Values, n, Response.Values);
     }
 
     protected override void OuterDiagonal(Span<double> diagonal)

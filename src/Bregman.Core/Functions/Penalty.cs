@@ -7,21 +7,20 @@ namespace Bregman.Core.Functions;
 /// </summary>
 internal sealed class Penalty : IProximable
 {
+    /// <summary>The bounds of each block. They are all that is held until an array of them is asked for.</summary>
+    private readonly (double Lower, double Upper, bool IsOpen)[] _ends;
+
     private double[]? _lower,
-        _upper;
+        _upper,
+        _left,
+        _right;
+    private bool[]? _open;
 
     public Penalty(Block[] blocks)
     {
         Blocks = blocks;
         Dimension = blocks.Sum(block => block.Length);
-        Open = new bool[Dimension];
-
-        // Until there is a kink, one array of zeros serves as all three.
-        Left = Right = Center = new double[Dimension];
-        foreach (Block block in blocks.Where(block => block.IsSimplex))
-        {
-            Lower.AsSpan(block.Range).Clear();
-        }
+        _ends = Array.ConvertAll(blocks, block => (block.IsSimplex ? 0 : double.NegativeInfinity, double.PositiveInfinity, false));
     }
 
     public Block[] Blocks { get; }
@@ -29,23 +28,45 @@ internal sealed class Penalty : IProximable
     public double[] Lower
     {
         [MethodImpl(Hot.Inline)]
-        get => _lower ??= Vec.Filled(Dimension, double.NegativeInfinity);
+        get => _lower ??= Spread(static ends => ends.Lower);
     }
 
     public double[] Upper
     {
         [MethodImpl(Hot.Inline)]
-        get => _upper ??= Vec.Filled(Dimension, double.PositiveInfinity);
+        get => _upper ??= Spread(static ends => ends.Upper);
     }
 
-    public double[] Left { get; set; }
+    /// <summary>Until there is a kink, one array of zeros serves as this, <see cref="Right"/> and the centre.</summary>
+    public double[] Left
+    {
+        [MethodImpl(Hot.Inline)]
+        get => _left ?? Center;
+        set => _left = value;
+    }
 
-    public double[] Right { get; set; }
+    public double[] Right
+    {
+        [MethodImpl(Hot.Inline)]
+        get => _right ?? Center;
+        set => _right = value;
+    }
 
-    public double[] Center { get; set; }
+    public double[] Center
+    {
+        [MethodImpl(Hot.Inline)]
+        get => field ??= new double[Dimension];
+        set;
+    }
 
     /// <summary>The entries at whose bounds f or its gradient is infinite, so that iterates must stay inside.</summary>
-    public bool[] Open { get; }
+    public bool[] Open => _open ??= Spread(static ends => ends.IsOpen);
+
+    /// <summary>Whether kinks have been added.</summary>
+    public bool IsKinked => _left != _right;
+
+    /// <summary>Whether the bounds are those of the nonnegative orthant.</summary>
+    public bool IsOrthant => EndsOf(true) is (0, 0) && EndsOf(false).Min == double.PositiveInfinity;
 
     public int Dimension { get; }
 
@@ -56,17 +77,17 @@ internal sealed class Penalty : IProximable
     public bool IsZero =>
         Array.TrueForAll(Blocks, block => block.Whole is null)
         && !HasKinks(..)
-        && Vec.Range(_lower).Max == double.NegativeInfinity
-        && Vec.Range(_upper).Min == double.PositiveInfinity;
+        && EndsOf(true).Max == double.NegativeInfinity
+        && EndsOf(false).Min == double.PositiveInfinity;
 
     /// <summary>The whole terms are norms and indicators, so only a kink can be negative.</summary>
-    public bool IsNonnegative => Left == Right || (Vec.Range(Left).Max <= 0 && Vec.Range(Right).Min >= 0);
+    public bool IsNonnegative => !IsKinked || (Vec.Range(Left).Max <= 0 && Vec.Range(Right).Min >= 0);
 
     public bool IsConvex => Array.TrueForAll(Blocks, block => block.Whole?.Set.IsConvex != false);
 
     /// <summary>Whether a lower bound exceeds its upper bound.</summary>
     public bool HasCrossedBounds =>
-        _lower is not null && _upper is not null && Enumerable.Range(0, Dimension).Any(j => _lower[j] > _upper[j]);
+        EndsOf(true).Max > EndsOf(false).Min && Enumerable.Range(0, Dimension).Any(j => Lower[j] > Upper[j]);
 
     public bool IsPolyhedral => Array.TrueForAll(Blocks, block => block.Whole is null || block.IsSimplex);
 
@@ -77,14 +98,40 @@ internal sealed class Penalty : IProximable
                 : Vec.IsFinite(Lower.AsSpan(block.Range)) && Vec.IsFinite(Upper.AsSpan(block.Range))
         );
 
+    private bool IsUniform => _lower is null && _upper is null && _open is null;
+
+    /// <summary>Tightens the bounds of a whole block. False, with no change, if they would cross or are held by entry.</summary>
+    public bool TryConfine(Block block, double lower, double upper, bool isOpen)
+    {
+        ref (double Lower, double Upper, bool IsOpen) ends = ref _ends[Array.IndexOf(Blocks, block)];
+        if (!IsUniform || !(Math.Max(lower, ends.Lower) <= Math.Min(upper, ends.Upper)))
+        {
+            return false;
+        }
+
+        bool binds = (double.IsFinite(lower) && lower >= ends.Lower) || (double.IsFinite(upper) && upper <= ends.Upper);
+        ends = (Math.Max(lower, ends.Lower), Math.Min(upper, ends.Upper), ends.IsOpen || (isOpen && binds));
+        return true;
+    }
+
+    /// <summary>Arrays that hold every bound at least once.</summary>
+    public double[][] Ends() =>
+        IsUniform ? [[.. _ends.SelectMany(ends => (double[])[ends.Lower, ends.Upper])]] : [Lower, Upper];
+
     /// <summary>Moves each entry within its bounds.</summary>
     public void Clamp(Span<double> x) => Vec.Clamp(x, Lower, Upper);
 
     [MethodImpl(Hot.Loop)]
     public bool IsWithinBounds(ReadOnlySpan<double> x, Range range)
     {
+        if (IsUniform && Array.FindIndex(Blocks, block => block.Range.Equals(range)) is >= 0 and var k)
+        {
+            (double least, double greatest) = Vec.Range(x[range]);
+            return !(least < _ends[k].Lower || greatest > _ends[k].Upper);
+        }
+
         bool isWithin = true;
-        for (int j = range.Start.Value; j < range.End.Value && (_lower ?? _upper) is not null; j++)
+        for (int j = range.Start.Value; j < range.End.Value; j++)
         {
             isWithin &= x[j] >= Lower[j] & x[j] <= Upper[j];
         }
@@ -93,7 +140,7 @@ internal sealed class Penalty : IProximable
     }
 
     public bool HasKinks(Range range) =>
-        Left != Right && (Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0);
+        IsKinked && (Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0);
 
     [MethodImpl(Hot.Inline)]
     public double Kink(int j, double x) => (x > Center[j] ? Right[j] : Left[j]) * (x - Center[j]);
@@ -125,7 +172,7 @@ internal sealed class Penalty : IProximable
     public double Value(ReadOnlySpan<double> x)
     {
         double sum = 0;
-        for (int j = 0; j < x.Length; j++)
+        for (int j = 0; j < x.Length && IsKinked; j++)
         {
             sum += Kink(j, x[j]);
         }
@@ -168,4 +215,19 @@ internal sealed class Penalty : IProximable
         u >= Center[j] && x >= Center[j] ? Right[j] * (u - x)
         : u <= Center[j] && x <= Center[j] ? Left[j] * (u - x)
         : Kink(j, u) - Kink(j, x);
+
+    /// <summary>The least and greatest of the lower bounds, or of the upper.</summary>
+    private (double Min, double Max) EndsOf(bool lower) =>
+        Vec.Range((lower ? _lower : _upper) ?? Array.ConvertAll(_ends, ends => lower ? ends.Lower : ends.Upper));
+
+    private T[] Spread<T>(Func<(double Lower, double Upper, bool IsOpen), T> part)
+    {
+        T[] entries = GC.AllocateUninitializedArray<T>(Dimension);
+        for (int k = 0; k < Blocks.Length; k++)
+        {
+            entries.AsSpan(Blocks[k].Range).Fill(part(_ends[k]));
+        }
+
+        return entries;
+    }
 }

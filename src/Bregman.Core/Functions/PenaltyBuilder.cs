@@ -67,7 +67,7 @@ internal static class PenaltyBuilder
             }
         }
 
-        if (r.Left == r.Right)
+        if (!r.IsKinked)
         {
             r.Left = new double[r.Dimension];
             r.Right = new double[r.Dimension];

@@ -5,12 +5,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 {
     private readonly AffineMapping _mapping;
     private readonly EntryFunction _function;
-    private readonly SlopePass _slopes;
-    private readonly RowPass _values;
     private readonly Lazy<CurvaturePass> _curvatures;
     private RowPass? _probe;
     private SlopeSolver? _solver;
     private double[]? _inside;
+    private bool[]? _dead;
     private bool _curved;
 
     public SeparableTerm(AffineMapping mapping, EntryFunction function)
@@ -18,14 +17,21 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     {
         _mapping = mapping;
         _function = function;
-        _slopes = new SlopePass(function.BareSlopes(Z, Slope));
-        _values = function.Values(Z, Change);
         _curvatures = new(() =>
             new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response)
         );
     }
 
     public EntryFunction Function => _function;
+
+    public EntryLoops Loops => field ??= new(_function);
+
+    /// <summary>Null unless φ is known to be strictly convex.</summary>
+    public Conjugacy? Conjugacy { get; set; }
+
+    /// <summary>The unknowns that z is, if it is a run of them.</summary>
+    public Range? Unknowns =>
+        _mapping is { Offset: null, Jacobian: SliceMap slice } ? slice.Offset..(slice.Offset + slice.Rows) : null;
 
     public override bool DroppedCurvature => Curved().Dropped;
 
@@ -44,26 +50,57 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         }
 
         sizes.Apply(Vec.Filled(sizes.Columns, 1), sums);
-        _slopes.Dead = Array.ConvertAll(sums, sum => sum == 0);
+        _dead = Array.ConvertAll(sums, sum => sum == 0);
     }
 
     protected override bool IsSeparable => true;
 
-    public override SeparableTerm Fork()
-    {
-        SeparableTerm fork = new(_mapping, _function) { IsQuadratic = IsQuadratic, Floor = Floor };
-        fork._slopes.Dead = _slopes.Dead;
-        return fork;
-    }
+    private SlopePass Slopes => field ??= new(_function.BareSlopes(Z, Slope), this);
 
-    public bool IsDead(int row) => _slopes.Dead?[row] ?? false;
+    private RowPass Values => field ??= _function.Values(Z, Change);
+
+    public override SeparableTerm Fork() => On(_mapping);
+
+    /// <summary>The same term wherever the unknowns that are not kept are zero.</summary>
+    public SeparableTerm Keeping(bool[] kept) => On(new AffineMapping(_mapping.Jacobian.Keeping(kept), _mapping.Offset));
+
+    private SeparableTerm On(AffineMapping mapping) =>
+        new(mapping, _function)
+        {
+            IsQuadratic = IsQuadratic,
+            Floor = Floor,
+            Conjugacy = Conjugacy,
+            _dead = _dead,
+        };
+
+    public bool IsDead(int row) => _dead?[row] ?? false;
+
+    public override double? ValueAlone(double[] x)
+    {
+        if (Unknowns is not { } own)
+        {
+            double[]? sums = _mapping.Jacobian.AsMarginal() is null ? null : new double[_mapping.Rows];
+            return sums is null ? null : ValueOfSums(x, sums);
+        }
+
+        const int Tile = 1024;
+        EntryLoops loops = Loops;
+        return new Sweeper(_mapping.Rows, 8, 1, (start, end, sums) =>
+        {
+            double[] values = new double[Math.Min(Tile, end - start)];
+            for (int first = start; first < end; first += Tile)
+            {
+                sums[0] += loops.Values(first, x.AsSpan(own.Start.Value + first, Math.Min(Tile, end - first)), values);
+            }
+        }).Run()[0];
+    }
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
         _curved = false;
         _mapping.WriteOffset(Z.Values);
-        _mapping.Jacobian.Sweep(x, _slopes, gradient);
-        return _values.RunAll();
+        _mapping.Jacobian.Sweep(x, Slopes, gradient);
+        return Values.RunAll();
     }
 
     public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
@@ -115,8 +152,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     protected override double EvaluateOuter()
     {
-        _slopes.RunAll();
-        return _values.RunAll();
+        Slopes.RunAll();
+        return Values.RunAll();
     }
 
     protected override void Respond() => Curved().RunAll();
@@ -181,6 +218,12 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return slack;
     }
 
+    private double ValueOfSums(double[] x, double[] sums)
+    {
+        _mapping.Evaluate(x, sums);
+        return Loops.Values(0, sums, sums);
+    }
+
     private CurvaturePass Curved()
     {
         if (!_curved)
@@ -192,17 +235,15 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return _curvatures.Value;
     }
 
-    private sealed class SlopePass(RowPass slopes) : RowPass(slopes.Input, slopes.Output)
+    private sealed class SlopePass(RowPass slopes, SeparableTerm owner) : RowPass(slopes.Input, slopes.Output)
     {
-        public bool[]? Dead { get; set; }
-
         [MethodImpl(Hot.Loop)]
         public override double Run(int start, int end)
         {
             double sum = slopes.Run(start, end);
-            for (int i = start; i < end && Dead is not null; i++)
+            for (int i = start; i < end && owner._dead is not null; i++)
             {
-                Output[i] = Dead[i] ? 0 : Output[i];
+                Output[i] = owner._dead[i] ? 0 : Output[i];
             }
 
             return sum;

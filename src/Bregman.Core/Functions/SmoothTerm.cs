@@ -33,6 +33,9 @@ internal abstract class SmoothTerm
     /// <summary>Returns the value and adds the gradient. Outside the domain one of them is not finite.</summary>
     public abstract double Evaluate(ReadOnlySpan<double> x, Span<double> gradient);
 
+    /// <summary>The value, if it can be had without the workspace, which then stays as it is.</summary>
+    public virtual double? ValueAlone(double[] x) => null;
+
     /// <summary>result += H v, for the Hessian H.</summary>
     public abstract void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result);
 
@@ -59,9 +62,14 @@ internal abstract class SmoothTerm
 }
 
 /// <summary>⟨slope, x⟩ + constant.</summary>
-internal sealed class LinearTerm(double[] slope, double constant) : SmoothTerm
+internal sealed class LinearTerm(DenseMatrix slope, double constant) : SmoothTerm
 {
-    public double[] Slope { get; } = slope;
+    /// <summary>It may be the model's own data, so it is never written.</summary>
+    public DenseMatrix Slope { get; } = slope;
+
+    public double Constant => constant;
+
+    public bool IsConstant { get; } = !slope.Values.ContainsAnyExcept(0.0);
 
     public override bool HasConjugate => true;
 
@@ -69,12 +77,14 @@ internal sealed class LinearTerm(double[] slope, double constant) : SmoothTerm
 
     public override SmoothTerm Fork() => this;
 
+    public override double? ValueAlone(double[] x) => Vec.Dot(Slope.Values, x) + constant;
+
     public override void AddHessian(HessianParts hessian) { }
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
     {
-        Vec.Add(1, Slope, gradient);
-        return Vec.Dot(Slope, x) + constant;
+        Vec.Add(1, Slope.Values, gradient);
+        return Vec.Dot(Slope.Values, x) + constant;
     }
 
     public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result) { }
@@ -83,11 +93,13 @@ internal sealed class LinearTerm(double[] slope, double constant) : SmoothTerm
 
     public override double Slack(ReadOnlySpan<double> d) => 0;
 
+    [MethodImpl(Hot.Loop)]
     public override void AddMagnitude(Span<double> sizes)
     {
+        ReadOnlySpan<double> entries = Slope.Values;
         for (int j = 0; j < sizes.Length; j++)
         {
-            sizes[j] += Math.Abs(Slope[j]);
+            sizes[j] += Math.Abs(entries[j]);
         }
     }
 }

@@ -11,8 +11,6 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     private const int ExactDiagonal = 128,
         Probes = 6;
 
-    private readonly DenseMatrix _x = new(dimension, 1),
-        _gradient = new(dimension, 1);
     private double[]? _probe,
         _product,
         _squares;
@@ -21,6 +19,10 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     private bool _current;
 
     public SmoothTerm[] Terms { get; } = terms;
+
+    private DenseMatrix LastPoint => field ??= new(dimension, 1);
+
+    private DenseMatrix LastGradient => field ??= new(dimension, 1);
 
     /// <summary>The terms, with those of nested sums in their place.</summary>
     public IEnumerable<SmoothTerm> Leaves => Terms.SelectMany(term => term is SumTerm sum ? sum.Leaves : [term]);
@@ -32,7 +34,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     public override bool DroppedCurvature => Array.Exists(Terms, term => term.DroppedCurvature);
 
     /// <summary>The gradient at the point last evaluated.</summary>
-    public ReadOnlySpan<double> Gradient => _gradient.Values;
+    public ReadOnlySpan<double> Gradient => LastGradient.Values;
 
     /// <summary>The value there, even if the gradient is not finite; +∞ if it is undefined.</summary>
     public double Value { get; private set; }
@@ -47,7 +49,7 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
     /// </summary>
     public bool IsAt(ReadOnlySpan<double> x)
     {
-        bool isAt = _current && Vec.Same(x, _x.Values);
+        bool isAt = _current && Vec.Same(x, LastPoint.Values);
         foreach (SmoothTerm term in Terms)
         {
             isAt = isAt && (term is not SumTerm nested || nested.IsAt(x));
@@ -77,8 +79,8 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
             return _value;
         }
 
-        Span<double> gradient = _gradient.Values;
-        x.CopyTo(_x.Values);
+        Span<double> gradient = LastGradient.Values;
+        x.CopyTo(LastPoint.Values);
         gradient.Clear();
         _value = 0;
         Size = 0;
@@ -179,5 +181,19 @@ internal sealed class SumTerm(int dimension, SmoothTerm[] terms) : SmoothTerm
         {
             diagonal[j] += Math.Sqrt(squares[j] / Probes);
         }
+    }
+
+    /// <summary>The slope of the linear terms, which must not be written; null if it is zero.</summary>
+    public DenseMatrix? LinearSlope()
+    {
+        LinearTerm[] linear = [.. Terms.OfType<LinearTerm>().Where(term => !term.IsConstant)];
+        if (linear.Length < 2)
+        {
+            return linear.FirstOrDefault()?.Slope;
+        }
+
+        DenseMatrix slope = new(dimension, 1);
+        Array.ForEach(linear, term => Vec.Add(1, term.Slope.Values, slope.Values));
+        return slope;
     }
 }

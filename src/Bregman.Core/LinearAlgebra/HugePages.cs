@@ -41,14 +41,27 @@ internal static unsafe class HugePages
         nint first = (nint)Unsafe.AsPointer(ref storage[0]),
             lead = -first & (Page - 1);
 
-        // The kernel is free to ignore the advice, so its answer does not matter.
-        _ = ((delegate* unmanaged<nint, nint, int, int>)Madvise)(
-            first + lead,
-            ((nint)length * sizeof(double)) & -Page,
-            AdviseHuge
-        );
+        Advise(first + lead, (nint)length * sizeof(double));
         int offset = (int)(lead + (Interlocked.Increment(ref _count) % Staggers * Stagger)) / sizeof(double);
         storage.AsSpan(offset, isVast ? 0 : length).Clear();
         return (storage, offset);
     }
+
+    /// <summary>An array of exactly this length, whose entries are still to be written.</summary>
+    public static double[] Uninitialised(int length)
+    {
+        double[] array = GC.AllocateUninitializedArray<double>(length, pinned: Suit(length));
+        if (Suit(length))
+        {
+            nint first = (nint)Unsafe.AsPointer(ref array[0]);
+            nint lead = -first & (Page - 1);
+            Advise(first + lead, ((nint)length * sizeof(double)) - lead);
+        }
+
+        return array;
+    }
+
+    /// <summary>The kernel is free to ignore the advice, so its answer does not matter.</summary>
+    private static void Advise(nint page, nint bytes) =>
+        _ = ((delegate* unmanaged<nint, nint, int, int>)Madvise)(page, bytes & -Page, AdviseHuge);
 }

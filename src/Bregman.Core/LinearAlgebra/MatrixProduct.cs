@@ -27,7 +27,8 @@ internal enum Triangle
 }
 
 /// <summary>
-/// Products of dense matrices, in register tiles of six rows by two packs, or by four where there are 32 registers.
+/// Products of dense matrices, in register tiles of six rows by two packs, or by four where there are 32 registers and
+/// that wastes no lanes.
 /// </summary>
 internal sealed unsafe class MatrixProduct : IParallelJob
 {
@@ -48,6 +49,11 @@ internal sealed unsafe class MatrixProduct : IParallelJob
         _inner,
         _columns;
     private Triangle _triangle;
+
+    private interface ITile
+    {
+        static abstract int Packs { get; }
+    }
 
     /// <summary>Whether it keeps to the calling thread, as it must inside a parallel job.</summary>
     public bool IsSerial { get; set; }
@@ -114,13 +120,17 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     public void Run(int part, int parts)
     {
         double* block = Repacks ? _blocks[part].Pointer : null;
-        if (Hot.Wide)
+        if (!Hot.Wide)
         {
-            Multiply<WidePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+            Multiply<PortablePack, TwoPacks>(RowAt(part, parts), RowAt(part + 1, parts), block);
+        }
+        else if (_columns <= 2 * WidePack.Width || (_columns <= 6 * WidePack.Width && _columns > 4 * WidePack.Width))
+        {
+            Multiply<WidePack, TwoPacks>(RowAt(part, parts), RowAt(part + 1, parts), block);
         }
         else
         {
-            Multiply<PortablePack>(RowAt(part, parts), RowAt(part + 1, parts), block);
+            Multiply<WidePack, FourPacks>(RowAt(part, parts), RowAt(part + 1, parts), block);
         }
     }
 
@@ -132,13 +142,10 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     private static DenseMatrix[] Blocks(int parts) =>
         [.. Enumerable.Range(0, parts).Select(_ => new DenseMatrix(BlockRows, Depth))];
 
-    [MethodImpl(Hot.Inline)]
-    private static int Packs<T>()
-        where T : unmanaged, IPack<T> => T.Width == 8 ? 4 : 2;
-
     [MethodImpl(Hot.Loop)]
-    private static void Tile<T>(View a, int height, double* b, int depth, T* tile)
+    private static void Tile<T, TTile>(View a, int height, double* b, int depth, T* tile)
         where T : unmanaged, IPack<T>
+        where TTile : ITile
     {
         nint r1 = Math.Min(1, height - 1) * a.Down,
             r2 = Math.Min(2, height - 1) * a.Down,
@@ -170,18 +177,18 @@ internal sealed unsafe class MatrixProduct : IParallelJob
             f3 = default,
             f4 = default,
             f5 = default;
-        for (double* p = a.First; depth > 0; depth--, p += across, b += Packs<T>() * T.Width)
+        for (double* p = a.First; depth > 0; depth--, p += across, b += TTile.Packs * T.Width)
         {
             T c = T.Load(b),
                 d = T.Load(b + T.Width),
-                e = Packs<T>() > 2 ? T.Load(b + (2 * T.Width)) : default,
-                f = Packs<T>() > 2 ? T.Load(b + (3 * T.Width)) : default;
-            Row(T.Splat(*p), c, d, e, f, ref c0, ref d0, ref e0, ref f0);
-            Row(T.Splat(p[r1]), c, d, e, f, ref c1, ref d1, ref e1, ref f1);
-            Row(T.Splat(p[r2]), c, d, e, f, ref c2, ref d2, ref e2, ref f2);
-            Row(T.Splat(p[r3]), c, d, e, f, ref c3, ref d3, ref e3, ref f3);
-            Row(T.Splat(p[r4]), c, d, e, f, ref c4, ref d4, ref e4, ref f4);
-            Row(T.Splat(p[r5]), c, d, e, f, ref c5, ref d5, ref e5, ref f5);
+                e = TTile.Packs > 2 ? T.Load(b + (2 * T.Width)) : default,
+                f = TTile.Packs > 2 ? T.Load(b + (3 * T.Width)) : default;
+            Row<T, TTile>(T.Splat(*p), c, d, e, f, ref c0, ref d0, ref e0, ref f0);
+            Row<T, TTile>(T.Splat(p[r1]), c, d, e, f, ref c1, ref d1, ref e1, ref f1);
+            Row<T, TTile>(T.Splat(p[r2]), c, d, e, f, ref c2, ref d2, ref e2, ref f2);
+            Row<T, TTile>(T.Splat(p[r3]), c, d, e, f, ref c3, ref d3, ref e3, ref f3);
+            Row<T, TTile>(T.Splat(p[r4]), c, d, e, f, ref c4, ref d4, ref e4, ref f4);
+            Row<T, TTile>(T.Splat(p[r5]), c, d, e, f, ref c5, ref d5, ref e5, ref f5);
         }
 
         Put(tile, c0, d0, e0, f0);
@@ -193,12 +200,13 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     }
 
     [MethodImpl(Hot.Inline)]
-    private static void Row<T>(T a, T c, T d, T e, T f, ref T sumC, ref T sumD, ref T sumE, ref T sumF)
+    private static void Row<T, TTile>(T a, T c, T d, T e, T f, ref T sumC, ref T sumD, ref T sumE, ref T sumF)
         where T : unmanaged, IPack<T>
+        where TTile : ITile
     {
         sumC = T.Fma(a, c, sumC);
         sumD = T.Fma(a, d, sumD);
-        if (Packs<T>() == 2)
+        if (TTile.Packs == 2)
         {
             return;
         }
@@ -231,10 +239,11 @@ internal sealed unsafe class MatrixProduct : IParallelJob
 
     [MethodImpl(Hot.Loop)]
     [SkipLocalsInit]
-    private void Multiply<T>(int start, int end, double* block)
+    private void Multiply<T, TTile>(int start, int end, double* block)
         where T : unmanaged, IPack<T>
+        where TTile : ITile
     {
-        int width = Packs<T>() * T.Width;
+        int width = TTile.Packs * T.Width;
         bool lower = _triangle == Triangle.Lower;
         bool upper = _triangle == Triangle.Upper;
         double* room = stackalloc double[(Depth * width) + (4 * Height * T.Width) + Hot.Padding];
@@ -254,11 +263,11 @@ internal sealed unsafe class MatrixProduct : IParallelJob
                 {
                     int count = Math.Min(width, _columns - j);
                     int last = upper ? Math.Min(bottom, j + count) : bottom;
-                    PackColumns<T>(k, j, depth, count, panel);
+                    PackColumns<T, TTile>(k, j, depth, count, panel);
                     for (int i = top + (lower ? Math.Max(0, j - top) / Height * Height : 0); i < last; i += Height)
                     {
                         int height = Math.Min(Height, bottom - i);
-                        Tile(
+                        Tile<T, TTile>(
                             block != null ? new View(block + ((i - top) * Depth), 1, Height) : _a.From(i, k),
                             height,
                             panel,
@@ -304,10 +313,11 @@ internal sealed unsafe class MatrixProduct : IParallelJob
     }
 
     [MethodImpl(Hot.Loop)]
-    private void PackColumns<T>(int k, int j, int depth, int count, double* panel)
+    private void PackColumns<T, TTile>(int k, int j, int depth, int count, double* panel)
         where T : unmanaged, IPack<T>
+        where TTile : ITile
     {
-        int width = Packs<T>() * T.Width;
+        int width = TTile.Packs * T.Width;
         for (int p = 0; p < depth; p++, panel += width)
         {
             double* source = _b.At(k + p, j);
@@ -327,5 +337,15 @@ internal sealed unsafe class MatrixProduct : IParallelJob
                 T.Store(q < count ? weight * PackMath<T>.Load(source + q, count - q) : default, panel + q);
             }
         }
+    }
+
+    private readonly struct TwoPacks : ITile
+    {
+        public static int Packs => 2;
+    }
+
+    private readonly struct FourPacks : ITile
+    {
+        public static int Packs => 4;
     }
 }

@@ -259,4 +259,36 @@ internal static class Vec
     [MethodImpl(Hot.Inline)]
     private static ReadOnlySpan<double> Tail(ReadOnlySpan<double> a) =>
         a[(a.Length - (a.Length % Vector<double>.Count))..];
+
+    /// <summary>Adds s to every entry.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Shift(double s, Span<double> a)
+    {
+        Span<Vector<double>> packs = MemoryMarshal.Cast<double, Vector<double>>(a);
+        foreach (ref Vector<double> pack in packs)
+        {
+            pack += new Vector<double>(s);
+        }
+
+        foreach (ref double entry in a[(packs.Length * Vector<double>.Count)..])
+        {
+            entry += s;
+        }
+    }
+
+    /// <summary>Overwrites every entry by its absolute value.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static void Abs(Span<double> a)
+    {
+        Span<Vector<double>> packs = MemoryMarshal.Cast<double, Vector<double>>(a);
+        foreach (ref Vector<double> pack in packs)
+        {
+            pack = Vector.Abs(pack);
+        }
+
+        foreach (ref double entry in a[(packs.Length * Vector<double>.Count)..])
+        {
+            entry = Math.Abs(entry);
+        }
+    }
 }

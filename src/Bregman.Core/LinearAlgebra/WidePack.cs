@@ -96,8 +96,8 @@ internal readonly unsafe struct WidePack(Vector512<double> lanes) : IPack<WidePa
     }
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack Exp(WidePack a) => new(Vector512.Exp(a._lanes));
+    public static WidePack Exp(WidePack a) => new(WideMath.Exp(a._lanes));
 
     [MethodImpl(Hot.Inline)]
-    public static WidePack Log(WidePack a) => new(Vector512.Log(a._lanes));
+    public static WidePack Log(WidePack a) => new(WideMath.Log(a._lanes));
 }

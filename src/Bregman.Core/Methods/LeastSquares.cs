@@ -46,7 +46,7 @@ internal sealed class LeastSquares(Problem problem) : Method
         double[] slope = new double[Point.Length];
         foreach (LinearTerm term in problem.Smooth.Terms.OfType<LinearTerm>())
         {
-            Vec.Add(1, term.Slope, slope);
+            Vec.Add(1, term.Slope.Values, slope);
         }
 
         foreach (SeparableTerm term in _terms)

@@ -10,7 +10,8 @@ namespace Bregman.Core.Methods;
 /// </summary>
 internal sealed unsafe class QuasiNewton : Method
 {
-    private readonly SumTerm _f;
+    private readonly SumTerm _whole;
+    private readonly Screening? _screening;
     private readonly Penalty _r;
     private readonly LimitedMemory _memory;
     private readonly Sweeper _face,
@@ -30,10 +31,15 @@ internal sealed unsafe class QuasiNewton : Method
         _due,
         _blurred;
 
-    public QuasiNewton(SumTerm f, Penalty r, double[] start)
+    /// <param name="f">The smooth part.</param>
+    /// <param name="r">The rest.</param>
+    /// <param name="start">The first point.</param>
+    /// <param name="screens">Whether f never changes, so that columns may be left out of a copy of it.</param>
+    public QuasiNewton(SumTerm f, Penalty r, double[] start, bool screens = false)
     {
         int n = start.Length;
-        _f = f;
+        _whole = f;
+        _screening = screens && Screening.Suits(f, r) ? new Screening(f, r) : null;
         _r = r;
         _hasSimplex = Array.Exists(r.Blocks, block => block.IsSimplex);
         _x = [.. start];
@@ -44,7 +50,7 @@ internal sealed unsafe class QuasiNewton : Method
         _steps = new double[n];
 
         // More pairs save iterations, and are worth having while reading them costs little beside a gradient.
-        _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / 100, 5, 20));
+        _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / 30, 5, 24));
         _face = new Sweeper(n, 8, 0, Hot.Wide ? FindFace<WidePack> : FindFace<PortablePack>);
         _advance = new Sweeper(n, 8, 0, Hot.Wide ? Advance<WidePack> : Advance<PortablePack>);
         _compare = new Sweeper(n, 6, 3, Hot.Wide ? Compare<WidePack> : Compare<PortablePack>);
@@ -53,6 +59,8 @@ internal sealed unsafe class QuasiNewton : Method
     public override double[] Point => _x;
 
     public override double Decrease => _decrease;
+
+    private SumTerm Smooth => _screening?.Current ?? _whole;
 
     /// <summary>
     /// Whether a problem suits: near an open bound the curvature changes faster than pairs can follow.
@@ -77,7 +85,7 @@ internal sealed unsafe class QuasiNewton : Method
             Rescale();
         }
 
-        if (_iteration++ == 0)
+        if (_iteration++ == 0 || Screen(isStuck: false))
         {
             _value = Evaluate(_x, _g);
         }
@@ -89,7 +97,11 @@ internal sealed unsafe class QuasiNewton : Method
             return _blurred < 200;
         }
 
-        if (_memory.IsEmpty)
+        if (Screen(isStuck: true))
+        {
+            _value = Evaluate(_x, _g);
+        }
+        else if (_memory.IsEmpty)
         {
             return false;
         }
@@ -105,8 +117,8 @@ internal sealed unsafe class QuasiNewton : Method
     [MethodImpl(Hot.Loop)]
     private void Rescale()
     {
-        _f.At(_x);
-        Metric.Measure(_f, _r, _x, _diagonal, _steps, reach: 1);
+        _whole.At(_x);
+        Metric.Measure(_whole, _r, _x, _diagonal, _steps, reach: 1);
         Span<double> scale = _memory.Scale.Values;
         for (int j = 0; j < scale.Length; j++)
         {
@@ -114,15 +126,17 @@ internal sealed unsafe class QuasiNewton : Method
         }
 
         _memory.Recount();
-        _due = Math.Max(6, 4 * _iteration);
+        _due = Math.Max(6, (_iteration < 48 ? 2 : 4) * _iteration);
     }
+
+    private bool Screen(bool isStuck) => _screening?.Update(_x, _memory.Scale.Values, _iteration, isStuck) ?? false;
 
     /// <summary>On a simplex the gradient loses its level, which is the multiplier of the sum.</summary>
     [MethodImpl(Hot.Loop)]
     private double Evaluate(double[] x, double[] g)
     {
-        double value = _f.At(x);
-        _f.Gradient.CopyTo(g);
+        double value = Smooth.At(x);
+        Smooth.Gradient.CopyTo(g);
         Span<double> scale = _memory.Scale.Values;
         foreach (Block block in _r.Blocks)
         {
@@ -170,7 +184,7 @@ internal sealed unsafe class QuasiNewton : Method
             double curvature = sums[2];
 
             // Where the values are lost in round-off, the slopes at both ends still measure the change.
-            bool blurred = Math.Abs(change) <= 1e-12 * _f.Size;
+            bool blurred = Math.Abs(change) <= 1e-12 * Smooth.Size;
             if (blurred)
             {
                 change = slope + (curvature / 2);
@@ -201,7 +215,7 @@ internal sealed unsafe class QuasiNewton : Method
                 }
 
                 (_x, _trial, _g, _next, _value, _decrease) = (_trial, _x, _next, _g, value, -change);
-                _blurred = -change <= 1e-26 * _f.Size ? _blurred + 40 : 0;
+                _blurred = -change <= 1e-26 * Smooth.Size ? _blurred + 40 : 0;
                 return true;
             }
         }

@@ -222,7 +222,7 @@ internal sealed unsafe class RestartedPrimalDual : Method
         where T : unmanaged, IPack<T>
     {
         Penalty r = _problem.Penalty;
-        bool hasKinks = r.Left != r.Right;
+        bool hasKinks = r.IsKinked;
         double* slope = stackalloc double[DualBlock.Tile + Hot.Padding];
         double* moduli = _moduli is null ? null : _moduli.Pointer;
         T share = T.Splat(_share);

@@ -19,6 +19,14 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 
     public override bool IsStencil { get; } = inner is SliceMap && outer.IsStencil;
 
+    public override LinearMap Keeping(ReadOnlySpan<bool> kept) =>
+        _slice is not null ? new ChainMap(outer.Keeping(kept.Slice(_slice.Offset, _slice.Rows)), inner)
+        : inner is ScaleMap ? new ChainMap(outer.Keeping(kept), inner)
+        : new ChainMap(outer, inner.Keeping(kept));
+
+    public override Marginal? AsMarginal() =>
+        outer is ScaleMap factors && inner is MarginalMap sums ? new Marginal(sums, factors) : null;
+
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => outer.Add(Inner(x), result);
 
     public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
@@ -72,7 +80,10 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
         return true;
     }
 
-    public override SparseMatrix? ToSparse() => outer.ToSparse() is { } left ? inner.After(left) : null;
+    public override SparseMatrix? ToSparse() =>
+        outer is ScaleMap { IsRegular: true } scaling ? scaling.Before(inner.ToSparse())
+        : outer.ToSparse() is { } left ? inner.After(left)
+        : null;
 
     public override SparseMatrix? After(SparseMatrix left) =>
         outer.After(left) is { } middle ? inner.After(middle) : null;
@@ -158,6 +169,12 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
     {
         LinearMap[] parts = [.. _maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
         return parts.Length == _maps.Length ? new SumMap(parts) : null;
+    }
+
+    public override LinearMap Keeping(ReadOnlySpan<bool> kept)
+    {
+        bool[] shared = kept.ToArray();
+        return new SumMap(Array.ConvertAll(_maps, map => map.Keeping(shared)));
     }
 
     public override SparseMatrix? ToSparse() => SparseAlgebra.Sum(Array.ConvertAll(_maps, map => map.ToSparse()));

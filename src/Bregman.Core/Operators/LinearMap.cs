@@ -27,6 +27,12 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
             _ => new DenseMap(matrix.ToDense()),
         };
 
+    /// <summary>Null unless it takes the sums of all its unknowns as one matrix.</summary>
+    public virtual Marginal? AsMarginal() => null;
+
+    /// <summary>A map that agrees with this one on the kept columns, and is cheaper if it can drop the others.</summary>
+    public virtual LinearMap Keeping(ReadOnlySpan<bool> kept) => this;
+
     /// <summary>result += K x.</summary>
     public abstract void Add(ReadOnlySpan<double> x, Span<double> result);
 

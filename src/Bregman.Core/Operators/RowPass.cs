@@ -14,6 +14,10 @@ internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParall
     /// <summary>Handles a range of rows and returns their share of a sum. Disjoint ranges may run at once.</summary>
     public abstract double Run(int start, int end);
 
+    /// <summary>Runs on other memory, whose first entry stands for the row <paramref name="start"/>.</summary>
+    public virtual double RunOn(int start, ReadOnlySpan<double> from, Span<double> to) =>
+        throw new NotSupportedException();
+
     public double RunAll()
     {
         int parts = Team.PartsFor(4L * Input.Length);

@@ -51,6 +51,18 @@ internal sealed class GatherMap(int[] indices, int columns) : LinearMap(indices.
 {
     public override long Cost => Rows;
 
+    public static int[] PlacesOf(ReadOnlySpan<bool> kept)
+    {
+        int[] places = new int[kept.Count(true)];
+        for (int j = 0, count = 0; count < places.Length; j++)
+        {
+            places[count] = j;
+            count += kept[j] ? 1 : 0;
+        }
+
+        return places;
+    }
+
     [MethodImpl(Hot.Loop)]
     public override void Add(ReadOnlySpan<double> x, Span<double> result)
     {
@@ -96,6 +108,22 @@ internal sealed class ScaleMap(DenseMatrix factors, int length) : LinearMap(leng
     }
 
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Add(y, result);
+
+    /// <summary>Whether no factor is zero, so that scaling keeps a pattern.</summary>
+    public bool IsRegular => !factors.Values.Contains(0.0);
+
+    /// <summary>The product of this map with a sparse matrix.</summary>
+    [MethodImpl(Hot.Loop)]
+    public SparseMatrix? Before(SparseMatrix? right)
+    {
+        SparseMatrix? scaled = right?.WithValues(GC.AllocateUninitializedArray<double>(right.Count));
+        for (int i = 0; i < right?.Rows; i++)
+        {
+            Vec.Scale(FactorAt(i), right.ValuesOf(i), scaled!.ValuesOf(i));
+        }
+
+        return scaled;
+    }
 
     public double FactorAt(int row) => factors[factors.Length == 1 ? 0 : row];
 

@@ -19,6 +19,48 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
 
     public override SparseMatrix? ToSparse() => power == 0 && matrix.Count <= SparseAlgebra.MaxEntries ? matrix : null;
 
+    /// <summary>Every entry is written, and kept by moving on, since a branch on its column would be mispredicted.</summary>
+    [MethodImpl(Hot.Loop)]
+    public override LinearMap Keeping(ReadOnlySpan<bool> kept)
+    {
+        int[] unknowns = GatherMap.PlacesOf(kept);
+        int[] places = new int[Columns];
+        for (int a = 0; a < unknowns.Length; a++)
+        {
+            places[unknowns[a]] = a;
+        }
+
+        ReadOnlySpan<byte> flags = System.Runtime.InteropServices.MemoryMarshal.AsBytes(kept);
+        int total = 0;
+        foreach (int j in matrix.Indices.AsSpan(0, matrix.Count))
+        {
+            total += flags[j];
+        }
+
+        if (total == 0)
+        {
+            return new ZeroMap(Rows, Columns);
+        }
+
+        int[] starts = new int[Rows + 1];
+        int[] indices = GC.AllocateUninitializedArray<int>(total + 1);
+        double[] values = HugePages.Uninitialised(total + 1);
+        for (int i = 0, count = 0; i < Rows; starts[++i] = count)
+        {
+            ReadOnlySpan<int> columns = matrix.IndicesOf(i);
+            ReadOnlySpan<double> entries = matrix.ValuesOf(i);
+            for (int p = 0; p < columns.Length; p++)
+            {
+                indices[count] = places[columns[p]];
+                values[count] = entries[p];
+                count += flags[columns[p]];
+            }
+        }
+
+        SparseMatrix narrow = new(Rows, unknowns.Length, starts, indices, values);
+        return new ChainMap(new SparseMap(narrow, power), new GatherMap(unknowns, Columns));
+    }
+
     /// <summary>Parts hold equal numbers of entries, not of rows.</summary>
     protected override int RowAt(double share)
     {
@@ -84,7 +126,17 @@ internal sealed unsafe class SparseMap(SparseMatrix matrix, int power = 0) : Sto
                 for (int i = top; i < bottom && y != null; i++)
                 {
                     double weight = y[i];
-                    for (nint k = starts[i], stop = starts[i + 1]; k < stop; k++)
+                    nint k = starts[i];
+                    nint stop = starts[i + 1];
+                    for (; k + 3 < stop; k += 4)
+                    {
+                        g[columns[k]] += T.Of(values[k]) * weight;
+                        g[columns[k + 1]] += T.Of(values[k + 1]) * weight;
+                        g[columns[k + 2]] += T.Of(values[k + 2]) * weight;
+                        g[columns[k + 3]] += T.Of(values[k + 3]) * weight;
+                    }
+
+                    for (; k < stop; k++)
                     {
                         g[columns[k]] += T.Of(values[k]) * weight;
                     }

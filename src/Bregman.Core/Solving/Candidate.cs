@@ -38,6 +38,15 @@ internal sealed record DualPoint(double[] Anchor, double[][] Multipliers)
     /// <summary>Whether each smooth term that has a known lower bound is replaced by that bound.</summary>
     public bool UsesFloors { get; init; }
 
+    /// <summary>For a nonnegative matrix, whose anchor is then not stored apart from the point.</summary>
+    public AnchorLift? Lift { get; init; }
+
     /// <summary>Another minorant, to be blended in as far as the bound needs.</summary>
     public DualPoint? Partner { get; init; }
 }
+
+/// <summary>Moves an anchor a to Factor·a + Floor, and gives the terms in its sums anchors of their own.</summary>
+/// <param name="Factor">A number just above 1.</param>
+/// <param name="Floor">A tiny number, at which an entropy has a finite slope.</param>
+/// <param name="Sums">The anchors of each <see cref="Margin"/>.</param>
+internal sealed record AnchorLift(double Factor, double Floor, double[][] Sums);

@@ -120,6 +120,18 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         }
     }
 
+    /// <summary>Writes the Hessian among some unknowns, in rows that lie a pitch apart.</summary>
+    public void Write(int[] unknowns, Span<double> target, int pitch)
+    {
+        unknowns.CopyTo(_free, 0);
+        _freeCount = unknowns.Length;
+        AssembleFree();
+        for (int a = 0; a < unknowns.Length; a++)
+        {
+            _entries.AsSpan(a * capacity, unknowns.Length).CopyTo(target[(a * pitch)..]);
+        }
+    }
+
     private void AssembleAll()
     {
         if (_knownCount < n)
@@ -176,6 +188,12 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
     private void AddGram(LinearMap map, ReadOnlySpan<double> weights)
     {
         int size = _freeCount;
+        if (map is DenseMap stored && size <= StoredGram.MaxColumns && 2 * weights.Count(0.0) < weights.Length)
+        {
+            StoredGram.Add(stored.Matrix, weights, _free[..size], _entries, capacity);
+            return;
+        }
+
         fixed (
             double* batch = _batch,
                 kept = _weights,

@@ -22,6 +22,12 @@ internal abstract class Method
     /// <summary>Whether it prepares its own candidates for the verifier.</summary>
     public virtual bool OffersCandidates => false;
 
+    /// <summary>False while its own measure of the error shows that no candidate would pass.</summary>
+    public virtual bool IsWorthAssessing => true;
+
+    /// <summary>Whether it can afford a point that meets the constraints to round-off.</summary>
+    public virtual bool CanPolish => true;
+
     /// <summary>Whether its iterates behave as they do on a problem that is infeasible or unbounded.</summary>
     public virtual bool SuspectsNoOptimum => false;
 

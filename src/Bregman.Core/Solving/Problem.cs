@@ -55,6 +55,9 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
     /// </summary>
     public bool IsVast => Couplings.Sum(coupling => (long)coupling.Mapping.Rows) > 1 << 17;
 
+    /// <summary>Whether its point fills more than the cache.</summary>
+    public bool HasVastPoint => Dimension > 1 << 17;
+
     public bool HasSubgradients => IsRough || Couplings.Length > 0;
 
     public bool HasConstraints => Array.Exists(Couplings, coupling => coupling.Outer.IsIndicator);
@@ -67,7 +70,7 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
             .Select(coupling => coupling.Outer.Set)
             .OfType<Sets.Box>()
             .SelectMany(box => (double[][])[box.Lower, box.Upper])
-            .Concat([Penalty.Lower, Penalty.Upper]);
+            .Concat(Penalty.Ends());
         double largest = 0;
         foreach (double[] ends in sides)
         {

@@ -26,7 +26,16 @@ internal sealed class DataScales(Problem problem)
         if (_rowNorms[k] is not { } norms || mapping is not AffineMapping)
         {
             norms = _rowNorms[k] = new double[mapping.Rows];
-            mapping.AddSizes(Vec.Filled(problem.Dimension, 1), norms, transposed: false);
+            if (mapping.Jacobian.AsMarginal() is not { } marginal)
+            {
+                mapping.AddSizes(Vec.Filled(problem.Dimension, 1), norms, transposed: false);
+                return norms;
+            }
+
+            for (int i = 0; i < norms.Length; i++)
+            {
+                norms[i] = Math.Abs(marginal.FactorAt(i)) * marginal.Sums.Summands;
+            }
         }
 
         return norms;
@@ -66,7 +75,7 @@ internal sealed class DataScales(Problem problem)
 
     private double MeasureUnknowns()
     {
-        double largest = problem.Penalty.Lower.Concat(problem.Penalty.Upper).Select(Finite).Append(1).Max();
+        double largest = problem.Penalty.Ends().SelectMany(ends => ends).Select(Finite).Append(1).Max();
         foreach (
             (int k, Coupling coupling) in problem.Couplings.Index().Where(each => each.Item.Mapping is AffineMapping)
         )

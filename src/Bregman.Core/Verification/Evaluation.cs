@@ -25,6 +25,10 @@ internal sealed class Evaluation(Problem problem)
 
     private readonly bool _isPenalised = problem.Penalty.HasKinks(..) || !problem.Penalty.IsPolyhedral;
 
+    private double[] _terms = [],
+        _slack = [];
+    private (double Min, double Max)? _range;
+
     public Problem Problem { get; } = problem;
 
     public DataScales Scales { get; } = new(problem);
@@ -50,18 +54,48 @@ internal sealed class Evaluation(Problem problem)
 
     private double[] Sizes => field ??= new double[Problem.Dimension];
 
-    private double[] Terms =>
-        field ??= new double[Math.Max(Problem.Dimension, Z.Select(z => z.Length).DefaultIfEmpty().Max())];
+    private (double Min, double Max) PointRange => _range ??= Vec.Range(Point);
 
-    private double[] Slack => field ??= new double[Terms.Length];
+    private double Largest => Math.Max(0, Math.Max(-PointRange.Min, PointRange.Max));
 
+    /// <summary>Evaluates everything, and leaves the smooth terms at x.</summary>
     public Evaluation At(double[] x)
     {
-        Point = x;
         Problem.Smooth.At(x);
+        return Complete(x, Problem.Smooth.Value, Problem.Smooth.Size);
+    }
+
+    /// <summary>For a caller that needs no gradient. The smooth terms may stay where they are.</summary>
+    public Evaluation ValuesAt(double[] x)
+    {
+        if (Problem.Smooth.IsAt(x))
+        {
+            return At(x);
+        }
+
+        double sum = 0;
+        double size = 0;
+        foreach (SmoothTerm term in Problem.Smooth.Terms)
+        {
+            if (term.ValueAlone(x) is not { } value)
+            {
+                return At(x);
+            }
+
+            sum += value;
+            size += Math.Abs(value);
+        }
+
+        return Complete(x, sum, size);
+    }
+
+    private Evaluation Complete(double[] x, double smooth, double size)
+    {
+        Point = x;
         Penalty = _isPenalised ? Problem.Penalty.Value(x) : 0;
-        Objective = Problem.Smooth.Value + Penalty;
-        Size = Problem.Smooth.Size + Math.Abs(Penalty);
+        Objective = smooth + Penalty;
+        Size = size + Math.Abs(Penalty);
+        _range = null;
         for (int k = 0; k < Z.Length; k++)
         {
             Problem.Couplings[k].Mapping.Evaluate(x, Z[k]);
@@ -92,15 +126,25 @@ internal sealed class Evaluation(Problem problem)
                 continue;
             }
 
-            if (!hasSizes)
+            Span<double> terms = Room(ref _terms, Z[k].Length);
+            terms.Clear();
+            if (mapping.Jacobian.AsMarginal() is not null && PointRange.Min >= 0)
             {
-                RoundOff.Sizes(Point, Unit(), Sizes);
+                // A nonnegative point is its own size, so a large matrix needs no copy.
+                mapping.AddSizes(Point, terms, transposed: false);
+                Vec.Add(ScalarMath.Epsilon * Unit(), Scales.RowNorms(k), terms);
+            }
+            else
+            {
+                if (!hasSizes)
+                {
+                    RoundOff.Sizes(Point, Unit(), Sizes);
+                }
+
                 hasSizes = true;
+                mapping.AddSizes(Sizes, terms, transposed: false);
             }
 
-            Span<double> terms = Terms.AsSpan(0, Z[k].Length);
-            terms.Clear();
-            mapping.AddSizes(Sizes, terms, transposed: false);
             Violation own = Judge(outer.Set, Z[k], terms, RowData(k), tolerance);
             all = Join(
                 all,
@@ -119,7 +163,7 @@ internal sealed class Evaluation(Problem problem)
     public Violation OfSets(double tolerance)
     {
         Penalty r = Problem.Penalty;
-        Violation all = new(0, 0, Vec.IsFinite(Point), Vec.IsFinite(Point));
+        Violation all = new(0, 0, double.IsFinite(Largest), double.IsFinite(Largest));
         foreach (Block block in r.Blocks)
         {
             ConvexSet? set =
@@ -129,7 +173,7 @@ internal sealed class Evaluation(Problem problem)
             ReadOnlySpan<double> x = Point.AsSpan(block.Range);
             if (set is not null)
             {
-                Span<double> terms = Terms.AsSpan(0, x.Length);
+                Span<double> terms = Room(ref _terms, x.Length);
                 RoundOff.Sizes(x, Unit(), terms);
                 Violation own = Judge(set, x, terms, new RowScales(null, null, IsAffine: true), tolerance);
                 all = Join(all, own with { Largest = own.IsExact ? 0 : set.Excess(x) });
@@ -146,7 +190,7 @@ internal sealed class Evaluation(Problem problem)
     public bool IsInflated()
     {
         const double Allowed = 100;
-        if (!Problem.HasConstraints || Vec.MaxAbs(Point) <= Allowed * Scales.UnknownSize)
+        if (!Problem.HasConstraints || Largest <= Allowed || Largest <= Allowed * Scales.UnknownSize)
         {
             return false;
         }
@@ -162,7 +206,9 @@ internal sealed class Evaluation(Problem problem)
                 double room = coupling.Outer.Set is Box box
                     ? Math.Min(Z[k][i] - box.Lower[i], box.Upper[i] - Z[k][i])
                     : 0;
-                if (terms[i] > Allowed * Scales.UnknownSize * norms[i] && !(room > RoundOff.Share * terms[i]))
+                double side = coupling.Outer.Set is Box sides ? Math.Abs(Math.Clamp(Z[k][i], sides.Lower[i], sides.Upper[i])) : 0;
+                bool isLarge = terms[i] > Allowed * Scales.UnknownSize * norms[i] || (side > 0 && terms[i] > RoundOff.Magnification * side);
+                if (isLarge && !(room > RoundOff.Share * terms[i]))
                 {
                     return true;
                 }
@@ -200,6 +246,9 @@ internal sealed class Evaluation(Problem problem)
     public static Violation Join(Violation a, Violation b) =>
         new(Math.Max(a.Largest, b.Largest), a.Worth + b.Worth, a.IsTolerable && b.IsTolerable, a.IsExact && b.IsExact);
 
+    private static Span<double> Room(ref double[] scratch, int length) =>
+        (scratch = scratch.Length < length ? new double[length] : scratch).AsSpan(0, length);
+
     [MethodImpl(Hot.Loop)]
     private static double Worth(ConvexSet set, double[] z, double[] y)
     {
@@ -218,7 +267,7 @@ internal sealed class Evaluation(Problem problem)
     }
 
     /// <summary>The size of the point, but at most 1, so that a large unknown never loosens another's row.</summary>
-    private double Unit() => Math.Min(1, Vec.MaxAbs(Point));
+    private double Unit() => Math.Min(1, Largest);
 
     /// <summary>
     /// The Jacobian of a row that is not affine follows the point, so its coefficients count for at most 1.
@@ -237,7 +286,7 @@ internal sealed class Evaluation(Problem problem)
         double tolerance
     )
     {
-        Span<double> slack = Slack.AsSpan(0, z.Length);
+        Span<double> slack = Room(ref _slack, z.Length);
         Box? box = set as Box;
         double unit = Unit();
         foreach (bool isExact in (ReadOnlySpan<bool>)[true, false])

@@ -221,7 +221,7 @@ internal sealed class Minorant(Problem problem)
             {
                 Noise[j] = Math.Min(
                     Noise[j],
-                    RoundOff.Magnification * ScalarMath.Epsilon * (own[j] + (multiplier * columns[j]))
+                    RoundOff.Excess * RoundOff.Share * (own[j] + (multiplier * columns[j]))
                 );
             }
         }

@@ -18,6 +18,14 @@ internal static class RoundOff
     public const double Magnification = 1e8;
 
     /// <summary>
+    /// The most by which multipliers, or a point at which terms cancel, may exceed what the data call for and still
+    /// have their round-off excused.
+    /// </summary>
+    public const double Excess = 1e4;
+
+    private const double OrdinarySize = 1e3;
+
+    /// <summary>
     /// Writes |v|, raised by one unit of round-off in <paramref name="scale"/>. Without that, a sum whose summands
     /// should all be zero could never be small beside them (Arioli, Demmel and Duff, 1989).
     /// </summary>
@@ -32,8 +40,8 @@ internal static class RoundOff
 
     /// <summary>
     /// Whether a side is itself what round-off has left of a zero, as in data that were computed. It must be negligible
-    /// beside both its row's coefficients and the largest side of the model.
+    /// beside its row's coefficients, beside the largest side of the model, and beside data of ordinary size.
     /// </summary>
     public static bool IsResidue(double side, double coefficients, double largestSide) =>
-        Math.Abs(side) <= Share * Math.Min(coefficients, largestSide);
+        Math.Abs(side) <= Share * Math.Min(Math.Min(coefficients, largestSide), OrdinarySize);
 }

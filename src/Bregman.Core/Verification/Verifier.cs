@@ -164,6 +164,12 @@ internal sealed class Verifier(Problem given, Budget goals)
 
     private static Bound LowerBound(Evaluation at, DualPoint dual)
     {
+        if (dual.Lift is not null)
+        {
+            MarginalBound streamed = new(at.Problem, dual);
+            return new Bound(streamed.Value, streamed.Size, streamed.CouplingSize, streamed.Multipliers);
+        }
+
         // Convexity is proved only inside the sets and the domain, so a tangent anywhere else is no minorant.
         Minorant? Tangent(DualPoint named, bool measuresNoise) =>
             at.At(named.Anchor).IsDefined && at.OfSets(0).IsExact
@@ -234,7 +240,6 @@ internal sealed class Verifier(Problem given, Budget goals)
     /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>
     private bool IsZero(Measured point, double gap, Bound bound, double share)
     {
-        const double MostAmplified = 1e4;
         double[] slope = new double[Problem.Dimension];
         _at.At(point.X);
         foreach (SmoothTerm term in Problem.Smooth.Terms.Where(term => term is LinearTerm || term.IsQuadratic))
@@ -246,14 +251,34 @@ internal sealed class Verifier(Problem given, Budget goals)
 
         // Terms also cancel in the constraints, but multipliers far above what the objective calls for excuse nothing.
         double natural = own + (Problem.HasConstraints ? ConstraintTerms(point.X) : bound.CouplingSize);
-        double cancelled = share * (own + Math.Min(bound.CouplingSize, MostAmplified * natural));
-        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (MostAmplified * natural));
-        bool IsWithin(double floor) => Math.Abs(point.Objective) <= floor && gap <= (2 * floor) + ofBound;
+        double most = share * MostCancelled(point.X);
+        double cancelled = share * (own + Math.Min(bound.CouplingSize, RoundOff.Excess * natural));
+        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (RoundOff.Excess * natural));
+        bool IsWithin(double floor) => Math.Abs(point.Objective) <= Math.Min(floor, most) && gap <= Math.Min((2 * floor) + ofBound, most);
         return IsWithin(cancelled)
             || (
                 gap <= 2 * (Math.Abs(point.Objective) + ofBound)
                 && IsWithin(cancelled + Sensitivity(point.X, point.Objective))
             );
+    }
+
+    /// <summary>
+    /// Far out along a flat direction any objective is lost in round-off. So at a point much larger than the data
+    /// suggest, the terms count only as they are at a point of that size.
+    /// </summary>
+    private double MostCancelled(double[] x)
+    {
+        double shrink = _at.Scales.UnknownSize / Vec.MaxAbs(x);
+        if (!(RoundOff.Excess * shrink < 1))
+        {
+            return double.PositiveInfinity;
+        }
+
+        double[] nearer = Array.ConvertAll(x, entry => shrink * entry);
+        double[] slope = new double[x.Length];
+        Array.ForEach([.. Problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(slope));
+        double size = _at.At(nearer).Size + (Vec.Sum(slope) * _at.Scales.UnknownSize);
+        return double.IsFinite(size) ? RoundOff.Excess * size : RoundOff.Excess * shrink * _at.At(x).Size;
     }
 
     /// <summary>
@@ -264,14 +289,16 @@ internal sealed class Verifier(Problem given, Budget goals)
         double[] slope = new double[x.Length];
         _at.At(x).AddSlopeSizes(slope);
         double[] columns = _at.Scales.ColumnNorms();
-        double unknowns = Math.Min(Vec.MaxAbs(x), _at.Scales.UnknownSize);
-        return Math.Max(Vec.MaxAbs(slope), DataScales.MultiplierSize(slope, columns))
-            * Math.Max(unknowns, Math.Min(1, _at.Scales.LargestSide));
+        double multiplier = DataScales.MultiplierSize(slope, columns);
+        double least = Math.Min(1, _at.Scales.LargestSide);
+        return Enumerable
+            .Range(0, x.Length)
+            .Sum(j => (slope[j] + (multiplier * columns[j])) * Math.Clamp(Math.Abs(x[j]), least, _at.Scales.UnknownSize));
     }
 
     private Measured Measure(double[] x, Bound bound)
     {
-        _at.At(x);
+        _at.ValuesAt(x);
         Violation violation = Evaluation.Join(
             _at.OfSets(goals.Tolerance),
             _at.OfConstraints(goals.Tolerance, bound.Multipliers)

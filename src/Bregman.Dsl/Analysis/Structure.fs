@@ -69,7 +69,9 @@ module internal Structure =
         : string option =
         let shown (e: Expr) =
             Printer.brief (lifted |> List.fold (fun whole (declared, part) -> substitute declared.Symbol part whole) e)
-        let unproved = terms |> List.filter (fun term -> not (curvature.IsConvex term.Value))
+        // A quadratic may take a factorisation, which a doubt about another term spares.
+        let unproved =
+            terms |> Seq.sortBy (fun term -> term.Value.Degree = 2) |> Seq.filter (fun term -> not (curvature.IsConvex term.Value))
         let quadratic =
             sum
                 [ for term in terms do

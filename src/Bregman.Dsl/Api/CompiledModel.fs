@@ -88,14 +88,20 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
                 match term.Form with
                 | NormalForm.Entrywise(core, body) -> Compiler.prepare (Affine.placeholder core.Shape) body
                 | _ -> ()
-            structure
-        let structure = Guarded.deep source.Text analyse
+            for found, _ in Option.toList (Products.trySplit structure.Terms) do
+                Compiler.prepare (Affine.placeholder found.Product.Shape) found.Body
+            let strict = if isNull Ranks.Current then Separable.termsOf structure else []
+            strict |> List.iter (fun each -> each.Inverse.Force() |> ignore)
+            structure, Barriers.tryOpen values structure, strict
+        let structure, opened, strict = Guarded.deep source.Text analyse
         let load = source.Inputs.Files.Seconds - loaded
         let conic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryOf structure))
         CompiledModel(
             source,
             { Values = values
               Structure = structure
+              Opened = opened
+              Strict = strict
               Conic = conic
               WhollyConic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryWhole structure conic.Value))
               Analyses = analyses },
@@ -107,6 +113,8 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
         (let load, symbolic, data = seconds in struct (load, symbolic, data))
 
     member internal _.Structure: Structure = structure
+
+    member internal _.Prepared: Prepared = prepared
 
     /// <summary>The number of unknowns. The delegates take the variables end to end, in the order of the script, matrices by rows.</summary>
     member _.Dimension: int = structure.Model.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)
@@ -176,7 +184,8 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
         let run () =
             use _ = Team.Enter options.Threads
             let before = Codegen.Spent.Seconds
-            let answer = Pipeline.solve prepared budget warm (Action<_> observe)
+            let isWatched = options.KeepHistory || not (isNull options.Progress)
+            let answer = Pipeline.solve prepared budget warm (if isWatched then Action<_> observe else null)
             let generating = Codegen.Spent.Seconds - before
             Solution(answer, history.ToArray(), budget.Elapsed - generating, generating)
         guarded run

@@ -5,11 +5,23 @@ open Bregman.Dsl.Build
 
 /// <summary>An objective split into f and r, with the derivatives of f. That of a maximize statement is negated.</summary>
 [<Sealed>]
-type Derivation private (f: Expr, r: Expr, sets: string list, derivatives: (string * Expr * Expr) list, style: Printer.Style) =
+type Derivation
+    private
+    (
+        f: Expr,
+        r: Expr,
+        sets: string list,
+        derivatives: (string * Expr * Expr) list,
+        algorithm: Algorithm.Derived option,
+        style: Printer.Style
+    ) =
     let write (e: Expr) = Printer.write style e
     let smooth, nonsmooth = write f, write r
     let gradients = readOnlyDict [ for name, gradient, _ in derivatives -> name, write gradient ]
     let products = readOnlyDict [ for name, _, product in derivatives -> name, write product ]
+
+    let dual = algorithm |> Option.bind _.Dual |> Option.map write
+    let iteration = algorithm |> Option.fold (fun _ found -> List.map (Prose.render style) found.Iteration) []
 
     static member internal Of(values: Values, model: Typed.TypedModel) : Derivation =
         let smooth, others =
@@ -29,7 +41,13 @@ type Derivation private (f: Expr, r: Expr, sets: string list, derivatives: (stri
                       $"{declared.Name}: {declared.SetText}"
               for c in model.Constraints do
                   $"""{Printer.text c.Gap} {if c.IsEquality then "==" else "<="} 0""" ]
-        Derivation(sumOf smooth, sumOf others, sets, derivatives, Printer.Plain)
+        let algorithm =
+            try
+                Algorithm.derive values (Structure.analyse values Bregman.Core.Catalog.Kinks.Split model) fresh
+            with :? ModelException ->
+                // A model that cannot be solved still has its derivatives.
+                None
+        Derivation(sumOf smooth, sumOf others, sets, derivatives, algorithm, Printer.Plain)
 
     /// <summary>f, the terms that are differentiable inside their domain.</summary>
     member _.Smooth: string = smooth
@@ -46,5 +64,14 @@ type Derivation private (f: Expr, r: Expr, sets: string list, derivatives: (stri
     /// <summary>For each variable, its part of the Hessian of f times a direction, in which x moves by dx.</summary>
     member _.Hessian: IReadOnlyDictionary<string, string> = products
 
+    /// <summary>The function of the multipliers that the dual maximises, or null if it has no closed form.</summary>
+    member _.Dual: string | null = Option.toObj dual
+
+    /// <summary>
+    /// The algorithm that the model's structure gives, in sentences: its kernel, its multipliers and its step.
+    /// It is empty if the model has no such structure.
+    /// </summary>
+    member _.Iteration: IReadOnlyList<string> = System.Array.AsReadOnly(Array.ofList iteration)
+
     /// <summary>The same with its formulas in LaTeX.</summary>
-    member _.ToLatex() : Derivation = Derivation(f, r, sets, derivatives, Printer.Latex)
+    member _.ToLatex() : Derivation = Derivation(f, r, sets, derivatives, algorithm, Printer.Latex)

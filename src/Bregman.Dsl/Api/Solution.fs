@@ -11,15 +11,16 @@ type internal Found = { Name: string; Rank: int; Rows: int; Columns: int; Entrie
 [<Sealed>]
 type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, seconds: float, generating: float) =
     let model, outcome = answer.Instance.Structure.Model, answer.Outcome
-    let method, kernel = outcome.Route.Name, answer.Plan.Kernel
+    let method, kernel = outcome.Route.Name, defaultArg (Option.ofObj outcome.Route.Kernel) answer.Plan.Kernel
     let status, iterations = outcome.Status, outcome.Iterations
     let gap, violation = outcome.Result.Gap, outcome.Result.Violation
     let multipliers = Array.ofList (Multipliers.ofConstraints answer.Instance outcome)
 
     let notes =
         [| yield! answer.Reasons
-           for x in model.Symmetric ->
-               $"{Printer.brief x} is taken as symmetric, since logdet takes it and nothing tells it from its transpose."
+           for declared in model.Variables do
+               if List.contains declared.Symbol model.Symmetric && not declared.Set.IsSemidefinite then
+                   yield $"{declared.Name} is taken as symmetric, since logdet takes it and nothing tells it from its transpose."
            yield! outcome.Notes
            if outcome.Status <> SolveStatus.Infeasible && outcome.Status <> SolveStatus.Unbounded then
                for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}." |]

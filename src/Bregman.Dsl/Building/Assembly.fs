@@ -9,10 +9,26 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.NormalForm
 
+/// The weights of a linear function of one variable that is written entry by entry. They need no map, and often no copy.
+let private tryWeights (layout: Maps.Layout) (e: Expr) : Expr option =
+    let weightOf (x: Expr) (c: Rational, summand: Expr) =
+        match splitConstant (Products.entriesOf (scale c summand)) with
+        | _ when summand.IsConstant -> Some zero
+        | weight, [ own, _ ] when own = x -> Some weight
+        | weight, [ own, _ ] when own = transpose x -> Some(transpose weight)
+        | _ -> None
+    match layout.Variables with
+    | [ x ] when x.Shape.IsGrid ->
+        let weights = List.map (weightOf x) (snd (termsOf e))
+        if List.contains None weights then None else Some(broadcast x.Shape (sum (List.choose id weights)))
+    | _ -> None
+
 let private linearTerm (values: Values) (layout: Maps.Layout) (e: Expr) : SmoothTerm =
-    let slope = Array.zeroCreate layout.Count
-    (Maps.linearPart values.Get layout e).AddTranspose(ReadOnlySpan [| 1.0 |], Span slope)
-    LinearTerm(slope, values.Scalar(atOrigin e))
+    let byMap () =
+        let slope = DenseMatrix(layout.Count, 1)
+        (Maps.linearPart values.Get layout e).AddTranspose(ReadOnlySpan [| 1.0 |], slope.Values)
+        slope
+    LinearTerm(tryWeights layout e |> Option.map values.Dense |> Option.defaultWith byMap, values.Scalar(atOrigin e))
 
 /// With whole rows, every rank holds the value of each row, as a proximal step on the term needs.
 let termOf (wholeRows: bool) (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : SmoothTerm =
@@ -46,11 +62,7 @@ let rec private residualsIn (e: Expr) : Expr option =
 /// A general term as losses of nonlinear residuals, if all of its summands are such.
 let tryLosses (values: Values) (layout: Maps.Layout) (ranges: Ranges) (term: Term) : (Term * SmoothTerm) list option =
     let loss (c: Rational, summand: Expr) =
-        let weight, moving = splitConstant (scale c summand)
-        let entries =
-            match moving with
-            | [ Rearranged Total inner, p ] when p.IsOne -> mul weight inner
-            | _ -> scale c summand
+        let entries = Products.entriesOf (scale c summand)
         residualsIn entries
         |> Option.filter (fun residuals -> residuals.Shape = entries.Shape && ranges.IsNonnegative entries)
         |> Option.map (fun residuals -> { term with Value = scale c summand }, residuals, entries)
@@ -93,6 +105,21 @@ let gaugeCoupling (values: Values) (layout: Maps.Layout) (structure: Structure) 
         )
     | _ -> invalidArg (nameof term) "not a gauge"
 
+/// The sum of the absolute values of a constant's summands.
+let rec private sizeOf (e: Expr) : Expr =
+    match (unbroadcast e).Node with
+    | Sum(constant, terms) -> ofTerms constant.Abs [ for c, term in terms -> c.Abs, sizeOf term ]
+    | _ -> unary Abs e
+
+/// The sides of a constraint. One whose summands cancel to their round-off is zero, as in x ≤ log(2*exp(1)) - log(2) - 1.
+let private sidesOf (values: Values) (shape: Shape) (side: Expr) : float array =
+    let sides = values.Spread(shape, side)
+    if (summandsOf (unbroadcast side)).Length > 1 then
+        for k, size in Seq.indexed (values.Spread(shape, sizeOf side)) do
+            if abs sides[k] <= 4.0 * ScalarMath.Epsilon * size && Double.IsFinite size then
+                sides[k] <- 0.0
+    sides
+
 /// The constant part of a constraint goes into its box, where that of an inequality may be infinite.
 let restrictionCoupling (values: Values) (layout: Maps.Layout) (structure: Structure) (restriction: Restriction) : Coupling =
     let z = joined restriction.Parts
@@ -101,11 +128,11 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (structure: Struc
     let offset, moving = splitOffset z
     match restriction.Cone with
     | Zero ->
-        let sides = values.Spread(z.Shape, neg offset)
+        let sides = sidesOf values z.Shape (neg offset)
         within (Box(sides, sides)) (broadcast z.Shape (ofTerms Rational.Zero moving))
     | AtMostZero ->
         within
-            (Box(Vec.Filled(n, -infinity), values.Spread(z.Shape, neg offset)))
+            (Box(Vec.Filled(n, -infinity), sidesOf values z.Shape (neg offset)))
             (broadcast z.Shape (ofTerms Rational.Zero moving))
     | SecondOrder groups ->
         let cone: ConvexSet =
@@ -126,7 +153,7 @@ let restrictionCoupling (values: Values) (layout: Maps.Layout) (structure: Struc
 
 /// For each unknown, a proved lower bound on the curvature of the terms that take it by itself.
 let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure) : DenseMatrix | null =
-    let moduli = DenseMatrix(layout.Count, 1)
+    let moduli = lazy DenseMatrix(layout.Count, 1)
     if structure.Terms |> List.forall (fun term -> structure.Curvature.IsConvex term.Value) then
         for term in structure.Terms do
             match term.Form with
@@ -139,6 +166,15 @@ let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure
                     else
                         ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
                 (Maps.linearPart values.Get layout core)
-                    .AddTranspose((Maps.spread values.Get core.Shape least).Values, moduli.Values)
+                    .AddTranspose((Maps.spread values.Get core.Shape least).Values, moduli.Value.Values)
             | _ -> ()
-    if Vec.MaxAbs moduli.Values > 0.0 then moduli else null
+    if moduli.IsValueCreated && Vec.MaxAbs moduli.Value.Values > 0.0 then moduli.Value else null
+
+let conjugacy (values: Values) (strict: Separable.Strict) : Conjugacy =
+    let z = Affine.placeholder strict.Core.Shape
+    let bind (inverse: Expr) = Func<_, _, _>(Compiler.loop values z inverse)
+    Conjugacy(
+        strict.Name,
+        EntropyWeight = (strict.EntropyWeight |> Option.map values.Scalar |> Option.toNullable),
+        Inverse = (strict.Inverse.Value |> Option.map bind |> Option.toObj)
+    )

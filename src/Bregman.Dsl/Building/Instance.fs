@@ -13,6 +13,10 @@ type internal Prepared =
     {
         Values: Values
         Structure: Structure
+        /// The same model without the cone that its barrier implies, where that leaves it smooth.
+        Opened: Structure option
+        /// The terms that can serve as kernels, if the model has an explicit dual.
+        Strict: Separable.Strict list
         /// The same model with its curved constraints and general terms as cones, where that differs.
         Conic: Lazy<Structure option>
         WhollyConic: Lazy<Structure option>
@@ -49,6 +53,20 @@ module internal Instance =
                 if Double.IsFinite found[k] then
                     x[offset + k] <- found[k]
 
+    /// A convex model that is the same for a variable and its transpose is no worse at their mean.
+    let private symmetrise (layout: Maps.Layout) (variables: Expr list) (x: float array) : unit =
+        for variable in variables do
+            let entries = Span(x, layout.OffsetOf variable, variable.Shape.Count)
+            Cholesky.Symmetrize(Span.op_Implicit entries, fst variable.Shape.Sizes, entries)
+
+    let private completion (values: Values) (layout: Maps.Layout) (structure: Structure) : Action<float array> | null =
+        let symmetric = if structure.Doubt.Value.IsNone then structure.Model.Symmetric else []
+        let run (x: float array) =
+            symmetrise layout symmetric x
+            if not structure.Lifted.IsEmpty then
+                complete values layout structure x
+        if structure.Lifted.IsEmpty && symmetric.IsEmpty then null else Action<_> run
+
     let private assemble (values: Values) (structure: Structure) (analyses: Analyses) (budget: Budget) : Instance =
         let layout = Maps.layoutOf [ for declared in structure.Variables -> declared.Symbol ]
         let r, coupled = Penalties.build values layout structure
@@ -59,10 +77,15 @@ module internal Instance =
         let termOf = Assembly.termOf (Option.exists takesRows structure.Model.Method) values layout structure.Ranges
         let convex = structure.Doubt.Value.IsNone
         let losses (term: NormalForm.Term) = if convex then None else Assembly.tryLosses values layout structure.Ranges term
+        let products, terms =
+            match (if convex || not (isNull Ranks.Current) then None else Products.trySplit structure.Terms) with
+            | Some(found, rest) -> [ found.Term, Factorisations.termOf values layout structure.Ranges found ], rest
+            | None -> [], structure.Terms
         let smooth =
-            [ for term in structure.Terms do
-                  if not term.Form.IsGauge then
-                      yield! losses term |> Option.defaultWith (fun () -> [ term, termOf term ]) ]
+            products
+            @ [ for term in terms do
+                    if not term.Form.IsGauge then
+                        yield! losses term |> Option.defaultWith (fun () -> [ term, termOf term ]) ]
         let couplings =
             List.map (Assembly.gaugeCoupling values layout structure) coupled
             @ List.map (Assembly.restrictionCoupling values layout structure) structure.Restrictions
@@ -79,7 +102,7 @@ module internal Instance =
                 IsConvex = convex,
                 HasIndefiniteTerms = (convex && not (structure.Terms |> List.forall (_.Value >> structure.Curvature.IsConvex))),
                 Moduli = (if convex then Assembly.strongConvexity values layout structure else null),
-                Complete = (if structure.Lifted.IsEmpty then null else Action<_>(complete values layout structure)),
+                Complete = completion values layout structure,
                 Asymptotics = Rays.asymptotics values layout structure,
                 Analyses = analyses,
                 IsRough = (structure.Terms |> List.exists (fun term -> term.Form.IsRough))
@@ -112,6 +135,10 @@ module internal Instance =
             Func<_>(fun () -> instance.Value |> Option.map _.Problem |> Option.toObj)
         plain.Problem.Conic <- form prepared.Conic
         plain.Problem.WhollyConic <- form prepared.WhollyConic
+        for strict in prepared.Strict do
+            match plain.Smooth |> List.find (fun (term, _) -> obj.ReferenceEquals(term, strict.Term)) with
+            | _, (:? SeparableTerm as built) -> built.Conjugacy <- Assembly.conjugacy prepared.Values strict
+            | _ -> ()
         plain
 
     /// The instance, or the conic form of it, that a problem belongs to.

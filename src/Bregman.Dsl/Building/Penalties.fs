@@ -67,14 +67,17 @@ let private tryKinks (values: Values) (layout: Maps.Layout) (r: Penalty) (gauge:
     | _ -> false
 
 let private tighten (values: Values) (layout: Maps.Layout) (r: Penalty) (bound: Folding.Bound) : unit =
-    let shape = bound.Part.Core.Shape
-    PenaltyBuilder.AddBounds(
-        r,
-        placesOf layout bound.Part.Core,
-        values.Spread(shape, bound.Part.Scale),
-        values.Spread(shape, bound.Part.Offset),
-        bound.IsOpen
-    )
+    let part, shape = bound.Part, bound.Part.Core.Shape
+    let confinesAll () =
+        let block = r.Blocks |> Array.find (fun block -> block.Offset = layout.OffsetOf bound.Variable)
+        let scale = values.Scalar(unbroadcast part.Scale)
+        let edge = (0.0 - values.Scalar(unbroadcast part.Offset)) / scale + 0.0
+        (scale > 0.0 && r.TryConfine(block, -infinity, edge, bound.IsOpen))
+        || (scale < 0.0 && r.TryConfine(block, edge, infinity, bound.IsOpen))
+    let isUniform = part.Core = bound.Variable && (unbroadcast part.Scale).Shape = Scalar && (unbroadcast part.Offset).Shape = Scalar
+    if not (isUniform && confinesAll ()) then
+        let spread (e: Expr) = values.Spread(shape, e)
+        PenaltyBuilder.AddBounds(r, placesOf layout part.Core, spread part.Scale, spread part.Offset, bound.IsOpen)
 
 /// Returns r, and the gauges that it could not take.
 let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalty * NormalForm.Term list =
@@ -104,7 +107,9 @@ let build (values: Values) (layout: Maps.Layout) (structure: Structure) : Penalt
     for declared, block in Seq.zip structure.Variables r.Blocks do
         match declared.Set with
         | Nonneg
-        | Positive -> Array.Clear(r.Lower, block.Offset, block.Length)
+        | Positive ->
+            if not (r.TryConfine(block, 0.0, infinity, false)) then
+                Array.Clear(r.Lower, block.Offset, block.Length)
         | Between(lower, upper) ->
             values.Spread(declared.Symbol.Shape, lower).CopyTo(r.Lower, block.Offset)
             values.Spread(declared.Symbol.Shape, upper).CopyTo(r.Upper, block.Offset)

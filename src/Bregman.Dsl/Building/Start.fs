@@ -9,16 +9,21 @@ open Bregman.Core.Solving
 open Bregman.Dsl.Build
 open Bregman.Dsl.Typed
 
+/// Refuses a start that the script gives outside its set.
+let checkStated (values: Values) (structure: Structure) : unit =
+    for declared in structure.Model.Variables do
+        for at, value in Option.toList (structure.Model.Starts.TryFind declared.Name) do
+            if not (values.Range value |> Option.exists (fun range -> range.IsBounded)) then
+                Errors.fail at $"the start of {declared.Name} has an entry that is not a finite number"
+            for fault in Option.toList (Assumptions.outside values declared value 1e-8) do
+                Errors.fail at $"the start of {declared.Name} is outside its set {declared.SetText}: {fault}"
+
 /// Writes the starts that the script gives, and returns the blocks that it leaves open.
 let private stated (values: Values) (structure: Structure) (r: Penalty) (x: float array) : Block list =
+    checkStated values structure
     [ for declared, block in Seq.zip structure.Model.Variables r.Blocks do
           match structure.Model.Starts.TryFind declared.Name with
-          | Some(at, value) ->
-              if not (values.Range value |> Option.exists (fun range -> range.IsBounded)) then
-                  Errors.fail at $"the start of {declared.Name} has an entry that is not a finite number"
-              for fault in Option.toList (Assumptions.outside values declared value 1e-8) do
-                  Errors.fail at $"the start of {declared.Name} is outside its set {declared.SetText}: {fault}"
-              (values.Dense value).Values.CopyTo(Span(x, block.Offset, block.Length))
+          | Some(_, value) -> (values.Dense value).Values.CopyTo(Span(x, block.Offset, block.Length))
           | None -> yield block ]
 
 /// Names an entry of a term that is infinite whatever the variables are.

@@ -44,6 +44,11 @@ let entryFunctionOn (arrayOf: Expr -> DenseMatrix) (z: Expr) (body: Expr) : Entr
 
 let entryFunction (values: Values) : Expr -> Expr -> EntryFunction = entryFunctionOn values.Dense
 
+/// One loop for an elementwise expression in z, without its derivatives.
+let loop (values: Values) (z: Expr) (body: Expr) (input: DenseMatrix) (output: DenseMatrix) : Bregman.Core.Operators.RowPass =
+    let program, operands = Lowering.ofBody body
+    Codegen.bind program input [ for operand in operands -> if operand = z then input else values.Dense operand ] output
+
 let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
     let offset = atOrigin e
     AffineMapping(linearPart values.Get layout e, (if isZero offset then null else values.Dense offset))

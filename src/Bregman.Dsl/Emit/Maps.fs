@@ -60,8 +60,8 @@ let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : Lin
             SliceMap(entries[0], entries.Length, source.Count)
         else
             GatherMap(entries, source.Count)
-    | Total
-    | SumAlong _
+    | Total -> MarginalMap(Margin.Total, rows, columns)
+    | SumAlong dimension -> MarginalMap((if dimension = 1 then Margin.Columns else Margin.Rows), rows, columns)
     | Adjoint _ -> (rearrangement (adjointOf how) target source).Transpose()
 
 /// Whether a constant is built on a matrix that must not be multiplied out: a host's operator, or a sparse or shared one.
@@ -148,6 +148,20 @@ let layoutOf (variables: Expr list) : Layout =
         |> List.mapFold (fun offset (v: Expr) -> (v.Variables.MinimumElement, offset), offset + v.Shape.Count) 0
     { Offsets = Map offsets; Variables = variables; Count = count }
 
+/// The sums of a matrix, however they are spelt, as a number times the plain spelling.
+let rec marginalIn (e: Expr) : (Expr * Expr) option =
+    let sums (dimension: int) (matrix: Expr) =
+        match matrix with
+        | Rearranged Transpose inner -> sumAlong (3 - dimension) inner
+        | _ -> sumAlong dimension matrix
+    match e.Node with
+    | Operation(Linear(Transpose | Reshape), [ inner ]) when not inner.Shape.IsGrid -> marginalIn inner
+    | Operation(Linear Total, _) -> Some(one, e)
+    | Operation(Linear(SumAlong dimension), [ matrix ]) -> Some(one, sums dimension matrix)
+    | Operation(MatMul, [ matrix; ones ]) when ones.IsConstant && ones.Shape.IsVector && (unbroadcast ones).Shape = Scalar ->
+        Some(unbroadcast ones, sums 2 matrix)
+    | _ -> None
+
 /// K, for an expression that equals K x + c.
 let rec linearPart (evaluate: Evaluate) (layout: Layout) (e: Expr) : LinearMap =
     let scaled (by: Expr) (inner: Expr) =
@@ -172,5 +186,8 @@ let rec linearPart (evaluate: Evaluate) (layout: Layout) (e: Expr) : LinearMap =
     | Product _ -> scaled (fst (splitConstant e)) (powers (snd (splitConstant e)))
     | Operation(Join, parts) -> StackMap [| for part in parts -> linearPart evaluate layout part |]
     | _ ->
-        let inner, map = (tryStep evaluate e).Value
-        chain map (linearPart evaluate layout inner)
+        match marginalIn e with
+        | Some(factor, sums) when sums <> e -> linearPart evaluate layout (mul factor sums)
+        | _ ->
+            let inner, map = (tryStep evaluate e).Value
+            chain map (linearPart evaluate layout inner)

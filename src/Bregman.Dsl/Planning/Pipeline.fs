@@ -29,27 +29,51 @@ let conjugate (values: Values) (structure: Structure) : GradientFunction =
         .KernelConjugate(Array.take count kernels, Functions.SumTerm(instance.Layout.Count, terms), instance.Problem.Start)
         .Function
 
-/// Builds the engine's problem, finds a start, plans a route and follows it.
+/// A form of the model with its plan. Asking for the route finds the start.
+[<NoComparison; NoEquality>]
+type private Attempt = { Form: Instance; Chosen: Plan; Route: Lazy<Route> }
+
+let private attempt (warm: float array option) (instance: Instance) : Attempt =
+    let plan = Methods.plan instance
+    let route () =
+        Start.find instance.Values instance.Layout instance.Structure instance.Smooth instance.Problem instance.Budget warm plan.Admits
+        plan.Route()
+    { Form = instance; Chosen = plan; Route = lazy (route ()) }
+
+/// Builds the engine's problem, plans a route and follows it. Under auto, a route for a special form goes first: the
+/// dual, or a barrier without its cone. The model as it is follows if that does not suffice.
 let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
-    let values, structure = prepared.Values, prepared.Structure
-    let instance = Instance.ofPrepared prepared budget
-    let plan, problem = Methods.plan instance, instance.Problem
-    let unbegun = Route(plan.Name, problem, fun _ -> invalidOp "This route is never followed.")
+    let isAutomatic = (Methods.named prepared.Structure.Model).IsNone
+    let general = lazy (attempt warm (Instance.ofPrepared prepared budget))
+    let opened = prepared.Opened |> Option.map (fun structure -> attempt warm (Instance.build prepared.Values structure budget))
+    let first = opened |> Option.defaultWith general.Force
+    let problem, structure = first.Form.Problem, first.Form.Structure
+    let unbegun = Route(first.Chosen.Name, problem, fun _ -> invalidOp "This route is never followed.")
+    let follow () =
+        let dual = if isAutomatic then Option.ofObj (Catalog.DualRoutes.Choose(problem, budget)) else None
+        if dual.IsSome then
+            Start.checkStated prepared.Values structure
+        let route = dual |> Option.defaultWith first.Route.Force
+        let following =
+            [| if dual.IsSome then
+                   Lazy<Route | null>(fun () -> first.Route.Value: Route | null)
+               if opened.IsSome && isAutomatic then
+                   Lazy<Route | null>(fun () -> general.Value.Route.Value: Route | null) |]
+        Driver(budget, observe).Run(route, following), Option.ofObj route.Reason
     let outcome, reason =
         try
             use _ = budget.Enforce()
             if not structure.Bounds.IsEmpty && problem.Penalty.HasCrossedBounds then
                 Driver.OfCrossedBounds(unbegun, budget), None
             else
-                Start.find values instance.Layout structure instance.Smooth problem budget warm plan.Admits
-                let route = plan.Route()
-                Driver(budget, observe).Run route, Option.ofObj route.Reason
+                follow ()
         with :? OperationCanceledException when budget.IsSpent ->
             Driver.Interrupted(unbegun, budget), None
+    let last = if obj.ReferenceEquals(outcome.Route.Problem, problem) then first else general.Value
     { Outcome = outcome
-      Plan = plan
-      Instance = Instance.formOf outcome.Route.Problem instance
-      Reasons = Option.toList reason @ plan.Reasons }
+      Plan = last.Chosen
+      Instance = Instance.formOf outcome.Route.Problem last.Form
+      Reasons = Option.toList reason @ (if isNull outcome.Route.Kernel then last.Chosen.Reasons else []) }
 
 /// Whether the variables that logdet takes as symmetric are so at a point, each pair of entries to the tolerance.
 let private keepsSymmetry (instance: Instance) (point: float array) : bool =

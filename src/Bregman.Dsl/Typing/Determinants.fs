@@ -34,7 +34,7 @@ let private stated (model: TypedModel) : Expr list =
               x ]
 
 /// Whether the model stays the same when the given variables are all transposed.
-let private isInvariant (values: Values) (model: TypedModel) (symmetric: Expr list) (variables: Declared list) : bool =
+let isInvariant (values: Values) (model: TypedModel) (symmetric: Expr list) (variables: Declared list) : bool =
     let before = Transposes.NormalForms(values, symmetric, [])
     let after = Transposes.NormalForms(values, symmetric, variables |> List.map _.Symbol)
     let isSymmetric (e: Expr) = before.Of(e, false) = before.Of(e, true)

@@ -1,0 +1,191 @@
+using Bregman.Core.Sets;
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.MethodParts;
+
+/// <summary>
+/// The dual of a separable form, as a smooth function plus a polyhedral penalty that are minimised over λ = -y:
+/// φ*(Kᵀλ - b) + ⟨c, λ⟩ + g*(-λ). Its unknowns are those of the couplings, then of the soft terms, then one for the sum
+/// of each simplex.
+/// </summary>
+internal sealed class DualProblem
+{
+    private readonly Problem _primal;
+
+    /// <summary>The multiplier of each simplex that puts the point near its centre.</summary>
+    private readonly double[] _levels;
+
+    public DualProblem(SeparableForm form)
+    {
+        _primal = form.Problem;
+        int count = (int)form.Rows;
+        Block[] simplices = Array.FindAll(_primal.Penalty.Blocks, block => block.IsSimplex);
+        AffineMapping[] mappings =
+        [
+            .. _primal.Couplings.Select(coupling => (AffineMapping)coupling.Mapping),
+            .. form.SoftTerms.Select(term => (AffineMapping)term.Mapping),
+            .. simplices.Select(SumOf),
+        ];
+        _levels = Array.ConvertAll(simplices, simplex => LevelOf(simplex, form));
+        Penalty = new Penalty([new Block(0, count, null)]) { Left = new double[count], Right = new double[count] };
+        double[] linear = new double[count];
+        List<SmoothTerm> soft = [];
+        for (int k = 0, first = 0; k < mappings.Length; first += mappings[k++].Rows)
+        {
+            mappings[k].WriteOffset(linear.AsSpan(first, mappings[k].Rows));
+            if (k < _primal.Couplings.Length)
+            {
+                AddConjugate(_primal.Couplings[k].Outer, first, linear);
+            }
+            else if (k - _primal.Couplings.Length < form.SoftTerms.Length)
+            {
+                soft.Add(ConjugateOf(form.SoftTerms[k - _primal.Couplings.Length], first, count));
+            }
+        }
+
+        DenseMatrix? offset = null;
+        if (_primal.Smooth.LinearSlope() is { } slope)
+        {
+            offset = new DenseMatrix(slope.Length, 1);
+            Vec.Scale(-1, slope.Values, offset.Values);
+        }
+
+        Kernels = new ConjugateTerm(
+            new AffineMapping(Adjoint(Array.ConvertAll(mappings, mapping => mapping.Jacobian)), offset),
+            [.. form.Kernels.Zip(_primal.Penalty.Blocks, (term, block) => new EntryConjugate(term!, _primal.Penalty, block))]
+        );
+        Smooth = new SumTerm(count, [Kernels, new LinearTerm(DenseMatrix.Column(linear), 0), .. soft]);
+    }
+
+    public SumTerm Smooth { get; }
+
+    public Penalty Penalty { get; }
+
+    /// <summary>The conjugate of the kernels. Its outer slope is the primal point.</summary>
+    public ConjugateTerm Kernels { get; }
+
+    /// <summary>The multipliers of the couplings at a dual point.</summary>
+    public double[][] MultipliersAt(double[] point)
+    {
+        double[][] multipliers = Array.ConvertAll(_primal.Couplings, coupling => new double[coupling.Mapping.Rows]);
+        for (int k = 0, first = 0; k < multipliers.Length; first += multipliers[k++].Length)
+        {
+            Vec.Subtract(multipliers[k], point.AsSpan(first, multipliers[k].Length), multipliers[k]);
+        }
+
+        return multipliers;
+    }
+
+    /// <summary>
+    /// Zero, unless that is outside the domain, as it is under Burg's kernel. Then the multipliers all take one value.
+    /// </summary>
+    public double[] FindStart()
+    {
+        double[] start = new double[Penalty.Dimension];
+        foreach (double guess in (ReadOnlySpan<double>)[0, -1, 1, -1e3, 1e3, -1e-3, 1e-3, -1e6, 1e6])
+        {
+            Array.Fill(start, guess);
+            Vec.Add(1, _levels, start.AsSpan(^_levels.Length));
+            Penalty.Clamp(start);
+            if (double.IsFinite(Smooth.At(start)))
+            {
+                break;
+            }
+        }
+
+        return start;
+    }
+
+    /// <summary>Dense rows are copied into Kᵀ, so that a matrix product forms the Hessian.</summary>
+    private static LinearMap Adjoint(LinearMap[] maps)
+    {
+        LinearMap whole = maps.Length == 1 ? maps[0] : new StackMap(maps);
+        if (2 * whole.Entries < (long)whole.Rows * whole.Columns || whole.Rows > ReducedNewtonSystem.MaxFactor)
+        {
+            return whole.Transpose();
+        }
+
+        const int Strip = 16;
+        DenseMatrix adjoint = new(whole.Columns, whole.Rows);
+        DenseMatrix strip = new(Math.Min(Strip, whole.Rows), whole.Columns);
+        (LinearMap Map, int Row)[] rows = [.. maps.SelectMany(map => Enumerable.Range(0, map.Rows).Select(i => (map, i)))];
+        for (int first = 0; first < rows.Length; first += Strip)
+        {
+            int count = Math.Min(Strip, rows.Length - first);
+            for (int k = 0; k < count; k++)
+            {
+                WriteRow(rows[first + k].Map, rows[first + k].Row, strip.Row(k));
+            }
+
+            DenseMatrix.Transpose(strip.Values, count, whole.Columns, adjoint.Values[first..], whole.Rows);
+        }
+
+        return new DenseMap(adjoint);
+    }
+
+    private static void WriteRow(LinearMap map, int row, Span<double> result)
+    {
+        result.Clear();
+        if (!map.TryAddRow(row, 1, result))
+        {
+            double[] unit = new double[map.Rows];
+            unit[row] = 1;
+            map.ApplyTranspose(unit, result);
+        }
+    }
+
+    private static ConjugateTerm ConjugateOf(SeparableTerm term, int first, int count)
+    {
+        Block all = new(0, term.Mapping.Rows, null);
+        LinearMap negated = new ChainMap(new ScaleMap(DenseMatrix.Scalar(-1), all.Length), new SliceMap(first, all.Length, count));
+        return new ConjugateTerm(new AffineMapping(negated, null), [new EntryConjugate(term, new Penalty([all]), all)]);
+    }
+
+    /// <summary>The least slope at the centre, at which no entry is larger than there.</summary>
+    private double LevelOf(Block simplex, SeparableForm form)
+    {
+        double[] slopes = new double[simplex.Length];
+        simplex.Whole!.Set.Center(slopes);
+        form.Kernels[Array.IndexOf(_primal.Penalty.Blocks, simplex)]!.Loops.BareSlopes(0, slopes, slopes);
+        if (_primal.Smooth.LinearSlope() is { } linear)
+        {
+            Vec.Add(1, linear.Values[simplex.Range], slopes);
+        }
+
+        return Vec.Range(slopes).Min is var least && double.IsFinite(least) ? least : 0;
+    }
+
+    private AffineMapping SumOf(Block simplex) =>
+        new(
+            new ChainMap(
+                new MarginalMap(Margin.Total, 1, simplex.Length),
+                new SliceMap(simplex.Offset, simplex.Length, _primal.Dimension)
+            ),
+            DenseMatrix.Scalar(-((Simplex)simplex.Whole!.Set).Total)
+        );
+
+    /// <summary>The conjugate of a hinge is a pair of bounds, and that of a pair of sides is a kink at zero.</summary>
+    private void AddConjugate(Nonsmooth outer, int first, double[] linear)
+    {
+        Box box = (Box)outer.Set;
+        for (int i = 0, j = first; i < box.Dimension; i++, j++)
+        {
+            bool hasLower = box.Lower[i] > -Problem.Infinity;
+            bool hasUpper = box.Upper[i] < Problem.Infinity;
+            if (!outer.IsIndicator)
+            {
+                Penalty.Lower[j] = -box.Upper[i];
+                Penalty.Upper[j] = -box.Lower[i];
+                continue;
+            }
+
+            Penalty.Lower[j] = hasUpper ? double.NegativeInfinity : 0;
+            Penalty.Upper[j] = hasLower ? double.PositiveInfinity : 0;
+            Penalty.Right[j] = hasLower && hasUpper ? box.Upper[i] - box.Lower[i] : 0;
+            linear[j] -=
+                hasUpper ? box.Upper[i]
+                : hasLower ? box.Lower[i]
+                : 0;
+        }
+    }
+}
