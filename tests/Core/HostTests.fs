@@ -40,7 +40,7 @@ let private firstEntry =
         member _.ApplyTranspose(y, result) = [| y[0]; 0.0; 0.0 |].CopyTo result }
 
 /// These methods read the structure of a model's terms, which a host's function does not have.
-let private needFormulas = [ "least_squares"; "levenberg_marquardt"; "primal_dual" ]
+let private needFormulas = [ "least_squares"; "levenberg_marquardt"; "primal_dual"; "sinkhorn"; "dual_newton"; "dual_coordinate"; "block_bregman"; "logdet_projection" ]
 
 [<Tests>]
 let tests =
@@ -51,7 +51,7 @@ let tests =
                   let needsFaces =
                       List.contains
                           descriptor.Name
-                          [ "away_step"; "pairwise"; "local_oracle"; "newton"; "quasi_newton"; "interior_point" ]
+                          [ "away_step"; "pairwise"; "local_oracle"; "newton"; "quasi_newton"; "interior_point"; "working_set" ]
                   let problem =
                       CompositeProblem(
                           distance,

@@ -258,6 +258,11 @@ let private everyMethod =
               | "multipliers" -> game 1
               | "least_squares" -> "data A = randn(9, 4, seed = 1) ;; var x[4] ;; minimize sumsq(A*x - 1)"
               | "levenberg_marquardt" -> "data t = linspace(0, 1, 9) ;; var x[2] ;; minimize sumsq(x[1]*exp(x[2]*t) - 1 - t)"
+              | "sinkhorn" -> "var P[3, 4]: nonneg ;; minimize (dot(rand(3, 4, seed = 1), P) + sum(xlogx(P))) ;; subject to sum(P, 1) == 1"
+              | "dual_newton" -> "var x[8] ;; minimize sum(xlogx(x)) ;; subject to rand(2, 8, seed = 1)*x == 1"
+              | "dual_coordinate" -> header 1 + "var x[8] ;; minimize (norm1(G*x - g) + sumsq(x)/2)"
+              | "block_bregman" -> "var W[5, 2] ;; var H[2, 4] ;; minimize sumsq(W*H - rand(5, 4, seed = 1))"
+              | "logdet_projection" -> "var X[2, 2]: psd ;; minimize (trace([2, 1; 1, 3]*X) - logdet(X) + norm1(X)/2)"
               | _ -> simplex 1
           test $"{descriptor.Name} has a true gap, whatever the scale of the objective" {
               let best = (solve text).Objective
@@ -269,10 +274,11 @@ let private everyMethod =
                   near 0.02 (reached.Objective / scale) best $"the objective at scale {scale}"
                   Expect.isGreaterThanOrEqual (reached.Gap / scale) (reached.Objective / scale - best - 1e-12) "the gap"
           }
-          // These methods spend far more on a factorisation in each step than on its arrays.
-          if
-              not (List.contains descriptor.Name [ "fully_corrective"; "least_squares"; "levenberg_marquardt"; "interior_point" ])
-          then
+          // These methods spend far more on a factorisation or on a pass over a matrix in each step than on its arrays.
+          let allocating =
+              [ "fully_corrective"; "least_squares"; "levenberg_marquardt"; "interior_point"; "working_set" ]
+              @ [ "sinkhorn"; "dual_newton"; "dual_coordinate"; "block_bregman"; "logdet_projection" ]
+          if not (List.contains descriptor.Name allocating) then
               allocatesNothing descriptor.Name 3 1 $"{text} ;; method {descriptor.Name}" ]
 
 [<Tests>]

@@ -15,6 +15,9 @@ internal sealed class DualProblem
     /// <summary>The multiplier of each simplex that puts the point near its centre.</summary>
     private readonly double[] _levels;
 
+    /// <summary>The unknowns of each coupling, soft term and simplex.</summary>
+    private readonly List<Range> _statements = [];
+
     public DualProblem(SeparableForm form)
     {
         _primal = form.Problem;
@@ -32,7 +35,8 @@ internal sealed class DualProblem
         List<SmoothTerm> soft = [];
         for (int k = 0, first = 0; k < mappings.Length; first += mappings[k++].Rows)
         {
-            mappings[k].WriteOffset(linear.AsSpan(first, mappings[k].Rows));
+            _statements.Add(first..(first + mappings[k].Rows));
+            mappings[k].WriteOffset(linear.AsSpan(_statements[k]));
             if (k < _primal.Couplings.Length)
             {
                 AddConjugate(_primal.Couplings[k].Outer, first, linear);
@@ -68,23 +72,27 @@ internal sealed class DualProblem
     public double[][] MultipliersAt(double[] point)
     {
         double[][] multipliers = Array.ConvertAll(_primal.Couplings, coupling => new double[coupling.Mapping.Rows]);
-        for (int k = 0, first = 0; k < multipliers.Length; first += multipliers[k++].Length)
+        for (int k = 0; k < multipliers.Length; k++)
         {
-            Vec.Subtract(multipliers[k], point.AsSpan(first, multipliers[k].Length), multipliers[k]);
+            Vec.Subtract(multipliers[k], point.AsSpan(_statements[k]), multipliers[k]);
         }
 
         return multipliers;
     }
 
     /// <summary>
-    /// Zero, unless that is outside the domain, as it is under Burg's kernel. Then the multipliers all take one value.
+    /// Zero, unless that is outside the domain, as it is under Burg's kernel. Then the multipliers of one statement, or
+    /// of all, take one value, which suits rows that sum the unknowns.
     /// </summary>
     public double[] FindStart()
     {
         double[] start = new double[Penalty.Dimension];
-        foreach (double guess in (ReadOnlySpan<double>)[0, -1, 1, -1e3, 1e3, -1e-3, 1e-3, -1e6, 1e6])
+        double[] guesses = [-1, 1, -1e4, 1e4, -1e-4, 1e-4];
+        IEnumerable<(Range, double)> trials = guesses.SelectMany(guess => _statements.Append(..).Select(rows => (rows, guess)));
+        foreach ((Range rows, double guess) in trials.Prepend((.., 0)))
         {
-            Array.Fill(start, guess);
+            Array.Clear(start);
+            start.AsSpan(rows).Fill(guess);
             Vec.Add(1, _levels, start.AsSpan(^_levels.Length));
             Penalty.Clamp(start);
             if (double.IsFinite(Smooth.At(start)))

@@ -20,6 +20,7 @@ internal sealed class DualNewton : Method
     private readonly DualProblem _dual;
     private readonly ProjectedNewton _newton;
     private readonly double[] _point;
+    private readonly bool _hasSoftTerms;
     private double _sought;
     private int _steps;
 
@@ -27,6 +28,7 @@ internal sealed class DualNewton : Method
     {
         _problem = form.Problem;
         _budget = budget;
+        _hasSoftTerms = form.SoftTerms.Length > 0;
         _sought = Math.Min(1e-5, 10 * budget.Tolerance);
         _dual = new DualProblem(form);
         _newton = new ProjectedNewton(_dual.Smooth, _dual.Penalty, _dual.FindStart(), convex: true, budget);
@@ -62,14 +64,21 @@ internal sealed class DualNewton : Method
         }
 
         _sought /= 100;
-        double[] feasible = Corrected();
-        double[][] multipliers = _dual.MultipliersAt(_newton.Point);
+        (double[] step, double[] move) = Correction();
+        double[] feasible = _dual.Kernels.Slope.ToArray();
+        Vec.Add(1, move, feasible);
         Penalty r = _problem.Penalty;
-        foreach (double margin in r.Open.AsSpan().Contains(true) ? Margins : [0])
+        r.Clamp(feasible);
+
+        // The tangent of a soft term has the slope of its multiplier only after the correction.
+        double[] multipliers = [.. _newton.Point];
+        Vec.Add(_hasSoftTerms ? 1 : 0, step, multipliers);
+        foreach (double margin in r.Open.AsSpan().Contains(true) && !_hasSoftTerms ? Margins : [0])
         {
             double[] anchor = _dual.Kernels.Slope.ToArray();
             MoveInside(anchor, margin);
-            yield return new Candidate(feasible) { Dual = new DualPoint(anchor, multipliers) };
+            DualPoint dual = new(anchor, _dual.MultipliersAt(multipliers)) { Correction = _hasSoftTerms ? move : null };
+            yield return new Candidate(feasible) { Dual = dual };
         }
     }
 
@@ -104,18 +113,31 @@ internal sealed class DualNewton : Method
         }
     }
 
-    /// <summary>The point after one more Newton step, taken linearly in x, which meets the active rows to round-off.</summary>
-    private double[] Corrected()
+    /// <summary>
+    /// One more Newton step, with its linear effect on x, after which x meets the active rows to round-off. A margin
+    /// that the anchor cannot have, since it would move the soft terms, is part of that move.
+    /// </summary>
+    private (double[] Step, double[] Move) Correction()
     {
         Penalty r = _dual.Penalty;
         double[] multipliers = _newton.Point;
         ReducedNewtonSystem system = new(_dual.Smooth, r, _budget) { IsExplicit = r.Dimension <= ReducedNewtonSystem.AlwaysFactor };
         double[] residual = new double[r.Dimension];
         double[] step = new double[r.Dimension];
+        double[] move = new double[_problem.Dimension];
+        double[] slopes = _dual.Smooth.Gradient.ToArray();
+        if (_hasSoftTerms)
+        {
+            _dual.Kernels.Slope.Values.CopyTo(move);
+            MoveInside(move, Margins[0]);
+            Vec.Subtract(move, _dual.Kernels.Slope.Values, move);
+            _dual.Kernels.Mapping.Jacobian.AddTranspose(move, slopes);
+        }
+
         system.WriteDiagonal(step);
         for (int j = 0; j < step.Length; j++)
         {
-            double slope = _dual.Smooth.Gradient[j];
+            double slope = slopes[j];
             double moved = step[j] > 1e-290 ? r.Shrink(j, multipliers[j] - (slope / step[j]), 1 / step[j]) : double.NaN;
             bool isActive = double.IsFinite(moved) && !r.Holds(j, moved);
             system.Steps[j] = isActive ? 1 / step[j] : 0;
@@ -123,12 +145,10 @@ internal sealed class DualNewton : Method
             residual[j] = isActive ? -slope - (moved > 0 ? r.Right[j] : r.Left[j]) : 0;
         }
 
-        system.Solve(residual, 1e-8, Math.Clamp(r.Dimension, 200, 2500), step);
-        double[] x = new double[_problem.Dimension];
-        _dual.Kernels.Mapping.Jacobian.Apply(step, x);
-        Vec.Multiply(_dual.Kernels.RowWeights(), x, x);
-        Vec.Add(1, _dual.Kernels.Slope.Values, x);
-        _problem.Penalty.Clamp(x);
-        return x;
+        system.Solve(residual, 1e-10, Math.Clamp(r.Dimension, 200, 2500), step);
+        double[] change = new double[move.Length];
+        _dual.Kernels.Mapping.Jacobian.Apply(step, change);
+        Vec.AddProduct(_dual.Kernels.RowWeights(), change, move);
+        return (step, move);
     }
 }

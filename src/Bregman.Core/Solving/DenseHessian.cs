@@ -22,6 +22,7 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
     private readonly double[] _batch = new double[Batch * capacity],
         _weights = new double[Batch];
     private readonly MatrixProduct _product = new();
+    private readonly StoredGram _stored = new(Math.Min(capacity, StoredGram.MaxColumns));
     private int _knownCount,
         _freeCount;
 
@@ -190,7 +191,7 @@ internal sealed unsafe class DenseHessian(SumTerm f, int n, int capacity) : IHes
         int size = _freeCount;
         if (map is DenseMap stored && size <= StoredGram.MaxColumns && 2 * weights.Count(0.0) < weights.Length)
         {
-            StoredGram.Add(stored.Matrix, weights, _free[..size], _entries, capacity);
+            _stored.Add(stored.Matrix, weights, _free.AsSpan(0, size), _entries, capacity);
             return;
         }
 

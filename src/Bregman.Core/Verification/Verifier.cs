@@ -84,9 +84,8 @@ internal sealed class Verifier(Problem given, Budget goals)
         };
 
         if (
-            witness is not { IsInflated: false }
-            && candidate.Farkas is { } farkas
-            && (Problem.Penalty.HasCrossedBounds || ProvesInfeasible(farkas))
+            candidate.Farkas is { } farkas
+            && (Problem.Penalty.HasCrossedBounds || (witness is not { IsInflated: false } && ProvesInfeasible(farkas)))
         )
         {
             return verdict with { Status = SolveStatus.Infeasible };

@@ -114,7 +114,7 @@ let rec private sizeOf (e: Expr) : Expr =
 /// The sides of a constraint. One whose summands cancel to their round-off is zero, as in x ≤ log(2*exp(1)) - log(2) - 1.
 let private sidesOf (values: Values) (shape: Shape) (side: Expr) : float array =
     let sides = values.Spread(shape, side)
-    if (summandsOf (unbroadcast side)).Length > 1 then
+    if (sizeOf side).Size > 4.0 then
         for k, size in Seq.indexed (values.Spread(shape, sizeOf side)) do
             if abs sides[k] <= 4.0 * ScalarMath.Epsilon * size && Double.IsFinite size then
                 sides[k] <- 0.0
