@@ -43,7 +43,11 @@ let tests =
                               not (List.contains word [ "solve"; "compare"; "check"; "derive"; "kernel" ]))
                       let _, output, error =
                           run
-                              [ for word in arguments -> if word.StartsWith "examples/" || word.StartsWith "bench/" then Path.Join(repository, word) else word ]
+                              [ for word in arguments ->
+                                    if word.StartsWith "examples/" || word.StartsWith "bench/" then
+                                        Path.Join(repository, word)
+                                    else
+                                        word ]
                       Expect.containsAll
                           (essence (lines ((output + error).Replace(Path.Join(repository, "examples"), "examples"))))
                           (essence transcript.Tail)

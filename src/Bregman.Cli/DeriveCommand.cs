@@ -5,8 +5,11 @@ internal sealed class DeriveCommand : ModelCommand
     private readonly Option<bool> _latex = LatexOption();
 
     public DeriveCommand(Terminal terminal)
-        : base("derive", "Split the objective into f and r, and print the derivatives of f, the dual and the iteration.", terminal) =>
-        Add(_latex);
+        : base(
+            "derive",
+            "Split the objective into f and r, and print the derivatives of f, the dual and the iteration.",
+            terminal
+        ) => Add(_latex);
 
     protected override int Run(ParseResult parsed)
     {

@@ -8,7 +8,7 @@ internal sealed class ProgressLine(Terminal terminal) : IProgress<SolveProgress>
 
     public void Report(SolveProgress value)
     {
-        if ( value.Seconds < _shown + Interval)
+        if (value.Seconds < _shown + Interval)
         {
             return;
         }

@@ -40,7 +40,15 @@ let private firstEntry =
         member _.ApplyTranspose(y, result) = [| y[0]; 0.0; 0.0 |].CopyTo result }
 
 /// These methods read the structure of a model's terms, which a host's function does not have.
-let private needFormulas = [ "least_squares"; "levenberg_marquardt"; "primal_dual"; "sinkhorn"; "dual_newton"; "dual_coordinate"; "block_bregman"; "logdet_projection" ]
+let private needFormulas =
+    [ "least_squares"
+      "levenberg_marquardt"
+      "primal_dual"
+      "sinkhorn"
+      "dual_newton"
+      "dual_coordinate"
+      "block_bregman"
+      "logdet_projection" ]
 
 [<Tests>]
 let tests =

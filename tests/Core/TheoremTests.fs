@@ -258,7 +258,8 @@ let private everyMethod =
               | "multipliers" -> game 1
               | "least_squares" -> "data A = randn(9, 4, seed = 1) ;; var x[4] ;; minimize sumsq(A*x - 1)"
               | "levenberg_marquardt" -> "data t = linspace(0, 1, 9) ;; var x[2] ;; minimize sumsq(x[1]*exp(x[2]*t) - 1 - t)"
-              | "sinkhorn" -> "var P[3, 4]: nonneg ;; minimize (dot(rand(3, 4, seed = 1), P) + sum(xlogx(P))) ;; subject to sum(P, 1) == 1"
+              | "sinkhorn" ->
+                  "var P[3, 4]: nonneg ;; minimize (dot(rand(3, 4, seed = 1), P) + sum(xlogx(P))) ;; subject to sum(P, 1) == 1"
               | "dual_newton" -> "var x[8] ;; minimize sum(xlogx(x)) ;; subject to rand(2, 8, seed = 1)*x == 1"
               | "dual_coordinate" -> header 1 + "var x[8] ;; minimize (norm1(G*x - g) + sumsq(x)/2)"
               | "block_bregman" -> "var W[5, 2] ;; var H[2, 4] ;; minimize sumsq(W*H - rand(5, 4, seed = 1))"

@@ -7,7 +7,8 @@ open Bregman.Core
 open Bregman.Core.Solving
 open Bregman.Dsl
 
-let private explained (solution: Solution) = $"""{solution.Status} by {solution.Method}: {String.Join(" ", solution.Notes)}"""
+let private explained (solution: Solution) =
+    $"""{solution.Status} by {solution.Method}: {String.Join(" ", solution.Notes)}"""
 
 /// Auto takes the route, and its certified value is that of another method.
 let private agrees (route: string) (other: string) (name: string) (text: string) =
@@ -57,7 +58,8 @@ let private duals =
       "soft moments", "var p[40] ;; minimize kl(p, q) + 5*sumsq(F*p - t)"
       "hinged moments", "var p[40]: simplex ;; minimize sum(xlogx(p)) + sum(pos(F*p - t + 0.1))" ]
 
-let private labelled = "data X = randn(60, 12, seed = 1) ;; data y = sign(X[:, 1] + randn(60, seed = 2)) ;; var w[12] ;; "
+let private labelled =
+    "data X = randn(60, 12, seed = 1) ;; data y = sign(X[:, 1] + randn(60, seed = 2)) ;; var w[12] ;; "
 
 let private hinges =
     [ "a hinge", "minimize sumsq(w)/2 + sum(pos(1 - y .* (X*w)))"
@@ -138,9 +140,12 @@ let tests =
               }
               test $"the fused product of {name} has the derivatives of its formula" {
                   let compiled = (parse (counts + text.Replace(" + 0.1*norm1(H)", ""))).Compile()
-                  let f = (Instance.ofPrepared compiled.Prepared (Budget(1e-6, 1, 60.0, Threading.CancellationToken.None))).Problem.Smooth
+                  let f =
+                      (Instance.ofPrepared compiled.Prepared (Budget(1e-6, 1, 60.0, Threading.CancellationToken.None)))
+                          .Problem.Smooth
                   Expect.exists f.Terms (fun term -> term :? Functions.ProductTerm) "the term"
-                  let x, v = normals (Random 1) compiled.Dimension |> Array.map (abs >> (+) 0.1), normals (Random 2) compiled.Dimension
+                  let x, v =
+                      normals (Random 1) compiled.Dimension |> Array.map (abs >> (+) 0.1), normals (Random 2) compiled.Dimension
                   let gradient, product, fused = Array.copy x, Array.copy x, Array.copy x
                   near 1e-12 (f.At x) (compiled.Gradient.Invoke(x, gradient)) "the value"
                   nearAll 1e-11 (f.Gradient.ToArray()) gradient "the gradient"
@@ -185,7 +190,10 @@ let tests =
               Expect.equal (verdictWith (lifted -1.0)).Gap infinity "an anchor outside the domain"
           }
           test "a barrier's answer is symmetric, with exact zeros" {
-              for text in [ snd barriers[0]; likelihood + " + 0.1*norm1(X) + sumsq(X)/10"; likelihood + " + 0.1*norm1(X) ;; subject to X <= 1" ] do
+              for text in
+                  [ snd barriers[0]
+                    likelihood + " + 0.1*norm1(X) + sumsq(X)/10"
+                    likelihood + " + 0.1*norm1(X) ;; subject to X <= 1" ] do
                   let solution = solve text
                   Expect.equal solution.Status SolveStatus.Optimal (explained solution)
                   near 2e-6 solution.Objective (solve $"{text} ;; method interior_point").Objective text
@@ -214,7 +222,8 @@ let tests =
                   near 2e-6 (solve $"{constants}{multipliers} ;; maximize {dual}").Objective (solve (data + text)).Objective dual
           }
           test "columns that are left out come back when they are needed" {
-              let lasso = "data A = randn(400, 2000, seed = 1) ;; var x[2000] ;; minimize sumsq(A*x - 3*A[:, 1] - randn(400, seed = 2)) + 60*norm1(x)"
+              let lasso =
+                  "data A = randn(400, 2000, seed = 1) ;; var x[2000] ;; minimize sumsq(A*x - 3*A[:, 1] - randn(400, seed = 2)) + 60*norm1(x)"
               let screened, whole = solve lasso, solve $"{lasso} ;; method quasi_newton"
               Expect.equal (screened.Status, screened.Method) (SolveStatus.Optimal, "quasi_newton") (explained screened)
               near 2e-6 screened.Objective whole.Objective "the objective"

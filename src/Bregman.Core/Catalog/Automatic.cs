@@ -104,7 +104,8 @@ internal sealed class Automatic(Problem problem, Budget budget)
         {
             return MethodTable.Blocks(f) with
             {
-                Reason = "The objective is a loss of a product of two variables, so Bregman steps apply to each in turn.",
+                Reason =
+                    "The objective is a loss of a product of two variables, so Bregman steps apply to each in turn.",
                 StepCost = 4 * GradientCost,
                 Fallback = new(() => Newton() with { Cost = BlockSweeps * 4 * GradientCost }),
             };
@@ -134,7 +135,11 @@ internal sealed class Automatic(Problem problem, Budget budget)
             };
         }
 
-        if (problem.Dimension > ReducedNewtonSystem.AlwaysFactor && WorkingSet.Suits(problem) && WorkingSet.HasNearlyDependentColumns(problem))
+        if (
+            problem.Dimension > ReducedNewtonSystem.AlwaysFactor
+            && WorkingSet.Suits(problem)
+            && WorkingSet.HasNearlyDependentColumns(problem)
+        )
         {
             return Of(
                 "working_set",

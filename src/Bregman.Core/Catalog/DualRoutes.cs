@@ -40,7 +40,8 @@ internal static class DualRoutes
         {
             return Projections(problem, budget) with
             {
-                Reason = "The objective is a barrier with kinks and bounds at zero, so its dual is projected a column at a time.",
+                Reason =
+                    "The objective is a barrier with kinks and bounds at zero, so its dual is projected a column at a time.",
                 StepCost = 1,
                 Allowance = ColumnSweeps,
             };
@@ -64,11 +65,16 @@ internal static class DualRoutes
 
         double entries = problem.Couplings.Sum(coupling => (double)coupling.Mapping.Jacobian.Entries);
         double interior = InteriorRoute.CostOfFit(form.Rows, problem.Dimension, entries);
-        if (entries >= GraphRow * form.Rows && CoordinatePasses * EntryCost * entries < interior && DualCoordinate.Suits(form))
+        if (
+            entries >= GraphRow * form.Rows
+            && CoordinatePasses * EntryCost * entries < interior
+            && DualCoordinate.Suits(form)
+        )
         {
             return Coordinate(form, budget) with
             {
-                Reason = "A ridge beside hinges of many rows has a dual with only bounds, so coordinate steps apply to that.",
+                Reason =
+                    "A ridge beside hinges of many rows has a dual with only bounds, so coordinate steps apply to that.",
                 StepCost = 5 * EntryCost * entries,
                 Allowance = interior,
             };
@@ -82,14 +88,17 @@ internal static class DualRoutes
         return isSmaller && DualNewton.Suits(form)
             ? Newton(form, budget) with
             {
-                Reason = "The objective is strictly convex in each entry and the multipliers are few, so Newton steps apply to the dual.",
+                Reason =
+                    "The objective is strictly convex in each entry and the multipliers are few, so Newton steps apply to the dual.",
             }
             : null;
     }
 
-    public static Route Scaling(SeparableForm form, Budget budget) => Of("sinkhorn", form, () => new Sinkhorn(form, budget));
+    public static Route Scaling(SeparableForm form, Budget budget) =>
+        Of("sinkhorn", form, () => new Sinkhorn(form, budget));
 
-    public static Route Newton(SeparableForm form, Budget budget) => Of("dual_newton", form, () => new DualNewton(form, budget));
+    public static Route Newton(SeparableForm form, Budget budget) =>
+        Of("dual_newton", form, () => new DualNewton(form, budget));
 
     public static Route Coordinate(SeparableForm form, Budget budget) =>
         Of("dual_coordinate", form, () => new DualCoordinate(form, budget));

@@ -146,7 +146,9 @@ internal static class MethodTable
         new("interior_point", [], [Convex], s => InteriorRoute.PlanForModel(s.Problem, s.Budget)),
         new("sinkhorn", [], [Scalable], s => DualRoutes.Scaling(SeparableForm.Of(s.Problem)!, s.Budget)),
         new("dual_newton", [], [ExplicitDual], s => DualRoutes.Newton(SeparableForm.Of(s.Problem)!, s.Budget)),
-        new("dual_coordinate", [], [RidgeAndHinges], s => DualRoutes.Coordinate(SeparableForm.Of(s.Problem)!, s.Budget)),
+        new("dual_coordinate", [], [RidgeAndHinges], s =>
+            DualRoutes.Coordinate(SeparableForm.Of(s.Problem)!, s.Budget)
+        ),
         new("block_bregman", [], [Factorisation], s => Blocks(s.F)) { UsesKernel = true },
         new("logdet_projection", [], [LogDetBarrier], s => DualRoutes.Projections(s.Problem, s.Budget)),
         new("working_set", [], [BoundedBelow], s => new WorkingSet(s.Problem)),

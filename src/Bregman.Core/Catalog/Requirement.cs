@@ -89,17 +89,25 @@ internal sealed record Requirement(string Reason, Func<Problem, bool> IsMet)
         );
 
     public static Requirement RidgeAndHinges { get; } =
-        new(
-            "it needs hinges or absolute values of affine expressions, with a ridge and no sets",
-            problem => SeparableForm.Of(problem) is { } form && DualCoordinate.Suits(form)
+        new("it needs hinges or absolute values of affine expressions, with a ridge and no sets", problem =>
+            SeparableForm.Of(problem) is { } form && DualCoordinate.Suits(form)
         );
 
     public static Requirement Factorisation { get; } =
-        new("it needs a loss of a product of two variables, with ridges, l1 terms and bounds at most", BlockBregman.Suits);
+        new(
+            "it needs a loss of a product of two variables, with ridges, l1 terms and bounds at most",
+            BlockBregman.Suits
+        );
 
     public static Requirement LogDetBarrier { get; } =
-        new("it needs -logdet of one symmetric variable, with a linear term, and l1 terms and bounds at zero", LogDetProjection.Suits);
+        new(
+            "it needs -logdet of one symmetric variable, with a linear term, and l1 terms and bounds at zero",
+            LogDetProjection.Suits
+        );
 
     public static Requirement BoundedBelow { get; } =
-        new("it needs a smooth convex objective over lower bounds or one simplex, with a finite gradient there", WorkingSet.Suits);
+        new(
+            "it needs a smooth convex objective over lower bounds or one simplex, with a finite gradient there",
+            WorkingSet.Suits
+        );
 }

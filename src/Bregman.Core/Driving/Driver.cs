@@ -57,7 +57,8 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
         Outcome outcome = WithFallback(route);
         foreach (Lazy<Route?> planned in general)
         {
-            outcome = NeedsFallback(outcome) && Planned(planned) is { } next ? Better(outcome, WithFallback(next)) : outcome;
+            outcome =
+                NeedsFallback(outcome) && Planned(planned) is { } next ? Better(outcome, WithFallback(next)) : outcome;
         }
 
         return Explained(outcome);
@@ -162,7 +163,9 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                 bool yields =
                     step >= StepsBeforePlanning
                     && limit is null
-                    && (step * route.StepCost >= route.Allowance || step * route.StepCost >= route.Fallback?.Value?.Cost);
+                    && (
+                        step * route.StepCost >= route.Allowance || step * route.StepCost >= route.Fallback?.Value?.Cost
+                    );
                 bool isDue = method.IsWorthAssessing
                     ? method.HasCostlySteps || step >= (termination.IsPremature(method) ? overdue : due)
                     : (observe is not null || budget.Log is not null) && int.IsPow2(step);
@@ -194,8 +197,8 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                             is { Status: null or SolveStatus.Stationary }
                                 or { Status: SolveStatus.Optimal, IsInflated: true }
                         && !budget.IsSpent
- && !route.PrecedesStart
- )
+                        && !route.PrecedesStart
+                    )
                     {
                         found = diagnosis.Examine(method, found, step, isLast && !(hasFallback && found.IsWitnessed))
                             ?? found;

@@ -102,11 +102,22 @@ internal sealed class Termination
             refused.Add(offered);
         }
 
-        Violation violation = Evaluation.Join(_at.OfConstraints(_budget.Tolerance, null), _at.OfSets(_budget.Tolerance));
+        Violation violation = Evaluation.Join(
+            _at.OfConstraints(_budget.Tolerance, null),
+            _at.OfSets(_budget.Tolerance)
+        );
         return refused.Aggregate(
-            new Assessment(method.Point, _at.Objective, double.PositiveInfinity, violation.Largest, violation.IsTolerable),
+            new Assessment(
+                method.Point,
+                _at.Objective,
+                double.PositiveInfinity,
+                violation.Largest,
+                violation.IsTolerable
+            ),
             (found, offered) =>
-                offered.Gap < found.Gap || (double.IsInfinity(found.Gap) && offered.IsBetterThan(found)) ? offered : found
+                offered.Gap < found.Gap || (double.IsInfinity(found.Gap) && offered.IsBetterThan(found))
+                    ? offered
+                    : found
         );
     }
 

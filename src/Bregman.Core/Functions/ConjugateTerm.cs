@@ -48,7 +48,8 @@ internal sealed class ConjugateTerm(AffineMapping mapping, EntryConjugate[] part
         return Curvatures;
     }
 
-    private sealed class Inversion(DenseMatrix slopes, DenseMatrix point, EntryConjugate[] parts) : RowPass(slopes, point)
+    private sealed class Inversion(DenseMatrix slopes, DenseMatrix point, EntryConjugate[] parts)
+        : RowPass(slopes, point)
     {
         [MethodImpl(Hot.Loop)]
         public override double Run(int start, int end)

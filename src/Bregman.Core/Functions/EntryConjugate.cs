@@ -136,7 +136,11 @@ internal sealed class EntryConjugate
                 T high = PackMath<T>.Load(upper + i, count);
                 T inside = PackMath<T>.Below(PackMath<T>.Above(PackMath<T>.Load(point + i, count), low), high);
                 inside = T.Select(T.Less(slope, PackMath<T>.Load(greatest + i, count)), inside, high);
-                PackMath<T>.Store(T.Select(T.Less(PackMath<T>.Load(least + i, count), slope), inside, low), point + i, count);
+                PackMath<T>.Store(
+                    T.Select(T.Less(PackMath<T>.Load(least + i, count), slope), inside, low),
+                    point + i,
+                    count
+                );
             }
         }
     }

@@ -20,7 +20,9 @@ internal sealed class Penalty : IProximable
     {
         Blocks = blocks;
         Dimension = blocks.Sum(block => block.Length);
-        _ends = Array.ConvertAll(blocks, block => (block.IsSimplex ? 0 : double.NegativeInfinity, double.PositiveInfinity, false));
+        _ends = Array.ConvertAll(blocks, block =>
+            (block.IsSimplex ? 0 : double.NegativeInfinity, double.PositiveInfinity, false)
+        );
     }
 
     public Block[] Blocks { get; }
@@ -116,7 +118,12 @@ internal sealed class Penalty : IProximable
 
     /// <summary>Arrays that hold every bound at least once.</summary>
     public double[][] Ends() =>
-        IsUniform ? [[.. _ends.SelectMany(ends => (double[])[ends.Lower, ends.Upper])]] : [Lower, Upper];
+        IsUniform
+            ?
+            [
+                [.. _ends.SelectMany(ends => (double[])[ends.Lower, ends.Upper])],
+            ]
+            : [Lower, Upper];
 
     /// <summary>Moves each entry within its bounds.</summary>
     public void Clamp(Span<double> x) => Vec.Clamp(x, Lower, Upper);

@@ -62,7 +62,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     public override SeparableTerm Fork() => On(_mapping);
 
     /// <summary>The same term wherever the unknowns that are not kept are zero.</summary>
-    public SeparableTerm Keeping(bool[] kept) => On(new AffineMapping(_mapping.Jacobian.Keeping(kept), _mapping.Offset));
+    public SeparableTerm Keeping(bool[] kept) =>
+        On(new AffineMapping(_mapping.Jacobian.Keeping(kept), _mapping.Offset));
 
     private SeparableTerm On(AffineMapping mapping) =>
         new(mapping, _function)

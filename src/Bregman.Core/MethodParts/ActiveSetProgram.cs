@@ -109,7 +109,10 @@ internal sealed class ActiveSetProgram(int size)
         for (int a = 0; a < _count; a++)
         {
             int j = _free[a];
-            Point[j] = a != blocked ? Math.Clamp(Point[j] + (share * _move[a]), Lower[j], Upper[j]) : (_move[a] > 0 ? Upper[j] : Lower[j]);
+            Point[j] =
+                a != blocked
+                    ? Math.Clamp(Point[j] + (share * _move[a]), Lower[j], Upper[j])
+                    : (_move[a] > 0 ? Upper[j] : Lower[j]);
             Vec.Add(share * _move[a], Hessian.AsSpan(j * size, size), Gradient);
         }
 

@@ -56,7 +56,11 @@ internal sealed class DualProblem
 
         Kernels = new ConjugateTerm(
             new AffineMapping(Adjoint(Array.ConvertAll(mappings, mapping => mapping.Jacobian)), offset),
-            [.. form.Kernels.Zip(_primal.Penalty.Blocks, (term, block) => new EntryConjugate(term!, _primal.Penalty, block))]
+            [
+                .. form.Kernels.Zip(_primal.Penalty.Blocks, (term, block) =>
+                    new EntryConjugate(term!, _primal.Penalty, block)
+                ),
+            ]
         );
         Smooth = new SumTerm(count, [Kernels, new LinearTerm(DenseMatrix.Column(linear), 0), .. soft]);
     }
@@ -88,7 +92,9 @@ internal sealed class DualProblem
     {
         double[] start = new double[Penalty.Dimension];
         double[] guesses = [-1, 1, -1e4, 1e4, -1e-4, 1e-4];
-        IEnumerable<(Range, double)> trials = guesses.SelectMany(guess => _statements.Append(..).Select(rows => (rows, guess)));
+        IEnumerable<(Range, double)> trials = guesses.SelectMany(guess =>
+            _statements.Append(..).Select(rows => (rows, guess))
+        );
         foreach ((Range rows, double guess) in trials.Prepend((.., 0)))
         {
             Array.Clear(start);
@@ -116,7 +122,10 @@ internal sealed class DualProblem
         const int Strip = 16;
         DenseMatrix adjoint = new(whole.Columns, whole.Rows);
         DenseMatrix strip = new(Math.Min(Strip, whole.Rows), whole.Columns);
-        (LinearMap Map, int Row)[] rows = [.. maps.SelectMany(map => Enumerable.Range(0, map.Rows).Select(i => (map, i)))];
+        (LinearMap Map, int Row)[] rows =
+        [
+            .. maps.SelectMany(map => Enumerable.Range(0, map.Rows).Select(i => (map, i))),
+        ];
         for (int first = 0; first < rows.Length; first += Strip)
         {
             int count = Math.Min(Strip, rows.Length - first);
@@ -145,7 +154,10 @@ internal sealed class DualProblem
     private static ConjugateTerm ConjugateOf(SeparableTerm term, int first, int count)
     {
         Block all = new(0, term.Mapping.Rows, null);
-        LinearMap negated = new ChainMap(new ScaleMap(DenseMatrix.Scalar(-1), all.Length), new SliceMap(first, all.Length, count));
+        LinearMap negated = new ChainMap(
+            new ScaleMap(DenseMatrix.Scalar(-1), all.Length),
+            new SliceMap(first, all.Length, count)
+        );
         return new ConjugateTerm(new AffineMapping(negated, null), [new EntryConjugate(term, new Penalty([all]), all)]);
     }
 

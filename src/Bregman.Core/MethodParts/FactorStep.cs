@@ -44,9 +44,7 @@ internal sealed class FactorStep(ProductTerm term, Factor own, Factor other, Ent
     private void StepRows(int start, int end, Span<double> sums)
     {
         int rows = ProductTerm.TileRows(_width);
-        Tile tile = _spare.TryTake(out Tile? kept)
-            ? kept
-            : new Tile(own, terms, _hessians, rows, _width);
+        Tile tile = _spare.TryTake(out Tile? kept) ? kept : new Tile(own, terms, _hessians, rows, _width);
         for (int top = start; top < end; top += rows)
         {
             int height = Math.Min(rows, end - top);
@@ -116,7 +114,17 @@ internal sealed class FactorStep(ProductTerm term, Factor own, Factor other, Ent
         for (int i = rows.Start.Value; i < rows.End.Value; i++)
         {
             ReadOnlySpan<double> q = tile.Hessians.Of(i, curvatures);
-            if (tile.Model.TryStep(top + i, RowOf(_own, top + i), RowOf(tile.Gradients, i), q, _rule, RowOf(tile.Trials, i)) is { } change)
+            if (
+                tile.Model.TryStep(
+                    top + i,
+                    RowOf(_own, top + i),
+                    RowOf(tile.Gradients, i),
+                    q,
+                    _rule,
+                    RowOf(tile.Trials, i)
+                ) is
+                { } change
+            )
             {
                 tile.Changes[i] = change;
                 continue;
@@ -135,7 +143,12 @@ internal sealed class FactorStep(ProductTerm term, Factor own, Factor other, Ent
         for (int lane = 0; lane < count; lane++)
         {
             int i = waiting[lane];
-            tile.Changes[i] = tile.Descent.Read(lane, RowOf(_own, top + i), RowOf(tile.Gradients, i), RowOf(tile.Trials, i));
+            tile.Changes[i] = tile.Descent.Read(
+                lane,
+                RowOf(_own, top + i),
+                RowOf(tile.Gradients, i),
+                RowOf(tile.Trials, i)
+            );
         }
     }
 
@@ -159,7 +172,11 @@ internal sealed class FactorStep(ProductTerm term, Factor own, Factor other, Ent
                 ? tile.Losses[i] + tile.Changes[i] + tile.Model.Value(top + i, trial)
                 : ValueOf(tile, top + i, trial, z.Slice(i * _width, _width));
             double blur = 16 * ScalarMath.Epsilon * Math.Abs(tile.Losses[i]);
-            for (int halving = 0; halving < MaxHalvings && !(after <= before + blur) && double.IsFinite(before); halving++)
+            for (
+                int halving = 0;
+                halving < MaxHalvings && !(after <= before + blur) && double.IsFinite(before);
+                halving++
+            )
             {
                 WasShortened = true;
                 Vec.Combine(0.5, row, 0.5, trial, trial);

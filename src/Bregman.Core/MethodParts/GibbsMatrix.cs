@@ -52,8 +52,7 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
     }
 
     /// <summary>Multiplies the entries by their scalings.</summary>
-    public void Scale(double[] columnScalings) =>
-        new Sweeper(_height, 2 * width, 0, (top, bottom, _) =>
+    public void Scale(double[] columnScalings) => new Sweeper(_height, 2 * width, 0, (top, bottom, _) =>
         {
             for (int i = top; i < bottom; i++)
             {
@@ -74,7 +73,11 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
             {
                 T exponent = (PackMath<T>.Load(entries + j, count) + T.Splat(shift)) * T.Splat(scale);
                 T isKept = T.Less(least, exponent);
-                PackMath<T>.Store(T.Select(isKept, T.Exp(T.Select(isKept, exponent, default)), default), entries + j, count);
+                PackMath<T>.Store(
+                    T.Select(isKept, T.Exp(T.Select(isKept, exponent, default)), default),
+                    entries + j,
+                    count
+                );
             }
         }
     }

@@ -168,7 +168,10 @@ internal sealed class MarginalProjection
         foreach ((int k, Coupling coupling) in _couplings.AsSpan())
         {
             (double lower, double upper) = BoundsOf(coupling, i);
-            if (coupling.Outer.IsIndicator && (price > 0 ? upper == Upper[i] && double.IsFinite(upper) : lower == Lower[i]))
+            if (
+                coupling.Outer.IsIndicator
+                && (price > 0 ? upper == Upper[i] && double.IsFinite(upper) : lower == Lower[i])
+            )
             {
                 multipliers[k][i] = price / FactorOf(coupling, i);
                 return true;

@@ -57,7 +57,10 @@ internal sealed unsafe class RowDescent(Factor factor, EntryTerms terms)
             double curvature = _hessians.Pointer[(k * (_rank + 1) * Lanes) + lane] + terms.Curvatures[j];
             if (!(curvature > 1e-300))
             {
-                curvature = Math.Max(Math.Abs(g[k]) / (Reach * (Vec.MaxAbs(row) is > 0 and var size ? size : 1)), 1e-100);
+                curvature = Math.Max(
+                    Math.Abs(g[k]) / (Reach * (Vec.MaxAbs(row) is > 0 and var size ? size : 1)),
+                    1e-100
+                );
             }
 
             At(k, Field.Point)[lane] = row[k];
@@ -68,7 +71,9 @@ internal sealed unsafe class RowDescent(Factor factor, EntryTerms terms)
             At(k, Field.Left)[lane] = r.Left[j];
             At(k, Field.Right)[lane] = r.Right[j];
             At(k, Field.Center)[lane] = r.Center[j];
-            At(k, Field.Lower)[lane] = double.IsFinite(r.Lower[j]) ? r.Lower[j] + (keep * (row[k] - r.Lower[j])) : r.Lower[j];
+            At(k, Field.Lower)[lane] = double.IsFinite(r.Lower[j])
+                ? r.Lower[j] + (keep * (row[k] - r.Lower[j]))
+                : r.Lower[j];
             At(k, Field.Upper)[lane] = r.Upper[j];
         }
     }
@@ -124,11 +129,16 @@ internal sealed unsafe class RowDescent(Factor factor, EntryTerms terms)
             {
                 T x = Load<T>(entry, Field.Point);
                 T step = Load<T>(entry, Field.Step);
-                T slope = T.Fma(Load<T>(entry, Field.Curvature), x, Load<T>(entry, Field.Linear)) + Load<T>(entry, Field.LossSlope);
+                T slope =
+                    T.Fma(Load<T>(entry, Field.Curvature), x, Load<T>(entry, Field.Linear))
+                    + Load<T>(entry, Field.LossSlope);
                 T right = x - (step * (slope + Load<T>(entry, Field.Right)));
                 T left = x - (step * (slope + Load<T>(entry, Field.Left)));
                 T next = PackMath<T>.Above(PackMath<T>.Below(left, Load<T>(entry, Field.Center)), right);
-                next = PackMath<T>.Below(PackMath<T>.Above(next, Load<T>(entry, Field.Lower)), Load<T>(entry, Field.Upper));
+                next = PackMath<T>.Below(
+                    PackMath<T>.Above(next, Load<T>(entry, Field.Lower)),
+                    Load<T>(entry, Field.Upper)
+                );
                 T move = next - x;
                 T.Store(next, entry);
                 gain = T.Fma(move, move / step, gain);

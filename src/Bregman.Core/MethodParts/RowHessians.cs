@@ -59,8 +59,7 @@ internal sealed unsafe class RowHessians(int count, int rank)
         /// <summary>Takes the curvatures of a tile.</summary>
         public void Begin(ReadOnlySpan<double> curvatures)
         {
-            _isPaired =
-                owner._table is not null && curvatures[..count].Count(0.0) <= (1 - SparseShare) * count;
+            _isPaired = owner._table is not null && curvatures[..count].Count(0.0) <= (1 - SparseShare) * count;
             if (_isPaired)
             {
                 Array.Clear(Packed);
@@ -87,7 +86,9 @@ internal sealed unsafe class RowHessians(int count, int rank)
             {
                 for (int l = 0; l <= k; l++, place++)
                 {
-                    _hessian[(l * rank) + k] = _hessian[(k * rank) + l] = _isPaired ? packed[place] : _hessian[(k * rank) + l];
+                    _hessian[(l * rank) + k] = _hessian[(k * rank) + l] = _isPaired
+                        ? packed[place]
+                        : _hessian[(k * rank) + l];
                 }
             }
 
@@ -111,7 +112,15 @@ internal sealed unsafe class RowHessians(int count, int rank)
             View b = new(Gathered.Pointer, rank, 1);
             fixed (double* hessian = _hessian)
             {
-                _product.Add(1, b.Transposed, Weights.Pointer, b, new View(hessian, rank, 1), (rank, kept, rank), Triangle.Lower);
+                _product.Add(
+                    1,
+                    b.Transposed,
+                    Weights.Pointer,
+                    b,
+                    new View(hessian, rank, 1),
+                    (rank, kept, rank),
+                    Triangle.Lower
+                );
             }
         }
     }

@@ -27,7 +27,7 @@ internal sealed class RowModel(Factor factor, EntryTerms terms)
         !terms.Penalty.HasKinks(factor.Range)
         && Vec.Range(terms.Penalty.Lower.AsSpan(factor.Range)).Max == double.NegativeInfinity
         && Vec.Range(terms.Penalty.Upper.AsSpan(factor.Range)).Min == double.PositiveInfinity;
-    
+
     /// <summary>The value of the entry terms in a row.</summary>
     [MethodImpl(Hot.Loop)]
     public double Value(int i, ReadOnlySpan<double> row)
@@ -46,7 +46,14 @@ internal sealed class RowModel(Factor factor, EntryTerms terms)
     /// has no closed form.
     /// </summary>
     [MethodImpl(Hot.Loop)]
-    public double? TryStep(int i, ReadOnlySpan<double> row, ReadOnlySpan<double> g, ReadOnlySpan<double> q, RowRule rule, Span<double> end)
+    public double? TryStep(
+        int i,
+        ReadOnlySpan<double> row,
+        ReadOnlySpan<double> g,
+        ReadOnlySpan<double> q,
+        RowRule rule,
+        Span<double> end
+    )
     {
         row.CopyTo(end);
         if (rule.IsMultiplicative)
@@ -72,14 +79,24 @@ internal sealed class RowModel(Factor factor, EntryTerms terms)
     /// By Jensen's inequality Q is at most diag((Q a)_k / a_k), the Hessian at a of Burg's kernel with the constants
     /// a_k (Q a)_k. For a relative entropy this step is the multiplicative update of Lee and Seung.
     /// </summary>
-    private void StepUnderBurg(int i, ReadOnlySpan<double> row, ReadOnlySpan<double> g, ReadOnlySpan<double> q, Span<double> end)
+    private void StepUnderBurg(
+        int i,
+        ReadOnlySpan<double> row,
+        ReadOnlySpan<double> g,
+        ReadOnlySpan<double> q,
+        Span<double> end
+    )
     {
         Penalty r = terms.Penalty;
         for (int k = 0; k < _rank; k++)
         {
             int j = factor.PlaceOf(i, k);
             double constant = Vec.Dot(q.Slice(k * _rank, _rank), row) + (terms.Curvatures[j] * row[k]);
-            double slope = g[k] + terms.Slopes[j] + (terms.Curvatures[j] * row[k]) + (row[k] > r.Center[j] ? r.Right[j] : r.Left[j]);
+            double slope =
+                g[k]
+                + terms.Slopes[j]
+                + (terms.Curvatures[j] * row[k])
+                + (row[k] > r.Center[j] ? r.Right[j] : r.Left[j]);
 
             // Where the step has no minimiser, the entry doubles.
             double ratio =

@@ -27,7 +27,10 @@ internal sealed class Screening(SumTerm f, Penalty r)
     public SumTerm Current => _narrowed ?? f;
 
     public static bool Suits(SumTerm f, Penalty r) =>
-        f.Cost >= LeastCost && !r.IsZero && Ranks.Current is null && Array.TrueForAll(r.Blocks, block => block.Whole is null);
+        f.Cost >= LeastCost
+        && !r.IsZero
+        && Ranks.Current is null
+        && Array.TrueForAll(r.Blocks, block => block.Whole is null);
 
     /// <summary>Looks at the whole gradient if that is due or at hand. True if <see cref="Current"/> has changed.</summary>
     /// <param name="x">The point.</param>
@@ -67,8 +70,10 @@ internal sealed class Screening(SumTerm f, Penalty r)
         for (int j = 0; j < x.Length; j++)
         {
             // The least slope of f + r in a feasible direction, in the unknown's own scale.
-            double up = x[j] < r.Upper[j] ? g[j] + (x[j] < r.Center[j] ? r.Left[j] : r.Right[j]) : double.PositiveInfinity;
-            double down = x[j] > r.Lower[j] ? -g[j] - (x[j] > r.Center[j] ? r.Right[j] : r.Left[j]) : double.PositiveInfinity;
+            double up =
+                x[j] < r.Upper[j] ? g[j] + (x[j] < r.Center[j] ? r.Left[j] : r.Right[j]) : double.PositiveInfinity;
+            double down =
+                x[j] > r.Lower[j] ? -g[j] - (x[j] > r.Center[j] ? r.Right[j] : r.Left[j]) : double.PositiveInfinity;
             holds[j] = Math.Min(up, down) * Math.Sqrt(scales[j]);
             squares += holds[j] < 0 ? holds[j] * holds[j] : 0;
             moving += holds[j] < 0 ? 1 : 0;
@@ -91,7 +96,9 @@ internal sealed class Screening(SumTerm f, Penalty r)
     /// <summary>A linear term gives the unknowns that are left out a slope that keeps them where they are.</summary>
     private SumTerm Narrowed(double[] x)
     {
-        SmoothTerm[] terms = Array.ConvertAll(f.Terms, term => term is SeparableTerm own ? own.Keeping(_kept) : term.Fork());
+        SmoothTerm[] terms = Array.ConvertAll(f.Terms, term =>
+            term is SeparableTerm own ? own.Keeping(_kept) : term.Fork()
+        );
         DenseMatrix frozen = new(x.Length, 1);
         SumTerm narrowed = new(x.Length, [.. terms, new LinearTerm(frozen, 0)]);
         narrowed.At(x);

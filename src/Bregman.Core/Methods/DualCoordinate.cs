@@ -55,7 +55,9 @@ internal sealed class DualCoordinate : Method
         _upper = [.. _problem.Couplings.SelectMany(coupling => ((Box)coupling.Outer.Set).Upper)];
         _offsets =
         [
-            .. _problem.Couplings.SelectMany(each => ((AffineMapping)each.Mapping).Offset?.ToArray() ?? new double[each.Mapping.Rows]),
+            .. _problem.Couplings.SelectMany(each =>
+                ((AffineMapping)each.Mapping).Offset?.ToArray() ?? new double[each.Mapping.Rows]
+            ),
         ];
         SparseMatrix?[] parts = Array.ConvertAll(_problem.Couplings, each => each.Mapping.JacobianEntries());
         _rows = Scaled(parts.Length == 1 ? parts[0]! : SparseAlgebra.Stack(parts, n)!);
@@ -127,7 +129,15 @@ internal sealed class DualCoordinate : Method
     }
 
     private Row RowAt(int i) =>
-        new(i, _rows.Starts[i], _rows.Starts[i + 1], _offsets[i], _lower[i], _upper[i], Vec.Dot(_rows.ValuesOf(i), _rows.ValuesOf(i)))
+        new(
+            i,
+            _rows.Starts[i],
+            _rows.Starts[i + 1],
+            _offsets[i],
+            _lower[i],
+            _upper[i],
+            Vec.Dot(_rows.ValuesOf(i), _rows.ValuesOf(i))
+        )
         {
             Multiplier = Math.Clamp(0, _lower[i], _upper[i]),
         };
@@ -222,7 +232,8 @@ internal sealed class DualCoordinate : Method
                 }
 
                 gap += (bound - row.Multiplier) * z;
-                double next = row.Curvature > 0 ? Math.Clamp(row.Multiplier + (z / row.Curvature), row.Lower, row.Upper) : bound;
+                double next =
+                    row.Curvature > 0 ? Math.Clamp(row.Multiplier + (z / row.Curvature), row.Lower, row.Upper) : bound;
                 double change = next - row.Multiplier;
                 row.Multiplier = next;
                 for (int p = row.First, end = row.End; p < end; p++)
@@ -244,7 +255,11 @@ internal sealed class DualCoordinate : Method
     {
         const int PerLine = 8,
             Foreseen = 64;
-        for (int p = row.First; Sse.IsSupported && p < Math.Min(row.End + PerLine - 1, row.First + Foreseen); p += PerLine)
+        for (
+            int p = row.First;
+            Sse.IsSupported && p < Math.Min(row.End + PerLine - 1, row.First + Foreseen);
+            p += PerLine
+        )
         {
             Sse.Prefetch0(values + p);
             Sse.Prefetch0(indices + p);
@@ -323,7 +338,15 @@ internal sealed class DualCoordinate : Method
     }
 
     /// <summary>All that a step needs of a row but its entries, in one place.</summary>
-    private record struct Row(int Index, int First, int End, double Offset, double Lower, double Upper, double Curvature)
+    private record struct Row(
+        int Index,
+        int First,
+        int End,
+        double Offset,
+        double Lower,
+        double Upper,
+        double Curvature
+    )
     {
         public double Multiplier { get; set; }
     }

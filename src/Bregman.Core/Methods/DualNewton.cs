@@ -54,7 +54,8 @@ internal sealed class DualNewton : Method
 
     public static bool Suits(SeparableForm form) => form.Rows is > 0 and < int.MaxValue && !form.Kernels.Contains(null);
 
-    public override bool Step() => double.IsFinite(_dual.Smooth.At(_newton.Point)) && _steps++ < MaxSteps && _newton.Step();
+    public override bool Step() =>
+        double.IsFinite(_dual.Smooth.At(_newton.Point)) && _steps++ < MaxSteps && _newton.Step();
 
     public override IEnumerable<Candidate> Candidates(double objective, bool isLast)
     {
@@ -121,7 +122,10 @@ internal sealed class DualNewton : Method
     {
         Penalty r = _dual.Penalty;
         double[] multipliers = _newton.Point;
-        ReducedNewtonSystem system = new(_dual.Smooth, r, _budget) { IsExplicit = r.Dimension <= ReducedNewtonSystem.AlwaysFactor };
+        ReducedNewtonSystem system = new(_dual.Smooth, r, _budget)
+        {
+            IsExplicit = r.Dimension <= ReducedNewtonSystem.AlwaysFactor,
+        };
         double[] residual = new double[r.Dimension];
         double[] step = new double[r.Dimension];
         double[] move = new double[_problem.Dimension];

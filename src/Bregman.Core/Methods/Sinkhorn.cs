@@ -168,7 +168,9 @@ internal sealed class Sinkhorn : Method
         Array.ForEach(Margins, margin => margin.Absorb());
         for (int j = 0; j < _combined.Length; j++)
         {
-            _combined[j] = _columns.IsEmpty[j] ? double.NegativeInfinity : _columns.Potentials[j] + _total.Potentials[0];
+            _combined[j] = _columns.IsEmpty[j]
+                ? double.NegativeInfinity
+                : _columns.Potentials[j] + _total.Potentials[0];
         }
 
         _matrix.Build(_combined, _temperature);

@@ -129,7 +129,9 @@ internal sealed class WorkingSet(Problem problem) : Method
         ];
         set.UnionWith(descending.OrderBy(j => Point[j] < _r.Upper[j] ? _slope[j] : -_slope[j]).Take(half));
         int spread = Math.Min(half, descending.Length);
-        set.UnionWith(Enumerable.Range(0, spread).Select(k => descending[(int)((k + 0.5) * descending.Length / spread)]));
+        set.UnionWith(
+            Enumerable.Range(0, spread).Select(k => descending[(int)((k + 0.5) * descending.Length / spread)])
+        );
         for (int j = 0; j < _n; j++)
         {
             _rest[j] = set.Contains(j) || Point[j] >= _r.Upper[j] ? 0 : Point[j] - _r.Lower[j];

@@ -36,9 +36,8 @@ internal sealed record SeparableForm(Problem Problem, SeparableTerm?[] Kernels, 
         }
 
         SeparableTerm[] terms = [.. curved.Cast<SeparableTerm>()];
-        SeparableTerm?[] kernels = Array.ConvertAll(
-            problem.Penalty.Blocks,
-            block => Array.Find(terms, term => block.Range.Equals(term.Unknowns))
+        SeparableTerm?[] kernels = Array.ConvertAll(problem.Penalty.Blocks, block =>
+            Array.Find(terms, term => block.Range.Equals(term.Unknowns))
         );
         return new SeparableForm(problem, kernels, Array.FindAll(terms, term => !kernels.Contains(term)));
     }

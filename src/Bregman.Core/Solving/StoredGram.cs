@@ -18,7 +18,13 @@ internal sealed unsafe class StoredGram(int capacity) : IParallelJob
     private int _size;
 
     /// <summary>Adds the lower triangle to a matrix whose rows lie a pitch apart.</summary>
-    public void Add(DenseMatrix matrix, ReadOnlySpan<double> weights, ReadOnlySpan<int> columns, Span<double> target, int pitch)
+    public void Add(
+        DenseMatrix matrix,
+        ReadOnlySpan<double> weights,
+        ReadOnlySpan<int> columns,
+        Span<double> target,
+        int pitch
+    )
     {
         _matrix = matrix;
         _size = columns.Length;
@@ -53,7 +59,11 @@ internal sealed unsafe class StoredGram(int capacity) : IParallelJob
         int* columns = _columns;
         bool isWhole = size == _matrix!.Columns;
         sum.Values[..(size * size)].Clear();
-        for (int top = Team.Split(_matrix.Rows, part, parts), end = Team.Split(_matrix.Rows, part + 1, parts); top < end; top += Batch)
+        for (
+            int top = Team.Split(_matrix.Rows, part, parts), end = Team.Split(_matrix.Rows, part + 1, parts);
+            top < end;
+            top += Batch
+        )
         {
             int count = Math.Min(Batch, end - top);
             double* first = _matrix.Pointer + ((nint)top * _matrix.Columns);
@@ -68,7 +78,15 @@ internal sealed unsafe class StoredGram(int capacity) : IParallelJob
             }
 
             View block = new(isWhole ? first : batch.Pointer, size, 1);
-            product.Add(1, block.Transposed, _weights + top, block, new View(sum.Pointer, size, 1), (size, count, size), Triangle.Lower);
+            product.Add(
+                1,
+                block.Transposed,
+                _weights + top,
+                block,
+                new View(sum.Pointer, size, 1),
+                (size, count, size),
+                Triangle.Lower
+            );
         }
     }
 }

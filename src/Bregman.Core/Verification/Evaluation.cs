@@ -16,9 +16,9 @@ internal readonly record struct Violation(double Largest, double Worth, bool IsT
 internal sealed class Evaluation(Problem problem)
 {
     /// <summary>
-    /// Round-off excuses no more than this share of a row's side and coefficients, however large its terms.
+    /// Round-off excuses no more than this share of a row's side plus its coefficients, which count for at most 1.
     /// </summary>
-    private const double MostExcused = 1e-3;
+    private const double MostExcused = 1e-5;
 
     /// <summary>The share of the tolerance that a row has even if its side and its terms vanish.</summary>
     private const double LeastAllowed = 1e-2;
@@ -206,8 +206,12 @@ internal sealed class Evaluation(Problem problem)
                 double room = coupling.Outer.Set is Box box
                     ? Math.Min(Z[k][i] - box.Lower[i], box.Upper[i] - Z[k][i])
                     : 0;
-                double side = coupling.Outer.Set is Box sides ? Math.Abs(Math.Clamp(Z[k][i], sides.Lower[i], sides.Upper[i])) : 0;
-                bool isLarge = terms[i] > Allowed * Scales.UnknownSize * norms[i] || (side > 0 && terms[i] > RoundOff.Magnification * side);
+                double side = coupling.Outer.Set is Box sides
+                    ? Math.Abs(Math.Clamp(Z[k][i], sides.Lower[i], sides.Upper[i]))
+                    : 0;
+                bool isLarge =
+                    terms[i] > Allowed * Scales.UnknownSize * norms[i]
+                    || (side > 0 && terms[i] > RoundOff.Magnification * side);
                 if (isLarge && !(room > RoundOff.Share * terms[i]))
                 {
                     return true;
@@ -302,7 +306,8 @@ internal sealed class Evaluation(Problem problem)
                 double norm = rows.Coefficients?[i] ?? 1;
                 norm = rows.IsAffine || (side != 0 && norm < 1) ? norm : 1;
                 double excused = RoundOff.Share * (side + terms[i]);
-                slack[i] = side == 0 && rows.IsAffine ? excused : Math.Min(excused, MostExcused * (side + norm));
+                slack[i] =
+                    side == 0 && rows.IsAffine ? excused : Math.Min(excused, MostExcused * (side + Math.Min(norm, 1)));
                 slack[i] += end != 0 && RoundOff.IsResidue(end, norm, Scales.LargestSide) ? Math.Abs(end) : 0;
                 slack[i] += isExact
                     ? 0

@@ -52,7 +52,10 @@ internal sealed class MarginalBound
         bool TakesSums(Mapping mapping) =>
             mapping is AffineMapping
             && mapping.Jacobian.AsMarginal()?.Sums is { } sums
-            && (sums.Margin == Margin.Total || r.Blocks[0].Columns == (sums.Margin == Margin.Rows ? sums.Summands : sums.Rows));
+            && (
+                sums.Margin == Margin.Total
+                || r.Blocks[0].Columns == (sums.Margin == Margin.Rows ? sums.Summands : sums.Rows)
+            );
         bool Fits(SmoothTerm term) =>
             term is LinearTerm
             || (term is SeparableTerm own && r.Blocks[0].Range.Equals(own.Unknowns))
@@ -107,7 +110,9 @@ internal sealed class MarginalBound
     /// <summary>Convexity is proved for the sums that a nonnegative matrix can have, so the anchors must be such.</summary>
     private bool AddTermsOfSums()
     {
-        foreach (SeparableTerm term in _problem.Smooth.Terms.OfType<SeparableTerm>().Where(term => term.Unknowns is null))
+        foreach (
+            SeparableTerm term in _problem.Smooth.Terms.OfType<SeparableTerm>().Where(term => term.Unknowns is null)
+        )
         {
             Marginal marginal = term.Mapping.Jacobian.AsMarginal()!;
             double[] anchor = _dual.Lift!.Sums[(int)marginal.Sums.Margin];
@@ -133,7 +138,10 @@ internal sealed class MarginalBound
     {
         EntryLoops[] terms =
         [
-            .. _problem.Smooth.Terms.OfType<SeparableTerm>().Where(term => term.Unknowns is not null).Select(term => term.Loops),
+            .. _problem
+                .Smooth.Terms.OfType<SeparableTerm>()
+                .Where(term => term.Unknowns is not null)
+                .Select(term => term.Loops),
         ];
         LinearTerm[] linear = [.. _problem.Smooth.Terms.OfType<LinearTerm>()];
         ReadOnlySpan<double> sums = new Sweeper(_rowSlopes.Length, 8 * _width, 3, (top, bottom, own) =>

@@ -203,6 +203,7 @@ internal sealed class Minorant(Problem problem)
 
     /// <summary>
     /// Multipliers that cancel each other can be of any size, and so could hide any slope in their round-off.
+    /// There is no bound if they magnify it beyond the assumption, in an unknown that can go to infinity.
     /// </summary>
     private void LimitNoise(Evaluation at)
     {
@@ -217,12 +218,19 @@ internal sealed class Minorant(Problem problem)
         {
             double[] columns = at.Scales.ColumnNorms();
             double multiplier = DataScales.MultiplierSize(own, columns);
-            for (int j = 0; j < _n; j++)
+            Penalty r = problem.Penalty;
+            foreach (Block block in r.Blocks)
             {
-                Noise[j] = Math.Min(
-                    Noise[j],
-                    RoundOff.Excess * RoundOff.Share * (own[j] + (multiplier * columns[j]))
-                );
+                for (int j = block.Offset; j < block.Offset + block.Length; j++)
+                {
+                    double natural = own[j] + (multiplier * columns[j]);
+                    double size = Noise[j] / RoundOff.Share;
+                    bool isOpen = block.Whole is null && !double.IsFinite(r.Upper[j] - r.Lower[j]);
+                    bool isHidden =
+                        size > RoundOff.Magnification * natural && Math.Abs(Slope[j]) <= ScalarMath.Epsilon * size;
+                    Value = isOpen && isHidden ? double.NegativeInfinity : Value;
+                    Noise[j] = Math.Min(Noise[j], RoundOff.Excess * RoundOff.Share * natural);
+                }
             }
         }
     }

@@ -253,7 +253,8 @@ internal sealed class Verifier(Problem given, Budget goals)
         double most = share * MostCancelled(point.X);
         double cancelled = share * (own + Math.Min(bound.CouplingSize, RoundOff.Excess * natural));
         double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (RoundOff.Excess * natural));
-        bool IsWithin(double floor) => Math.Abs(point.Objective) <= Math.Min(floor, most) && gap <= Math.Min((2 * floor) + ofBound, most);
+        bool IsWithin(double floor) =>
+            Math.Abs(point.Objective) <= Math.Min(floor, most) && gap <= Math.Min((2 * floor) + ofBound, most);
         return IsWithin(cancelled)
             || (
                 gap <= 2 * (Math.Abs(point.Objective) + ofBound)
@@ -292,7 +293,9 @@ internal sealed class Verifier(Problem given, Budget goals)
         double least = Math.Min(1, _at.Scales.LargestSide);
         return Enumerable
             .Range(0, x.Length)
-            .Sum(j => (slope[j] + (multiplier * columns[j])) * Math.Clamp(Math.Abs(x[j]), least, _at.Scales.UnknownSize));
+            .Sum(j =>
+                (slope[j] + (multiplier * columns[j])) * Math.Clamp(Math.Abs(x[j]), least, _at.Scales.UnknownSize)
+            );
     }
 
     private Measured Measure(double[] x, Bound bound)

@@ -31,7 +31,8 @@ let private hasOnlyKinks (x: Expr) (term: NormalForm.Term) : bool =
 /// It is convex and the same for X and its transpose, so its least value is attained at a symmetric X.
 let tryOpen (values: Values) (structure: Structure) : Structure option =
     let model = structure.Model
-    let isWanted = model.Method |> Option.forall (fun spec -> spec.Method = "auto" || spec.Method = "logdet_projection")
+    let isWanted =
+        model.Method |> Option.forall (fun spec -> spec.Method = "auto" || spec.Method = "logdet_projection")
     let hasPresets = model.Kernels |> List.forall _.Choice.IsPreset
     match model.Variables with
     | [ { Set = Semidefinite; Symbol = x } as declared ] when

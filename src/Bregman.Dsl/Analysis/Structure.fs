@@ -71,7 +71,9 @@ module internal Structure =
             Printer.brief (lifted |> List.fold (fun whole (declared, part) -> substitute declared.Symbol part whole) e)
         // A quadratic may take a factorisation, which a doubt about another term spares.
         let unproved =
-            terms |> Seq.sortBy (fun term -> term.Value.Degree = 2) |> Seq.filter (fun term -> not (curvature.IsConvex term.Value))
+            terms
+            |> Seq.sortBy (fun term -> term.Value.Degree = 2)
+            |> Seq.filter (fun term -> not (curvature.IsConvex term.Value))
         let quadratic =
             sum
                 [ for term in terms do

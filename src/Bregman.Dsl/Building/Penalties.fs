@@ -74,7 +74,10 @@ let private tighten (values: Values) (layout: Maps.Layout) (r: Penalty) (bound: 
         let edge = (0.0 - values.Scalar(unbroadcast part.Offset)) / scale + 0.0
         (scale > 0.0 && r.TryConfine(block, -infinity, edge, bound.IsOpen))
         || (scale < 0.0 && r.TryConfine(block, edge, infinity, bound.IsOpen))
-    let isUniform = part.Core = bound.Variable && (unbroadcast part.Scale).Shape = Scalar && (unbroadcast part.Offset).Shape = Scalar
+    let isUniform =
+        part.Core = bound.Variable
+        && (unbroadcast part.Scale).Shape = Scalar
+        && (unbroadcast part.Offset).Shape = Scalar
     if not (isUniform && confinesAll ()) then
         let spread (e: Expr) = values.Spread(shape, e)
         PenaltyBuilder.AddBounds(r, placesOf layout part.Core, spread part.Scale, spread part.Offset, bound.IsOpen)

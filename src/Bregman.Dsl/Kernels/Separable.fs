@@ -67,7 +67,10 @@ let private invertFormula (span: Span) (z: Expr) (body: Expr) : Expr option =
     | [ weight ] when not (hasData h) ->
         // The summands share a number too, and a kernel of size 1 suits the search for a closed form.
         let size = (fst curved.Head).Abs
-        Allowance.Within(0.5, fun () -> Conjugate.closedForms span ScalarKernel.t (scalar (scale (Rational.One /. size) h)) ScalarKernel.y)
+        Allowance.Within(
+            0.5,
+            fun () -> Conjugate.closedForms span ScalarKernel.t (scalar (scale (Rational.One /. size) h)) ScalarKernel.y
+        )
         |> Option.flatten
         |> Option.map (fun (inverse, _) -> substitute ScalarKernel.y (div (sub z linear) (scale size weight)) inverse)
     | _ -> None
@@ -95,7 +98,10 @@ let private tryStrict (ranges: Ranges) (term: Term) : Strict option =
             Some
                 { strict (nameOf p) (lazy (Some(invertPower z slope (weight, p)))) with
                     EntropyWeight = (if p = minusOne && weight.Shape = Scalar then Some weight else None) }
-        | None when List.forall isCurvedAt (Span.samples span) && not (varying second |> List.exists ((|Unary|_|) Sign >> Option.isSome)) ->
+        | None when
+            List.forall isCurvedAt (Span.samples span)
+            && not (varying second |> List.exists ((|Unary|_|) Sign >> Option.isSome))
+            ->
             let curved = ofTerms Rational.Zero (summandsOf body |> List.filter (fun (_, part) -> part.Degree > 1))
             Some(strict (Printer.brief (substitute z core curved)) (lazy (invertFormula span z body)))
         | None -> None
@@ -114,13 +120,17 @@ let private mayHaveDual (structure: Structure) : bool =
         match term.Form with
         | Entrywise(core, _) -> core.Node.IsSymbol
         | _ -> false
-    List.forall fits structure.Terms && List.forall isLinear structure.Restrictions && List.exists isKernel structure.Terms
+    List.forall fits structure.Terms
+    && List.forall isLinear structure.Restrictions
+    && List.exists isKernel structure.Terms
 
 /// The curved terms of a convex model, if all are strictly convex and its dual is explicit; otherwise none.
 let termsOf (structure: Structure) : Strict list =
     let curved = structure.Terms |> List.filter _.Form.IsEntrywise
     let analyse () = List.choose (tryStrict structure.Ranges) curved
     if mayHaveDual structure && structure.Doubt.Value.IsNone then
-        Allowance.Within(1.0, analyse) |> Option.filter (fun found -> found.Length = curved.Length) |> Option.defaultValue []
+        Allowance.Within(1.0, analyse)
+        |> Option.filter (fun found -> found.Length = curved.Length)
+        |> Option.defaultValue []
     else
         []

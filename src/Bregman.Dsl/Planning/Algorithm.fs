@@ -30,17 +30,23 @@ let private tidy: Expr -> Expr = Simplify.shortest (fun _ -> false)
 let private conjugateAt (strict: Separable.Strict) (s: Expr) : Expr option =
     let z = Affine.placeholder strict.Core.Shape
     let along = Simplify.shortest ((=) z) (sub (mul z (Derivative.entrywise z strict.Body)) strict.Body)
-    strict.Inverse.Value |> Option.map (fun inverse -> total (broadcast z.Shape (substitute z (substitute z s inverse) along)))
+    strict.Inverse.Value
+    |> Option.map (fun inverse -> total (broadcast z.Shape (substitute z (substitute z s inverse) along)))
 
 let private rowsOf (structure: Structure) (soft: Separable.Strict list) (fresh: string -> string) : Row list =
     let constrained (e: Expr) (cone: Cone) (y: Expr) =
-        let text = if cone = Zero then "{0} is the multiplier of {1} = 0." else "{0}, at least 0, is the multiplier of {1} ≤ 0."
+        let text =
+            if cone = Zero then
+                "{0} is the multiplier of {1} = 0."
+            else
+                "{0}, at least 0, is the multiplier of {1} ≤ 0."
         { Multiplier = y; Of = e; Conjugate = Some zero; Limits = Prose.step text [ y; e ] }
     let hinged (e: Expr) (left: Expr) (right: Expr) (y: Expr) =
         { Multiplier = y
           Of = e
           Conjugate = Some zero
-          Limits = Prose.step "{0}, from {2} to {3}, is the slope of the hinge in {1}." [ y; e; unbroadcast left; unbroadcast right ] }
+          Limits =
+            Prose.step "{0}, from {2} to {3}, is the slope of the hinge in {1}." [ y; e; unbroadcast left; unbroadcast right ] }
     let softened (strict: Separable.Strict) (y: Expr) =
         { Multiplier = y
           Of = strict.Core
@@ -72,7 +78,10 @@ let private dualSteps (kernels: Separable.Strict list) (rows: Row list) (structu
 let private ofDual (structure: Structure) (strict: Separable.Strict list) (fresh: string -> string) : Derived option =
     let kernels, soft = strict |> List.partition _.Core.Node.IsSymbol
     let rows = rowsOf structure soft fresh
-    let flat = [ for term in structure.Terms do if term.Form.IsFlat then term.Value ]
+    let flat =
+        [ for term in structure.Terms do
+              if term.Form.IsFlat then
+                  term.Value ]
     let linear = sum (flat @ [ for row in rows -> total (mul row.Multiplier row.Of) ])
     let slopeIn (x: Expr) = neg (Derivative.gradients one linear [ x ]).Head
     let minimiser (kernel: Separable.Strict) =
@@ -84,18 +93,24 @@ let private ofDual (structure: Structure) (strict: Separable.Strict list) (fresh
             Prose.step
                 "The Lagrangian is least where {0} = {1}, which Newton's method solves in each entry."
                 [ substitute z x (Derivative.entrywise z kernel.Body); slopeIn x ]
-    let balance (v: Typed.Declared) = Prose.step "For {0}, which has no kernel, the dual needs {1} = 0." [ v.Symbol; slopeIn v.Symbol ]
-    let others = structure.Variables |> List.filter (fun v -> kernels |> List.forall (fun kernel -> kernel.Core <> v.Symbol))
+    let balance (v: Typed.Declared) =
+        Prose.step "For {0}, which has no kernel, the dual needs {1} = 0." [ v.Symbol; slopeIn v.Symbol ]
+    let others =
+        structure.Variables |> List.filter (fun v -> kernels |> List.forall (fun kernel -> kernel.Core <> v.Symbol))
     let conjugates = [ for kernel in kernels -> conjugateAt kernel (slopeIn kernel.Core) ] @ List.map _.Conjugate rows
 
     // The closed form holds where the kernel's own domain is the only bound.
     let isUnbounded (kernel: Separable.Strict) =
         let range = structure.Ranges.Of kernel.Core
-        kernel.Body.IsPartial && not (kernel.Name.StartsWith "power") && structure.Bounds |> List.forall _.IsOpen
+        kernel.Body.IsPartial
+        && not (kernel.Name.StartsWith "power")
+        && structure.Bounds |> List.forall _.IsOpen
         && not (structure.Ranges.SetOf kernel.Core).IsBetween
         || range = Interval.everything
-    let atOrigin = structure.Variables |> List.fold (fun e v -> substitute v.Symbol (broadcast v.Symbol.Shape zero) e) linear
-    let isQuadraticFit = structure.Restrictions.IsEmpty && kernels |> List.forall (fun kernel -> kernel.Body.Degree = 2)
+    let atOrigin =
+        structure.Variables |> List.fold (fun e v -> substitute v.Symbol (broadcast v.Symbol.Shape zero) e) linear
+    let isQuadraticFit =
+        structure.Restrictions.IsEmpty && kernels |> List.forall (fun kernel -> kernel.Body.Degree = 2)
     if rows.IsEmpty || (isQuadraticFit && not soft.IsEmpty) || (not isQuadraticFit && not others.IsEmpty) then
         None
     else
@@ -119,14 +134,23 @@ let private ofFactorisation (found: Products.Factorisation) : Derived =
     let left, right = found.Left.Variable, found.Right.Variable
     { Dual = None
       Iteration =
-        [ Prose.step "With {1} fixed, the objective is a sum over the rows of {2}, and with {0} fixed over its columns." [ left; right; found.Product ]
+        [ Prose.step
+              "With {1} fixed, the objective is a sum over the rows of {2}, and with {0} fixed over its columns."
+              [ left; right; found.Product ]
           Prose.step "Each entry has the slope {0} and the curvature {1}." [ shown slope; shown (Derivative.entrywise z slope) ]
-          Prose.step "These give a row `a` of a factor its gradient `g` and its Hessian `Q`, whose quadratic form is the row's kernel." []
-          Prose.step "Nonnegative factors open under Burg's kernel, with the step `a ∘ Qa / (Qa + g)`, unless the loss is quadratic." []
-          Prose.step "The factors step in turn from an extrapolated point, and a sweep that does not descend is taken back (block_bregman)." [] ] }
+          Prose.step
+              "These give a row `a` of a factor its gradient `g` and its Hessian `Q`, whose quadratic form is the row's kernel."
+              []
+          Prose.step
+              "Nonnegative factors open under Burg's kernel, with the step `a ∘ Qa / (Qa + g)`, unless the loss is quadratic."
+              []
+          Prose.step
+              "The factors step in turn from an extrapolated point, and a sweep that does not descend is taken back (block_bregman)."
+              [] ] }
 
 let private ofBarrier (structure: Structure) (fresh: string -> string) : Derived option =
-    let flat, curved = structure.Terms |> List.filter (fun term -> not term.Form.IsGauge) |> List.partition _.Form.IsFlat
+    let flat, curved =
+        structure.Terms |> List.filter (fun term -> not term.Form.IsGauge) |> List.partition _.Form.IsFlat
     match structure.Variables, curved with
     | [ { Symbol = x } ], [ { Form = Determinant(weight, argument) } ] when argument = x && structure.Restrictions.IsEmpty ->
         let linear, w = sum [ for term in flat -> term.Value ], variable (fresh "W") x.Shape
@@ -135,9 +159,13 @@ let private ofBarrier (structure: Structure) (fresh: string -> string) : Derived
             { Dual = Some(add (atOrigin linear) (mul weight (add logdet (ofDim x.Shape.Rows))))
               Iteration =
                 [ Prose.step "The kernel of {0} is logdet, from the objective." [ x ]
-                  Prose.step "Each entry of {0} is a slope at zero of that entry's kink and bounds." [ sub w (Derivative.gradients one linear [ x ]).Head ]
+                  Prose.step
+                      "Each entry of {0} is a slope at zero of that entry's kink and bounds."
+                      [ sub w (Derivative.gradients one linear [ x ]).Head ]
                   Prose.step "The Lagrangian is least at {0} = {1}." [ x; mul weight (operation Inverse [ w ] w.Shape) ]
-                  Prose.step "The dual is maximised in each column of {0} in turn, by a lasso whose zeros are those of {1} (logdet_projection)." [ w; x ] ] }
+                  Prose.step
+                      "The dual is maximised in each column of {0} in turn, by a lasso whose zeros are those of {1} (logdet_projection)."
+                      [ w; x ] ] }
     | _ -> None
 
 /// Whether every bound and kink is at zero, as the dual of a barrier needs.
@@ -146,7 +174,8 @@ let private isConic (structure: Structure) : bool =
         match term.Form with
         | Gauge gauge -> gauge.Parts |> List.forall (atOrigin >> isZero)
         | _ -> true
-    List.forall isCentred structure.Terms && structure.Bounds |> List.forall (fun bound -> isZero bound.Part.Offset)
+    List.forall isCentred structure.Terms
+    && structure.Bounds |> List.forall (fun bound -> isZero bound.Part.Offset)
 
 /// Nothing if the model has none of the structures that give an algorithm of their own.
 let derive (values: Values) (structure: Structure) (fresh: string -> string) : Derived option =

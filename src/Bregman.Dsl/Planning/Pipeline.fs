@@ -36,7 +36,15 @@ type private Attempt = { Form: Instance; Chosen: Plan; Route: Lazy<Route> }
 let private attempt (warm: float array option) (instance: Instance) : Attempt =
     let plan = Methods.plan instance
     let route () =
-        Start.find instance.Values instance.Layout instance.Structure instance.Smooth instance.Problem instance.Budget warm plan.Admits
+        Start.find
+            instance.Values
+            instance.Layout
+            instance.Structure
+            instance.Smooth
+            instance.Problem
+            instance.Budget
+            warm
+            plan.Admits
         plan.Route()
     { Form = instance; Chosen = plan; Route = lazy (route ()) }
 
@@ -45,7 +53,9 @@ let private attempt (warm: float array option) (instance: Instance) : Attempt =
 let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
     let isAutomatic = (Methods.named prepared.Structure.Model).IsNone
     let general = lazy (attempt warm (Instance.ofPrepared prepared budget))
-    let opened = prepared.Opened |> Option.map (fun structure -> attempt warm (Instance.build prepared.Values structure budget))
+    let opened =
+        prepared.Opened
+        |> Option.map (fun structure -> attempt warm (Instance.build prepared.Values structure budget))
     let first = opened |> Option.defaultWith general.Force
     let problem, structure = first.Form.Problem, first.Form.Structure
     let unbegun = Route(first.Chosen.Name, problem, fun _ -> invalidOp "This route is never followed.")
