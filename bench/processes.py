@@ -17,6 +17,7 @@ import skimage.data
 
 POISSON = "data A[m, n]: nonneg\ndata b[m]: nonneg = n*(0.5 + rand(m, seed = 1))\nvar x[n]: nonneg\nminimize kl(b, A*x)\n"
 LOGISTIC = "data A[m, n]\ndata y[m] = sign(randn(m, seed = 1))\nvar x[n]\nminimize sum(log(1 + exp(-y .* (A*x)))) + sumsq(x)/2\n"
+MODELS = Path(__file__).resolve().parent / "models"
 RANDOM = np.random.default_rng(1)
 
 
@@ -116,6 +117,25 @@ def imaging(bregman):
         print(f"{name}: {result['status']} in {result['iterations']} iterations, {result['seconds']['solve']:.1f} s")
 
 
+def memory(bregman):
+    """The peak of a solve with a large matrix, beyond that of the same solve with a tiny one, in copies of the matrix."""
+    def peak(model, n):
+        points = RANDOM.random((n, 2))
+        W0, H0 = RANDOM.random((n, 10)), RANDOM.random((10, n))
+        arrays = dict(transport=dict(C=(points**2).sum(1) + (points**2).sum(1)[:, None] - 2 * points @ points.T, a=np.ones(n), b=np.ones(n)),
+                      factorisation=dict(V=1.0 * RANDOM.poisson(W0**4 @ H0**4 * 10), W0=W0, H0=H0),
+                      mixture=dict(L=np.exp(-np.subtract.outer(RANDOM.standard_normal(10 * n), np.linspace(-4, 4, n // 10 + 50)) ** 2)))[model]
+        for name, array in arrays.items():
+            np.save(name, array)
+        data = [word for name in arrays for word in ("--data", f"{name}={name}.npy")]
+        command = ["/usr/bin/time", "-f", "peak %M", *bregman, "solve", str(MODELS / f"{model}.breg"), "--tol", "1e-3", *data]
+        return measured(command)[2][0], max(array.nbytes for array in arrays.values())
+
+    for model in ("transport", "factorisation", "mixture"):
+        (small, _), (large, size) = peak(model, 20), peak(model, 3000)
+        print(f"{model}: {(large - small) / size:.1f} copies of {size / 1e6:.0f} MB")
+
+
 def mpi(bregman):
     options = [*dense_file(140_000, 2000), "--tol", "1e-4"]
     alone = min((solve(bregman, POISSON, *options, "--threads", "2") for _ in range(2)), key=lambda result: result["wall"])
@@ -127,7 +147,7 @@ def mpi(bregman):
 
 
 def main():
-    benchmarks = {run.__name__: run for run in (startup, growth, loading, imaging, mpi)}
+    benchmarks = {run.__name__: run for run in (startup, growth, loading, imaging, memory, mpi)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bregman", required=True, help="the command, with absolute paths")
     parser.add_argument("names", nargs="+", choices=benchmarks)

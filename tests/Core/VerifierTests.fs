@@ -113,6 +113,13 @@ let tests =
               let model = "var x[2] ;; minimize 5 + x[1] - x[2] + sum(huber(x[2] - x[1], 2))"
               Expect.notEqual (verdict model [ 1e18; 1e18 ]).Status PointStatus.Optimal "the status"
           }
+          test "a large cost on an unknown that is zero makes no objective an optimum of zero" {
+              let solution =
+                  solve "var P[2, 2]: nonneg ;; minimize dot([1, 1e30; 2, 1], P) ;; subject to sum(P, 2) == [0.4, 0.6] ;; subject to sum(P, 1) == [0.7, 0.3]"
+              if solution.Status = SolveStatus.Optimal then
+                  Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
+              near 1e-6 solution.Objective 1.3 "the objective"
+          }
           test "a wrong multiplier gives a gap that is true, or none" {
               Expect.equal (withMultiplier [| 1.0; 0.0 |] 1.0).Status (Nullable SolveStatus.Optimal) "the right one"
               for y in [ -1.0; 0.5; 1.5; 1e20; nan ] do

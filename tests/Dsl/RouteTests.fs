@@ -72,6 +72,9 @@ let private likelihood = sample + "var X[8, 8]: psd ;; minimize trace(S*X) - log
 let private barriers =
     [ "the graphical lasso", likelihood + " + 0.1*norm1(X)"
       "a free diagonal", likelihood + " + 0.1*norm1(X - diag(diag(X)))"
+      "a diagonal that is taken off again", likelihood + " + 0.1*(norm1(X) - norm1(diag(X)))"
+      "fewer samples than variables and a small weight",
+      "data Z = randn(4, 8, seed = 1) ;; var X[8, 8]: psd ;; minimize dot(Z'*Z/4, X) - logdet(X) + 1e-3*norm1(X - diag(diag(X)))"
       "a weighted barrier", sample + "var X[8, 8]: psd ;; maximize 6*logdet(X) - dot(Z'*Z, X)/2 - sum(abs(S .* X))"
       "a known graph", likelihood + " ;; subject to pos(sign(0.2 - abs(S))) .* X == 0"
       "total positivity", likelihood + " ;; subject to (1 - eye(8)) .* X <= 0"
@@ -164,6 +167,28 @@ let tests =
               near 1e-9 solution.Objective (3.0 * 0.36) "each unit moves three places"
               Expect.all ((solution.Vector "P")[18..]) ((=) 0.0) "the empty rows"
           }
+          test "forbidden routes cost no accuracy, however they are spelt" {
+              let allowed = "data F = sign(pos(rand(9, 13, seed = 4) - 0.8)) ;; "
+              let expected = (solve (allowed + masses + "minimize dot(C + 100*F, P) + 0.05*kl(P, 1)" + balanced)).Objective
+              for objective, offset in [ "dot(C + 1e20*F, P) + 0.05*kl(P, 1)", ""; "dot(C, P) + 0.05*kl(P, 1 - F)", " + 0.05*sum(F)" ] do
+                  let solution = solve $"{allowed}{masses}minimize {objective}{offset}{balanced}"
+                  Expect.equal (solution.Status, solution.Method) (SolveStatus.Optimal, "sinkhorn") (explained solution)
+                  near 1e-9 solution.Objective expected objective
+          }
+          test "a soft marginal may have empty bins, and may be stiff" {
+              let model (rows: string) (weight: float) =
+                  $"var P[2, 2]: nonneg ;; minimize sum(xlogx(P) - P)/1000 + {weight}*(kl(sum(P, 2), {rows}) + kl(sum(P, 1), [1, 1]))"
+              for weight in [ 1.0; 1e4 ] do
+                  let solution = solve (model "[0, 1]" weight)
+                  Expect.equal (solution.Status, solution.Method) (SolveStatus.Optimal, "sinkhorn") (explained solution)
+                  let entry = exp (-weight * log 2.0 / (2.0 * weight + 0.001))
+                  nearAll 1e-4 (solution.Vector "P") [ 0.0; 0.0; entry; entry ] "the plan"
+          }
+          test "a barrier under upper bounds has a start, or is infeasible" {
+              let model = "var X[2, 2]: psd ;; minimize trace([2, 0.8; 0.8, 1]*X) - logdet(X) ;; subject to X <= "
+              near 2e-6 (solve (model + "0.3")).Objective (solve (model + "0.3 ;; method interior_point")).Objective "the objective"
+              Expect.equal (solve (model + "-1")).Status SolveStatus.Infeasible "below zero"
+          }
           test "marginals of different mass are infeasible" {
               let solution = solve (entropic + " ;; subject to sum(P, 2) == a ;; subject to sum(P, 1) == 1.0000001*b")
               Expect.equal (solution.Status, solution.Method) (SolveStatus.Infeasible, "sinkhorn") (explained solution)
@@ -185,7 +210,7 @@ let tests =
               Expect.equal (verdictWith (shifted -1e-6)).Gap infinity "a slope that is negative"
               near 1e-9 (verdictWith (shifted 0.01)).Gap 0.01 "a price that is too high"
               let lifted (factor: float) (dual: DualPoint) =
-                  DualPoint(dual.Anchor, dual.Multipliers, Lift = AnchorLift(factor, dual.Lift.Floor, dual.Lift.Sums))
+                  DualPoint(dual.Anchor, dual.Multipliers, Lift = AnchorLift(factor,  dual.Lift.Sums))
               near 1e-9 (verdictWith (lifted 2.0)).Gap 0.05 "an anchor of twice the mass"
               Expect.equal (verdictWith (lifted -1.0)).Gap infinity "an anchor outside the domain"
           }

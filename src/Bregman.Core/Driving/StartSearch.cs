@@ -155,7 +155,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             double shift = guess switch
             {
                 0 => 0.1 * x[i],
-                1 => order > 0 ? (i % (order + 1) == 0 ? 0.5 : 0) : 0.5,
+                1 => 0.5,
                 2 => 0.5 * x[i],
                 _ => -0.5,
             };
@@ -163,6 +163,15 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
 
             // With large data, only points very near the origin may be free of overflow.
             double origin = Math.Min(Math.Max(0, _r.Lower[j]), _r.Upper[j]);
+            if (guess == 1 && order > 0)
+            {
+                bool isDiagonal = i % (order + 1) == 0;
+                x[i] =
+                    block.Whole is { IsIndicator: true } ? _center[j] + (isDiagonal ? room / 2 : 0)
+                    : isDiagonal && _r.Upper[j] > 0 ? Box.Inside(Math.Max(0, _r.Lower[j]), _r.Upper[j])
+                    : origin;
+            }
+
             if (guess > 3 && block.Whole is not { IsIndicator: true })
             {
                 x[i] = origin + (Math.Pow(1e-4, guess - 3) * (_center[j] - origin));

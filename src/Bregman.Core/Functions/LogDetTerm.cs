@@ -11,6 +11,12 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
 
     public double Weight => weight;
 
+    /// <summary>
+    /// Whether Hessian products treat a skew change like a symmetric one, though the value ignores it. That keeps Newton's
+    /// steps on a symmetric variable from drifting. A fork does not.
+    /// </summary>
+    public bool ResistsSkew { get; set; }
+
     public override SmoothTerm Fork() => new LogDetTerm(Mapping.Fork(), n, weight);
 
     /// <summary>Each eigenvalue λ moves to the positive root of u - step·weight/u = λ; the skew part stays.</summary>
@@ -60,13 +66,16 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
 
     protected override void Respond()
     {
-        Cholesky.Symmetrize(Change.Values, n, Change.Values);
+        if (!ResistsSkew)
+        {
+            Cholesky.Symmetrize(Change.Values, n, Change.Values);
+        }
+
         Array.Clear(_work);
         Response.Values.Clear();
         _product.Add(_inverse, false, Change.Values, _work, n, n, n);
         _product.Add(_work, false, _inverse, Response.Values, n, n, n);
         Vec.Scale(weight, Response.Values, Response.Values);
-        Cholesky.Symmetrize(Response.Values, n, Response.Values);
     }
 
     protected override void OuterDiagonal(Span<double> diagonal)
@@ -75,7 +84,7 @@ internal sealed class LogDetTerm(Mapping mapping, int n, double weight) : Compos
         {
             for (int j = 0; j < n; j++)
             {
-                diagonal[(i * n) + j] = weight * _inverse[(i * n) + i] * _inverse[(j * n) + j];
+                diagonal[(i * n) + j] = weight * (_inverse[(i * n) + i] * _inverse[(j * n) + j]);
             }
         }
     }

@@ -4,7 +4,10 @@ namespace Bregman.Core.MethodParts;
 /// Anderson's acceleration of a fixed-point iteration x ← x + ρ(x), in the form of Walker and Ni (2011). It works on
 /// differences alone, so the caller may keep x in any form.
 /// </summary>
-internal sealed class Anderson(int length, int memory)
+/// <param name="length">The entries of x.</param>
+/// <param name="memory">The steps that it remembers.</param>
+/// <param name="reach">The most by which an entry may go beyond the plain step. It doubles while that is too little.</param>
+internal sealed class Anderson(int length, int memory, double reach)
 {
     /// <summary>The share of its diagonal that is added to the Gram matrix of the residuals.</summary>
     private const double Regularisation = 1e-10;
@@ -24,12 +27,14 @@ internal sealed class Anderson(int length, int memory)
     private readonly double[] _beyond = new double[length];
 
     private double _leastError = double.PositiveInfinity;
+    private double _stretch = 1;
     private int _seen;
 
     /// <summary>To be called when the iteration has changed.</summary>
     public void Reset()
     {
         _seen = 0;
+        _stretch = 1;
         _leastError = double.PositiveInfinity;
     }
 
@@ -37,9 +42,8 @@ internal sealed class Anderson(int length, int memory)
     /// <param name="residual">The plain step from the current point.</param>
     /// <param name="weights">The weights of its entries in the least-squares problem.</param>
     /// <param name="error">A norm of the residual.</param>
-    /// <param name="reach">The most by which an entry may go beyond the plain step.</param>
     [MethodImpl(Hot.Loop)]
-    public void Accelerate(Span<double> residual, ReadOnlySpan<double> weights, double error, double reach)
+    public void Accelerate(Span<double> residual, ReadOnlySpan<double> weights, double error)
     {
         if (_seen > 1 && !(error <= Growth * _leastError))
         {
@@ -66,7 +70,9 @@ internal sealed class Anderson(int length, int memory)
                 Vec.Add(-_mix[k], _imageChanges.Row(k), _beyond);
             }
 
-            Vec.Scale(Math.Min(1, reach / Vec.MaxAbs(_beyond)), _beyond, _beyond);
+            double share = _stretch * reach / Vec.MaxAbs(_beyond);
+            Vec.Scale(Math.Min(1, share), _beyond, _beyond);
+            _stretch = share < 1 ? Math.Min(1e9, 2 * _stretch) : _stretch;
         }
 
         Vec.Add(1, _beyond, residual);

@@ -82,6 +82,17 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
         }
     }
 
+    private static double DearestFinite(ReadOnlySpan<double> slopes)
+    {
+        double dearest = double.NegativeInfinity;
+        foreach (double slope in slopes)
+        {
+            dearest = slope > dearest && double.IsFinite(slope) ? slope : dearest;
+        }
+
+        return dearest;
+    }
+
     private void BuildRow(int i, double[] columnPotentials, double temperature)
     {
         Span<double> row = Entries.AsSpan(i * width, width);
@@ -92,9 +103,9 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
         }
 
         (double cheapest, double dearest) = Vec.Range(row);
-        _spreads[i] = dearest - cheapest;
+        _spreads[i] = (double.IsFinite(dearest) ? dearest : DearestFinite(row)) is var last && last > cheapest ? last - cheapest : 0;
         Vec.Subtract(columnPotentials, row, row);
-        rows.Potentials[i] = -Vec.Range(row).Max;
+        rows.Potentials[i] = Vec.Range(row).Max is var largest && double.IsFinite(largest) ? -largest : 0;
         if (Hot.Wide)
         {
             Exponentiate<WidePack>(row, rows.Potentials[i], 1 / temperature);

@@ -51,6 +51,15 @@ internal sealed class MarginalProjection
             Read(i);
         }
 
+        // A relative entropy against zero allows no mass.
+        double[] slopes = new double[length];
+        _cost?.BareSlopes(0, Sums, slopes);
+        for (int i = 0; i < length; i++)
+        {
+            Upper[i] = slopes[i] == double.PositiveInfinity ? Math.Min(0, Upper[i]) : Upper[i];
+        }
+
+        IsFixed = Lower.AsSpan().SequenceEqual(Upper);
         double largest = Upper.Where(double.IsFinite).DefaultIfEmpty().Max();
         IsEmpty = Array.ConvertAll(Upper, upper => upper <= Negligible * largest);
     }
@@ -60,6 +69,9 @@ internal sealed class MarginalProjection
     public double[] Upper { get; }
 
     public bool[] IsEmpty { get; }
+
+    /// <summary>Whether every sum is given.</summary>
+    public bool IsFixed { get; }
 
     /// <summary>The sums that the last projection gave.</summary>
     public double[] Sums { get; }
@@ -128,6 +140,7 @@ internal sealed class MarginalProjection
                 : Math.Max(sums[k] * _rightScaling[i], Math.Min(_center[i], sums[k] * _leftScaling[i]));
             wanted = Math.Min(Math.Max(wanted, Lower[i]), Upper[i]);
             Sums[i] = Math.Min(Math.Max(wanted, LeastScaling * sums[k]), GreatestScaling * sums[k]);
+            Sums[i] = IsEmpty[i] ? LeastSum : Sums[i];
             sums[k] = IsEmpty[i] ? 0 : Sums[i] / sums[k];
         }
     }
@@ -145,7 +158,7 @@ internal sealed class MarginalProjection
         double shortfall = 0;
         for (int i = 0; i < slopes.Length; i++)
         {
-            double rest = (IsEmpty[i] ? emptyPrice : -Potentials[i]) - slopes[i];
+            double rest = double.IsFinite(slopes[i]) ? (IsEmpty[i] ? emptyPrice : -Potentials[i]) - slopes[i] : 0;
             double kink =
                 Sums[i] > _center[i] ? _right[i]
                 : Sums[i] < _center[i] ? _left[i]
@@ -237,6 +250,11 @@ internal sealed class MarginalProjection
             moving = 0;
             for (int k = 0; k < m.Length; k++)
             {
+                if (IsEmpty[start + k])
+                {
+                    continue;
+                }
+
                 double t = Math.Log(m[k] / sums[k]);
                 double excess = Potentials[start + k] + (_temperature * t) + slopes[k];
                 below[k] = Math.Max(below[k], Math.Min(above[k], excess < 0 ? t : t - (excess / _temperature)));

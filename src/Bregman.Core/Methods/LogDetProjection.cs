@@ -1,3 +1,4 @@
+using Bregman.Core.MethodParts;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Methods;
@@ -11,7 +12,7 @@ namespace Bregman.Core.Methods;
 internal sealed class LogDetProjection : Method
 {
     /// <summary>The most passes of coordinate descent on one column.</summary>
-    private const int MaxPasses = 1000;
+    private const int MaxPasses = 3000;
 
     /// <summary>The share of the last sweep's gain, for each column, below which a pass ends that column's lasso.</summary>
     private const double Accuracy = 1e-4;
@@ -77,8 +78,8 @@ internal sealed class LogDetProjection : Method
 
     public override bool OffersCandidates => true;
 
-    /// <summary>The gain of a sweep is about the gap that was left before it.</summary>
-    public override bool IsWorthAssessing => _sweeps > 0 && _caution * _weight * _gain <= 8 * _budget.Goal(_size);
+    /// <summary>The gain of a sweep is about the gap that was left before it. The first point is sure to be definite.</summary>
+    public override bool IsWorthAssessing => _sweeps == 0 || _caution * _weight * _gain <= 8 * _budget.Goal(_size);
 
     public static bool Suits(Problem problem)
     {
@@ -113,7 +114,7 @@ internal sealed class LogDetProjection : Method
     /// </summary>
     public override IEnumerable<Candidate> Candidates(double objective, bool isLast)
     {
-        if (!(IsWorthAssessing || isLast))
+        if (_sweeps == 0 || !(IsWorthAssessing || isLast))
         {
             return [];
         }
@@ -214,19 +215,58 @@ internal sealed class LogDetProjection : Method
                 }
             }
 
-            if (!(gain * _diagonal[j] > accuracy))
+            if (IsSettled(j, gain, accuracy))
             {
                 return;
             }
 
-            for (; passes < MaxPasses && gain * _diagonal[j] > accuracy; passes++)
+            // An exact solve costs about as much as so many passes.
+            for (int left = 16 + (count * count / _n); !IsSettled(j, gain, accuracy); left--, passes++)
             {
+                if (left == 0)
+                {
+                    SolveOnSupport(j, _support.AsSpan(0, count));
+                    break;
+                }
+
                 gain = 0;
                 foreach (int i in _support.AsSpan(0, count))
                 {
                     gain += Relax(j, i, beta);
                 }
             }
+        }
+    }
+
+    /// <summary>The gain counts beside the Schur complement 1/X_jj, which must stay positive for W to stay definite.</summary>
+    private bool IsSettled(int j, double gain, double accuracy) =>
+        !(gain > accuracy * Math.Max(0, _w[j * (_n + 1)] - Vec.Dot(_coefficients.Row(j), _image)));
+
+    /// <summary>Minimises over the coefficients of the support with their signs kept.</summary>
+    private void SolveOnSupport(int j, ReadOnlySpan<int> support)
+    {
+        Span<double> beta = _coefficients.Row(j);
+        ActiveSetProgram program = new(support.Length);
+        for (int a = 0; a < support.Length; a++)
+        {
+            int i = support[a];
+            double edge = beta[i] > 0 ? _lower[(j * _n) + i] : _upper[(j * _n) + i];
+            bool isEquality = _lower[(j * _n) + i] == _upper[(j * _n) + i];
+            program.Point[a] = beta[i];
+            program.Gradient[a] = beta[i] != 0 || isEquality ? _image[i] - edge : 0;
+            program.Lower[a] = beta[i] < 0 || isEquality ? double.NegativeInfinity : 0;
+            program.Upper[a] = beta[i] > 0 || isEquality ? double.PositiveInfinity : 0;
+            for (int b = 0; b < support.Length; b++)
+            {
+                program.Hessian[(a * support.Length) + b] = _w[(i * _n) + support[b]];
+            }
+        }
+
+        program.Solve();
+        for (int a = 0; a < support.Length; a++)
+        {
+            Vec.Add(program.Point[a] - beta[support[a]], _w.Row(support[a]), _image);
+            beta[support[a]] = program.Point[a];
         }
     }
 

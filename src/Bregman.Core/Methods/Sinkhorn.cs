@@ -18,7 +18,7 @@ internal sealed class Sinkhorn : Method
     private const double Cooling = 4,
         Misplaced = 0.03;
 
-    /// <summary>The logarithm of a scaling at which it is absorbed, and the most that acceleration adds to it.</summary>
+    /// <summary>The logarithm of a scaling at which it is absorbed, and the most that acceleration adds to it at first.</summary>
     private const double Drift = 50,
         Reach = 10;
 
@@ -64,7 +64,7 @@ internal sealed class Sinkhorn : Method
         _columns = new MarginalProjection(form, Margin.Columns, width);
         _total = new MarginalProjection(form, Margin.Total, 1);
         _matrix = new GibbsMatrix(form, _rows, width);
-        _anderson = new Anderson(width + 1, Math.Min(Memory, width + 1));
+        _anderson = new Anderson(width + 1, Math.Min(Memory, width + 1), Reach);
         _projected = new double[width + 1];
         _step = new double[width + 1];
         _weights = new double[width + 1];
@@ -127,7 +127,7 @@ internal sealed class Sinkhorn : Method
         bool cools = _temperature > _weight && misplaced <= Misplaced;
         if (!cools && _error > _sought)
         {
-            _anderson.Accelerate(_step, _weights, misplaced, Reach);
+            _anderson.Accelerate(_step, _weights, misplaced);
         }
 
         double drift = Advance();
@@ -166,6 +166,13 @@ internal sealed class Sinkhorn : Method
     private void Build()
     {
         Array.ForEach(Margins, margin => margin.Absorb());
+
+        // Between two fixed margins a common shift changes nothing, and one from a high temperature would cost digits.
+        if (_rows.IsFixed && _columns.IsFixed && Array.IndexOf(_columns.IsEmpty, false) is >= 0 and var first)
+        {
+            Vec.Shift(-_columns.Potentials[first], _columns.Potentials);
+        }
+
         for (int j = 0; j < _combined.Length; j++)
         {
             _combined[j] = _columns.IsEmpty[j]
@@ -221,8 +228,13 @@ internal sealed class Sinkhorn : Method
         double greatest = 1;
         for (int j = 0; j < _step.Length; j++)
         {
-            ref double scaling = ref j < _combined.Length ? ref _columns.Scalings[j] : ref _total.Scalings[0];
-            scaling *= Math.Exp(_step[j]);
+            (MarginalProjection margin, int i) = j < _combined.Length ? (_columns, j) : (_total, 0);
+            ref double scaling = ref margin.Scalings[i];
+
+            // What would overflow a scaling goes straight to its potential, and the matrix is built afresh.
+            double share = Math.Clamp(_step[j], -4 * Drift, 4 * Drift);
+            margin.Potentials[i] += _temperature * (_step[j] - share);
+            scaling *= Math.Exp(share);
             least = scaling > 0 && scaling < least ? scaling : least;
             greatest = scaling > greatest ? scaling : greatest;
         }
@@ -265,7 +277,7 @@ internal sealed class Sinkhorn : Method
         double margin = ((2 * shortfall) + (16 * ScalarMath.Epsilon * size)) / _weight;
         return new DualPoint(Point, multipliers)
         {
-            Lift = new AnchorLift(Math.Exp(margin), 1e-100, [.. Margins.Select(each => each.Sums.ToArray())]),
+            Lift = new AnchorLift(Math.Exp(margin), [.. Margins.Select(each => each.Sums.ToArray())]),
         };
     }
 

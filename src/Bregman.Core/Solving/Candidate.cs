@@ -47,6 +47,9 @@ internal sealed record DualPoint(double[] Anchor, double[][] Multipliers)
 
 /// <summary>Moves an anchor a to Factor·a + Floor, and gives the terms in its sums anchors of their own.</summary>
 /// <param name="Factor">A number just above 1.</param>
-/// <param name="Floor">A tiny number, at which an entropy has a finite slope.</param>
 /// <param name="Sums">The anchors of each <see cref="Margin"/>.</param>
-internal sealed record AnchorLift(double Factor, double Floor, double[][] Sums);
+internal sealed record AnchorLift(double Factor, double[][] Sums)
+{
+    /// <summary>A number that stands for zero, at which an entropy has a finite slope.</summary>
+    public const double Floor = 1e-100;
+}

@@ -122,12 +122,9 @@ internal sealed class MarginalBound
                 return false;
             }
 
-            Add(term.Loops.Slopes(0, anchor, slopes));
-            for (int i = 0; i < anchor.Length; i++)
-            {
-                Add(-slopes[i] * anchor[i]);
-            }
-
+            (double value, double rise) = Tangent(term.Loops, 0, anchor, slopes);
+            Add(value);
+            Add(-rise);
             AddSlopes(marginal, slopes);
         }
 
@@ -163,12 +160,11 @@ internal sealed class MarginalBound
         for (int i = top; i < bottom; i++)
         {
             Vec.Scale(_dual.Lift!.Factor, _dual.Anchor.AsSpan(i * _width, _width), anchor);
-            Vec.Shift(_dual.Lift.Floor, anchor);
+            Vec.Shift(AnchorLift.Floor, anchor);
             _columnSlopes.CopyTo(slopes, 0);
             foreach (EntryLoops term in terms)
             {
-                double value = term.Slopes(i * _width, anchor, own);
-                double rise = Vec.Dot(own, anchor);
+                (double value, double rise) = Tangent(term, i * _width, anchor, own);
                 sums[0] += value - rise;
                 sums[1] += Math.Abs(value) + Math.Abs(rise);
                 Vec.Add(1, own, slopes);
@@ -184,5 +180,33 @@ internal sealed class MarginalBound
 
             sums[2] += Vec.Range(slopes).Min + _rowSlopes[i] >= 0 && Vec.Range(anchor).Min > 0 ? 0 : 1;
         }
+    }
+
+    /// <summary>
+    /// Writes the slopes at an anchor, and returns the value there and the slopes times the anchor. An entry that is
+    /// infinite at the floor, as a relative entropy is against zero, can only be zero. It gets its value there and an
+    /// infinite slope.
+    /// </summary>
+    private (double Value, double Rise) Tangent(EntryLoops term, int start, double[] anchor, double[] slopes)
+    {
+        double value = term.Slopes(start, anchor, slopes);
+        if (value != double.PositiveInfinity)
+        {
+            return (value, Vec.Dot(slopes, anchor));
+        }
+
+        double[] values = new double[anchor.Length];
+        term.Values(start, anchor, values);
+        double[] kept = [.. anchor];
+        double rise = 0;
+        for (int j = 0; j < anchor.Length; j++)
+        {
+            bool isPinned = values[j] == double.PositiveInfinity && anchor[j] <= AnchorLift.Floor;
+            kept[j] = isPinned ? 0 : anchor[j];
+            rise += isPinned ? 0 : slopes[j] * anchor[j];
+            slopes[j] = isPinned ? double.PositiveInfinity : slopes[j];
+        }
+
+        return (term.Values(start, kept, values), rise);
     }
 }

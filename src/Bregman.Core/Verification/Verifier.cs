@@ -282,20 +282,17 @@ internal sealed class Verifier(Problem given, Budget goals)
     }
 
     /// <summary>
-    /// The size that the terms of the constraints have in the Lagrangian, at multipliers that the objective calls for.
+    /// The size that the terms of the constraints have in the Lagrangian, at multipliers that balance the objective. A
+    /// large cost on an unknown that is zero calls for none, so only the least slope counts for its own sake.
     /// </summary>
     private double ConstraintTerms(double[] x)
     {
         double[] slope = new double[x.Length];
         _at.At(x).AddSlopeSizes(slope);
-        double[] columns = _at.Scales.ColumnNorms();
-        double multiplier = DataScales.MultiplierSize(slope, columns);
-        double least = Math.Min(1, _at.Scales.LargestSide);
-        return Enumerable
-            .Range(0, x.Length)
-            .Sum(j =>
-                (slope[j] + (multiplier * columns[j])) * Math.Clamp(Math.Abs(x[j]), least, _at.Scales.UnknownSize)
-            );
+        double least = slope.Where(size => size > 0).DefaultIfEmpty().Min();
+        double typical = Math.Max(Math.Min(Vec.MaxAbs(x), _at.Scales.UnknownSize), Math.Min(1, _at.Scales.LargestSide));
+        return (least * typical)
+            + slope.Zip(x, (size, entry) => entry == 0 ? 0 : size * Math.Min(Math.Abs(entry), _at.Scales.UnknownSize)).Sum();
     }
 
     private Measured Measure(double[] x, Bound bound)

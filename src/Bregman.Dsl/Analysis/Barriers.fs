@@ -5,11 +5,12 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.Typed
 
-/// X - diag(diag(X)) as a mask, under which a norm is one of single entries.
+/// The objective with X - diag(diag(X)) as a mask, under which a norm is one of single entries, and with the diagonal
+/// of X known to be positive.
 let private masked (x: Expr) (objective: Expr) : Expr =
     let order = Vector x.Shape.Rows
     let own, mask = diagonal (linear DiagonalOf order x), sub one (diagonal (broadcast order one))
-    objective |> substitute (sub x own) (mul mask x) |> substitute (sub own x) (neg (mul mask x))
+    objective |> substitute (sub x own) (mul mask x) |> substitute (sub own x) (neg (mul mask x)) |> substitute (unary Abs (linear DiagonalOf order x)) (linear DiagonalOf order x)
 
 /// The objective with its linear terms in the symmetric part of X, which is X itself.
 let private symmetrised (x: Expr) (objective: Expr) : Expr =

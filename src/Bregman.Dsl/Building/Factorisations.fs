@@ -6,8 +6,8 @@ open Bregman.Core.Functions
 let termOf (values: Values) (layout: Maps.Layout) (ranges: Ranges) (found: Products.Factorisation) : SmoothTerm =
     let z, (rows, columns) = Affine.placeholder found.Product.Shape, found.Product.Shape.Sizes
     let rank = found.Left.Variable.Shape.Count / rows
-    let transposed (e: Expr) =
-        if e.Shape = Scalar then values.Dense e else (values.Dense e).Transposed().ToDense()
+    let transposed =
+        memoized (fun _ (e: Expr) -> if e.Shape = Scalar then values.Dense e else (values.Dense e).Transposed().ToDense())
     let second = Build.unbroadcast (Derivative.entrywise z (Derivative.entrywise z found.Body))
 
     // The engine takes the product as A Bᵀ, so B is the transpose of the right side.

@@ -86,6 +86,10 @@ module internal Instance =
             @ [ for term in terms do
                     if not term.Form.IsGauge then
                         yield! losses term |> Option.defaultWith (fun () -> [ term, termOf term ]) ]
+        for term, built in smooth do
+            match term.Form, built with
+            | NormalForm.Determinant(_, x), (:? LogDetTerm as barrier) -> barrier.ResistsSkew <- List.contains x structure.Model.Symmetric
+            | _ -> ()
         let couplings =
             List.map (Assembly.gaugeCoupling values layout structure) coupled
             @ List.map (Assembly.restrictionCoupling values layout structure) structure.Restrictions

@@ -63,13 +63,24 @@ let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (obse
         let dual = if isAutomatic then Option.ofObj (Catalog.DualRoutes.Choose(problem, budget)) else None
         if dual.IsSome then
             Start.checkStated prepared.Values structure
-        let route = dual |> Option.defaultWith first.Route.Force
-        let following =
-            [| if dual.IsSome then
-                   Lazy<Route | null>(fun () -> first.Route.Value: Route | null)
-               if opened.IsSome && isAutomatic then
-                   Lazy<Route | null>(fun () -> general.Value.Route.Value: Route | null) |]
-        Driver(budget, observe).Run(route, following), Option.ofObj route.Reason
+        // Without its cone a variable has no centre to start from, so the general form may find a start where it does not.
+        let tryOpened (form: Attempt) : Route | null =
+            try
+                form.Route.Value
+            with :? ModelException when isAutomatic ->
+                null
+        let later =
+            [ for form in Option.toList opened do
+                  Lazy<Route | null>(fun () -> tryOpened form)
+              if opened.IsNone || isAutomatic then
+                  Lazy<Route | null>(fun () -> general.Value.Route.Value: Route | null) ]
+        let route, following =
+            match dual with
+            | Some found -> found, later
+            | None ->
+                let rest = later |> List.skipWhile (fun each -> isNull each.Value)
+                nonNull rest.Head.Value, rest.Tail
+        Driver(budget, observe).Run(route, Array.ofList following), Option.ofObj route.Reason
     let outcome, reason =
         try
             use _ = budget.Enforce()
@@ -80,6 +91,8 @@ let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (obse
         with :? OperationCanceledException when budget.IsSpent ->
             Driver.Interrupted(unbegun, budget), None
     let last = if obj.ReferenceEquals(outcome.Route.Problem, problem) then first else general.Value
+    if opened.IsSome then
+        Cholesky.Symmetrize(ReadOnlySpan outcome.Point, problem.Penalty.Blocks[0].Columns, Span outcome.Point)
     { Outcome = outcome
       Plan = last.Chosen
       Instance = Instance.formOf outcome.Route.Problem last.Form
