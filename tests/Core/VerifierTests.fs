@@ -115,7 +115,8 @@ let tests =
           }
           test "a large cost on an unknown that is zero makes no objective an optimum of zero" {
               let solution =
-                  solve "var P[2, 2]: nonneg ;; minimize dot([1, 1e30; 2, 1], P) ;; subject to sum(P, 2) == [0.4, 0.6] ;; subject to sum(P, 1) == [0.7, 0.3]"
+                  solve
+                      "var P[2, 2]: nonneg ;; minimize dot([1, 1e30; 2, 1], P) ;; subject to sum(P, 2) == [0.4, 0.6] ;; subject to sum(P, 1) == [0.7, 0.3]"
               if solution.Status = SolveStatus.Optimal then
                   Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
               near 1e-6 solution.Objective 1.3 "the objective"

@@ -170,7 +170,8 @@ let tests =
           test "forbidden routes cost no accuracy, however they are spelt" {
               let allowed = "data F = sign(pos(rand(9, 13, seed = 4) - 0.8)) ;; "
               let expected = (solve (allowed + masses + "minimize dot(C + 100*F, P) + 0.05*kl(P, 1)" + balanced)).Objective
-              for objective, offset in [ "dot(C + 1e20*F, P) + 0.05*kl(P, 1)", ""; "dot(C, P) + 0.05*kl(P, 1 - F)", " + 0.05*sum(F)" ] do
+              for objective, offset in
+                  [ "dot(C + 1e20*F, P) + 0.05*kl(P, 1)", ""; "dot(C, P) + 0.05*kl(P, 1 - F)", " + 0.05*sum(F)" ] do
                   let solution = solve $"{allowed}{masses}minimize {objective}{offset}{balanced}"
                   Expect.equal (solution.Status, solution.Method) (SolveStatus.Optimal, "sinkhorn") (explained solution)
                   near 1e-9 solution.Objective expected objective
@@ -186,7 +187,11 @@ let tests =
           }
           test "a barrier under upper bounds has a start, or is infeasible" {
               let model = "var X[2, 2]: psd ;; minimize trace([2, 0.8; 0.8, 1]*X) - logdet(X) ;; subject to X <= "
-              near 2e-6 (solve (model + "0.3")).Objective (solve (model + "0.3 ;; method interior_point")).Objective "the objective"
+              near
+                  2e-6
+                  (solve (model + "0.3")).Objective
+                  (solve (model + "0.3 ;; method interior_point")).Objective
+                  "the objective"
               Expect.equal (solve (model + "-1")).Status SolveStatus.Infeasible "below zero"
           }
           test "marginals of different mass are infeasible" {
@@ -210,7 +215,7 @@ let tests =
               Expect.equal (verdictWith (shifted -1e-6)).Gap infinity "a slope that is negative"
               near 1e-9 (verdictWith (shifted 0.01)).Gap 0.01 "a price that is too high"
               let lifted (factor: float) (dual: DualPoint) =
-                  DualPoint(dual.Anchor, dual.Multipliers, Lift = AnchorLift(factor,  dual.Lift.Sums))
+                  DualPoint(dual.Anchor, dual.Multipliers, Lift = AnchorLift(factor, dual.Lift.Sums))
               near 1e-9 (verdictWith (lifted 2.0)).Gap 0.05 "an anchor of twice the mass"
               Expect.equal (verdictWith (lifted -1.0)).Gap infinity "an anchor outside the domain"
           }

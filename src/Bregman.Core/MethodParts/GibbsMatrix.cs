@@ -82,15 +82,22 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
         }
     }
 
-    private static double DearestFinite(ReadOnlySpan<double> slopes)
+    /// <summary>
+    /// An entry without a finite slope, as under a relative entropy against zero, gets an infinite one. Returns the range
+    /// of the others.
+    /// </summary>
+    private static double Forbid(Span<double> slopes)
     {
+        double cheapest = double.PositiveInfinity;
         double dearest = double.NegativeInfinity;
-        foreach (double slope in slopes)
+        foreach (ref double slope in slopes)
         {
-            dearest = slope > dearest && double.IsFinite(slope) ? slope : dearest;
+            slope = double.IsFinite(slope) ? slope : double.PositiveInfinity;
+            cheapest = Math.Min(cheapest, slope);
+            dearest = double.IsFinite(slope) ? Math.Max(dearest, slope) : dearest;
         }
 
-        return dearest;
+        return Math.Max(0, dearest - cheapest);
     }
 
     private void BuildRow(int i, double[] columnPotentials, double temperature)
@@ -103,7 +110,7 @@ internal sealed unsafe class GibbsMatrix(SeparableForm form, MarginalProjection 
         }
 
         (double cheapest, double dearest) = Vec.Range(row);
-        _spreads[i] = (double.IsFinite(dearest) ? dearest : DearestFinite(row)) is var last && last > cheapest ? last - cheapest : 0;
+        _spreads[i] = double.IsFinite(dearest - cheapest) ? dearest - cheapest : Forbid(row);
         Vec.Subtract(columnPotentials, row, row);
         rows.Potentials[i] = Vec.Range(row).Max is var largest && double.IsFinite(largest) ? -largest : 0;
         if (Hot.Wide)

@@ -56,7 +56,7 @@ internal sealed class MarginalProjection
         _cost?.BareSlopes(0, Sums, slopes);
         for (int i = 0; i < length; i++)
         {
-            Upper[i] = slopes[i] == double.PositiveInfinity ? Math.Min(0, Upper[i]) : Upper[i];
+            Upper[i] = double.IsFinite(slopes[i]) ? Upper[i] : Math.Min(0, Upper[i]);
         }
 
         IsFixed = Lower.AsSpan().SequenceEqual(Upper);

@@ -184,24 +184,28 @@ internal sealed class MarginalBound
 
     /// <summary>
     /// Writes the slopes at an anchor, and returns the value there and the slopes times the anchor. An entry that is
-    /// infinite at the floor, as a relative entropy is against zero, can only be zero. It gets its value there and an
+    /// undefined at the floor and at 1, as a relative entropy against zero is, can only be zero. It gets its value there and an
     /// infinite slope.
     /// </summary>
     private (double Value, double Rise) Tangent(EntryLoops term, int start, double[] anchor, double[] slopes)
     {
         double value = term.Slopes(start, anchor, slopes);
-        if (value != double.PositiveInfinity)
+        if (value < double.PositiveInfinity)
         {
             return (value, Vec.Dot(slopes, anchor));
         }
 
         double[] values = new double[anchor.Length];
+        double[] atOne = Vec.Filled(anchor.Length, 1);
         term.Values(start, anchor, values);
+        term.Values(start, atOne, atOne);
         double[] kept = [.. anchor];
         double rise = 0;
         for (int j = 0; j < anchor.Length; j++)
         {
-            bool isPinned = values[j] == double.PositiveInfinity && anchor[j] <= AnchorLift.Floor;
+            bool isPinned =
+                anchor[j] <= AnchorLift.Floor
+                && !(values[j] < double.PositiveInfinity || atOne[j] < double.PositiveInfinity);
             kept[j] = isPinned ? 0 : anchor[j];
             rise += isPinned ? 0 : slopes[j] * anchor[j];
             slopes[j] = isPinned ? double.PositiveInfinity : slopes[j];

@@ -292,7 +292,9 @@ internal sealed class Verifier(Problem given, Budget goals)
         double least = slope.Where(size => size > 0).DefaultIfEmpty().Min();
         double typical = Math.Max(Math.Min(Vec.MaxAbs(x), _at.Scales.UnknownSize), Math.Min(1, _at.Scales.LargestSide));
         return (least * typical)
-            + slope.Zip(x, (size, entry) => entry == 0 ? 0 : size * Math.Min(Math.Abs(entry), _at.Scales.UnknownSize)).Sum();
+            + slope
+                .Zip(x, (size, entry) => entry == 0 ? 0 : size * Math.Min(Math.Abs(entry), _at.Scales.UnknownSize))
+                .Sum();
     }
 
     private Measured Measure(double[] x, Bound bound)

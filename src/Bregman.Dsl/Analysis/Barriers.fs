@@ -10,7 +10,10 @@ open Bregman.Dsl.Typed
 let private masked (x: Expr) (objective: Expr) : Expr =
     let order = Vector x.Shape.Rows
     let own, mask = diagonal (linear DiagonalOf order x), sub one (diagonal (broadcast order one))
-    objective |> substitute (sub x own) (mul mask x) |> substitute (sub own x) (neg (mul mask x)) |> substitute (unary Abs (linear DiagonalOf order x)) (linear DiagonalOf order x)
+    objective
+    |> substitute (sub x own) (mul mask x)
+    |> substitute (sub own x) (neg (mul mask x))
+    |> substitute (unary Abs (linear DiagonalOf order x)) (linear DiagonalOf order x)
 
 /// The objective with its linear terms in the symmetric part of X, which is X itself.
 let private symmetrised (x: Expr) (objective: Expr) : Expr =

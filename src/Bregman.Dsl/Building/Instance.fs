@@ -88,7 +88,8 @@ module internal Instance =
                         yield! losses term |> Option.defaultWith (fun () -> [ term, termOf term ]) ]
         for term, built in smooth do
             match term.Form, built with
-            | NormalForm.Determinant(_, x), (:? LogDetTerm as barrier) -> barrier.ResistsSkew <- List.contains x structure.Model.Symmetric
+            | NormalForm.Determinant(_, x), (:? LogDetTerm as barrier) ->
+                barrier.ResistsSkew <- List.contains x structure.Model.Symmetric
             | _ -> ()
         let couplings =
             List.map (Assembly.gaugeCoupling values layout structure) coupled

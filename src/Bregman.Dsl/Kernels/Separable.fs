@@ -37,7 +37,8 @@ let private asPower (ranges: Ranges) (z: Expr) (second: Expr) : (Expr * Rational
 
 /// Solves φ'(x) = z where φ'' = w·|x|^p, so that φ' is a power or a logarithm plus a constant.
 let private invertPower (z: Expr) (slope: Expr) (weight: Expr, p: Rational) : Expr =
-    let slopeAt (point: Expr) = substitute z (broadcast z.Shape point) slope
+    let slopeAt (point: Expr) =
+        substitute z (broadcast z.Shape point) (Simplify.shortest (fun _ -> false) slope)
     let q = p +. Rational.One
     let root (u: Expr) = power u (Rational.One /. q)
     if q.IsZero then
