@@ -187,7 +187,7 @@ internal sealed class MarginalBound
     /// undefined at the floor and at 1, as a relative entropy against zero is, can only be zero. It gets its value there and an
     /// infinite slope.
     /// </summary>
-    private (double Value, double Rise) Tangent(EntryLoops term, int start, double[] anchor, double[] slopes)
+    private static (double Value, double Rise) Tangent(EntryLoops term, int start, double[] anchor, double[] slopes)
     {
         double value = term.Slopes(start, anchor, slopes);
         if (value < double.PositiveInfinity)
