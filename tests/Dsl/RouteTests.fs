@@ -156,6 +156,14 @@ let tests =
                   compiled.HessianProduct.Invoke(x, v, product)
                   nearAll 1e-10 fused product "the Hessian product"
               }
+          test "auto takes coordinate steps on wide hinges, and certifies them with an intercept" {
+              let text =
+                  "data X = randn(700, 500, seed = 1) ;; data y = sign(X[:, 1] + randn(700, seed = 2) + 1) ;; var w[500] ;; var c ;; "
+                  + "minimize sum(pos(1 - y .* (X*w + c))) + 200*sumsq(w)"
+              let own = solve text
+              Expect.equal (own.Status, own.Method) (SolveStatus.Optimal, "dual_coordinate") (explained own)
+              near 2e-6 own.Objective (solve $"{text} ;; method interior_point").Objective "the objective"
+          }
           test "a tiny entropy gives the assignment, and empty bins stay exactly empty" {
               let solution =
                   solve (

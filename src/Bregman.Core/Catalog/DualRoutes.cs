@@ -75,7 +75,7 @@ internal static class DualRoutes
             {
                 Reason =
                     "A ridge beside hinges of many rows has a dual with only bounds, so coordinate steps apply to that.",
-                StepCost = 5 * EntryCost * entries,
+                StepCost = 4 * EntryCost * entries,
                 Allowance = interior,
             };
         }

@@ -160,11 +160,12 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
             {
                 SolveStatus? limit = budget.Interruption
                     ?? (_iteration >= budget.Iterations ? SolveStatus.IterationLimit : null);
+                double spent = step * route.StepCost;
                 bool yields =
-                    step >= StepsBeforePlanning
-                    && limit is null
+                    limit is null
                     && (
-                        step * route.StepCost >= route.Allowance || step * route.StepCost >= route.Fallback?.Value?.Cost
+                        spent >= route.Allowance
+                        || (step >= StepsBeforePlanning && spent >= route.Fallback?.Value?.Cost)
                     );
                 bool isDue = method.IsWorthAssessing
                     ? method.HasCostlySteps || step >= (termination.IsPremature(method) ? overdue : due)

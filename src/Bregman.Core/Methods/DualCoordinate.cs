@@ -1,4 +1,4 @@
-using System.Runtime.Intrinsics.X86;
+using Bregman.Core.MethodParts;
 using Bregman.Core.Sets;
 using Bregman.Core.Solving;
 
@@ -18,13 +18,13 @@ internal sealed class DualCoordinate : Method
     /// <summary>The share of a typical row's curvature that an unknown without a ridge adds.</summary>
     private const double FreeShare = 0.1;
 
-    /// <summary>The readings of the matrix that the passes over the undecided rows may cost in one step.</summary>
+    /// <summary>The readings of the matrix that the passes over the undecided rows may cost in one step, about.</summary>
     private const int InnerPasses = 4;
 
     private readonly Problem _problem;
     private readonly Budget _budget;
     private readonly SparseMatrix _rows;
-    private readonly Row[] _order;
+    private readonly HingeDual _dual;
     private readonly double[] _lower,
         _upper,
         _offsets;
@@ -35,7 +35,6 @@ internal sealed class DualCoordinate : Method
     private readonly int[] _free;
     private readonly double[] _centers;
     private readonly double _constant;
-    private ulong _seed = 1;
     private double _gap = double.PositiveInfinity;
     private double _caution = 1;
 
@@ -61,14 +60,10 @@ internal sealed class DualCoordinate : Method
         ];
         SparseMatrix?[] parts = Array.ConvertAll(_problem.Couplings, each => each.Mapping.JacobianEntries());
         _rows = Scaled(parts.Length == 1 ? parts[0]! : SparseAlgebra.Stack(parts, n)!);
-        _order = [.. Enumerable.Range(0, _rows.Rows).Select(RowAt)];
         _u = new double[n];
         Vec.Multiply(_slope, _scales, _slope);
         Vec.Scale(-1, _slope, _u);
-        if (Array.Exists(_order, row => row.Multiplier != 0))
-        {
-            _rows.AddTransposedProduct(-1, Multipliers(), _u);
-        }
+        _dual = new HingeDual(_rows, _offsets, _lower, _upper, _u);
     }
 
     public override double[] Point
@@ -93,16 +88,25 @@ internal sealed class DualCoordinate : Method
         && problem.Couplings.Sum(coupling => coupling.Mapping.Jacobian.Entries) <= SparseAlgebra.MaxEntries / 2
         && Array.TrueForAll(problem.Couplings, coupling => coupling.Mapping.JacobianEntries() is not null);
 
-    /// <summary>One pass over all rows, and then passes over those whose multipliers are not held at a bound.</summary>
+    /// <summary>
+    /// One pass over all rows, and then passes over those whose multipliers are not held at a bound. Where such steps gain
+    /// little, the face is ill-conditioned, and conjugate gradients follow on it.
+    /// </summary>
     public override bool Step()
     {
         Recenter();
-        int count = _order.Length;
-        _gap = Pass(ref count, out long work);
-        double gap = _gap;
-        for (long spent = 0; spent < InnerPasses * (long)_rows.Count && gap > _gap / 100; spent += work + count)
+        int count = _rows.Rows;
+        double before = _gap;
+        double gap = _gap = _dual.Pass(ref count, out long work);
+        long allowed = InnerPasses * (long)_rows.Count;
+        for (long spent = 0; spent < allowed && gap > _gap / 100; spent += work + count)
         {
-            gap = Pass(ref count, out work);
+            gap = _dual.Pass(ref count, out work);
+        }
+
+        if (_gap > before / 2.5)
+        {
+            _dual.SolveOnFace(count, 2 * allowed);
         }
 
         return _gap > 0 || _free.Length > 0;
@@ -116,7 +120,7 @@ internal sealed class DualCoordinate : Method
         }
 
         _caution *= 2;
-        double[] y = Multipliers();
+        double[] y = _dual.Multipliers();
         Balance(y);
         double[][] multipliers = new double[_problem.Couplings.Length][];
         for (int k = 0, first = 0; k < multipliers.Length; first += multipliers[k++].Length)
@@ -128,34 +132,8 @@ internal sealed class DualCoordinate : Method
         return [new Candidate(x) { Dual = new DualPoint(x, multipliers) }];
     }
 
-    private Row RowAt(int i) =>
-        new(
-            i,
-            _rows.Starts[i],
-            _rows.Starts[i + 1],
-            _offsets[i],
-            _lower[i],
-            _upper[i],
-            Vec.Dot(_rows.ValuesOf(i), _rows.ValuesOf(i))
-        )
-        {
-            Multiplier = Math.Clamp(0, _lower[i], _upper[i]),
-        };
-
-    [MethodImpl(Hot.Loop)]
-    private double[] Multipliers()
-    {
-        double[] y = new double[_order.Length];
-        foreach (ref readonly Row row in _order.AsSpan())
-        {
-            y[row.Index] = row.Multiplier;
-        }
-
-        return y;
-    }
-
     private double DualValue() =>
-        _constant + Vec.Dot(_offsets, Multipliers()) - ((Vec.Dot(_u, _u) - _free.Sum(j => _u[j] * _u[j])) / 2);
+        _constant + Vec.Dot(_offsets, _dual.Multipliers()) - ((Vec.Dot(_u, _u) - _free.Sum(j => _u[j] * _u[j])) / 2);
 
     /// <summary>The rows in the unknowns u. It turns the curvatures μ into the scales 1/√μ.</summary>
     [MethodImpl(Hot.Loop)]
@@ -193,99 +171,6 @@ internal sealed class DualCoordinate : Method
             _u[_free[k]] += reached - _centers[k];
             _centers[k] = reached;
         }
-    }
-
-    /// <summary>
-    /// Steps on the first rows of the order, shuffled, and moves behind them those that stayed on a bound. Returns the
-    /// sum of the rows' shares of the duality gap, each as it was met.
-    /// </summary>
-    [MethodImpl(Hot.Loop)]
-    private unsafe double Pass(ref int count, out long work)
-    {
-        const int Ahead = 4;
-        Span<Row> rows = _order.AsSpan(0, count);
-        for (int place = 0; place < rows.Length; place++)
-        {
-            int drawn = place + Draw(rows.Length - place);
-            (rows[place], rows[drawn]) = (rows[drawn], rows[place]);
-        }
-
-        double gap = 0;
-        count = 0;
-        work = 0;
-        fixed (
-            double* u = _u,
-                values = _rows.Values
-        )
-        fixed (int* indices = _rows.Indices)
-        {
-            for (int place = 0; place < rows.Length; place++)
-            {
-                Prefetch(values, indices, rows[Math.Min(place + Ahead, rows.Length - 1)]);
-                ref Row row = ref rows[place];
-                double z = row.Offset + Dot(values, indices, row.First, row.End, u);
-                double bound = z > 0 ? row.Upper : row.Lower;
-                work += row.End - row.First;
-                if (bound == row.Multiplier)
-                {
-                    continue;
-                }
-
-                gap += (bound - row.Multiplier) * z;
-                double next =
-                    row.Curvature > 0 ? Math.Clamp(row.Multiplier + (z / row.Curvature), row.Lower, row.Upper) : bound;
-                double change = next - row.Multiplier;
-                row.Multiplier = next;
-                for (int p = row.First, end = row.End; p < end; p++)
-                {
-                    u[indices[p]] -= change * values[p];
-                }
-
-                (rows[count], rows[place]) = (rows[place], rows[count]);
-                count++;
-            }
-        }
-
-        return gap;
-    }
-
-    /// <summary>The rows come in random order, so the processor cannot foresee them. It does follow a long one.</summary>
-    [MethodImpl(Hot.Inline)]
-    private static unsafe void Prefetch(double* values, int* indices, in Row row)
-    {
-        const int PerLine = 8,
-            Foreseen = 64;
-        for (
-            int p = row.First;
-            Sse.IsSupported && p < Math.Min(row.End + PerLine - 1, row.First + Foreseen);
-            p += PerLine
-        )
-        {
-            Sse.Prefetch0(values + p);
-            Sse.Prefetch0(indices + p);
-        }
-    }
-
-    [MethodImpl(Hot.Inline)]
-    private static unsafe double Dot(double* values, int* indices, int p, int end, double* u)
-    {
-        double even = 0;
-        double odd = 0;
-        for (; p + 1 < end; p += 2)
-        {
-            even += values[p] * u[indices[p]];
-            odd += values[p + 1] * u[indices[p + 1]];
-        }
-
-        return even + odd + (p < end ? values[p] * u[indices[p]] : 0);
-    }
-
-    /// <summary>A number below a limit, from Knuth's linear congruential generator, so that solves repeat.</summary>
-    [MethodImpl(Hot.Inline)]
-    private int Draw(int limit)
-    {
-        _seed = (_seed * 6364136223846793005) + 1442695040888963407;
-        return (int)(((_seed >> 32) * (ulong)limit) >> 32);
     }
 
     /// <summary>
@@ -335,19 +220,5 @@ internal sealed class DualCoordinate : Method
         unit[j] = 1;
         _rows.AddProduct(1, unit, column);
         return column;
-    }
-
-    /// <summary>All that a step needs of a row but its entries, in one place.</summary>
-    private record struct Row(
-        int Index,
-        int First,
-        int End,
-        double Offset,
-        double Lower,
-        double Upper,
-        double Curvature
-    )
-    {
-        public double Multiplier { get; set; }
     }
 }

@@ -179,7 +179,7 @@ internal sealed class Verifier(Problem given, Budget goals)
         bool withNoise =
             dual.Correction is not null
             || at.Problem.HasConstraints
-            || at.Problem is { Couplings.Length: > 0, Moduli: null };
+            || (at.Problem.Couplings.Length > 0 && !(at.Problem.Moduli?.Range().Min > 0));
         Minorant? partner = dual.Partner is { } other ? Tangent(other, measuresNoise: false) : null;
         if (Tangent(dual, withNoise) is not { } own)
         {
