@@ -54,6 +54,20 @@ let private weights =
           "and so does one with weights of both signs"
           2.0
           "var x[3] ;; minimize kl([1, 0, 0], [1, 1, -1] .* x) + sumsq(x[2:3] - [-1, 1])"
+      test "a zero weight stays zero beside an overflow" {
+          near 1e-12 (valueAt "data w = [0, 1] ;; var x[2] ;; minimize sum((w .* exp(x)).^18)" [ 100.0; 0.0 ]) 1.0 "the value"
+          let constant = "data w = [0, 1] ;; data u = [100, 0] ;; var x ;; minimize x + sum((w .* 2 .^ u).^18)"
+          near 1e-12 (valueAt constant [ 0.0 ]) 1.0 "the value of a constant"
+      }
+      test "0 log 0 is 0 where the zero is itself a logarithm" {
+          near 1e-15 (valueAt "var x[2] ;; minimize kl(log1p(x), [1, 2])" [ 0.0; 0.0 ]) 3.0 "the value"
+      }
+      test "an unused entry has no slope, even beyond its bound" {
+          let gradient = [| nan; nan |]
+          let model = (parse "var x[2] ;; minimize sqrt(x)[2] ;; subject to x >= 2").Compile()
+          model.Gradient.Invoke(ReadOnlySpan [| -1.0; 4.0 |], Span gradient) |> ignore
+          nearAll 1e-15 gradient [ 0.0; 0.25 ] "the gradient"
+      }
       test "a factor that can vanish under a root frees the other" {
           let structure = (parse "var x: nonneg ;; var y ;; minimize x + (y + 1)^2 - sqrt(x*y)").Compile().Structure
           Expect.isEmpty structure.Bounds "y may be -1 where x is 0"

@@ -293,6 +293,12 @@ let (|LogOf|_|) (e: Expr) : Expr option =
     | Unary Log1p u -> Some(add one u)
     | _ -> None
 
+/// Whether an expression is the logarithm of a product that vanishes with the given factor.
+let isLogOfMultiple (factor: Expr) (e: Expr) : bool =
+    match e with
+    | LogOf u -> snd (factorsOf u) |> List.exists (fun (part, p) -> p.Sign > 0 && part = factor)
+    | _ -> false
+
 /// Whether a product is u log(u) or the like: it has a logarithm whose argument vanishes with another of its factors.
 let isXLogX (e: Expr) : bool =
     let factors = snd (factorsOf e)

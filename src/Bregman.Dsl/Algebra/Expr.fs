@@ -209,7 +209,12 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
 
     /// Whether there are arguments at which it is undefined.
     member val IsPartial: bool =
+        let isPositiveNumber (e: Expr) =
+            match e.Node with
+            | Number value -> value.Sign > 0
+            | _ -> false
         match node with
+        | Apply(Log, [ u ]) when isPositiveNumber u -> false
         | Product factors when factors |> List.exists (fun (_, p) -> p.Sign < 0 || not p.IsInteger) -> true
         | Apply((Log | Log1p | Tan | Atanh | LambertW | Pow), _)
         | Operation((LogDet | GeneralLogDet | Inverse | Infinity), _) -> true

@@ -180,7 +180,8 @@ let valueOf (child: Expr -> float) (e: Expr) : float =
     | Sum(constant, terms) -> terms |> List.fold (fun total (c, term) -> total + c.Value * child term) constant.Value
     | Product factors ->
         let hasLog (factor: Expr, _) = ((|LogOf|_|) factor).IsSome
-        let vanishes (factor: Expr, p: Rational) = p.Sign > 0 && not (hasLog (factor, p)) && child factor = 0.0
+        let isGate (factor: Expr, p: Rational) = not (hasLog (factor, p)) || List.exists (fst >> isLogOfMultiple factor) factors
+        let vanishes (factor: Expr, p: Rational) = p.Sign > 0 && isGate (factor, p) && child factor = 0.0
         if List.exists hasLog factors && List.exists vanishes factors then
             0.0
         else

@@ -50,26 +50,30 @@ let private usedBy (values: Values) (e: Expr) (used: bool array) : bool array =
         sizes.AddTranspose(ReadOnlySpan(used |> Array.map Convert.ToDouble), Span reached)
         reached |> Array.map (fun size -> size <> 0.0)
 
-/// An equal expression, in which functions are applied only to the entries that count. Where the given ranges keep
-/// all entries inside the domain anyway, nothing changes.
-let confine (values: Values) (ranges: Ranges) : Expr -> Expr =
+/// Whether an expression has a condition that the given ranges do not imply.
+let private restrictsWithin (ranges: Ranges) : Expr -> bool =
     let isImplied (condition: Domain.Condition) =
         match condition.Need with
         | Domain.Nonnegative -> ranges.IsNonnegative condition.Of
         | Domain.Nonzero -> not condition.Node.Node.IsOperation && not (ranges.Of condition.Of).HasZero
         | Domain.Definite -> false
-    let restricts =
-        memoized (fun visit (e: Expr) ->
-            e.IsPartial
-            && not e.IsConstant
-            && (List.exists visit e.Children || not (List.forall isImplied (Domain.conditionsAt ranges e))))
+    memoized (fun visit (e: Expr) ->
+        e.IsPartial
+        && not e.IsConstant
+        && (List.exists visit e.Children || not (List.forall isImplied (Domain.conditionsAt ranges e))))
+
+/// An equal expression, in which functions are applied only to the entries that count. Where the given ranges keep
+/// all entries inside the domain anyway, nothing changes. For an entry that a linear map leaves out, only the sets
+/// can do so: it is evaluated beyond the bounds too, where generated code guards a zero weight but not such a map.
+let confine (values: Values) (ranges: Ranges) : Expr -> Expr =
+    let restricts, restrictsSets = restrictsWithin ranges, restrictsWithin ranges.Unassuming
     let known = Collections.Generic.Dictionary<Expr, Expr>()
 
     /// An expression that is equal at the used entries, which are all of them if none are marked.
     let rec visit (used: bool array option) (e: Expr) : Expr =
         match used |> Option.filter (Array.contains false) with
         | _ when e.IsConstant || not e.IsPartial -> e
-        | Some marks when restricts e -> derive (Some marks) e
+        | Some marks when restrictsSets e -> derive (Some marks) e
         | _ ->
             if not (known.ContainsKey e) then
                 known[e] <- derive None e
@@ -89,7 +93,7 @@ let confine (values: Values) (ranges: Ranges) : Expr -> Expr =
                 visit (used |> Option.map (fun all -> Array.sub all start part.Shape.Count)) part, start + part.Shape.Count
             rebuild e (fst (List.mapFold piece 0 parts))
         | Operation(Linear(Total | Broadcast), _) -> inside e
-        | Operation((Linear _ | MatMul | Gram | Convolve), _) when moving.Length = 1 && restricts e ->
+        | Operation((Linear _ | MatMul | Gram | Convolve), _) when moving.Length = 1 && restrictsSets e ->
             let inner = visit (Some(usedBy values e marks.Value)) moving.Head
             rebuild e [ for child in e.Children -> if child.IsConstant then child else inner ]
         | Operation(LogSumExpAlong d, [ inner ]) when used.IsSome ->

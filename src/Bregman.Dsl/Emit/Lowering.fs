@@ -22,6 +22,15 @@ type Program =
         Summed: int option
     }
 
+/// Whether an elementwise expression grows exponentially, and so is infinite in doubles at moderate arguments.
+/// The constant parts of one that varies do not count.
+let private mayOverflow (e: Expr) : bool =
+    subexpressionsWhere isElementwise [ e ]
+    |> List.exists (fun part ->
+        match part.Node with
+        | Apply((Exp | Expm1 | Sinh | Cosh), _) -> part.IsConstant = e.IsConstant
+        | _ -> false)
+
 type private Builder(isOperand: Expr -> bool) =
     let instructions, known = ResizeArray<Instruction>(), Dictionary<Instruction, int>()
     let operands, results = ResizeArray<Expr>(), Dictionary<Expr, int>()
@@ -94,10 +103,18 @@ type private Builder(isOperand: Expr -> bool) =
             | items -> call "op_Division" [ above; List.reduce times items ]
         let isLog (factor: Expr, _) = ((|LogOf|_|) factor).IsSome
         let singular = moving |> List.exists (fun (factor, p) -> factor.IsPartial || p.Sign < 0 || not p.IsInteger)
+        let overflows = List.exists (fst >> mayOverflow) moving
+        // A constant that is undefined stays so, whatever its other factors are.
+        let isWeight (factor: Expr) =
+            if e.IsConstant then
+                overflows && not e.IsPartial && not (mayOverflow factor)
+            else
+                factor.IsConstant && (singular || overflows)
         let gates (factor: Expr, p: Rational) =
-            p.Sign > 0
-            && not (isLog (factor, p))
-            && (List.exists isLog moving || (singular && factor.IsConstant && not e.IsConstant))
+            if isLog (factor, p) then
+                p.Sign > 0 && List.exists (fst >> isLogOfMultiple factor) moving
+            else
+                p.Sign > 0 && (List.exists isLog moving || isWeight factor)
         parts |> List.filter gates |> List.fold (fun gated (factor, _) -> call "Gate" [ b.Lower factor; gated ]) value
 
     member b.Expand(e: Expr) : int =
