@@ -170,5 +170,102 @@ let private kernels =
           Expect.equal ((json output).GetProperty("estimates").GetRawText()) "[\"symmetry\"]" "the key"
       } ]
 
+let private joints =
+    [ for formula, why in
+          [ "2*exp(t) + pos(tanh(t))/2", "not differentiable at t = 0"
+            "t^2 + abs(sinh(t))", "not differentiable at t = 0"
+            "10*t^2 + sqrt(abs(abs(t) - 1)^3 + (abs(t) - 1)^2) - log(t)", "not differentiable at t = 1"
+            "t^2 + sign(t)^2", "not continuous at t = 0"
+            "t^2 + 1/sign(t)^2", "not one interval" ] do
+          test $"the fault of {formula} at a single point is found" {
+              let report = KernelReport.Of formula
+              Expect.equal report.IsLegendre (Nullable false) report.Reason
+              Expect.stringContains report.Reason why "the reason"
+          }
+      for formula in [ "t^2 + max(exp(t), 1)"; "t^2 + sign(t - 1)^2 - log(t - 0.1)"; "2^t + 0^t" ] do
+          test $"{formula} is not taken for a Legendre function" {
+              Expect.notEqual (KernelReport.Of formula).IsLegendre (Nullable true) "it has a kink or a jump"
+          }
+      for formula in [ "t^2 + pos(tanh(t))^2/10"; "t^2 + sign(t)*t^3" ] do
+          test $"the pieces of {formula} join smoothly" {
+              Expect.equal (KernelReport.Of formula).IsLegendre (Nullable true) "it is a Legendre function"
+          }
+      test "a radial kernel may not jump at the origin" {
+          let report = check "var x[2] ;; minimize sumsq(x) ;; kernel sumsq(x) + sign(norm2(x))"
+          Expect.equal report.Verdict LcVerdict.Unknown "h - f is not convex"
+      }
+      test "an inverse is found where the slope is infinite at every power of ten" {
+          near 1e-15 ((KernelReport.Of "cosh(t - 3e8)").InverseAt.Invoke(sinh 2.0)) (3e8 + 2.0) "the inverse"
+      }
+      test "an inverse is found where the slope overflows at 1" {
+          // With u = 9e4·t the slope is 9e4·exp(u)(u - 1)/u².
+          let report = KernelReport.Of("exp(9e4*t)/(9e4*t)", "positive")
+          near 1e-12 (9e4 * report.InverseAt.Invoke(-1.8e5 * exp 0.5)) 0.5 "below the minimum"
+          near 1e-12 (9e4 * report.InverseAt.Invoke(2.25e4 * exp 2.0)) 2.0 "above it"
+      } ]
+
+let private smoothedKinks =
+    [ for objective, constant in
+          [ "sum(huber(pos(1 - [3, 0; 0, 1]*x), 1))", 9.0; "sum(cos(abs(2*x)))", 4.0; "huber(norm2(x), 1)", 1.0 ] do
+          test $"{objective} is differentiable, and so part of f" {
+              near 1e-6 (check $"var x[2] ;; minimize {objective} ;; kernel energy").L.Value constant "the constant"
+          }
+      for objective in [ "sum(tanh(abs(x)).^2)"; "sum(abs(x) .* sin(x))"; "sum(abs(x).^p)" ] do
+          test $"{objective} is not left out of f" {
+              let report = check $"param p: box(2, 3) ;; var x[2] ;; minimize {objective} ;; kernel energy"
+              Expect.isEmpty report.Checked.Pair.Others "it has no kink"
+          }
+      for objective in [ "norm1(x)^2"; "norm1(x)*sum(sin(x))"; "sum(tanh(abs(x)))"; "sum(sin(x) ./ abs(x))" ] do
+          test $"{objective} is left out of f" {
+              Expect.isEmpty (check $"var x[2] ;; minimize {objective} ;; kernel energy").Checked.Pair.Smooth "it has a kink"
+          } ]
+
+let private zeros =
+    [ test "the square of the sign of zero is zero" {
+          let report = check "data c = [0, 1] ;; var x[2] ;; minimize sumsq(x) - sum(sign(c).^2 .* x.^2) ;; kernel energy"
+          near 1e-9 report.L.Value 2.0 "the curvature in the first entry"
+      }
+      test "a zero weight in a kernel imposes no domain" {
+          let model (data: string) =
+              $"data w[2]: {data} ;; var x[2] ;; minimize -sum(x.^3) ;; kernel sum(w .* xlogx(x)) + sumsq(x)"
+          Expect.equal (check (model "nonneg = [0, 1]")).Verdict LcVerdict.Refuted "the first entry may be negative"
+          Expect.equal (check (model "nonneg")).Verdict LcVerdict.Unknown "and so may any, without data"
+          Expect.equal (check (model "positive")).Formula "0" "but not with positive weights"
+      }
+      test "a weight that may be zero does not confine the other summands" {
+          let model (set: string) (sign: string) =
+              check $"param w: {set} ;; var x ;; minimize {sign}(w*x^2.5 + x^3) ;; kernel energy"
+          Expect.equal (model "nonneg" "-").Verdict LcVerdict.Unknown "-x^3 has no constant"
+          Expect.isFalse (model "nonneg" "").IsConvex "x^3 is not convex"
+          Expect.equal (model "positive" "-").Formula "0" "it is concave where x is nonnegative"
+      } ]
+
+let private spans =
+    // On a box of width 1, the least curvature of the kernel is 2. On (-1, 0), 3.75·√-x·(1 - x²)^1.5 is largest at -1/√7.
+    [ for set, objective, constant in
+          [ "box(-1, 0)", "sumsq(x)", 1.0; "box(-1, 1)", "sum((-x).^2.5)", 3.75 * 7.0 ** -0.25 * (6.0 / 7.0) ** 1.5 ] do
+          test $"hellinger on {set} has a constant for {objective}" {
+              let report = check $"param mu: positive ;; var x[2]: {set} ;; minimize mu*{objective} ;; kernel hellinger"
+              near 1e-5 (valueOf "param mu = 1" report.Formula) constant report.Formula
+          }
+      test "a scalar may be bounded by arrays of different lengths" {
+          let report = check "var t ;; minimize exp(t) + sum(sqrt(t - [0, 1])) + sum(sqrt([2, 3, 4] - t)) ;; kernel energy"
+          near 1e-6 report.L.Value (exp 2.0) "t lies between 1 and 2"
+      }
+      test "an empty domain has no witness" {
+          Expect.isNull (check "var x[3]: simplex ;; minimize kl(x - 1.5, [1, 2, 3]) ;; kernel shannon").Witness "no point"
+      }
+      test "the direction of a witness stays on the simplex" {
+          let report = check "var x[3]: simplex ;; var z ;; maximize -sum(log1p(x)) ;; kernel sumsq(x) + sum(cosh(x)) for x"
+          let d = report.Witness.Direction |> Seq.take 3
+          Expect.isLessThanOrEqual (abs (Seq.sum d)) (1e-15 * Seq.sumBy abs d) "its entries add up to zero"
+      }
+      test "an estimated witness lies inside the domain" {
+          let report = check "var X[2, 2] ;; minimize kl([1, 0], [X[1, 1], -X[2, 2]]) - logdet(X) ;; kernel quartic"
+          for witness in Option.toList (Option.ofObj report.Witness) do
+              Expect.isLessThanOrEqual witness.Point[3] 0.0 "the second argument of kl is nonnegative"
+      } ]
+
 [<Tests>]
-let tests = testList "premises" (offsets @ kinks @ numbers @ witnesses @ kernels)
+let tests =
+    testList "premises" (offsets @ kinks @ numbers @ witnesses @ kernels @ joints @ smoothedKinks @ zeros @ spans)

@@ -25,6 +25,8 @@ let tidy (e: Expr) : Expr =
     let rewrite (factor: Expr, p: Rational) =
         let exponentOf other = factors |> List.tryFind (fst >> (=) other) |> Option.map snd
         match factor with
+        // Data may be zero, and the square of their sign is then no factor of 1.
+        | _ when factor.IsConstant -> [ factor, p ]
         | Unary Sign (Unary Pos _ as u) when exponentOf u |> Option.exists (fun q -> q.Sign > 0) -> []
         | Unary Sign (Unary Pos _) -> [ factor, Rational.One ]
         | Unary Sign _ when p.IsEven -> []

@@ -120,6 +120,13 @@ let private isFlatAtKink (u: Expr) (e: Expr) : bool =
     && not (varying body |> List.collect needsOf |> List.exists (fun (v, _, _) -> isZero (substitute size zero v)))
     && isZero (Simplify.expand (fun _ -> false) (substitute size zero (Derivative.entrywise size body)))
 
+/// The argument of a differentiable even function, apart from a number that multiplies it. Such a function has no slope
+/// at 0, so it smooths the kink of a norm or a hinge.
+let (|EvenFunctionOf|_|) (e: Expr) : Expr option =
+    match e.Node with
+    | Apply((Cos | Cosh | LogCosh | Huber), u :: _) -> Some(snd (multipleOf u))
+    | _ -> None
+
 /// The norms, hinges, maxima and jumps at which an expression may fail to be differentiable inside its domain. A root
 /// may hide further kinks, which Smoothness rules out.
 let kinks (ranges: Ranges) (root: Expr) : Expr list =
@@ -159,7 +166,10 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
             | Apply(Sign, [ u ]) when (ranges.Of u).HasZero -> e :: visit u
             | Apply(Max, [ a; b ]) when straddles (sub a b) -> e :: visit a @ visit b
             | Operation(Support _, [ u ]) -> e :: visit u
-            | _ -> List.collect visit e.Children
+            | _ ->
+                match e with
+                | EvenFunctionOf(Unary Abs u | Unary Pos u) -> visit u
+                | _ -> List.collect visit e.Children
             |> List.distinct)
     visit root
 

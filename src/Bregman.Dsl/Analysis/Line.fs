@@ -86,6 +86,10 @@ module internal Line =
         | Apply(Huber, [ u; d ]) -> [ sub u d; add u d ]
         | _ -> edges e
 
+    /// Whether an expression takes the sign of something that varies. Its value at a single point may then differ
+    /// from both of its limits there, which its form on each side of that point does not show.
+    let mayJump (e: Expr) : bool = varying e |> List.exists (fun part -> ((|Unary|_|) Sign part).IsSome)
+
     /// Replaces each kink by the side that holds on all of the line, where that is known.
     let resolve (line: Line) (root: Expr) : Expr =
         let signOf (u: Expr) =
@@ -106,16 +110,21 @@ module internal Line =
             | _ -> e
         memoized step root
 
+    /// The most points at which a line is cut at once.
+    let private maxCuts: int = 17
+
     /// The line cut at zero and at each switch that is a double, with the expression's form on each piece.
     let pieces (line: Line) (e: Expr) : (Line * Expr) list =
         let zeros = varying e |> List.collect switches |> List.choose (zeroOf line) |> List.map Interval.ofRational
         let cuts =
             0.0
-            :: [ for zero in List.truncate 16 zeros do
+            :: [ for zero in zeros do
                      if zero.IsPoint then
                          zero.Lo ]
             |> List.filter (fun cut -> cut > line.Range.Lo && cut < line.Range.Hi)
-        [ for lo, hi in List.pairwise (line.Range.Lo :: List.sort (List.distinct cuts) @ [ line.Range.Hi ]) do
+            |> List.distinct
+            |> List.truncate maxCuts
+        [ for lo, hi in List.pairwise (line.Range.Lo :: List.sort cuts @ [ line.Range.Hi ]) do
               let piece = { line with Range = Interval.make lo hi }
               piece, resolve piece e ]
 

@@ -41,6 +41,8 @@ let rec private orderOfZeros (ranges: Ranges) (e: Expr) : Rational =
     | Operation(Linear(Total | SumAlong _ | Broadcast), [ inner ]) when ranges.IsNonnegative inner -> orderOfZeros ranges inner
     | _ -> Rational.One
 
+let private isSquareRoot (e: Expr) : bool = e.Node.IsProduct && List.map snd (snd (factorsOf e)) = [ Rational.Half ]
+
 /// Those of some nodes that are roots which may hide a kink.
 let hiddenKinks (ranges: Ranges) (isConcave: Expr -> bool) (nodes: Expr list) : Expr list =
     let hides (u: Expr, p: Rational) =
@@ -48,7 +50,48 @@ let hiddenKinks (ranges: Ranges) (isConcave: Expr -> bool) (nodes: Expr list) : 
         && p < Rational.One
         && not (staysPositive ranges isConcave u)
         && p *. orderOfZeros ranges u <= Rational.One
-    nodes |> List.filter (fun e -> e.Node.IsProduct && List.exists hides (snd (factorsOf e)))
+    // An even function of a square root is a differentiable function of its base.
+    let isSmoothed (e: Expr) =
+        let parents = nodes |> List.filter (fun parent -> List.contains e parent.Children)
+        isSquareRoot e && not parents.IsEmpty && parents |> List.forall (Domain.(|EvenFunctionOf|_|) >> (=) (Some e))
+    nodes
+    |> List.filter (fun e -> e.Node.IsProduct && List.exists hides (snd (factorsOf e)) && not (isSmoothed e))
+
+/// Whether an elementwise expression has no slope in one of its norms or hinges where that vanishes, as tanh(|u|)² and
+/// sin(u)·|u| have none. A power of it counts if the exponent is above 1, or is yet to be given and may be.
+let private isFlatAt (ranges: Ranges) (e: Expr) (kink: Expr) : bool =
+    let size = dummy "size" kink.Shape
+    let body = substitute kink size e
+    let dependents =
+        varying body |> List.filter (fun part -> part <> size && size.Variables.IsSubsetOf part.Variables)
+    let atKink =
+        replace (fun part ->
+            if part = size || (kink.Node.IsApply && part = kink.Children.Head) then Some zero
+            elif isElementwise part then None
+            else Some part)
+    let isSteepPower (part: Expr) =
+        match part.Node with
+        | Apply(Pow, [ u; p ]) when u = size && p.IsConstant -> (if p.IsKnown then (ranges.Of p).Lo else (ranges.Of p).Hi) > 1.0
+        | _ -> false
+    let hasNoSlope () =
+        let slope = Derivative.entrywise size body
+        not (dependents |> List.collect Domain.needsOf |> List.exists (fun (u, _, _) -> (ranges.Of(atKink u)).HasZero))
+        && (ranges.Of slope).Size > 0.0
+        && (ranges.Of(atKink slope)).Size = 0.0
+    match kink with
+    | Unary Abs _
+    | Unary Pos _ -> true
+    | _ -> isSquareRoot kink
+    && List.forall isElementwise dependents
+    && (List.exists isSteepPower dependents || hasNoSlope ())
+
+/// Whether a sum over entries is differentiable in spite of its norms and hinges, as huber(norm2(x), 1) is.
+let isFlatAtKinks (ranges: Ranges) (term: Expr) : bool =
+    let entries =
+        match splitConstant term with
+        | _, [ Rearranged Total inner, p ] when p.IsOne -> inner
+        | _ -> term
+    Domain.kinks ranges entries |> List.forall (isFlatAt ranges entries)
 
 /// The core of an elementwise expression and its body, if that is differentiable on the values of the core. The core
 /// itself may have kinks.

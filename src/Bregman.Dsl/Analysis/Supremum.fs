@@ -32,7 +32,7 @@ let private examiner (piece: Line) (e: Expr) : float -> Interval -> float -> flo
     let forms = List.distinct [ e; Line.together piece e ]
     let evaluators = List.map (Line.evaluator piece) forms
     let simplest = forms |> List.minBy (fun form -> form.Size)
-    let jumps = List.collect varying forms |> List.exists (fun part -> ((|Unary|_|) Sign part).IsSome)
+    let jumps = List.exists Line.mayJump forms
     let slope =
         lazy (if jumps then (fun _ -> Interval.everything) else Line.evaluator piece (Line.slope piece simplest))
     let plainest = Line.evaluator piece simplest

@@ -28,7 +28,10 @@ module internal Anatomy =
         let settled =
             Line.resolve { T = radius; Range = Interval.nonnegative; Constant = fun _ -> Interval.everything } profile
         let isScalar = varying profile |> List.forall (fun part -> part.Shape = Scalar)
-        if profile.Variables = radius.Variables && isScalar then Some settled else None
+        if profile.Variables = radius.Variables && isScalar && not (Line.mayJump profile) then
+            Some settled
+        else
+            None
 
     let ofChosen (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
         let x = chosen.Variable.Symbol
@@ -71,7 +74,12 @@ module internal Anatomy =
                 { Lower = edge range.Lo; Upper = edge range.Hi }
         let tighten (span: Span) (condition: Domain.Condition) =
             let part = Affine.strip condition.Of
-            let edge, by = neg (looseDiv part.Offset part.Scale), ranges.Of part.Scale
+            let edges, by = neg (looseDiv part.Offset part.Scale), ranges.Of part.Scale
+            // A scalar may be bounded by arrays of different shapes. Of each, the tightest entry counts.
+            let edge =
+                if x.Shape <> Scalar then edges
+                elif by.Lo > 0.0 then largest edges
+                else neg (largest (neg edges))
             let beats (other: Expr option) sign =
                 other |> Option.forall (fun old -> ranges.IsNonnegative(scale sign (sub edge old)))
             if part.Core <> x || condition.Need <> Domain.Nonnegative then span
@@ -82,14 +90,13 @@ module internal Anatomy =
 
     /// The span of a kernel's variable inside the domain of its separable part.
     let spanOf (ranges: Ranges) (kernel: Anatomy) (conditions: Domain.Condition list) : Span =
-        let factors =
-            conditions
-            |> List.collect (fun c ->
-                c
-                :: [ for factor, _ in snd (factorsOf c.Of) do
-                         if kernel.Chosen.Name = "hellinger" then
-                             { c with Of = factor } ])
-        let stated = span ranges kernel.X factors
+        // The domain of hellinger is the box that it was made for, which its one condition, a product, does not show.
+        let own =
+            match kernel.Chosen.Name, kernel.Chosen.Variable.Set with
+            | "hellinger", Between(lower, upper) -> [ sub kernel.X lower; sub upper kernel.X ]
+            | _ -> []
+        let stated =
+            span ranges kernel.X (conditions @ [ for e in own -> { Of = e; Need = Domain.Nonnegative; Node = e } ])
         if hasData kernel.Separable || Option.exists hasData stated.Lower || Option.exists hasData stated.Upper then
             stated
         else

@@ -53,16 +53,25 @@ let tidy (isNonnegative: Expr -> bool) (root: Expr) : Expr =
     memoized step (memoized step root)
 
 /// The t in a span at which an increasing slope equals y, if one is found: bracketed, and so safe. The slope is
-/// infinite at a finite end.
+/// infinite at a finite end. Where its formula overflows, the search turns back towards a point at which it does not.
 let inverseAt (span: Span) (slope: Expr) (y: float) : float =
     let lo, hi = Span.ends span
-    let start = Bregman.Core.Sets.Box.Inside(lo, hi)
     let slopeAt (t: float) =
         match Span.valueAt t slope with
         | _ when t <= lo -> -infinity
         | _ when t >= hi -> infinity
         | value when Double.IsNaN value -> Span.valueAt (t + 1e-15 * abs t + 1e-100) slope
         | value -> value
+    let inside = Bregman.Core.Sets.Box.Inside(lo, hi)
+    let start =
+        seq {
+            inside
+            for k in Seq.collect (fun k -> [ -k; k ]) (seq { 0..300 }) do
+                for centre in List.filter Double.IsFinite [ 0.0; lo; hi ] do
+                    yield! [ centre + 10.0 ** float k; centre - 10.0 ** float k ]
+        }
+        |> Seq.tryFind (slopeAt >> Double.IsFinite)
+        |> Option.defaultValue inside
     let excess (t: float) =
         (let value = slopeAt t - y in if Double.IsNaN value then (if t > start then infinity else -infinity) else value)
     let rec widen (edge: float) (sign: float) (reach: float) =
@@ -72,9 +81,15 @@ let inverseAt (span: Span) (slope: Expr) (y: float) : float =
         else widen edge sign (reach * 16.0)
     let below, above = widen lo -1.0 1.0, widen hi 1.0 1.0
     let search = Func<unit, float, float>(fun () t -> excess t)
-    if Double.IsNaN(below + above) then nan
-    elif below < 0.0 && above > 0.0 && excess 0.0 = 0.0 then 0.0
-    else Roots.Between(search, (), below, above)
+    // A search that ends where the overflow begins has found that place, and no root.
+    let isRoot (t: float) =
+        excess t = 0.0 || [ t - 1e-14 * abs t; t + 1e-14 * abs t ] |> List.forall (slopeAt >> Double.IsNaN >> not)
+    if Double.IsNaN(below + above) then
+        nan
+    elif below < 0.0 && above > 0.0 && excess 0.0 = 0.0 then
+        0.0
+    else
+        Some(Roots.Between(search, (), below, above)) |> Option.filter isRoot |> Option.defaultValue nan
 
 /// Points of a span at every scale, and on both sides of every switch of a formula.
 let private probes (span: Span) (line: Line) (h: Expr) : float list =

@@ -52,26 +52,40 @@ let private agree (left: Line, below: Expr) (right: Line, above: Expr) : bool op
     | _ when a.Hi < b.Lo || b.Hi < a.Lo || (a.IsPoint && Double.IsInfinity a.Lo) -> Some false
     | _ -> if a.IsPoint && a = b then Some true else None
 
+/// The pieces of a line, each cut again at the switches that resolving the outer ones has shown.
+let rec private finestPieces (line: Line) (e: Expr) : (Line * Expr) list =
+    match Line.pieces line e with
+    | [ piece, form ] when (Line.pieces piece form).Length = 1 -> [ piece, form ]
+    | pieces -> pieces |> List.collect (fun (piece, form) -> finestPieces piece form)
+
+let private hasKinks (line: Line) (e: Expr) : bool = not (Domain.kinks (Ranges([], None, [ line.T, line.Range ])) e).IsEmpty
+
+/// Whether h is continuously differentiable at the cut between two pieces, on which it has the given forms.
+let private joint (place: float -> string) (h: Expr) ((left: Line, below: Expr), (right: Line, above: Expr)) : Finding =
+    let cut = left.Range.Hi
+    let across = { left with Range = Interval.hull left.Range right.Range }
+    let isOneSmoothForm = below = above && not below.IsPartial && not (hasKinks across below)
+    let compare derive =
+        if isOneSmoothForm then Some true else agree (left, derive left below) (right, derive right above)
+    let attained =
+        if Line.mayJump h then
+            agree (left, below) (right, Arrays.substitute left.T (ofFloat cut) h)
+        else
+            Some true
+    match attained, compare (fun _ -> id), compare (fun piece -> Line.slope piece >> Line.resolve piece) with
+    | Some true, Some true, Some true -> Holds
+    | Some false, _, _
+    | _, Some false, _ -> Fails $"it is not continuous at {place cut}"
+    | _, _, Some false -> Fails $"it is not differentiable at {place cut}"
+    | _ -> Undecided $"it could not be shown to be differentiable at {place cut}"
+
 /// Differentiable and strictly convex on a line. The place of a point is how a message should name it.
 let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
-    let pieces = Line.pieces line h
+    let pieces = finestPieces line h
     let isOpen (e: Expr) =
         match e.Node with
         | Apply((Abs | Pos | Sign | Max), _) -> true
         | _ -> false
-    let joint ((left: Line, below: Expr), (right: Line, above: Expr)) =
-        let at = place left.Range.Hi
-        let compare derive = agree (left, derive left below) (right, derive right above)
-        match
-            (if below = above && not below.IsPartial then
-                 Some true, Some true
-             else
-                 compare (fun _ -> id), compare (fun piece -> Line.slope piece >> Line.resolve piece))
-        with
-        | Some true, Some true -> Holds
-        | Some false, _ -> Fails $"it is not continuous at {at}"
-        | _, Some false -> Fails $"it is not differentiable at {at}"
-        | _ -> Undecided $"it could not be shown to be differentiable at {at}"
     let bends (piece: Line, form: Expr) =
         let second = Line.resolve piece (Line.slope piece (Line.resolve piece (Line.slope piece form)))
         let inside = Bregman.Core.Sets.Box.Inside(piece.Range.Lo, piece.Range.Hi)
@@ -112,11 +126,8 @@ let isStrictlyConvex (line: Line) (place: float -> string) (h: Expr) : Finding =
         else
             Undecided $"it could not be shown to be strictly convex {stretch}"
     let hidden (piece: Line, form: Expr) =
-        if (Domain.kinks (Ranges([], None, [ piece.T, piece.Range ])) form).IsEmpty then
-            Holds
-        else
-            Undecided "it has a kink whose place is not known exactly"
-    first (Seq.concat [ Seq.map joint (List.pairwise pieces); Seq.map bends pieces; Seq.map hidden pieces ])
+        if hasKinks piece form then Undecided "it has a kink whose place is not known exactly" else Holds
+    first (Seq.concat [ Seq.map (joint place h) (List.pairwise pieces); Seq.map bends pieces; Seq.map hidden pieces ])
 
 /// A short stretch near one of some points on which a formula is proved to be defined and strictly concave.
 let concaveNear (t: Expr) (points: float list) (h: Expr) : Finding option =

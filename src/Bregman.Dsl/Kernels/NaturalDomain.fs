@@ -64,7 +64,12 @@ let isDefinedOn (span: Span) (h: Expr) : bool option =
         match need with
         | Domain.Nonnegative -> if isStrict then isPositive u else holds Supremum.isNonnegative u
         | _ -> isPositive u || isPositive (neg u)
-    if List.forall isMet needs then
+    // A power of zero or of a negative number is defined only for some exponents, which no condition says.
+    let hasNonpositiveBase (e: Expr) =
+        match e.Node with
+        | Apply(Pow, u :: _) -> u.IsConstant && (Line.enclose (fst straightened.Value) u).Lo <= 0.0
+        | _ -> false
+    if List.forall isMet needs && not (List.exists hasNonpositiveBase (varying h)) then
         Some true
     elif needs |> List.exists (fun (u, need, _) -> need = Domain.Nonnegative && isPositive (neg u)) then
         Some false
@@ -94,7 +99,7 @@ let find (within: Span) (h: Expr) : Found =
         | last :: rest, Some cut when last.Upper = next.Lower ->
             let limits = [ limitAt last true h; limitAt next false h ]
             let isPole = limits |> List.exists (fun limit -> limit.IsPoint && not limit.IsBounded)
-            if isPole || Double.IsNaN(Span.valueAt (valueOf cut) h) then
+            if isPole || not (Double.IsFinite(Span.valueAt (valueOf cut) h)) then
                 { found with Spans = next :: found.Spans }
             else
                 { Spans = { last with Upper = next.Upper } :: rest

@@ -86,7 +86,9 @@ module internal ScalarKernel =
                     Legendre.Undecided "its domain could not be determined; choose a part of it with --domain"
                 )
             | [] -> Legendre.Fails "it is finite on no interval"
-            | [ _ ] -> Legendre.decide line place (if along t = t then h else Conjugate.tidy (fun _ -> false) (along h))
+            // Tidying drops the signs that matter only at a zero, and with them a jump.
+            | [ _ ] when along t = t || Line.mayJump h -> Legendre.decide line place (along h)
+            | [ _ ] -> Legendre.decide line place (Conjugate.tidy (fun _ -> false) (along h))
             | _ -> Legendre.Fails "its domain is not one interval; choose one with --domain"
         { Formula = h
           Derivative =

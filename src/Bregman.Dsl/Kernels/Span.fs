@@ -28,7 +28,8 @@ module internal Span =
             | Some(Constant value) when (Interval.ofRational value).IsPoint -> Some value.Value
             | _ -> None
         match exact span.Lower -infinity, exact span.Upper infinity, span.Lower, span.Upper with
-        | Some lo, Some hi, _, _ -> over lo hi, id
+        // Ends that cross leave the span empty, as the inside of a point is.
+        | Some lo, Some hi, _, _ -> over lo (max lo hi), id
         | _, _, Some a, Some b when hasData (sub b a) ->
             let width = Expr(Symbol($"({Printer.text (sub b a)})", Alias, Some(sub b a)), (sub b a).Shape)
             let ends = if hasData b then Arrays.substitute b (add a width) else Arrays.substitute a (sub b width)

@@ -39,7 +39,13 @@ module internal Pairing =
     let split (values: Values) (ranges: Ranges) (objective: Expr) : NormalForm.Term list * NormalForm.Term list =
         let settled = Domain.settle ranges (Weights.confine values ranges objective)
         let rec within (conditions: Domain.Condition list) =
-            let smooth, others = NormalForm.terms (Domain.inside ranges conditions) settled |> List.partition _.IsSmooth
+            let inside = Domain.inside ranges conditions
+            let reviewed (term: NormalForm.Term) =
+                if term.Form.IsRough && Smoothness.isFlatAtKinks inside term.Value then
+                    { term with Form = NormalForm.General }
+                else
+                    term
+            let smooth, others = NormalForm.terms inside settled |> List.map reviewed |> List.partition _.IsSmooth
             let own =
                 Weights.certainConditions ranges [ for term in smooth -> term.Value ] |> List.map (fun c -> c.Of, c.Need)
             let kept = conditions |> List.filter (fun c -> List.contains (c.Of, c.Need) own)
@@ -60,15 +66,28 @@ module internal Pairing =
                     $"the part {Printer.brief part.Value} of the kernel is not proved smooth and convex"
         }
 
-    let make (values: Values) (model: TypedModel) (kernels: Presets.Chosen list) : Pairing =
+    /// The rules reason about a formula where all of it is defined. That is less than its domain if data that are yet
+    /// to be given may lift a condition, as a weight of zero does, unless the condition holds anyway.
+    let private faultsOfData (ranges: Ranges) (conditions: Domain.Condition list) : string seq =
+        seq {
+            for c in conditions do
+                if c.Need = Domain.Nonnegative && not (ranges.IsNonnegative c.Of) then
+                    $"whether {Printer.brief c.Of} must be nonnegative depends on the data, since a weight of zero or a whole "
+                    + "exponent imposes no domain"
+        }
+
+    let make (values: Values) (model: TypedModel) (chosen: Presets.Chosen list) : Pairing =
         let region =
-            Region.ofModel (Some values) { model with Variables = List.map (Presets.confine kernels) model.Variables }
+            Region.ofModel (Some values) { model with Variables = List.map (Presets.confine chosen) model.Variables }
         let declared = Ranges(model.Constants @ region.Variables, Some values, [])
-        for kernel in kernels do
+        for kernel in chosen do
             Option.iter (Assumptions.verifyKernel values kernel.At) kernel.Formula
+        let kernels =
+            [ for kernel in chosen -> { kernel with Formula = kernel.Formula |> Option.map (Weights.confine values declared) } ]
+        let formulas = kernels |> List.choose _.Formula
         let given =
             [ for c in region.Bounds -> ({ Of = neg c.Gap; Need = Domain.Nonnegative; Node = c.Gap }: Domain.Condition) ]
-            @ Domain.conditions declared (kernels |> List.choose _.Formula)
+            @ Weights.certainConditions declared formulas
         let outside = Domain.inside declared given
         let smooth, others = split values outside model.Objective
         let roots = [ for term in smooth -> term.Value ]
@@ -82,6 +101,7 @@ module internal Pairing =
                 for kernel in anatomies do
                     if not (Presets.isConvexByName kernel.Chosen) then
                         yield! faultsOf declared curvature kernel
+                yield! faultsOfData ranges (Domain.conditions declared formulas @ Domain.conditions outside roots)
                 for condition in Domain.conditions outside roots do
                     if not (curvature.IsConvex(condition, outside)) then
                         $"the domain of {Printer.brief condition.Node} is not proved convex"

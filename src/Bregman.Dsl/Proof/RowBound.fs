@@ -35,7 +35,9 @@ let private substitutions (line: Line) (e: Expr) : (Line * Expr) seq =
             Affine.leaves e
             |> List.filter (fun leaf -> leaf.Degree = 1 && hasData leaf)
             |> List.distinctBy (fun leaf -> (Affine.strip leaf).Scale |> multipleOf |> snd)
-        for u in List.truncate 2 parts do
+        // In a·t + b·t the core is the whole sum, and so its scale is not that of t.
+        let hasOneCore = Affine.leaves e |> List.forall (fun leaf -> (Affine.strip leaf).Core = t)
+        for u in (if hasOneCore then List.truncate 2 parts else []) do
             let free = dummy "part" t.Shape
             let own = Affine.strip u
             let swap (leaf: Expr) =

@@ -77,7 +77,7 @@ let private hints (pair: Pairing) (instance: Instance) : float array list =
                   if Option.exists hasData span.Lower || Option.exists hasData span.Upper then
                       line
                   else
-                      { line with Range = Span.ends span ||> Interval.make }
+                      { line with Range = (let lo, hi = Span.ends span in Interval.make lo (max lo hi)) }
               let at, offset =
                   (Supremum.find line (looseDiv (bend body) (bend kernel.Separable))).At, instance.Layout.OffsetOf kernel.X
               instance.Problem.Start
@@ -107,7 +107,7 @@ let private bestOf (comparison: Witnesses.Comparison) (ratio: CurvatureRatio) (c
             List.fold retreat (List.fold better None candidates) [ 1e-5; 1e-3; 2e-2 ] |> Option.map Confirmed
     with
     | Unenclosable
-    | EntriesNeeded _ -> Some(Estimated candidates.Head)
+    | EntriesNeeded _ -> candidates |> List.tryFind (fun found -> comparison.SeemsInside found.Point) |> Option.map Estimated
 
 /// The larger the model, the fewer points are tried and the fewer of them are confirmed.
 let search (pair: Pairing) (comparison: Witnesses.Comparison) (instance: Instance) (ratio: CurvatureRatio) : Sighting option =

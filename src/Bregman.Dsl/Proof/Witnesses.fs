@@ -103,6 +103,12 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
         let bend = Derivative.along (fun x -> directions[x]) >> Derivative.along (fun x -> directions[x])
         bend pair.F, bend h
 
+    /// Whether a point meets the conditions of the domains in floating point, for a model that intervals cannot follow.
+    member c.SeemsInside(point: float array) : bool =
+        let valueOf = Compiler.valueAt pair.Values layout point
+        c.Nonnegatives
+        |> List.forall (fun e -> (valueOf e).ToDense().ToArray() |> Array.forall (fun entry -> entry >= 0.0))
+
     /// Nothing unless the point is proved to be inside. Raises Unenclosable for a model that intervals cannot follow.
     member c.Confirm(found: Witness) : Confirmed option =
         // The box has an interior, so a point on a knee of the curvature stands for both of its sides.
@@ -123,7 +129,8 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
         let top, bottom = c.Curvatures found.Direction
         if isInside && holds (fun a -> a.Lo > 0.0) bottom then
             let ratio = (Interval.div (at.Of top).[0] (at.Of bottom).[0]).Lo
-            Some(Confirmed(Witness(c.Symmetrised found.Point, c.Symmetrised found.Direction, ratio)))
+            let direction = c.Levelled(found.Direction, 0.0) |> Array.map _.Middle
+            Some(Confirmed(Witness(c.Symmetrised found.Point, direction, ratio)))
             |> Option.filter (fun _ -> Double.IsFinite ratio)
         else
             None
