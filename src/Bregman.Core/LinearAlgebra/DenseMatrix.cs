@@ -75,12 +75,8 @@ internal sealed unsafe class DenseMatrix : Matrix
 
     public static DenseMatrix Scalar(double value) => Of(1, 1, [value]);
 
-    public static void Transpose(ReadOnlySpan<double> source, int rows, int columns, Span<double> target) =>
-        Transpose(source, rows, columns, target, rows);
-
-    /// <summary>Into rows that lie a pitch apart.</summary>
     [MethodImpl(Hot.Loop)]
-    public static void Transpose(ReadOnlySpan<double> source, int rows, int columns, Span<double> target, int pitch)
+    public static void Transpose(ReadOnlySpan<double> source, int rows, int columns, Span<double> target)
     {
         const int Tile = 16;
         for (int top = 0; top < rows; top += Tile)
@@ -89,7 +85,7 @@ internal sealed unsafe class DenseMatrix : Matrix
             {
                 for (int i = top; i < Math.Min(rows, top + Tile); i++)
                 {
-                    target[(j * pitch) + i] = source[(i * columns) + j];
+                    target[(j * rows) + i] = source[(i * columns) + j];
                 }
             }
         }

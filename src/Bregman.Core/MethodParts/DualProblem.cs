@@ -119,36 +119,50 @@ internal sealed class DualProblem
             return whole.Transpose();
         }
 
-        const int Strip = 16;
+        DenseMatrix[] parts = Array.ConvertAll(maps, map => map is DenseMap stored ? stored.Matrix : Entries(map));
         DenseMatrix adjoint = new(whole.Columns, whole.Rows);
-        DenseMatrix strip = new(Math.Min(Strip, whole.Rows), whole.Columns);
-        (LinearMap Map, int Row)[] rows =
-        [
-            .. maps.SelectMany(map => Enumerable.Range(0, map.Rows).Select(i => (map, i))),
-        ];
-        for (int first = 0; first < rows.Length; first += Strip)
-        {
-            int count = Math.Min(Strip, rows.Length - first);
-            for (int k = 0; k < count; k++)
-            {
-                WriteRow(rows[first + k].Map, rows[first + k].Row, strip.Row(k));
-            }
-
-            DenseMatrix.Transpose(strip.Values, count, whole.Columns, adjoint.Values[first..], whole.Rows);
-        }
-
+        new Sweeper(whole.Columns, 2 * whole.Rows, 0, (start, end, _) => CopyColumns(parts, start, end, adjoint)).Run();
         return new DenseMap(adjoint);
     }
 
-    private static void WriteRow(LinearMap map, int row, Span<double> result)
+    /// <summary>Makes a range of the columns of some matrices, which lie one above another, rows of the target.</summary>
+    [MethodImpl(Hot.Loop)]
+    private static unsafe void CopyColumns(DenseMatrix[] parts, int start, int end, DenseMatrix target)
     {
-        result.Clear();
-        if (!map.TryAddRow(row, 1, result))
+        const int Tile = 64;
+        for (int first = start; first < end; first += Tile)
         {
-            double[] unit = new double[map.Rows];
-            unit[row] = 1;
-            map.ApplyTranspose(unit, result);
+            int count = Math.Min(Tile, end - first);
+            double* column = target.Pointer + ((nint)first * target.Columns);
+            foreach (DenseMatrix part in parts)
+            {
+                for (int i = 0; i < part.Rows; i++, column++)
+                {
+                    double* source = part.Pointer + ((nint)i * part.Columns) + first;
+                    for (nint j = 0, pitch = target.Columns; j < count; j++)
+                    {
+                        column[j * pitch] = source[j];
+                    }
+                }
+            }
         }
+    }
+
+    private static DenseMatrix Entries(LinearMap map)
+    {
+        DenseMatrix entries = new(map.Rows, map.Columns);
+        double[] unit = new double[map.Rows];
+        for (int i = 0; i < map.Rows; i++)
+        {
+            if (!map.TryAddRow(i, 1, entries.Row(i)))
+            {
+                unit[i] = 1;
+                map.ApplyTranspose(unit, entries.Row(i));
+                unit[i] = 0;
+            }
+        }
+
+        return entries;
     }
 
     private static ConjugateTerm ConjugateOf(SeparableTerm term, int first, int count)

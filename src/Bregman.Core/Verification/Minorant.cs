@@ -207,7 +207,11 @@ internal sealed class Minorant(Problem problem)
     /// </summary>
     private void LimitNoise(Evaluation at)
     {
-        double[] own = new double[problem.HasConstraints ? _n : 0];
+        // On bounded sets every slope has a bound, so none is excused.
+        bool mayExcuse =
+            _dual!.Correction is not null
+            || !Array.TrueForAll(problem.Penalty.Blocks, block => block.Whole is { IsIndicator: true, Set.IsBounded: true });
+        double[] own = new double[problem.HasConstraints && mayExcuse ? _n : 0];
         if (own.Length > 0)
         {
             at.AddSlopeSizes(own);
