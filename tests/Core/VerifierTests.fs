@@ -121,6 +121,18 @@ let tests =
                   Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
               near 1e-6 solution.Objective 1.3 "the objective"
           }
+          never
+              "large multipliers on nearly parallel rows get no allowance for a slope"
+              [ SolveStatus.Optimal; SolveStatus.Infeasible ]
+              ("var x[5]: box([-inf, 3, -3, -7, 3], [inf, inf, 8, 6, inf]) ;; minimize [9 - 2^-20, 0, -2, 4, -3]'*x + 7 ;; "
+               + "subject to [-3, 0, 4, 0, 1]'*x <= 18 ;; subject to [-6, 3, 0, 0, 0]'*x <= 18 ;; "
+               + "subject to ([6, -3, 0, 0, 0] + [-3, 0, 0, -4, 1]/2^21)'*x <= -18 + 6/2^21")
+          never
+              "a contradiction must hold where the feasible points would be"
+              [ SolveStatus.Optimal; SolveStatus.Infeasible ]
+              ("var x[2] ;; minimize 7 - x[2] ;; subject to x[1] - 2*x[2] <= -1048576 ;; subject to [-1, 0]'*x <= -1048578 ;; "
+               + "subject to sum(softplus([-2, 2; 0, 0]*x + [2, 0]) - log(2)) <= x[1] - x[2] - 1 ;; "
+               + "subject to norm1([-2, 2; -3, 3; 3, -3]*x + [2, 1, -3]) <= 2")
           test "a wrong multiplier gives a gap that is true, or none" {
               Expect.equal (withMultiplier [| 1.0; 0.0 |] 1.0).Status (Nullable SolveStatus.Optimal) "the right one"
               for y in [ -1.0; 0.5; 1.5; 1e20; nan ] do

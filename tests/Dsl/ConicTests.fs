@@ -63,6 +63,9 @@ let private closedForms =
       "a constant inside a 2-norm of squares", 2.0 ** 0.25, "var x ;; maximize x ;; subject to sqrt(x^4 + 0.25) <= 1.5"
       "a constant inside a concave mean", 1.0, "var x: nonneg ;; minimize x ;; subject to (sqrt(x) + 1)^2 >= 4"
       "a constant inside a harmonic mean", 10.0, "var x[2]: nonneg ;; minimize sum(x) ;; subject to 1/(sum(1 ./ x) + 0.1) >= 2"
+      "a kernel whose zero weight imposes no domain",
+      1.0,
+      "var x[2] ;; minimize 1 + sumsq(x - [-1, 1]) ;; kernel sum([0, 1] .* xlogx(x)) + sumsq(x)"
       "Huber's loss in a row", -2.5, "var x ;; minimize x ;; subject to huber(x, 1) <= 2"
       "the delay of queues", 2.0, "data c = [2, 2] ;; var x[2]: box(0, c) ;; minimize sum(x ./ (c - x)) ;; subject to sum(x) == 2"
       "a domain that a fixed variable moves",

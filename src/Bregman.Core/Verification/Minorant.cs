@@ -70,6 +70,10 @@ internal sealed class Minorant(Problem problem)
         return this;
     }
 
+    /// <summary>The sum of the slopes that count as zero.</summary>
+    public double Excused() =>
+        _hasNoise ? Slope.Zip(Noise, (slope, noise) => Math.Abs(slope) <= noise ? Math.Abs(slope) : 0).Sum() : 0;
+
     /// <summary>The least value of this minorant plus r, less its round-off; -∞ if there is none.</summary>
     public double LowerBound() => LeastShare > 0 ? double.NegativeInfinity : Bound(Value, Slope, 1, Size);
 
@@ -210,7 +214,9 @@ internal sealed class Minorant(Problem problem)
         // On bounded sets every slope has a bound, so none is excused.
         bool mayExcuse =
             _dual!.Correction is not null
-            || !Array.TrueForAll(problem.Penalty.Blocks, block => block.Whole is { IsIndicator: true, Set.IsBounded: true });
+            || !Array.TrueForAll(problem.Penalty.Blocks, block =>
+                block.Whole is { IsIndicator: true, Set.IsBounded: true }
+            );
         double[] own = new double[problem.HasConstraints && mayExcuse ? _n : 0];
         if (own.Length > 0)
         {
@@ -223,6 +229,10 @@ internal sealed class Minorant(Problem problem)
             double[] columns = at.Scales.ColumnNorms();
             double multiplier = DataScales.MultiplierSize(own, columns);
             Penalty r = problem.Penalty;
+
+            // Multipliers that outweigh the objective by far get only the round-off that a sum really has.
+            bool isMagnified = Vec.Dot(Noise, Work) > RoundOff.Excess * RoundOff.Share * Vec.Dot(own, Work);
+            double share = isMagnified ? RoundOff.Charge : RoundOff.Share;
             foreach (Block block in r.Blocks)
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)
@@ -233,7 +243,7 @@ internal sealed class Minorant(Problem problem)
                     bool isHidden =
                         size > RoundOff.Magnification * natural && Math.Abs(Slope[j]) <= ScalarMath.Epsilon * size;
                     Value = isOpen && isHidden ? double.NegativeInfinity : Value;
-                    Noise[j] = Math.Min(Noise[j], RoundOff.Excess * RoundOff.Share * natural);
+                    Noise[j] = Math.Min(share * size, RoundOff.Excess * RoundOff.Share * natural);
                 }
             }
         }

@@ -192,7 +192,7 @@ internal sealed class Verifier(Problem given, Budget goals)
             value = Math.Max(value, Math.Max(own.LowerBound(partner), partner.LowerBound()));
         }
 
-        return new Bound(value, own.Size, own.CouplingSize, own.Multipliers);
+        return new Bound(value, own.Size, own.CouplingSize, own.Multipliers) { Excused = own.Excused };
     }
 
     /// <summary>
@@ -220,7 +220,10 @@ internal sealed class Verifier(Problem given, Budget goals)
             : null;
     }
 
-    /// <summary>Farkas's lemma: with an objective of zero, a lower bound above zero leaves no feasible point.</summary>
+    /// <summary>
+    /// Farkas's lemma: with an objective of zero, a lower bound above zero leaves no feasible point. The anchor may be far
+    /// from where such a point would be, so slopes that count as zero are charged over the size of the data.
+    /// </summary>
     private bool ProvesInfeasible(DualPoint farkas)
     {
         // The rows with no multiplier play no part, so they need not be convex. The others may be convex only in
@@ -233,7 +236,7 @@ internal sealed class Verifier(Problem given, Budget goals)
         return constraints.IsConvex
             && (isLinear || _at.At(farkas.Anchor).IsDefined)
             && LowerBound(new Evaluation(constraints), dual) is var bound
-            && bound.Value > RoundOff.Share * bound.Size;
+            && bound.Value > (RoundOff.Share * bound.Size) + (bound.Excused() * _at.Scales.UnknownSize);
     }
 
     /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>
@@ -313,6 +316,9 @@ internal sealed class Verifier(Problem given, Budget goals)
 
     private sealed record Bound(double Value, double Size, double CouplingSize, double[][]? Multipliers)
     {
+        /// <inheritdoc cref="Minorant.Excused"/>
+        public Func<double> Excused { get; init; } = () => 0;
+
         public static Bound None { get; } = new(double.NegativeInfinity, 0, 0, null);
     }
 }

@@ -102,11 +102,16 @@ module internal Structure =
 
     /// The restrictions that keep the variables in the domains of their kernels. One that is not affine is left to the
     /// steps of a named method.
-    let private kernelDomains (model: TypedModel) (ranges: Ranges) (kernels: Presets.Chosen list) : Restriction list =
+    let private kernelDomains
+        (values: Values)
+        (model: TypedModel)
+        (ranges: Ranges)
+        (kernels: Presets.Chosen list)
+        : Restriction list =
         let isAutomatic = model.Method |> Option.forall (fun spec -> spec.Method = "auto")
         [ for kernel in kernels do
               let isFormula = not (Presets.isConvexByName kernel)
-              for c in Domain.conditions ranges (Option.toList kernel.Formula) do
+              for c in Domain.conditions ranges (kernel.Formula |> Option.map (Weights.confine values ranges) |> Option.toList) do
                   if
                       c.Need = Domain.Nonnegative
                       && (c.Of.Degree = 1 || (isAutomatic && isFormula && not (ranges.IsNonnegative c.Of)))
@@ -144,7 +149,7 @@ module internal Structure =
             [ for k, c in List.indexed written.Constraints do
                   if not (List.exists (fst >> (=) k) folded) then
                       { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some k; At = c.At } ]
-            @ kernelDomains written declared named
+            @ kernelDomains values written declared named
             @ extra
         let bounds = List.collect (boundsOf declared) links
         let bounded = declared.Assuming(List.map (Folding.assumption declared) bounds)
