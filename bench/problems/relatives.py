@@ -121,8 +121,13 @@ def network(rng, p=200, days=500, weight=0.1):
         eigenvalues = np.linalg.eigvalsh(X)
         return np.vdot(S, X) - np.log(eigenvalues).sum() + weight * (abs(X).sum() - np.trace(X)) if eigenvalues[0] > 0 else np.inf
 
-    peers = {"glasso": in_r("glasso", f"glasso(S, {weight}, thr = tol, penalize.diagonal = FALSE)$wi", S=S),
-             "scikit-learn": lambda tol: covariance.graphical_lasso(S, weight, tol=tol, enet_tol=tol / 100, max_iter=30)[1]}
+    def coordinates(tol):
+        try:
+            return covariance.graphical_lasso(S, weight, tol=tol, enet_tol=min(tol, 1e-4) / 100, max_iter=30)[1]
+        except FloatingPointError:
+            return np.zeros((p, p))
+
+    peers = {"glasso": in_r("glasso", f"glasso(S, {weight}, thr = tol, penalize.diagonal = FALSE)$wi", S=S), "scikit-learn": coordinates}
     return Problem("network", dict(S=S), value, peers, 1)
 
 

@@ -260,9 +260,15 @@ let tests =
                   near 2e-6 (solve $"{constants}{multipliers} ;; maximize {dual}").Objective (solve (data + text)).Objective dual
           }
           test "columns that are left out come back when they are needed" {
-              let lasso =
-                  "data A = randn(400, 2000, seed = 1) ;; var x[2000] ;; minimize sumsq(A*x - 3*A[:, 1] - randn(400, seed = 2)) + 60*norm1(x)"
-              let screened, whole = solve lasso, solve $"{lasso} ;; method quasi_newton"
+              let random = Random 1
+              let entries =
+                  [ for i in 0..1999 do
+                        for k in 0..99 -> i, 40 * k + random.Next 40, random.NextDouble() - 0.5 ]
+              let matrix = MathNet.Numerics.LinearAlgebra.Double.SparseMatrix.OfIndexed(2000, 4000, entries)
+              let solveBy (method: string) =
+                  let lasso = "data A[m, n] ;; var x[n] ;; minimize sumsq(A*x - randn(m, seed = 2)) + 6*norm1(x) ;; method "
+                  (parse (lasso + method)).Bind("A", matrix).Compile().Solve()
+              let screened, whole = solveBy "auto", solveBy "quasi_newton"
               Expect.equal (screened.Status, screened.Method) (SolveStatus.Optimal, "quasi_newton") (explained screened)
               near 2e-6 screened.Objective whole.Objective "the objective"
           } ]

@@ -1,7 +1,7 @@
 namespace Bregman.Core.MethodParts;
 
 /// <summary>
-/// Leaves out of f's matrices the columns of unknowns that a bound or kink holds firmly at zero, so that a gradient
+/// Leaves out of f's sparse matrices the columns of unknowns that a bound or kink holds firmly at zero, so that a gradient
 /// costs as much as the answer is dense. The whole gradient is looked at now and then, and lets such an unknown back in.
 /// </summary>
 internal sealed class Screening(SumTerm f, Penalty r)
@@ -12,7 +12,7 @@ internal sealed class Screening(SumTerm f, Penalty r)
     /// <summary>The steps before the first look, and the fewest between two that cost a gradient.</summary>
     private const int Interval = 12;
 
-    /// <summary>The share of the columns in use that a new copy may keep at most.</summary>
+    /// <summary>The share of the columns in use that a new copy may keep at most. A copy costs about three gradients.</summary>
     private const double Narrower = 0.6;
 
     /// <summary>An unknown is held firmly if its slope would have to change by this many typical residuals.</summary>

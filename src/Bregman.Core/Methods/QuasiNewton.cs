@@ -19,7 +19,8 @@ internal sealed unsafe class QuasiNewton : Method
         _compare;
     private readonly double[] _diagonal,
         _steps;
-    private readonly bool _hasSimplex;
+    private readonly bool _hasSimplex,
+        _isSparse;
     private double[] _x,
         _trial,
         _g,
@@ -39,7 +40,6 @@ internal sealed unsafe class QuasiNewton : Method
     {
         int n = start.Length;
         _whole = f;
-        _screening = screens && Screening.Suits(f, r) ? new Screening(f, r) : null;
         _r = r;
         _hasSimplex = Array.Exists(r.Blocks, block => block.IsSimplex);
         _x = [.. start];
@@ -50,7 +50,12 @@ internal sealed unsafe class QuasiNewton : Method
         _steps = new double[n];
 
         // More pairs save iterations, and are worth having while reading them costs little beside a gradient.
-        _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / 30, 5, 24));
+        // A sparse gradient reads its unknowns out of order, and takes three times as long for its cost.
+        _isSparse = f.Leaves.Any(term =>
+            term is ComposedTerm { Mapping.Jacobian: var map } && map.Cost > 2 * map.Entries
+        );
+        _screening = screens && _isSparse && Screening.Suits(f, r) ? new Screening(f, r) : null;
+        _memory = new LimitedMemory(n, (int)Math.Clamp(f.Cost / n / (_isSparse ? 33 : 100), 5, 20));
         _face = new Sweeper(n, 8, 0, Hot.Wide ? FindFace<WidePack> : FindFace<PortablePack>);
         _advance = new Sweeper(n, 8, 0, Hot.Wide ? Advance<WidePack> : Advance<PortablePack>);
         _compare = new Sweeper(n, 6, 3, Hot.Wide ? Compare<WidePack> : Compare<PortablePack>);
@@ -126,7 +131,7 @@ internal sealed unsafe class QuasiNewton : Method
         }
 
         _memory.Recount();
-        _due = Math.Max(6, (_iteration < 48 ? 2 : 4) * _iteration);
+        _due = Math.Max(6, (_isSparse && _iteration < 48 ? 2 : 4) * _iteration);
     }
 
     private bool Screen(bool isStuck) => _screening?.Update(_x, _memory.Scale.Values, _iteration, isStuck) ?? false;

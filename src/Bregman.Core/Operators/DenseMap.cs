@@ -15,33 +15,6 @@ internal sealed class DenseMap(DenseMatrix matrix) : DenseMap<Entry.Plain>(matri
     }
 
     public override SparseMatrix? ToSparse() => SparseAlgebra.Of(Stored);
-
-    public override LinearMap Keeping(ReadOnlySpan<bool> kept)
-    {
-        int[] columns = GatherMap.PlacesOf(kept);
-        if (columns.Length == 0)
-        {
-            return new ZeroMap(Rows, Columns);
-        }
-
-        DenseMatrix narrow = new(Rows, columns.Length);
-        new Sweeper(Rows, Columns, 0, (start, end, _) => Gather(columns, narrow, start, end)).Run();
-        return new ChainMap(new DenseMap(narrow), new GatherMap(columns, Columns));
-    }
-
-    [MethodImpl(Hot.Loop)]
-    private void Gather(int[] columns, DenseMatrix narrow, int start, int end)
-    {
-        for (int i = start; i < end; i++)
-        {
-            ReadOnlySpan<double> source = Stored.Row(i);
-            Span<double> target = narrow.Row(i);
-            for (int a = 0; a < columns.Length; a++)
-            {
-                target[a] = source[columns[a]];
-            }
-        }
-    }
 }
 
 /// <summary>What is made of each entry of a matrix as it is read.</summary>
