@@ -45,6 +45,4 @@ let private agrees
 
 [<Tests>]
 let tests =
-    testList
-        "elementary functions"
-        [ agrees "logarithm" (fun x -> WideMath.Log x) log; agrees "exponential" (fun x -> WideMath.Exp x) exp ]
+    testList "elementary functions" [ agrees "logarithm" WideMath.Log log; agrees "exponential" WideMath.Exp exp ]
