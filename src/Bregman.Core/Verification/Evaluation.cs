@@ -211,7 +211,7 @@ internal sealed class Evaluation(Problem problem)
                     : 0;
                 bool isLarge =
                     terms[i] > Allowed * Scales.UnknownSize * norms[i]
-                    || (side > 0 && terms[i] > RoundOff.Magnification * side);
+                    || (side > 0 && terms[i] > RoundOff.Excess * side);
                 if (isLarge && !(room > RoundOff.Share * terms[i]))
                 {
                     return true;
