@@ -83,6 +83,26 @@ let tests =
                   $"round-off on the edge of a cone opens no ray where a corner is {row}"
                   [ SolveStatus.Unbounded; SolveStatus.Infeasible ]
                   $"var X[2, 2]: psd ;; minimize X[1, 2] + {objective}*X[2, 2] ;; subject to X[1, 1] {row}"
+          endsOtherwise
+              "rows that hold only in the round-off of a far point have no ray"
+              SolveStatus.Unbounded
+              "var x[7] ;; \
+               subject to [0.00048828125, 0, 0, -1.8189894035458565e-12, 0, 0, 8]'*x <= -0.000244140625 ;; \
+               subject to [-1.52587890625e-05, 0, 0, 5.689893001203927e-14, -5.551115123125783e-17, 0, -0.250732421875]'*x <= 7.547438144683838e-06 ;; \
+               subject to [-1.4901161193847656e-08, 1.3877787807814457e-17, 1.3877787807814457e-17, -1.3877787807814457e-17, -2.7755575615628914e-17, 3.814697265625e-06, -0.0003662109375]'*x == 4.842877388000488e-08 ;; \
+               subject to [4, -3.725290298461914e-09, -3.725290298461914e-09, 1.1175870895385742e-08, 0, -1024, 0]'*x >= -23.999999046325684 ;; \
+               var cost ;; \
+               subject to cost >= 16777216 + [-0.0625, -1.1641532182693481e-10, 1.7462298274040222e-10, 0, 0, 32, 2048]'*x ;; \
+               minimize cost"
+          endsOtherwise
+              "a concave square is no constant, although its Hessian underflows"
+              SolveStatus.Optimal
+              "data A = [1e-170, 2e-170; 3e-170, 1e-170] ;; var x[2] ;; minimize -sumsq(A*x)"
+          test "a Gram matrix that underflows has a positive constant" {
+              let model =
+                  parse "data A = [1e-170, 2e-170; 3e-170, 1e-170] ;; var x[2] ;; minimize sumsq(A*x - 1) ;; kernel energy"
+              Expect.isGreaterThan (model.CheckLc().L.Value) 0.0 "L"
+          }
           test "a large entry hides no other in a sparse vector" {
               let model = "var x[3]: sparse(1) ;; minimize sumsq(x)"
               Expect.equal (verdict model [ 1e15; 1.0; 0.0 ]).Status PointStatus.Violated "the status"

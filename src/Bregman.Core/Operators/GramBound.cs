@@ -8,6 +8,9 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     private const int MaxOrder = 2500;
     private const double MaxWork = 3e10;
 
+    /// <summary>Products below the least double are lost, and all of them together stay below this.</summary>
+    private const double Underflow = 1e-300;
+
     /// <summary>How the bound was verified, in words.</summary>
     public string Method { get; private set; } = "the Collatz-Wielandt bound on the absolute entries";
 
@@ -29,9 +32,16 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         }
 
         double coarse = ByMagnitudes();
-        return n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork
-            ? Math.Min(coarse, ByCholesky(coarse))
-            : coarse;
+        bool isAffordable = n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork;
+        double least = isAffordable ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
+        return least < Underflow && !parts.All(part => IsZero(part.Map)) ? Underflow : least;
+    }
+
+    private static bool IsZero(LinearMap map)
+    {
+        double[] sizes = new double[map.Rows];
+        map.AddSizes(Vec.Filled(map.Columns, 1), sizes, transposed: false);
+        return Vec.MaxAbs(sizes) == 0;
     }
 
     private static void Multiply(
