@@ -103,6 +103,39 @@ let tests =
                   parse "data A = [1e-170, 2e-170; 3e-170, 1e-170] ;; var x[2] ;; minimize sumsq(A*x - 1) ;; kernel energy"
               Expect.isGreaterThan (model.CheckLc().L.Value) 0.0 "L"
           }
+          test "a Gibbs kernel that would underflow forbids no entry" {
+              let model (cost: string) =
+                  $"data C = [0, 1; 1, 0] ;; var P[2, 2]: nonneg ;; \
+                    minimize {cost} + 10*kl(sum(P, 2), [0.9, 0.1]) + 10*kl(sum(P, 1), [0.1, 0.9])"
+              let expanded = solve (model "dot(C, P) + 0.001*(sum(xlogx(P) - P) + 2)")
+              near 1e-6 (solve (model "0.001*kl(P, exp(-C/0.001))")).Objective expanded.Objective "the optimum"
+              let other = (parse (model "0.001*kl(P, sigmoid(-C/0.001))")).Compile()
+              Expect.isSome other.Structure.Doubt.Value "any other reference that underflows leaves no certificate"
+          }
+          test "a loose bound makes no objective an optimum of zero" {
+              let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
+              Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"
+          }
+          never
+              "a loose bound hides no contradiction"
+              [ SolveStatus.Optimal; SolveStatus.Unbounded ]
+              "var x: box(0, 1e12) ;; var y: box(0, 1e12) ;; var z: box(0.001, 2) ;; minimize z ;; subject to x <= y, x >= y + z"
+          endsOtherwise
+              "multipliers that decay along a chain prove no infeasibility"
+              SolveStatus.Infeasible
+              "var x[120] ;; minimize x[1] ;; subject to x[1] >= 1, x[2:end] == 2*x[1:end - 1]"
+          endsOtherwise
+              "a direction that grows along a chain is no ray"
+              SolveStatus.Unbounded
+              "var x[8] ;; maximize x[8] ;; subject to x[1] <= 1, x[2:end] <= 1e6*x[1:end - 1]"
+          endsOtherwise
+              "a large cost hides no small one"
+              SolveStatus.Optimal
+              "var s: nonneg ;; var x: nonneg ;; var y ;; minimize 1e9*s - 1e-8*x + 1 ;; subject to -s <= x - y <= s"
+          endsOtherwise
+              "a large column hides no other that underflows"
+              SolveStatus.Optimal
+              "data A = [1e150, 0; 0, 1e-180] ;; data B = [1e150, 0; 0, -1e-180] ;; var x[2] ;; minimize dot(A*x, B*x)"
           test "a large entry hides no other in a sparse vector" {
               let model = "var x[3]: sparse(1) ;; minimize sumsq(x)"
               Expect.equal (verdict model [ 1e15; 1.0; 0.0 ]).Status PointStatus.Violated "the status"

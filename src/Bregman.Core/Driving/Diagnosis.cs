@@ -99,6 +99,8 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
 
     private Assessment? TryRay(double[] ray, double[] x)
     {
+        RoundOff.DropResidues(ray, Vec.MaxAbs(ray));
+
         // The search for a feasible point is dear, so it waits for a direction that the affine constraints allow.
         if (!Recession.KeepsAffineConstraints(problem, x, ray) || !SeemsToFall(x, ray))
         {

@@ -11,13 +11,23 @@ namespace Bregman.Core.Verification;
 internal sealed class DataScales(Problem problem)
 {
     private readonly double[]?[] _rowNorms = new double[problem.Couplings.Length][];
-    private double? _largestSide,
-        _unknownSize;
+    private double? _largestSide;
+    private Sides? _sides;
 
     public double LargestSide => _largestSide ??= problem.LargestSide();
 
     /// <summary>The largest bound, or side over the norm of its row; at least 1.</summary>
-    public double UnknownSize => _unknownSize ??= MeasureUnknowns();
+    public double UnknownSize => Measured.Largest;
+
+    /// <summary>
+    /// The largest among those that the origin breaks, or 0. A loose bound allows large unknowns, but does not call for them.
+    /// </summary>
+    public double ForcedSize => Measured.MostForced;
+
+    /// <summary>The least among those that the origin breaks; infinite if it breaks none.</summary>
+    public double LeastForcedSize => Measured.LeastForced;
+
+    private Sides Measured => _sides ??= MeasureUnknowns();
 
     /// <summary>The sum of the absolute coefficients of each row of a coupling.</summary>
     public double[] RowNorms(int k)
@@ -73,9 +83,21 @@ internal sealed class DataScales(Problem problem)
 
     private static double Finite(double side) => Math.Abs(side) < Problem.Infinity ? Math.Abs(side) : 0;
 
-    private double MeasureUnknowns()
+    private Sides MeasureUnknowns()
     {
-        double largest = problem.Penalty.Ends().SelectMany(ends => ends).Select(Finite).Append(1).Max();
+        Sides sides = new();
+        Penalty r = problem.Penalty;
+        sides.Largest = r.Ends().SelectMany(ends => ends).Select(Finite).Append(1).Max();
+        double[] origin = new double[problem.Dimension];
+        foreach (Block block in r.Blocks.Where(block => !r.IsWithinBounds(origin, block.Range)))
+        {
+            for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
+                double breach = Math.Max(r.Lower[j], -r.Upper[j]);
+                sides.Force(RoundOff.IsResidue(breach, 1, LargestSide) ? 0 : breach);
+            }
+        }
+
         foreach (
             (int k, Coupling coupling) in problem.Couplings.Index().Where(each => each.Item.Mapping is AffineMapping)
         )
@@ -85,12 +107,37 @@ internal sealed class DataScales(Problem problem)
             Box? box = coupling.Outer.IsIndicator ? coupling.Outer.Set as Box : null;
             for (int i = 0; i < norms.Length; i++)
             {
-                double side =
-                    Finite(offsets?[i] ?? 0) + (box is null ? 0 : Math.Max(Finite(box.Lower[i]), Finite(box.Upper[i])));
-                largest = norms[i] > 0 ? Math.Max(largest, side / norms[i]) : largest;
+                if (norms[i] > 0)
+                {
+                    double offset = offsets?[i] ?? 0;
+                    double end = box is null ? 0 : Math.Max(Finite(box.Lower[i]), Finite(box.Upper[i]));
+                    double breach = box is null
+                        ? Finite(offset)
+                        : Math.Max(box.Lower[i] - offset, offset - box.Upper[i]);
+                    sides.Largest = Math.Max(sides.Largest, (Finite(offset) + end) / norms[i]);
+                    sides.Force(RoundOff.IsResidue(breach, norms[i], LargestSide) ? 0 : breach / norms[i]);
+                }
             }
         }
 
-        return largest;
+        return sides;
+    }
+
+    private sealed class Sides
+    {
+        public double Largest { get; set; }
+
+        public double MostForced { get; private set; }
+
+        public double LeastForced { get; private set; } = double.PositiveInfinity;
+
+        public void Force(double distance)
+        {
+            if (distance is > 0 and < Problem.Infinity)
+            {
+                MostForced = Math.Max(MostForced, distance);
+                LeastForced = Math.Min(LeastForced, distance);
+            }
+        }
     }
 }

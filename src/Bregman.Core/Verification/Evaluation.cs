@@ -23,6 +23,9 @@ internal sealed class Evaluation(Problem problem)
     /// <summary>The share of the tolerance that a row has even if its side and its terms vanish.</summary>
     private const double LeastAllowed = 1e-2;
 
+    /// <summary>The factor from which on one size is far larger than another.</summary>
+    private const double FarLarger = 100;
+
     private readonly bool _isPenalised = problem.Penalty.HasKinks(..) || !problem.Penalty.IsPolyhedral;
 
     private double[] _terms = [],
@@ -187,10 +190,23 @@ internal sealed class Evaluation(Problem problem)
     /// Whether the point is so much larger than the data suggest that the round-off in a row, which may hide a
     /// violation, is far above that of the row's data. A row with room to spare does not count.
     /// </summary>
-    public bool IsInflated()
+    public bool IsInflated() =>
+        Largest > Math.Min(FarLarger * Math.Max(1, Scales.ForcedSize), RoundOff.Excess * Scales.ForcedSize)
+        && HasTightRowWith(
+            (terms, norm, side) =>
+                terms > FarLarger * Scales.UnknownSize * norm
+                || terms > RoundOff.Magnification * Scales.LeastForcedSize * norm
+                || (side > 0 && terms > RoundOff.Excess * side)
+        );
+
+    /// <summary>Whether, at such a point, a row's round-off comes near a side or bound that keeps the unknowns from zero.</summary>
+    public bool HidesASide() =>
+        Largest > RoundOff.Magnification * Scales.ForcedSize
+        && HasTightRowWith((terms, norm, _) => FarLarger * ScalarMath.Epsilon * terms > Scales.LeastForcedSize * norm);
+
+    private bool HasTightRowWith(Func<double, double, double, bool> largeTerms)
     {
-        const double Allowed = 100;
-        if (!Problem.HasConstraints || Largest <= Allowed || Largest <= Allowed * Scales.UnknownSize)
+        if (!Problem.HasConstraints || Scales.ForcedSize == 0)
         {
             return false;
         }
@@ -209,10 +225,7 @@ internal sealed class Evaluation(Problem problem)
                 double side = coupling.Outer.Set is Box sides
                     ? Math.Abs(Math.Clamp(Z[k][i], sides.Lower[i], sides.Upper[i]))
                     : 0;
-                bool isLarge =
-                    terms[i] > Allowed * Scales.UnknownSize * norms[i]
-                    || (side > 0 && terms[i] > RoundOff.Excess * side);
-                if (isLarge && !(room > RoundOff.Share * terms[i]))
+                if (largeTerms(terms[i], norms[i], side) && !(room > RoundOff.Share * terms[i]))
                 {
                     return true;
                 }

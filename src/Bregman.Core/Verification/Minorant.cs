@@ -50,8 +50,11 @@ internal sealed class Minorant(Problem problem)
         _hasNoise = withNoise;
         SetSmoothPart(dual);
         LeastShare = CouplingSize = 0;
+        double largest = withNoise ? dual.Multipliers.Select(y => Vec.MaxAbs(y)).DefaultIfEmpty().Max() : 0;
         for (int k = 0; k < Multipliers.Length; k++)
         {
+            dual.Multipliers[k].CopyTo(Multipliers[k], 0);
+            RoundOff.DropResidues(Multipliers[k], largest);
             AddCoupling(k, at.Z[k], dual.Multipliers[k], mayOvershoot: dual.Partner is not null);
         }
 
@@ -162,7 +165,6 @@ internal sealed class Minorant(Problem problem)
         (Mapping mapping, Nonsmooth outer) = problem.Couplings[k];
         double[] y = Multipliers[k];
         Sets.Box? signs = problem.Couplings[k].ConvexMultipliers;
-        given.CopyTo(y, 0);
         signs?.Project(y);
         double conjugate = outer.Conjugate(y);
         if (
@@ -207,7 +209,7 @@ internal sealed class Minorant(Problem problem)
 
     /// <summary>
     /// Multipliers that cancel each other can be of any size, and so could hide any slope in their round-off.
-    /// There is no bound if they magnify it beyond the assumption, in an unknown that can go to infinity.
+    /// There is no bound if they magnify it beyond the assumption or beyond the cost of an unknown that can go to infinity.
     /// </summary>
     private void LimitNoise(Evaluation at)
     {
@@ -233,6 +235,8 @@ internal sealed class Minorant(Problem problem)
             // Multipliers that outweigh the objective by far get only the round-off that a sum really has.
             bool isMagnified = Vec.Dot(Noise, Work) > RoundOff.Excess * RoundOff.Share * Vec.Dot(own, Work);
             double share = isMagnified ? RoundOff.Charge : RoundOff.Share;
+            double[] costs = new double[_n];
+            Array.ForEach([.. problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(costs));
             foreach (Block block in r.Blocks)
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)
@@ -242,7 +246,8 @@ internal sealed class Minorant(Problem problem)
                     bool isOpen = block.Whole is null && !double.IsFinite(r.Upper[j] - r.Lower[j]);
                     bool isHidden =
                         size > RoundOff.Magnification * natural && Math.Abs(Slope[j]) <= ScalarMath.Epsilon * size;
-                    Value = isOpen && isHidden ? double.NegativeInfinity : Value;
+                    bool losesCost = isMagnified && costs[j] > 0 && costs[j] < share * size;
+                    Value = isOpen && (isHidden || losesCost) ? double.NegativeInfinity : Value;
                     Noise[j] = Math.Min(share * size, RoundOff.Excess * RoundOff.Share * natural);
                 }
             }
@@ -251,7 +256,6 @@ internal sealed class Minorant(Problem problem)
 
     private void AddRowSizes(bool ofAffine)
     {
-        double largest = Multipliers.Select(y => Vec.MaxAbs(y)).DefaultIfEmpty().Max();
         foreach (
             (Coupling coupling, double[] y) in problem
                 .Couplings.Zip(Multipliers)
@@ -259,7 +263,7 @@ internal sealed class Minorant(Problem problem)
         )
         {
             double[] sizes = new double[y.Length];
-            RoundOff.Sizes(y, largest, sizes);
+            RoundOff.Sizes(y, 0, sizes);
             coupling.Mapping.AddSizes(sizes, Noise, transposed: true);
         }
     }

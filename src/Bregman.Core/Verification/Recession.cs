@@ -27,7 +27,7 @@ internal static class Recession
         double[] noise = new double[mapping.Rows];
         double[] sizes = new double[d.Length];
         mapping.Jacobian.Apply(d, image);
-        RoundOff.Sizes(d, Vec.MaxAbs(d), sizes);
+        RoundOff.Sizes(d, 0, sizes);
         mapping.AddSizes(sizes, noise, transposed: false);
         Vec.Scale(RoundOff.Share, noise, noise);
         return (image, noise);

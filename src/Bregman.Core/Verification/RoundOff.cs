@@ -44,4 +44,17 @@ internal static class RoundOff
     /// </summary>
     public static bool IsResidue(double side, double coefficients, double largestSide) =>
         Math.Abs(side) <= Share * Math.Min(Math.Min(coefficients, largestSide), OrdinarySize);
+
+    /// <summary>
+    /// Sets to zero the entries that are as small as the round-off of the round-off in the largest. They are what a solver
+    /// leaves of zeros, and a sum of them alone could never be small beside its summands.
+    /// </summary>
+    [MethodImpl(Hot.Loop)]
+    public static void DropResidues(Span<double> v, double largest)
+    {
+        foreach (ref double entry in v)
+        {
+            entry = Math.Abs(entry) < Share * Share * largest ? 0 : entry;
+        }
+    }
 }

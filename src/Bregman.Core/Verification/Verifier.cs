@@ -271,7 +271,8 @@ internal sealed class Verifier(Problem given, Budget goals)
     /// </summary>
     private double MostCancelled(double[] x)
     {
-        double shrink = _at.Scales.UnknownSize / Vec.MaxAbs(x);
+        double natural = Math.Max(1, _at.Scales.ForcedSize);
+        double shrink = natural / Vec.MaxAbs(x);
         if (!(RoundOff.Excess * shrink < 1))
         {
             return double.PositiveInfinity;
@@ -280,7 +281,7 @@ internal sealed class Verifier(Problem given, Budget goals)
         double[] nearer = Array.ConvertAll(x, entry => shrink * entry);
         double[] slope = new double[x.Length];
         Array.ForEach([.. Problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(slope));
-        double size = _at.At(nearer).Size + (Vec.Sum(slope) * _at.Scales.UnknownSize);
+        double size = _at.At(nearer).Size + (Vec.Sum(slope) * natural);
         return double.IsFinite(size) ? RoundOff.Excess * size : RoundOff.Excess * shrink * _at.At(x).Size;
     }
 
@@ -309,7 +310,9 @@ internal sealed class Verifier(Problem given, Budget goals)
         );
         bool isDefined = _at.Objective < double.PositiveInfinity;
         violation = isDefined ? violation : violation with { IsTolerable = false, IsExact = false };
-        return new(x, _at.Objective, _at.Size, violation, violation.IsExact && _at.IsInflated());
+        bool isInflated = violation.IsExact && _at.IsInflated();
+        violation = isInflated && _at.HidesASide() ? violation with { IsExact = false } : violation;
+        return new(x, _at.Objective, _at.Size, violation, isInflated);
     }
 
     private sealed record Measured(double[] X, double Objective, double Size, Violation Violation, bool IsInflated);

@@ -53,16 +53,18 @@ let private columnsOf (map: LinearMap) : float array =
         map.Apply(ReadOnlySpan(unit n j), Span(entries, j * n, n))
     entries
 
-/// Whether each column has a summand that is not zero. The map is applied to huge numbers, so that none underflows.
-let private hasSummands (map: LinearMap) : bool array =
-    let sizesAt (entry: float) = IntervalProduct.magnitude map (Array.create map.Columns entry)
-    sizesAt (1e300 / max 1.0 (Array.max (sizesAt 1.0))) |> Array.map (fun size -> size <> 0.0)
+/// Whether one of the columns that were computed as zero has a summand that is not. Those columns alone are applied to
+/// huge numbers, so that none of their products underflows.
+let private hidesSummands (map: LinearMap) (isZero: bool array) : bool array =
+    let sizesAt (entry: bool -> float) = IntervalProduct.magnitude map (Array.map entry isZero)
+    let plain, raised = sizesAt (fun _ -> 1.0), sizesAt (fun own -> if own then 1e300 else 0.0)
+    isZero |> Array.mapi (fun j own -> own && (plain[j] <> 0.0 || raised[j] <> 0.0))
 
 /// The columns in which summands much larger than the diagonal have cancelled, so that round-off may decide their signs.
 /// With the diagonal scaled to ones, the summands of a column of a Gram matrix add up to at most n in size.
 let private cancelling (map: LinearMap) (scales: float array) : int list =
     let n = scales.Length
-    let isPresent = lazy (hasSummands map)
+    let isPresent = lazy (hidesSummands map (Array.map ((=) 0.0) scales))
     let scaled = IntervalProduct.magnitude map (scales |> Array.map (fun s -> if s = 0.0 then 0.0 else 1.0 / s))
     let cancels (j: int) =
         if scales[j] = 0.0 then isPresent.Value[j] else not (scaled[j] <= 16.0 * float n * scales[j])
@@ -112,8 +114,7 @@ let private bySparseFactor (map: LinearMap) : bool =
         let summands, kept = Array.zeroCreate entries.Rows, Array.zeroCreate entries.Rows
         map.AddSizes(ReadOnlySpan scales, Span summands, false)
         entries.WithValues(Array.map abs entries.Values).AddProduct(1.0, ReadOnlySpan scales, Span kept)
-        let hasUnderflowed =
-            Array.contains 0.0 kept && Array.exists2 (fun present left -> present && left = 0.0) (hasSummands map) kept
+        let hasUnderflowed = Array.contains 0.0 kept && Array.contains true (hidesSummands map (Array.map ((=) 0.0) kept))
         not hasUnderflowed
         && Array.forall2 (fun all left -> all <= 16.0 * left) summands kept
         && Semidefiniteness.IsProved(entries, sparseError)

@@ -94,6 +94,8 @@ module internal Structure =
             for condition in conditions do
                 if not (curvature.IsConvex(condition, outside)) then
                     $"the domain of {shown condition.Node} is not proved convex"
+                for factor in Option.toList (Logarithms.underflowIn outside.Values.Value condition) do
+                    $"{shown factor} underflows to zero under a logarithm"
             for restriction in restrictions do
                 if not (isConvex restriction) then
                     $"the constraint on {shown restriction.Parts.Head} is not proved convex"
@@ -153,7 +155,7 @@ module internal Structure =
             @ extra
         let bounds = List.collect (boundsOf declared) links
         let bounded = declared.Assuming(List.map (Folding.assumption declared) bounds)
-        let confine = Weights.confine values bounded
+        let confine = Logarithms.expand >> Weights.confine values bounded
         let model =
             { written with
                 Objective = confine written.Objective
