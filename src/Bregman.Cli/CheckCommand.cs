@@ -30,7 +30,7 @@ internal sealed class CheckCommand : ModelCommand
         Model model = Load(parsed);
         LcReport report = parsed.GetValue(_claim) is { } claim ? model.CheckLc(claim) : model.CheckLc();
         Outputs outputs = new([], parsed.GetValue(_report), overwriteInputs: false);
-        outputs.Check(model, PathOf(parsed), []);
+        outputs.Check(model, PathOf(parsed), new Dictionary<string, Shape>());
         LcReport shown = parsed.GetValue(_latex) ? report.ToLatex() : report;
         if (parsed.GetValue(Json))
         {

@@ -76,43 +76,46 @@ internal static class JsonOutput
         json.WriteAmount("solve", timed.Solve);
         json.WriteEndObject();
         json.WriteStrings("notes", solution.Notes);
-        json.WriteStartObject("variables");
-        foreach (Found variable in solution.Variables)
-        {
-            json.WriteVariable(variable);
-        }
-
-        json.WriteEndObject();
+        json.WriteArrays("variables", solution.Variables);
+        json.WriteArrays("outputs", solution.Outputs);
         json.WriteStartArray("multipliers");
-        foreach (double[] multipliers in solution.Constraints)
+        foreach (Found multipliers in solution.Constraints)
         {
-            json.WriteAmounts(multipliers);
+            json.WriteAmounts(multipliers.Entries);
         }
 
         json.WriteEndArray();
+        json.WriteArrays("named_multipliers", solution.Constraints.Where(found => found.Name.Length > 0));
     }
 
-    private static void WriteVariable(this Utf8JsonWriter json, Found variable)
+    private static void WriteArrays(this Utf8JsonWriter json, string name, IEnumerable<Found> arrays)
     {
-        json.WritePropertyName(variable.Name);
-        if (variable.Rank == 0)
+        json.WriteStartObject(name);
+        foreach (Found array in arrays)
         {
-            json.WriteAmount(variable.Entries[0]);
+            json.WritePropertyName(array.Name);
+            json.WriteNested(array.Extents, array.Entries);
         }
-        else if (variable.Rank == 1)
-        {
-            json.WriteAmounts(variable.Entries);
-        }
-        else
-        {
-            json.WriteStartArray();
-            for (int i = 0; i < variable.Rows; i++)
-            {
-                json.WriteAmounts(variable.Entries.AsSpan(i * variable.Columns, variable.Columns));
-            }
 
-            json.WriteEndArray();
+        json.WriteEndObject();
+    }
+
+    private static void WriteNested(this Utf8JsonWriter json, ReadOnlySpan<int> extents, ReadOnlySpan<double> entries)
+    {
+        if (extents.IsEmpty)
+        {
+            json.WriteAmount(entries[0]);
+            return;
         }
+
+        json.WriteStartArray();
+        for (int k = 0; k < extents[0]; k++)
+        {
+            int each = entries.Length / extents[0];
+            json.WriteNested(extents[1..], entries.Slice(k * each, each));
+        }
+
+        json.WriteEndArray();
     }
 
     private static void WriteAmount(this Utf8JsonWriter json, double value)

@@ -8,8 +8,9 @@ namespace Bregman.Cli;
 /// </summary>
 internal sealed class Outputs((string Variable, string Path)[] arrays, string? report, bool overwriteInputs)
 {
-    public void Check(Model model, string script, IReadOnlyList<string> variables)
+    public void Check(Model model, string script, IReadOnlyDictionary<string, Shape> shapes)
     {
+        string[] variables = [.. shapes.Keys];
         foreach ((string variable, string path) in arrays)
         {
             if (!variables.Contains(variable))
@@ -27,6 +28,14 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
                 throw new DataFileException(
                     $"{path}: its extension names no format",
                     $"the formats are {ArrayWriter.Extensions}"
+                );
+            }
+
+            if (shapes[variable].IsVolume && !ArrayWriter.HoldsVolumes(path))
+            {
+                throw new DataFileException(
+                    $"{path}: {variable} is {shapes[variable]}, which this format cannot hold",
+                    "write it as .npy or .json, or write an output that is a slice of it"
                 );
             }
         }
@@ -83,9 +92,9 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
 
         foreach ((string variable, string path) in arrays)
         {
-            Found found = solution.Variables.First(candidate => candidate.Name == variable);
+            Found found = solution.Variables.Concat(solution.Outputs).First(candidate => candidate.Name == variable);
             OutputFile.Write(path, stream =>
-                ArrayWriter.For(path)!(stream, new Result(found.Rank, found.Rows, found.Columns, found.Entries))
+                ArrayWriter.For(path)!(stream, new Result(found.Extents, found.Entries))
             );
         }
     }

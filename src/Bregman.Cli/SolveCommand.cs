@@ -12,7 +12,7 @@ internal sealed class SolveCommand : SolvingCommand
     private readonly Option<string[]> _out = Pairs(
         "--out",
         "NAME=FILE",
-        "Write a variable as .csv, .tsv, .txt, .npy, .mtx, .json or .png"
+        "Write a variable or an output as .csv, .tsv, .txt, .npy, .mtx, .json or .png"
     );
     private readonly Option<bool> _overwrite = new("--overwrite")
     {
@@ -33,12 +33,7 @@ internal sealed class SolveCommand : SolvingCommand
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
         Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
         Timed timed = Solve(parsed, model, outputs.HasReport, compiled =>
-            outputs.Check(
-                model,
-                PathOf(parsed),
-                [.. compiled.Structure.Model.Variables.Select(declared => declared.Name)]
-            )
-        );
+            outputs.Check(model, PathOf(parsed), ShapesOf(compiled.Structure.Model)));
         if (parsed.GetValue(Json))
         {
             JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
@@ -58,19 +53,22 @@ internal sealed class SolveCommand : SolvingCommand
     public static string Describe(Found variable)
     {
         double[] entries = variable.Entries;
-        if (variable.Rank == 0)
+        if (variable.Extents.Length == 0)
         {
             return Terminal.Number(entries[0], 9);
         }
 
-        if (entries.Length <= ShownEntries && variable.Rank == 1)
+        if (entries.Length <= ShownEntries && variable.Extents.Length == 1)
         {
             return $"[{string.Join(", ", entries.Select(entry => Terminal.Number(entry, 5)))}]";
         }
 
-        string size = variable.Rank == 2 ? $"{variable.Rows} x {variable.Columns}" : $"{entries.Length}";
+        string size = string.Join(" x ", variable.Extents);
         return $"{size} entries from {Terminal.Number(entries.Min(), 5)} to {Terminal.Number(entries.Max(), 5)}, {entries.Count(entry => entry != 0)} nonzero";
     }
+
+    private static Dictionary<string, Shape> ShapesOf(Typed.TypedModel model) =>
+        model.Declarations.Select(declared => (declared.Name, declared.Symbol.Shape)).Concat(model.Outputs.Shapes.Select(output => output.ToValueTuple())).ToDictionary();
 
     private void Summarise(Timed timed)
     {
@@ -91,22 +89,18 @@ internal sealed class SolveCommand : SolvingCommand
             "seconds",
             $"load {Terminal.Number(timed.Load, 2)}, compile {Terminal.Number(timed.Compile, 2)}, solve {Terminal.Number(timed.Solve, 2)}"
         );
-        foreach (Found variable in solution.Variables)
+        foreach (Found variable in solution.Variables.Concat(solution.Outputs))
         {
             Terminal.Field(variable.Name, Describe(variable));
         }
 
-        foreach (
-            (int index, double[] prices) in solution
-                .Constraints.Take(ShownEntries)
-                .Index()
-                .Where(each => Core.LinearAlgebra.Vec.IsFinite(each.Item))
-        )
+        foreach ((int index, Found prices) in solution.Constraints.Index())
         {
-            Terminal.Field(
-                "multiplier",
-                $"{index + 1}: {Describe(new Found("", prices.Length > 1 ? 1 : 0, prices.Length, 1, prices))}"
-            );
+            if ((index < ShownEntries || prices.Name.Length > 0) && Core.LinearAlgebra.Vec.IsFinite(prices.Entries))
+            {
+                Found shown = prices.Entries.Length == 1 ? new Found("", [], prices.Entries) : prices;
+                Terminal.Field("multiplier", $"{(prices.Name.Length > 0 ? prices.Name : index + 1)}: {Describe(shown)}");
+            }
         }
 
         foreach (string note in solution.Notes)

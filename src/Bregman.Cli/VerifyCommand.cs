@@ -74,17 +74,19 @@ internal sealed class VerifyCommand : ModelCommand
         Matrix stored = DataFile.Load(path, path, options);
         (int rows, int columns) = variable.Symbol.Shape.Sizes;
         bool isTurned = Math.Min(rows, columns) == 1 && stored.Rows == columns && stored.Columns == rows;
-        return (stored.Rows == rows && stored.Columns == columns) || isTurned
+        int[]? extents = (stored as DenseMatrix)?.Extents;
+        bool fits = extents?.SequenceEqual(variable.Symbol.Shape.Extents) ?? ((stored.Rows == rows && stored.Columns == columns) || isTurned);
+        return fits
             ? stored.ToDense().ToArray()
             : throw new DataFileException(
-                $"{path}: {variable.Name} is {variable.Symbol.Shape}, but the file holds {stored.Rows} x {stored.Columns} numbers",
+                $"{path}: {variable.Name} is {variable.Symbol.Shape}, but the file holds {string.Join(" x ", extents ?? [stored.Rows, stored.Columns])} numbers",
                 null
             );
     }
 
     private Dictionary<string, double[]> ReadPoint(ParseResult parsed, CompiledModel model)
     {
-        Typed.Declared[] variables = [.. model.Structure.Model.Variables];
+        Typed.Declared[] variables = [.. model.Structure.Model.Declarations];
         Dictionary<string, string> files = [];
         foreach ((string name, string path) in PairsOf(parsed, _point))
         {

@@ -6,6 +6,7 @@ internal static class Limits
     public const int ScriptCharacters = 1 << 20;
     public const int LineCharacters = 1 << 26;
     public const int SparseSide = 1 << 29;
+    public const int Dimensions = 4;
     public const int PipedBytes = 1 << 28;
 
     /// <summary>

@@ -22,6 +22,9 @@ let rec wordsIn (syntax: Syntax) : string list =
     | Chain(_, rest) -> [ for operator, _, _ in rest -> string operator ]
     | Subscript(_, subscripts) -> List.map ofSubscript subscripts
     | Brackets _ -> [ "brackets" ]
+    | Range _ -> [ "range" ]
+    | Family _ -> [ "family" ]
+    | Compare(_, comparison, _) -> [ string comparison ]
     | _ -> []
     @ List.collect wordsIn (children syntax)
 
@@ -33,8 +36,10 @@ let wordsOf (script: string) : string list =
         | Def(_, _, body) -> "def" :: wordsIn body
         | Objective(_, body)
         | KernelIs(body, _) -> wordsIn body
-        | SubjectTo links ->
-            links |> List.collect (fun (left, relation, right) -> string relation :: wordsIn left @ wordsIn right)
+        | SubjectTo requirements ->
+            [ for each in requirements do
+                  for left, relation, right in each.Links do
+                      yield! string relation :: wordsIn left @ wordsIn right @ [ for _ in each.Loops -> "for" ] ]
         | _ -> [])
 
 let private casesOf<'Union> () : string list =
@@ -44,9 +49,10 @@ let private casesOf<'Union> () : string list =
 let language: string list =
     casesOf<Operator> ()
     @ casesOf<Relation> ()
+    @ casesOf<Comparison> ()
     @ List.ofSeq Builtins.all.Keys
     @ List.ofSeq Typed.sets.Keys
-    @ [ "negation"; "transpose"; "brackets"; "[:]"; "[i]"; "[i:j]"; "[i:k:j]"; "end"; "pi"; "inf"; "let"; "def" ]
+    @ [ "negation"; "transpose"; "brackets"; "[:]"; "[i]"; "[i:j]"; "[i:k:j]"; "end"; "pi"; "inf"; "let"; "def"; "range"; "family"; "for" ]
 
 /// A generated case: its text, the words in it, and a trial that names its outcomes or raises the evidence of a fault.
 [<NoComparison; NoEquality>]
@@ -55,13 +61,13 @@ type Case = { Text: string; Words: string list; Try: unit -> string list }
 let private seed: int =
     Environment.GetEnvironmentVariable "BREGMAN_SEED" |> Option.ofObj |> Option.fold (fun _ -> int) 1
 
-/// The cases of each kind in an ordinary run. BREGMAN_CAMPAIGN multiplies it.
-let private count: int = 125
+/// The cases of a kind in an ordinary run: one for each word, and some that are drawn freely. BREGMAN_CAMPAIGN multiplies it.
+let private countFor (words: string list) : int = campaign * max 125 (words.Length + 60)
 
 /// Case k has a random source of its own, so BREGMAN_CASE=k runs it alone.
-let private numbers: int list =
+let private numbers (count: int) : int list =
     match Environment.GetEnvironmentVariable "BREGMAN_CASE" with
-    | null -> [ 1 .. count * campaign ]
+    | null -> [ 1 .. count ]
     | listed -> [ for text in listed.Split ',' -> int text ]
 
 /// A long campaign shows each fault at once, past the test runner's buffer.
@@ -100,7 +106,7 @@ let private trial (word: string option) (draw: Random -> Case) (random: Random) 
 let run (name: string) (words: string list) (shares: (string * float) list) (draw: Random -> Case) : Test =
     test name {
         let drawn, outcomes, faults = HashSet<string>(), ResizeArray<string>(), ResizeArray<string>()
-        for k in numbers do
+        for k in numbers (countFor words) do
             let case, outcome = trial (List.tryItem (k - 1) words) draw (Random(seed * 1000003 + k))
             let found = Result.defaultValue [ "fault" ] outcome
             match outcome with
@@ -118,5 +124,5 @@ let run (name: string) (words: string list) (shares: (string * float) list) (dra
         Expect.isEmpty (List.except drawn words) $"never drawn: %A{List.except drawn words}"
         for outcome, share in shares do
             let found = outcomes |> Seq.filter ((=) outcome) |> Seq.length
-            Expect.isGreaterThanOrEqual (float found) (share * float (count * campaign)) $"cases that end as '{outcome}'"
+            Expect.isGreaterThanOrEqual (float found) (share * float (countFor words)) $"cases that end as '{outcome}'"
     }

@@ -12,7 +12,7 @@ let private partsOf (script: Scripts.Script) (oracle: Oracle) (report: LcReport)
     let pair = report.Checked.Pair
     let h =
         if script.Kernels.IsEmpty then
-            Printer.text pair.H.Value
+            Printer.text pair.H
         else
             String.Join(" + ", List.map snd script.Kernels)
     (if pair.Others.IsEmpty then oracle.Objective else Naive.formula (Printer.text pair.F)), Naive.formula h
@@ -87,4 +87,4 @@ let private draw (random: Random) : Campaign.Case =
 [<Tests>]
 let tests =
     let shares = [ "proved", 0.1; "proved as a formula", 0.02; "refuted", 0.05 ]
-    testList "campaigns" [ Campaign.run "constants" (Campaign.language @ Typed.kernelPresets) shares draw ]
+    testList "campaigns" [ Campaign.run "constants" (List.except [ "Precedes"; "Succeeds"; "for" ] Campaign.language @ Typed.kernelPresets) shares draw ]

@@ -3,6 +3,8 @@
 module internal Bregman.Tests.Jets
 
 open System
+open MathNet.Numerics
+
 
 let private epsilon: float = 2.3e-16
 
@@ -144,6 +146,25 @@ let private coarse (a: Jet) : Jet =
     let widened (b: Ball) = { b with Error = b.Error + 2e-13 * abs b.Value }
     { F = widened a.F; D = widened a.D; DD = widened a.DD }
 
+/// By its series, with the leading terms of Euler and Maclaurin for the tail.
+let private derivativeOfDigamma (order: int) (t: float) : float =
+    let n, far = float order, t + 3000.0
+    let tail = far ** -n / n + far ** (-n - 1.0) / 2.0 + (n + 1.0) * far ** (-n - 2.0) / 12.0
+    if order = 0 then
+        SpecialFunctions.DiGamma t
+    else
+        -(-1.0 ** n) * SpecialFunctions.Factorial order * (tail + List.sumBy (fun k -> (t + float k) ** (-n - 1.0)) [ 2999 .. -1 .. 0 ])
+
+/// The error of these functions is absolute near their zeros.
+let private ofGamma (f: float -> float) (order: int) (a: Jet) : Jet =
+    let found = coarse (chain (f, derivativeOfDigamma order, derivativeOfDigamma (order + 1)) a)
+    given a.F { found with F = Ball.add found.F { Value = 0.0; Error = 1e-16 } }
+
+let polygamma (order: int) : Jet -> Jet = ofGamma (derivativeOfDigamma order) (order + 1)
+
+let private density (t: float) : float = exp (-t * t / 2.0) / sqrt Math.Tau
+let private normal (t: float) : float = SpecialFunctions.Erfc(-t / sqrt 2.0) / 2.0
+
 let rec apply (name: string) (a: Jet) : Jet =
     let above (edge: float) = given (Ball.add a.F (Ball.rounded -edge))
     let sech2 (t: float) = 1.0 / (cosh t * cosh t)
@@ -169,6 +190,15 @@ let rec apply (name: string) (a: Jet) : Jet =
     | "softplus" ->
         coarse (chain ((fun t -> Math.Max(t, 0.0) + log1p (exp -(abs t))), sigmoid, (fun t -> sech2 (t / 2.0) / 4.0)) a)
     | "xlogx" -> if a.F.IsZero then rough a.F else mul a (apply "log" a)
+    | "lgamma" -> ofGamma SpecialFunctions.GammaLn 0 a
+    | "normcdf" -> coarse (chain (normal, density, (fun t -> -t * density t)) a)
+    | "erf" ->
+        let slope (t: float) = 2.0 * exp (-t * t) / sqrt Math.PI
+        coarse (chain (SpecialFunctions.Erf, slope, (fun t -> -2.0 * t * slope t)) a)
+    | "lognormcdf" when a.F.Value < -12.0 -> unsure
+    | "lognormcdf" ->
+        let ratio (t: float) = density t / normal t
+        coarse (chain ((fun t -> if t > 0.0 then log1p -(normal -t) else log (normal t)), ratio, (fun t -> -ratio t * (t + ratio t))) a)
     | "lambertw" ->
         let slope (t: float) = exp -(lambert t) / (1.0 + lambert t)
         let bend (t: float) = -(slope t ** 2.0) * (2.0 + lambert t) / (1.0 + lambert t)

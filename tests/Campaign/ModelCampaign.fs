@@ -54,6 +54,7 @@ type private Lifted(structure: Structure, values: Values, layout: Maps.Layout, p
         | Zero -> Build.unary Abs last
         | SecondOrder _ -> Build.sub (Build.root (Build.sum (List.map squares parts))) last
         | Above gauge -> Build.sub (Arrays.support gauge parts.Head) last
+        | SemidefiniteCone -> Arrays.support Eigenvalue (Build.neg last)
         | _ -> failtest "only the conic form has this cone"
 
     let ofSet (declared: Declared) =
@@ -130,7 +131,10 @@ let private compareLifted (random: Random) (structure: Structure) (oracle: Oracl
 /// Convexity is claimed within the sets and the constraints that became bounds or sets.
 let private expectConvex (random: Random) (structure: Structure) (oracle: Oracle) : bool =
     let absorbed =
-        List.choose (fun (bound: Folding.Bound) -> bound.Owner) structure.Bounds @ List.map fst structure.Folded
+        let owners = List.choose (fun (bound: Folding.Bound) -> bound.Owner) structure.Bounds @ List.map fst structure.Folded
+        [ for k, stated in List.indexed structure.Model.Stated do
+              if stated.Runs |> List.exists (fun run -> List.contains run.Owner owners) then
+                  k ]
     let isOutside (x: float array) = oracle.IsOutside x || oracle.Breaks(x, absorbed)
     let points =
         oracle.Inside(random, oracle.Objective :: List.map fst oracle.Gaps, 30) |> List.filter (isOutside >> not)

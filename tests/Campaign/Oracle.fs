@@ -28,7 +28,7 @@ type Oracle(script: Scripts.Script) =
     let links =
         statements
         |> List.collect (function
-            | SubjectTo links -> links
+            | SubjectTo requirements -> [ for each in requirements do for link in each.Links -> link, each.Loops ]
             | _ -> [])
 
     /// The objective to be minimised.
@@ -40,15 +40,18 @@ type Oracle(script: Scripts.Script) =
 
     /// Each constraint as a gap that is at most zero, or zero.
     member val Gaps: (Syntax * bool) list =
-        [ for left, relation, right in links do
-              let lesser, greater = if relation = AtLeast then right, left else left, right
-              { left with Form = Chain(lesser, [ Minus, left.At, greater ]) }, relation = Equal ]
+        [ for (left, relation, right), loops in links do
+              let lesser, greater = if relation = AtLeast || relation = Succeeds then right, left else left, right
+              let at (form: Form) = { left with Form = form }
+              let difference = at (Chain(lesser, [ Minus, left.At, greater ]))
+              let gap = if relation = Precedes || relation = Succeeds then at (Call("lambda_max", [ difference ], [])) else difference
+              (if loops.IsEmpty then gap else at (Brackets [ [ at (Family(gap, loops)) ] ])), relation = Equal ]
 
     member _.Constants: Naive.Scope = constants
 
     /// Evaluates formulas at a point, with their derivatives along a direction.
     member _.At(x: float array, d: float array) : Syntax -> Jet array =
-        let bind (tables: Map<string, Naive.Table>, offset: int) (v: Scripts.Variable) =
+        let bind (tables: Map<string, Tables.Table>, offset: int) (v: Scripts.Variable) =
             let own (all: float array) = Array.sub all offset v.Count
             tables.Add(v.Name, Naive.variable v.Rows (own x) (own d)), offset + v.Count
         let scope =
@@ -90,6 +93,7 @@ type Oracle(script: Scripts.Script) =
             | "l1ball" -> [ $"norm1(x) - {inside}" ]
             | "nuclearball" -> [ $"nuclear(X) - {inside}" ]
             | "soc" -> [ "norm2(x[1:2]) - x[3]" ]
+            | "symmetric" -> [ "X' - X" ]
             | "psd" -> minors
             | "spectrahedron" -> "trace(X) - 1" :: minors
             | _ -> []

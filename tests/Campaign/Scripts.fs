@@ -128,7 +128,8 @@ let private variableOf (random: Random) (name: string, rows: int, count: int) : 
           given "box([0, -1, 1], [1, 2, inf])" [ "0 <= x[1] <= 1"; "-1 <= x[2] <= 2"; "x[end] >= 1" ] (fun v ->
               [| 0.5 + squash v[0] / 2.0; 0.5 + 1.5 * squash v[1]; 1.0 + (positive v)[2] |]) ]
     let ofMatrices =
-        [ given "psd" [] gramOf
+        [ given "symmetric" [] (fun m -> Array.init 9 (fun k -> m[max (k / 3) (k % 3) * 3 + min (k / 3) (k % 3)]))
+          given "psd" [] gramOf
           given "psd" [] gramOf
           given "psd" [] gramOf
           given "spectrahedron" [] (gramOf >> fun m -> m |> Array.map (fun a -> a / (0.5 + m[0] + m[4] + m[8])))
@@ -169,7 +170,7 @@ let private kernelOf (random: Random) (grammar: Grammar) (v: Variable) : string 
         | Some(lo, hi), _ ->
             [ "fermi_dirac", $"sum(xlogx({x} - {lo}) + xlogx({hi} - {x}))"
               "hellinger", $"-sum(sqrt(({x} - {lo}) .* ({hi} - {x})))" ]
-        | _, ("psd" | "spectrahedron") -> [ "logdet", $"-logdet({x})"; "von_neumann", $"von_neumann({x})" ]
+        | _, ("psd" | "spectrahedron") -> [ "logdet", $"-logdet({x})"; "von_neumann", $"-entropy({x})" ]
         | _, "soc" -> [ "lorentz", "sumsq(x)/2 - log(x[3]^2 - sumsq(x[1:2]))" ]
         | _, set when set.StartsWith "ball" -> [ "ball", $"-sqrt({set.Substring 4}^2 - sumsq({x}))" ]
         | _, ("nonneg" | "positive" | "simplex") -> [ "burg", $"-sum(log({x}))"; "shannon", $"sum(xlogx({x}))" ]
@@ -195,7 +196,9 @@ let draw (random: Random) (wildness: float) (isForCheck: bool) : Script =
               $"{grammar.Term 1} <= {grammar.Scalar 1}"
               $"{grammar.Curved(3, 1)} <= {grammar.Constant 3}"
               $"{grammar.Vector(random.Next(2, 5), 2)} >= {grammar.Number()}"
-              $"{grammar.Vector(2, 1)} == {grammar.Constant 2}" ]
+              $"{grammar.Vector(2, 1)} == {grammar.Constant 2}"
+              (let indices, loops = grammar.Loops() in $"{pick random [ id; grammar.Loss ] (grammar.Member(indices, 1))} <= e[i] {loops}")
+              pick random [ $"{grammar.Matrix 1} >> 0"; $"{grammar.Matrix 1} << S + 9*eye(3)" ] ]
     { Data = dataOf random
       Variables = variables
       Definitions =

@@ -16,7 +16,7 @@ let private withFiles (model: string) (action: string -> string -> 'T) =
         let entries =
             Array.init (61 * 7) (fun k -> if k % 7 > 0 && random.Next 3 = 0 then 0.0 else float (random.Next(1, 50)))
         for name in [ "A.npy"; "A.mtx"; "A.csv" ] do
-            OutputFile.Write(at name, fun stream -> ArrayWriter.For(name).Invoke(stream, Result(2, 61, 7, entries)))
+            OutputFile.Write(at name, fun stream -> ArrayWriter.For(name).Invoke(stream, Result([| 61; 7 |], entries)))
         let line (row: float array) =
             pick random [ "1"; "-1" ]
             + String.concat

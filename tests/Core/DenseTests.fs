@@ -82,7 +82,7 @@ let tests =
           property "differences, on one thread and on three" 20 (fun random ->
               use _ = Team.Enter 3
               let m, n, down = pick random [ 2; 9; 300 ], pick random [ 2; 11; 301 ], random.Next 2 = 0
-              let x, map = normals random (m * n), DifferenceMap(m, n, down, false)
+              let x, map = normals random (m * n), (if down then DifferenceMap(1, m, n, false) else DifferenceMap(m, n, 1, false))
               let expected =
                   [| for k in 0 .. m * n - 1 do
                          if (if down then k / n < m - 1 else k % n < n - 1) then

@@ -40,7 +40,7 @@ let private maps (random: Random) : LinearMap list =
       GramMap(matrix m n, matrix m 3)
       ProductMap(matrix m n, true, 5)
       ProductMap(matrix m n, false, 5)
-      DifferenceMap(m, n, random.Next 2 = 0, random.Next 2 = 0)
+      pick random [ DifferenceMap(1, m, n, random.Next 2 = 0); DifferenceMap(m, n, 1, random.Next 2 = 0) ]
       ConvolutionMap(matrix 3 5, m, n) ]
 
 /// Doubles its input, and sums it.
@@ -80,7 +80,7 @@ let tests =
                       (apply (map.Magnitude 1) (Array.map abs x)))
           property "a stretch of a stencil's product is that part of the whole" 60 (fun random ->
               let m, n = random.Next(2, 14), random.Next(2, 14)
-              let difference () : LinearMap = DifferenceMap(m, n, random.Next 2 = 0, random.Next 2 = 0)
+              let difference () : LinearMap = pick random [ DifferenceMap(1, m, n, random.Next 2 = 0); DifferenceMap(m, n, 1, random.Next 2 = 0) ]
               let slice = SliceMap(random.Next 4, m * n, m * n + 3)
               for map in
                   [ difference (); slice; StackMap [| ChainMap(difference (), slice); slice; ChainMap(difference (), slice) |] ] do

@@ -31,7 +31,7 @@ let tests =
                       let path = Path.Join(folder, $"x.{ending}")
                       OutputFile.Write(
                           path,
-                          fun stream -> ArrayWriter.For(path).Invoke(stream, Result(2, rows, columns, entries))
+                          fun stream -> ArrayWriter.For(path).Invoke(stream, Result([| rows; columns |], entries))
                       )
                       let read = DataFile.Load(path, path, LoadOptions()).ToDense()
                       Expect.equal
@@ -43,7 +43,7 @@ let tests =
                   let path = Path.Join(folder, "x.png")
                   OutputFile.Write(
                       path,
-                      fun stream -> ArrayWriter.For(path).Invoke(stream, Result(2, 2, 2, [| 0.0; 10.2; 200.0; 260.0 |]))
+                      fun stream -> ArrayWriter.For(path).Invoke(stream, Result([| 2; 2 |], [| 0.0; 10.2; 200.0; 260.0 |]))
                   )
                   Expect.equal
                       (ReaderTests.rowsOf (DataFile.Load(path, path, LoadOptions())))

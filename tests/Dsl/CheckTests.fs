@@ -111,7 +111,7 @@ let private hunt (random: Random) (report: LcReport) (text: string) (set: string
     let layout = Maps.layoutOf [ for v in pair.Variables -> v.Symbol ]
     let compile (e: Expr) =
         Bregman.Core.Functions.SumTerm(3, [| Bregman.Core.Functions.GeneralTerm(Compiler.mapping pair.Values layout e, false) |])
-    let f, h = compile pair.F, compile pair.H.Value
+    let f, h = compile pair.F, compile pair.H
     let point () =
         let v = normals random 3 |> Array.map (fun a -> a * 10.0 ** (4.0 * random.NextDouble() - 2.5))
         match set with

@@ -160,7 +160,7 @@ let tests =
               let isTame (part: Expr) =
                   abs (AlgebraTests.valueAt t part) < 20.0 && abs (AlgebraTests.valueAt t part) > 1e-3
               if
-                  not (formula.Contains "lambertw")
+                  not ([ "lambertw"; "lgamma"; "erf"; "normcdf" ] |> List.exists formula.Contains)
                   && List.forall isTame (subexpressionsWhere (fun _ -> true) [ AlgebraTests.scalarOf formula ])
               then
                   near 1e-6 (valueOf (MathNetInfix.Read(MathNetInfix.Write formula)) t) (valueOf formula t) formula) ]

@@ -10,6 +10,7 @@ namespace Bregman.Cli.Report;
 internal static class Figures
 {
     private const int MaxPoints = 1500;
+    private const int MaxSlices = 4;
     private static readonly string[] Colours =
     [
         "#0072b2",
@@ -58,7 +59,7 @@ internal static class Figures
         );
     }
 
-    /// <summary>A vector as a plot of its entries, and a matrix as an image.</summary>
+    /// <summary>A vector as a plot of its entries, a matrix as an image, and a volume as slices.</summary>
     public static string Of(Found variable)
     {
         string caption = WebUtility.HtmlEncode($"{variable.Name}: {SolveCommand.Describe(variable)}");
@@ -67,7 +68,7 @@ internal static class Figures
             return $"<p>{caption}</p>";
         }
 
-        if (variable.Rank == 1)
+        if (variable.Extents.Length == 1)
         {
             Axis[] axes =
             [
@@ -94,9 +95,39 @@ internal static class Figures
             );
         }
 
+        return variable.Extents.Length == 2 ? Image(new Result(variable.Extents, variable.Entries), caption) : Slices(variable, caption);
+    }
+
+    private static string Image(Result matrix, string caption)
+    {
         using MemoryStream png = new();
-        ArrayWriter.For(".png")!(png, new Result(2, variable.Rows, variable.Columns, variable.Entries));
+        ArrayWriter.For(".png")!(png, matrix);
         return $"<figure><img alt=\"{caption}\" src=\"data:image/png;base64,{Convert.ToBase64String(png.ToArray())}\"><figcaption>{caption}</figcaption></figure>";
+    }
+
+    /// <summary>Evenly spaced slices through the first two dimensions, side by side and so on one scale of grey.</summary>
+    private static string Slices(Found volume, string caption)
+    {
+        int rows = volume.Extents[0];
+        int columns = volume.Extents[1];
+        int depth = volume.Entries.Length / (rows * columns);
+        int count = Math.Min(depth, MaxSlices);
+        int[] slices = [.. Enumerable.Range(0, count).Select(k => ((2 * k) + 1) * depth / (2 * count))];
+
+        // A line of the largest value parts one slice from the next.
+        int width = (count * (columns + 1)) - 1;
+        double[] strip = Core.LinearAlgebra.Vec.Filled(rows * width, volume.Entries.Max());
+        foreach ((int k, int slice) in slices.Index())
+        {
+            for (int place = 0; place < rows * columns; place++)
+            {
+                strip[(place / columns * width) + (k * (columns + 1)) + (place % columns)] = volume.Entries[(place * depth) + slice];
+            }
+        }
+
+        int last = volume.Extents[^1];
+        string Name(int slice) => volume.Extents.Length == 3 ? $"[:, :, {slice + 1}]" : $"[:, :, {(slice / last) + 1}, {(slice % last) + 1}]";
+        return Image(new Result([rows, width], strip), $"{caption}; the slices {string.Join(", ", slices.Select(Name))}");
     }
 
     private static string Plot(Axis[] axes, IEnumerable<(double X, double Y)[]> curves, string caption)

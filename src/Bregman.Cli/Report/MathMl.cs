@@ -13,11 +13,11 @@ internal sealed partial class MathMl(string latex)
     private const int MaxLength = 6000;
 
     private static readonly Dictionary<string, string> Letters = Table(
-        "alpha α beta β gamma γ delta δ epsilon ε zeta ζ eta η theta θ kappa κ lambda λ mu μ nu ν xi ξ rho ρ sigma σ tau τ phi ϕ varphi φ chi χ psi ψ omega ω pi π infty ∞ nabla ∇ top ⊤"
+        "alpha α beta β gamma γ delta δ epsilon ε zeta ζ eta η theta θ kappa κ lambda λ mu μ nu ν xi ξ rho ρ sigma σ tau τ phi ϕ varphi φ chi χ psi ψ omega ω pi π Gamma Γ Phi Φ infty ∞ nabla ∇ top ⊤"
     );
 
     private static readonly Dictionary<string, string> Signs = Table(
-        "sum ∑ cdot ⋅ odot ⊙ le ≤ ge ≥ preceq ⪯ succeq ⪰ surd √ to → circ ∘ | ‖"
+        "sum ∑ prod ∏ otimes ⊗ ne ≠ backslash ∖ cdot ⋅ odot ⊙ le ≤ ge ≥ preceq ⪯ succeq ⪰ surd √ to → circ ∘ | ‖"
     );
 
     private readonly Queue<string> _tokens = new(Token().Matches(latex).Select(match => match.Value));

@@ -52,7 +52,7 @@ internal static class Page
                 + Section("Convergence", Convergence(runs))
                 + Section(
                     runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution",
-                    string.Concat(shown.Run.Solution.Variables.Select(Figures.Of))
+                    string.Concat(shown.Run.Solution.Variables.Concat(shown.Run.Solution.Outputs).Select(Figures.Of))
                 )
                 + Derived(model)
                 + TryProof(model)

@@ -28,6 +28,7 @@ internal sealed class SetWriter(ProgramWriter writer)
                     or L1Ball
                     or Simplex { Capped: false }
                     or SpectralSet { Symmetric: false }
+                    or SpectralSet { Values: Simplex { Capped: false } }
                     or GroupSet { Each: Ball or Simplex };
 
     public void Write(Nonsmooth outer)
@@ -179,6 +180,8 @@ internal sealed class SetWriter(ProgramWriter writer)
                 return writer.Variable(largest, simplex.Total);
             case L1Ball ball:
                 return writer.Variable(AboveBothSigns(z), ball.Radius);
+            case SpectralSet { Values: Simplex weights } symmetric:
+                return writer.Variable(AboveEigenvalues(symmetric.Rows, z), weights.Total);
             case SpectralSet matrices:
                 return AppendSpectralNorm(matrices, z);
             default:
@@ -196,6 +199,24 @@ internal sealed class SetWriter(ProgramWriter writer)
         }
 
         return size;
+    }
+
+    /// <summary>A new variable t that makes tI less the symmetric part of a matrix semidefinite.</summary>
+    private int AboveEigenvalues(int n, int[] z)
+    {
+        int level = writer.NewVariable();
+        writer.BeginCone(new SemidefiniteCone(n));
+        for (int i = 0; i < n; i++)
+        {
+            for (int j = 0; j < i; j++)
+            {
+                writer.Entry(z[(i * n) + j], -1 / Root2).Entry(z[(j * n) + i], -1 / Root2).InCone();
+            }
+
+            writer.Variable(level).Entry(z[i * (n + 1)], -1).InCone();
+        }
+
+        return level;
     }
 
     private void BeginLorentz(int[] tail, Action writeHead)

@@ -22,6 +22,24 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
         return largest + ScalarMath.Log1p(rest);
     }
 
+    /// <summary>The gap of a change in the slope is the relative entropy of the two slopes, which this distance bounds.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static double ChiSquared(ReadOnlySpan<double> slope, ReadOnlySpan<double> response)
+    {
+        double slack = 0;
+        for (int i = 0; i < slope.Length; i++)
+        {
+            if (slope[i] + response[i] < 0)
+            {
+                return double.PositiveInfinity;
+            }
+
+            slack += slope[i] > 0 ? response[i] * response[i] / slope[i] : 0;
+        }
+
+        return slack;
+    }
+
     public override SmoothTerm Fork() => new LogSumExpTerm(Mapping.Fork(), weight);
 
     /// <summary>
@@ -51,22 +69,7 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
 
     protected override void OuterDiagonal(Span<double> diagonal) => Slope.Values.CopyTo(diagonal);
 
-    /// <summary>The gap is the relative entropy of the two slopes, which their χ² distance bounds.</summary>
-    protected override double OuterSlack()
-    {
-        double slack = 0;
-        for (int i = 0; i < Slope.Length; i++)
-        {
-            if (Slope[i] + Response[i] < 0)
-            {
-                return double.PositiveInfinity;
-            }
-
-            slack += Slope[i] > 0 ? Response[i] * Response[i] / Slope[i] : 0;
-        }
-
-        return slack;
-    }
+    protected override double OuterSlack() => ChiSquared(Slope.Values, Response.Values);
 
     private double Shortfall(double level)
     {

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Bregman.Core.LinearAlgebra;
 
 /// <summary>
@@ -36,6 +34,9 @@ internal sealed unsafe class DenseMatrix : Matrix
     /// <summary>Whether its entries follow the unknowns, so that its zeros belong to its sparse pattern.</summary>
     public bool IsChanging { get; set; }
 
+    /// <summary>The length along each dimension, if it holds an array of more than two. The last is its columns.</summary>
+    public int[]? Extents { get; set; }
+
     public Span<double> Values => _storage.AsSpan(_offset, Length);
 
     /// <summary>Valid for as long as this object is reachable.</summary>
@@ -54,15 +55,18 @@ internal sealed unsafe class DenseMatrix : Matrix
         return result;
     }
 
-    public static DenseMatrix Of(double[,] values) =>
-        Of(
-            values.GetLength(0),
-            values.GetLength(1),
-            MemoryMarshal.CreateReadOnlySpan(
-                ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(values)),
-                values.Length
-            )
-        );
+    /// <summary>Of an array of doubles with two dimensions or more.</summary>
+    public static DenseMatrix Of(Array values) =>
+        Of([.. Enumerable.Range(0, values.Rank).Select(values.GetLength)], LinearAlgebra.Extents.EntriesOf(values));
+
+    /// <summary>Of any rank but zero, with the last index running fastest.</summary>
+    public static DenseMatrix Of(int[] extents, ReadOnlySpan<double> values)
+    {
+        int columns = extents.Length > 1 ? extents[^1] : 1;
+        DenseMatrix result = Of(columns == 0 ? 0 : values.Length / columns, columns, values);
+        result.Extents = extents.Length > 2 ? extents : null;
+        return result;
+    }
 
     public static DenseMatrix Filled(int rows, int columns, double value)
     {

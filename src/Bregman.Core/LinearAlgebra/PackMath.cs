@@ -114,4 +114,15 @@ internal static unsafe class PackMath<T>
 
         return a;
     }
+
+    [MethodImpl(Shared)]
+    public static T Polygamma(T a, T order)
+    {
+        for (int i = 0; i < T.Width; i++)
+        {
+            ((double*)&a)[i] = SpecialFunctions.Polygamma(((double*)&a)[i], ((double*)&order)[i]);
+        }
+
+        return a;
+    }
 }

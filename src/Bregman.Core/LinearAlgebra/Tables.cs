@@ -174,4 +174,17 @@ internal static class Tables
             Array.ConvertAll(all, entry => entry.Value)
         );
     }
+
+    /// <summary>The entry at each pair of a row and a column, as a vector.</summary>
+    public static DenseMatrix PickPairs(SparseMatrix matrix, int[] rows, int[] columns)
+    {
+        DenseMatrix picked = new(rows.Length, 1);
+        for (int k = 0; k < rows.Length; k++)
+        {
+            int place = matrix.IndicesOf(rows[k]).IndexOf(columns[k]);
+            picked[k] = place < 0 ? 0 : matrix.ValuesOf(rows[k])[place];
+        }
+
+        return picked;
+    }
 }

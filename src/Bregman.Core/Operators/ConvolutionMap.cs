@@ -32,17 +32,7 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
     /// </summary>
     public static LinearMap Create(DenseMatrix kernel, int rows, int columns)
     {
-        int pivot = Math.Max(
-            0,
-            Array.FindIndex(kernel.ToArray(), entry => Math.Abs(entry) == Vec.MaxAbs(kernel.Values))
-        );
-        double[] down =
-            [.. Enumerable.Range(0, kernel.Rows).Select(i => kernel.Row(i)[pivot % kernel.Columns] / kernel[pivot])],
-            across = kernel.Row(pivot / kernel.Columns).ToArray();
-        bool IsProduct(int k) =>
-            Math.Abs((down[k / kernel.Columns] * across[k % kernel.Columns]) - kernel[k])
-            <= 16 * ScalarMath.Epsilon * Math.Abs(kernel[k]);
-        if (kernel.Rows > 3 && kernel.Columns > 3 && Enumerable.Range(0, kernel.Length).All(IsProduct))
+        if (kernel.Rows > 3 && kernel.Columns > 3 && Factors(kernel.ToArray(), kernel.Rows) is var (down, across))
         {
             return new ChainMap(
                 Create(DenseMatrix.Column(down), rows, columns),
@@ -53,6 +43,19 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
         return kernel.Length > MaxTaps
             ? new FourierConvolution(kernel, rows, columns)
             : new ConvolutionMap(kernel, rows, columns);
+    }
+
+    /// <summary>The column and the row whose product a matrix is to round-off; null if there are none.</summary>
+    public static (double[] Down, double[] Across)? Factors(double[] matrix, int rows)
+    {
+        int columns = matrix.Length / rows;
+        double largest = Vec.MaxAbs(matrix);
+        int pivot = Math.Max(0, Array.FindIndex(matrix, entry => Math.Abs(entry) == largest));
+        double[] down = [.. Enumerable.Range(0, rows).Select(i => matrix[(i * columns) + (pivot % columns)] / matrix[pivot])];
+        double[] across = matrix.AsSpan(pivot / columns * columns, columns).ToArray();
+        bool IsProduct(int k) =>
+            Math.Abs((down[k / columns] * across[k % columns]) - matrix[k]) <= 16 * ScalarMath.Epsilon * Math.Abs(matrix[k]);
+        return Enumerable.Range(0, matrix.Length).All(IsProduct) ? (down, across) : null;
     }
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Correlate(_flipped, x, result);

@@ -1,21 +1,15 @@
 namespace Bregman.Core.Operators;
 
 /// <summary>
-/// Forward differences of a rows by columns array, down its columns or along its rows. The result is one shorter, or,
+/// Forward differences along the middle dimension of an outer by length by inner array. The result is one shorter, or,
 /// if padded, keeps its size and ends in zeros. With a weight of 1 in place of -1 it gives the sums of neighbours.
 /// </summary>
-internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, bool padded, double weight = -1)
-    : LinearMap(
-        padded ? rows * columns
-            : down ? (rows - 1) * columns
-            : rows * (columns - 1),
-        rows * columns
-    ),
+internal sealed unsafe class DifferenceMap(int outer, int length, int inner, bool padded, double weight = -1)
+    : LinearMap(outer * (padded ? length : length - 1) * inner, outer * length * inner),
         IParallelJob
 {
     // Each run is a stretch in which an entry's neighbour lies a fixed distance on.
-    private readonly int _length = down ? (rows - 1) * columns : columns - 1,
-        _distance = down ? columns : 1;
+    private readonly int _length = (length - 1) * inner;
     private double* _source,
         _result;
     private bool _transposed;
@@ -28,7 +22,7 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
     public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
         Launch(y[..Rows], result[..Columns], transposed: true);
 
-    public override LinearMap Magnitude(int power) => new DifferenceMap(rows, columns, down, padded, 1);
+    public override LinearMap Magnitude(int power) => new DifferenceMap(outer, length, inner, padded, 1);
 
     [MethodImpl(Hot.Loop)]
     public override void AddStretch(ReadOnlySpan<double> v, int start, Span<double> result, bool transposed)
@@ -47,11 +41,11 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
         RowBuilder entries = new(Columns, 2 * Rows);
         for (int j = 0; j < Columns; j++)
         {
-            bool hasNeighbour = down ? j < _length : j % columns < _length;
+            bool hasNeighbour = j % (length * inner) < _length;
             if (hasNeighbour)
             {
                 entries.Add(j, weight);
-                entries.Add(j + _distance, 1);
+                entries.Add(j + inner, 1);
             }
 
             if (hasNeighbour || padded)
@@ -65,8 +59,8 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
 
     public void Run(int part, int parts)
     {
-        int length = _transposed ? Columns : Rows;
-        AddRange(_source, _result, Team.Split(length, part, parts), Team.Split(length, part + 1, parts), _transposed);
+        int count = _transposed ? Columns : Rows;
+        AddRange(_source, _result, Team.Split(count, part, parts), Team.Split(count, part + 1, parts), _transposed);
     }
 
     /// <summary>result += a + t b over [start, end).</summary>
@@ -138,7 +132,7 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
     private void AddRange<T>(double* source, double* result, int first, int last, bool transposed)
         where T : unmanaged, IPack<T>
     {
-        int wide = down ? Columns : columns,
+        int wide = length * inner,
             narrow = padded ? wide : _length,
             pitch = transposed ? wide : narrow;
         for (int run = first / pitch; run <= (last - 1) / pitch; run++)
@@ -149,13 +143,13 @@ internal sealed unsafe class DifferenceMap(int rows, int columns, bool down, boo
                 y = (transposed ? source : result) + (run * narrow);
             if (!transposed)
             {
-                Add(x + _distance, T.Splat(weight), x, y, start, Math.Min(end, _length));
+                Add(x + inner, T.Splat(weight), x, y, start, Math.Min(end, _length));
                 continue;
             }
 
-            Add(weight, y, x, start, Math.Min(end, _distance));
-            Add(y - _distance, T.Splat(weight), y, x, Math.Max(start, _distance), Math.Min(end, _length));
-            Add(1, y - _distance, x, Math.Max(start, _length), end);
+            Add(weight, y, x, start, Math.Min(end, inner));
+            Add(y - inner, T.Splat(weight), y, x, Math.Max(start, inner), Math.Min(end, _length));
+            Add(1, y - inner, x, Math.Max(start, _length), end);
         }
     }
 }

@@ -34,7 +34,7 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         double coarse = ByMagnitudes();
         bool isAffordable = n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork;
         double least = isAffordable ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
-        return least < Underflow && (rest is not null || !parts.All(part => IsZero(part.Map))) ? Underflow : least;
+        return Math.Abs(least) < Underflow && (rest is not null || !parts.All(part => IsZero(part.Map))) ? Underflow : least;
     }
 
     private static bool IsZero(LinearMap map)

@@ -18,6 +18,7 @@ internal static class Recession
             && KeepsCurvedConstraints(at.Problem, x, ray)
             && Falls(at, x, ray)
             && OutrunsRoundOff(at, x, ray)
+            && HiddenEntries(at.Problem, ray).Count == 0
         ) || (candidate.Pole is { } pole && FallsTowards(at, x, pole));
 
     /// <summary>K d, with the size up to which each entry counts as zero.</summary>
@@ -133,6 +134,37 @@ internal static class Recession
 
         Vec.Add(t, d, far);
         return explained == 0 || nearer < -1e200 || (nearer - at.At(far).Objective) / t > explained;
+    }
+
+    /// <summary>
+    /// The entries of d whose term, in a row that d keeps only to round-off, is so small that a nearly parallel row could differ from it
+    /// within that round-off. Large terms that cancel can hide any contradiction among the small ones.
+    /// </summary>
+    public static List<int> HiddenEntries(Problem problem, double[] d)
+    {
+        List<int> hidden = [];
+        foreach ((Mapping mapping, Nonsmooth outer) in problem.Couplings)
+        {
+            if (outer is not { IsIndicator: true, Set: Box box } || (mapping as AffineMapping)?.JacobianEntries() is not { } rows)
+            {
+                continue;
+            }
+
+            (double[] image, double[] noise) = Image(mapping, d);
+            for (int i = 0; i < rows.Rows; i++)
+            {
+                bool isTight = Math.Abs(image[i]) <= noise[i] && (double.IsFinite(box.Lower[i]) || double.IsFinite(box.Upper[i]));
+                for (int p = rows.Starts[i]; p < rows.Starts[i + 1] && isTight; p++)
+                {
+                    if (Math.Abs(rows.Values[p] * d[rows.Indices[p]]) is > 0 and var term && term < RoundOff.Excess * noise[i])
+                    {
+                        hidden.Add(rows.Indices[p]);
+                    }
+                }
+            }
+        }
+
+        return hidden;
     }
 
     /// <summary>Whether d moves in a cone that is no box, and along none of the cone's plain rays.</summary>

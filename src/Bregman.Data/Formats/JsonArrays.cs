@@ -3,7 +3,7 @@ using System.Text.Json;
 namespace Bregman.Data.Formats;
 
 /// <summary>
-/// A JSON number, list or list of rows; or, by name, a member of an object or a variable in the output of a solve.
+/// A JSON number or nested lists of numbers; or, by name, a member of an object or a variable or output of a solve.
 /// </summary>
 internal static class JsonArrays
 {
@@ -29,14 +29,19 @@ internal static class JsonArrays
             JsonElement value = document.RootElement;
             if (value.ValueKind == JsonValueKind.Object)
             {
-                value = Member(
-                    source,
-                    value.TryGetProperty("variables", out JsonElement inner) && inner.ValueKind == JsonValueKind.Object
-                        ? inner
-                        : value,
-                    options.Name
-                );
+                JsonElement? outputs = Section(value, "outputs");
+                bool isOutput = options.Name is { } name && outputs?.TryGetProperty(name, out _) == true;
+                value = Member(source, (isOutput ? outputs : Section(value, "variables")) ?? value, options.Name);
             }
+
+            if (SizesOf(value) is { Length: > 2 } sizes)
+            {
+                source.Require(sizes.Aggregate(1.0, (all, size) => all * size), $"{string.Join(" x ", sizes)} entries");
+                DenseMatrix volume = Volume.Allocate(source, sizes);
+                Fill(source, value, sizes, volume.Values);
+                return volume;
+            }
+
 
             JsonElement[] rows = Items(value);
             DenseMatrix matrix = Limits.Allocate(
@@ -67,6 +72,35 @@ internal static class JsonArrays
         catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
             throw source.Fail(((error as JsonException)?.LineNumber ?? 0) + 1, "it is not valid JSON");
+        }
+    }
+
+    private static JsonElement? Section(JsonElement result, string name) =>
+        result.TryGetProperty(name, out JsonElement inner) && inner.ValueKind == JsonValueKind.Object ? inner : null;
+
+    /// <summary>The lengths of the first list at each depth.</summary>
+    private static long[] SizesOf(JsonElement value) =>
+        value.ValueKind != JsonValueKind.Array ? []
+        : value.GetArrayLength() == 0 ? [0]
+        : [value.GetArrayLength(), .. SizesOf(value[0])];
+
+    private static void Fill(Source source, JsonElement value, ReadOnlySpan<long> sizes, Span<double> entries)
+    {
+        if (sizes.IsEmpty)
+        {
+            entries[0] = value.ValueKind == JsonValueKind.Number && double.IsFinite(value.GetDouble()) ? value.GetDouble() : throw source.Fail("an entry is not a number");
+            return;
+        }
+
+        if (value.ValueKind != JsonValueKind.Array || value.GetArrayLength() != sizes[0])
+        {
+            throw source.Fail("its lists differ in length");
+        }
+
+        int each = entries.Length / (int)sizes[0];
+        foreach ((int k, JsonElement item) in value.EnumerateArray().Index())
+        {
+            Fill(source, item, sizes[1..], entries.Slice(k * each, each));
         }
     }
 

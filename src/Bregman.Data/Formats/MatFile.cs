@@ -177,11 +177,18 @@ internal sealed class MatFile(Source source, bool bigEndian)
             throw source.Fail($"'{header.Name}' is not an array of real numbers");
         }
 
-        if (header.Sizes is not [>= 0 and <= int.MaxValue, >= 0 and <= int.MaxValue])
+        if (header.Sizes.Length < 2 || !Array.TrueForAll(header.Sizes, size => size is >= 0 and <= int.MaxValue))
         {
-            throw header.Sizes.Length > 2
-                ? source.Fail($"'{header.Name}' has {header.Sizes.Length} dimensions, and an array here has at most 2")
-                : Damaged();
+            throw Damaged();
+        }
+
+        if (header.Sizes.Length > 2)
+        {
+            long[] sizes = Array.ConvertAll(header.Sizes, size => (long)size);
+            return Element(body, header.Length, (numbers, count, stream) =>
+                count == sizes.Aggregate(1.0, (all, size) => all * size) && (header.Flags & 0xFF) != SparseClass
+                    ? Volume.Read(source, sizes, byColumns: true, numbers, stream)
+                    : throw Damaged());
         }
 
         int rows = (int)header.Sizes[0];

@@ -3,7 +3,7 @@ using System.Text.RegularExpressions;
 
 namespace Bregman.Data.Formats;
 
-/// <summary>NumPy's .npy, versions 1 to 3: real arrays of up to two dimensions, in either order.</summary>
+/// <summary>NumPy's .npy, versions 1 to 3: real arrays of up to four dimensions, in either order.</summary>
 internal static partial class Npy
 {
     public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
@@ -48,7 +48,8 @@ internal static partial class Npy
         ];
         if (sizes.Length > 2)
         {
-            throw source.Fail($"it has {sizes.Length} dimensions, and an array here has at most 2");
+            DenseMatrix volume = Volume.Read(source, sizes, order.Groups[1].Value == "True", numbers, stream);
+            return stream.ReadByte() < 0 ? volume : throw source.Fail("there is more in it than the entries of its header");
         }
 
         long rows = sizes.Length > 0 ? sizes[0] : 1;

@@ -7,8 +7,13 @@ using Bregman.Data.Formats;
 
 namespace Bregman.Data.Writers;
 
-/// <summary>An array to be written: of rank 0, 1 or 2, and stored by rows.</summary>
-internal sealed record Result(int Rank, int Rows, int Columns, double[] Entries);
+/// <summary>An array to be written, stored with the last index running fastest.</summary>
+internal sealed record Result(int[] Extents, double[] Entries)
+{
+    public int Columns => Extents.Length > 1 ? Extents[^1] : 1;
+
+    public int Rows => Entries.Length / Columns;
+}
 
 /// <summary>Writes an array in the format that a path's extension names. All but PNG read back bit for bit.</summary>
 internal static class ArrayWriter
@@ -25,6 +30,9 @@ internal static class ArrayWriter
     };
 
     public static string Extensions => string.Join(", ", Formats.Keys);
+
+    /// <summary>Whether a path's format holds arrays of more than two dimensions.</summary>
+    public static bool HoldsVolumes(string path) => Path.GetExtension(path).ToUpperInvariant() is ".NPY" or ".JSON";
 
     public static Action<Stream, Result>? For(string path) => Formats.GetValueOrDefault(Path.GetExtension(path));
 
@@ -48,14 +56,16 @@ internal static class ArrayWriter
             .Select(k => Text(result.Entries[(k % result.Rows * result.Columns) + (k / result.Rows)]))
             .Prepend($"%%MatrixMarket matrix array real general\n{result.Rows} {result.Columns}");
 
+    /// <summary>A line for each row, which opens the inner lists that it begins and closes those that it ends.</summary>
     private static IEnumerable<string> JsonLines(Result result)
     {
+        int ListsAt(int row) => Enumerable.Range(1, Math.Max(0, result.Extents.Length - 1)).Count(k => row % Extents.Count(result.Extents.AsSpan(k..^1)) == 0);
         IEnumerable<string> rows = result
             .Entries.Chunk(result.Columns)
             .Select(row => string.Join(", ", row.Select(value => double.IsFinite(value) ? Text(value) : "null")));
-        return result.Rank == 0
+        return result.Extents.Length == 0
             ? rows
-            : rows.Select((row, i) => (result.Rank == 2 ? $"[{row}]" : row) + (i + 1 < result.Rows ? "," : ""))
+            : rows.Select((row, i) => new string('[', ListsAt(i)) + row + new string(']', ListsAt(i + 1)) + (i + 1 < result.Rows ? "," : ""))
                 .Prepend("[")
                 .Append("]");
     }
@@ -71,12 +81,7 @@ internal static class ArrayWriter
 
     private static void WriteNpy(Stream stream, Result result)
     {
-        string shape = result.Rank switch
-        {
-            0 => "",
-            1 => $"{result.Rows},",
-            _ => $"{result.Rows}, {result.Columns}",
-        };
+        string shape = string.Join(", ", result.Extents) + (result.Extents.Length == 1 ? "," : "");
         string header =
             $"{{'descr': '{(BitConverter.IsLittleEndian ? '<' : '>')}f8', 'fortran_order': False, 'shape': ({shape}), }}".PadRight(
                 117

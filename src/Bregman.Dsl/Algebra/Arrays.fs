@@ -10,7 +10,7 @@ let ofDim (dim: Dim) : Expr =
     | Size n -> integer n
     | Named(name, plus) -> add (Expr(Symbol(name, Dimension, None), Scalar)) (integer plus)
 
-let count (shape: Shape) : Expr = mul (ofDim shape.Rows) (ofDim shape.Columns)
+let count (shape: Shape) : Expr = product (List.map ofDim shape.Dims)
 
 let (|Rearranged|_|) (how: Rearrangement) (e: Expr) : Expr option =
     match e.Node with
@@ -27,7 +27,8 @@ let rec total (e: Expr) : Expr =
         match inner.Node with
         | _ when inner.Shape = Scalar -> inner
         | Operation(Linear Broadcast, [ value ]) -> mul (count inner.Shape) value
-        | Operation(Linear(Transpose | Reshape | SumAlong _ | Adjoint(Picked _)), [ whole ]) -> total whole
+        | Operation(Linear(Transpose | Reshape | Permuted _ | SumAlong _ | Adjoint(Picked _)), [ whole ]) -> total whole
+        | Operation(Linear(Adjoint(SumAlong d)), [ copied ]) -> mul (ofDim (inner.Shape.Along d)) (total copied)
         | Product factors when factors |> List.exists (fun (factor, _) -> factor.Shape = Scalar) ->
             let outside, inside = factors |> List.partition (fun (factor, _) -> factor.Shape = Scalar)
             mul (powers outside) (total (powers inside))
@@ -41,13 +42,15 @@ let transpose (e: Expr) : Expr =
         | Rearranged Transpose original -> original
         | Rearranged Broadcast value -> broadcast inner.Shape.Transposed value
         | Rearranged (Adjoint DiagonalOf) _ -> inner
+        | Rearranged (Adjoint(SumAlong 1)) copied -> operation (Linear(Adjoint(SumAlong 2))) [ copied ] inner.Shape.Transposed
+        | Rearranged (Adjoint(SumAlong 2)) copied -> operation (Linear(Adjoint(SumAlong 1))) [ copied ] inner.Shape.Transposed
         | _ -> operation (Linear Transpose) [ inner ] inner.Shape.Transposed
     homogeneous e.Shape.Transposed build e
 
 let rec linear (how: Rearrangement) (shape: Shape) (e: Expr) : Expr =
     let build (inner: Expr) =
         match how, inner with
-        | (Picked _ | Reshape | DiagonalOf), Rearranged Broadcast value -> broadcast shape value
+        | (Picked _ | Reshape | Permuted _ | DiagonalOf | Adjoint(SumAlong _)), Rearranged Broadcast value -> broadcast shape value
         | Reshape, _ when inner.Shape = Scalar -> broadcast shape inner
         | Reshape, Rearranged Reshape original -> linear Reshape shape original
         | _ -> operation (Linear how) [ inner ] shape
@@ -65,6 +68,7 @@ let adjointOf (how: Rearrangement) : Rearrangement =
     | Total -> Broadcast
     | Transpose
     | Reshape -> how
+    | Permuted order -> Permuted(List.init order.Length (fun k -> List.findIndex ((=) k) order))
     | Adjoint original -> original
     | _ -> Adjoint how
 
@@ -76,30 +80,35 @@ let sumOfSquares (e: Expr) : Expr = total (square e)
 let norm (e: Expr) : Expr = root (sumOfSquares e)
 let whole (dim: Dim) : Selection = Stride(Size 1, 1, dim)
 
-let index (rows: Selection) (columns: Selection) (e: Expr) : Expr =
-    let length selection =
-        match selection with
-        | Single _ -> None
-        | Stride(_, _, count) -> Some count
-        | Listed indices -> Some(Size indices.Length)
-    let shape =
-        match length rows, length columns with
-        | None, None -> Scalar
-        | Some n, None
-        | None, Some n -> Vector n
-        | Some m, Some n -> Grid(m, n)
-    if shape = e.Shape && rows = whole shape.Rows && (shape.IsVector || columns = whole shape.Columns) then
+/// The entries that one selection for each dimension picks.
+let select (selections: Selection list) (e: Expr) : Expr =
+    let lengths = selections |> List.choose _.Length
+    let shape = Shape.Of(if selections.Head.IsPaired then [ lengths.Head ] else lengths)
+    let isAll (selection: Selection) (dim: Dim) = selection = whole dim || (dim = Size 1 && selection = Single dim)
+    if List.forall2 isAll selections (e.Shape.Padded 2) && shape = e.Shape then
         e
     else
-        linear (Picked(rows, columns)) shape e
+        linear (Picked selections) shape e
+
+let index (rows: Selection) (columns: Selection) (e: Expr) : Expr = select [ rows; columns ] e
+
+/// An array with its entries in the opposite order along the dimensions that pass a test.
+let reversed (along: int -> bool) (e: Expr) : Expr =
+    let backwards (k: int) (dim: Dim) = if along (k + 1) then Stride(dim, -1, dim) else whole dim
+    select (List.mapi backwards e.Shape.Dims @ (if e.Shape.IsVector then [ Single(Size 1) ] else [])) e
 
 let difference (dimension: int) (padded: bool) (e: Expr) : Expr =
-    let shape =
-        match e.Shape with
-        | _ when padded -> e.Shape
-        | Grid(rows, columns) -> if dimension = 1 then Grid(rows.Shift -1, columns) else Grid(rows, columns.Shift -1)
-        | other -> Vector(other.Rows.Shift -1)
-    linear (Difference(dimension, padded)) shape e
+    let shorter = e.Shape.Dims |> List.mapi (fun k dim -> if k + 1 = dimension then dim.Shift -1 else dim)
+    linear (Difference(dimension, padded)) (if padded then e.Shape else Shape.Of shorter) e
+
+let running (dimension: int) (e: Expr) : Expr =
+    if e.Shape.Along dimension = Size 1 then e else linear (Running dimension) e.Shape e
+
+/// The vector 1, 2, ..., n.
+let sequence (n: Dim) : Expr = operation Sequence [] (Vector n)
+
+let identityMatrix (n: Dim) : Expr = diagonal (broadcast (Vector n) one)
+let symmetricPart (e: Expr) : Expr = scale Rational.Half (add e (transpose e))
 
 let support (gauge: Gauge) (e: Expr) : Expr =
     match gauge, e with
@@ -108,6 +117,18 @@ let support (gauge: Gauge) (e: Expr) : Expr =
     | _ -> operation (Support gauge) [ e ] Scalar
 
 let largest (e: Expr) : Expr = support Largest e
+
+/// Whether an operation reduces each column (1) or each row (2) of a matrix, other than by a sum.
+let (|Along|_|) (op: Op) : int option =
+    match op with
+    | LogSumExpAlong d
+    | ProductAlong d
+    | Support(LargestAlong d) -> Some d
+    | _ -> None
+
+/// Copies each entry of a vector to the column (1) or the row (2) that it stands for.
+let stretched (dimension: int) (shape: Shape) (e: Expr) : Expr =
+    linear (Adjoint(SumAlong dimension)) shape (broadcast (Vector(shape.Along(3 - dimension))) e)
 
 let private (|Multiplied|_|) (e: Expr) : (Expr * Expr) option =
     match e.Node with

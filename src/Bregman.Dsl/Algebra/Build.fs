@@ -129,9 +129,9 @@ let rec isNonnegative (e: Expr) : bool =
     | Symbol(_, role, _) -> role = Dimension
     | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && isNonnegative term)
     | Product factors -> factors |> List.forall (fun (factor, p) -> p.IsEven || not p.IsInteger || isNonnegative factor)
-    | Apply(fn, _) -> List.contains fn [ Exp; Abs; Pos; Cosh; Sigmoid; Softplus; LogCosh ]
-    | Operation((Linear(Total | Broadcast | SumAlong _) | Support Largest), [ inner ]) -> isNonnegative inner
-    | Operation(op, _) -> op = Pi || op = Support Nuclear || op = Support OpNorm
+    | Apply(fn, _) -> List.contains fn [ Exp; Abs; Pos; Cosh; Sigmoid; Softplus; LogCosh; NormCdf; Mills; MillsSlope ]
+    | Operation((Linear(Total | Broadcast | SumAlong _) | Support(Largest | LargestAlong _)), [ inner ]) -> isNonnegative inner
+    | Operation(op, _) -> op.IsCompared || op = Sequence || op = Pi || op = Support Nuclear || op = Support OpNorm
 
 /// What a power demands of its base: that it be nonzero, and that it be nonnegative.
 let private demands (factor: Expr) (p: Rational) : bool * bool = p.Sign < 0, not (p.IsInteger || isNonnegative factor)
@@ -239,6 +239,8 @@ let private logarithm (apply: Fn -> Expr list -> Expr) (u: Expr) : Expr =
     | OnePlusExp inner, _ -> call Softplus [ inner ]
     | Unary Sigmoid inner, _ -> neg (call Softplus [ neg inner ])
     | Unary Cosh inner, _ -> call LogCosh [ inner ]
+    | Unary NormCdf inner, _ -> call LogNormCdf [ inner ]
+    | _, Sum(constant, [ c, Unary NormCdf inner ]) when constant.IsOne && c = minusOne -> call LogNormCdf [ neg inner ]
     | _, Operation(Linear Total, [ Unary Exp inner ]) -> Expr(Operation(LogSumExp, [ inner ]), Scalar)
     | _, Operation(Linear(SumAlong d), [ Unary Exp inner ]) -> Expr(Operation(LogSumExpAlong d, [ inner ]), u.Shape)
     | _, Sum(constant, [ c, inner ]) when constant.IsZero && c.Sign > 0 && isSumOfExponentials inner ->
@@ -252,7 +254,7 @@ let private logarithm (apply: Fn -> Expr list -> Expr) (u: Expr) : Expr =
 let rec apply (fn: Fn) (operands: Expr list) : Expr =
     match fn, List.map unbroadcast operands with
     | (Exp | Cos | Cosh), [ u ] when isZero u -> one
-    | (Expm1 | Log1p | Sin | Tan | Atan | Sinh | Tanh | Asinh | Atanh | LogCosh | LambertW), [ u ] when isZero u -> zero
+    | (Expm1 | Log1p | Sin | Tan | Atan | Sinh | Tanh | Asinh | Atanh | LogCosh | LambertW | Erf), [ u ] when isZero u -> zero
     | Log, [ u ] -> logarithm apply u
     | Log1p, [ Unary Exp u ] -> call Softplus [ u ]
     | Abs, [ Constant value ] -> number value.Abs

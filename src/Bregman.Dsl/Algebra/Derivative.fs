@@ -53,19 +53,28 @@ let private times (a: Expr) (b: Expr) : Expr =
 let private symmetric (e: Expr) : Expr =
     match (snd (multipleOf e)).Node with
     | Operation(Gram, [ p; _; q ]) when p = q -> e
-    | _ -> scale Rational.Half (add e (transpose e))
+    | _ -> symmetricPart e
 
-/// Copies each entry of a vector to the column (1) or the row (2) that it stands for.
-let private stretched (dimension: int) (shape: Shape) (e: Expr) : Expr = linear (Adjoint(SumAlong dimension)) shape e
-
-/// The gradient of a scalar-valued operation in its one argument; for one along a dimension, those of all its entries.
+/// The gradient of a scalar-valued operation in its first argument; for one along a dimension, those of all its entries.
 let private slopeOf (op: Op) (e: Expr) (argument: Expr) : Expr =
+    let like (own: Op) = operation own e.Children argument.Shape
     match op with
-    | Support gauge -> operation (Subgradient gauge) [ argument ] argument.Shape
+    | Support gauge -> like (Subgradient gauge)
     | LogSumExp -> unary Exp (sub argument e)
     | LogSumExpAlong d -> unary Exp (sub argument (stretched d argument.Shape e))
-    | GeneralLogDet -> transpose (operation Inverse [ argument ] argument.Shape)
-    | _ -> operation Inverse [ symmetric argument ] argument.Shape
+    | ProductAlong d when argument.Shape.TrySizes.IsNone -> looseDiv (stretched d argument.Shape e) argument
+    | ProductAlong d -> Axes.onColumns d Axes.productsOfOthers argument
+    | OnSpectrum Entropy -> neg (add (like (OnSpectrum MatrixLog)) (identityMatrix argument.Shape.Rows))
+    | GeneralLogDet -> transpose (like Inverse)
+    | LogDet -> operation Inverse [ symmetric argument ] argument.Shape
+    | _ -> invalidArg (nameof op) $"{op} has no derivative."
+
+/// The derivative of the logarithm of a matrix along a direction, by the formula of Daleckii and Krein. It is self-adjoint.
+let private logarithmSlope (matrix: Expr) (direction: Expr) : Expr =
+    let part (which: OfSpectrum) = operation (OnSpectrum which) [ matrix ] matrix.Shape
+    let q = part Eigenvectors
+    let rotated = matmul q (matmul (symmetricPart (broadcast matrix.Shape direction)) (transpose q))
+    matmul (transpose q) (matmul (mul (part LogQuotients) rotated) q)
 
 /// The change in an expression when each variable moves by the given direction (forward mode).
 let along (direction: Expr -> Expr) (root: Expr) : Expr =
@@ -82,22 +91,18 @@ let along (direction: Expr -> Expr) (root: Expr) : Expr =
         | Operation((Linear _ | Join), children) -> rebuild e (List.map sized children)
         | Operation((MatMul | Gram | Convolve), _) -> looseSum (varyEach ())
         | Operation(Inverse, [ inner ]) -> neg (matmul e (matmul (sized inner) e))
+        | Operation(OnSpectrum MatrixLog, [ inner ]) -> logarithmSlope inner (visit inner)
         | Operation(Subgradient _, _) -> zero
         | Operation(op, children) ->
             let changes = times (slopeOf op e children.Head) (sized children.Head) |> broadcast children.Head.Shape
             match op with
-            | LogSumExpAlong d -> sumAlong d changes
+            | Along d -> sumAlong d changes
             | _ -> total changes
         | _ -> looseSum (List.map2 (fun partial child -> times partial (visit child)) (partials e) e.Children)
     broadcast root.Shape (memoized step root)
 
 /// The derivative of an elementwise expression in one variable, entry by entry.
 let entrywise (z: Expr) (e: Expr) : Expr = along (fun symbol -> if symbol = z then one else zero) e
-
-let private flipped (kernel: Expr) : Expr =
-    let backwards dim = Stride(dim, -1, dim)
-    let columns = if kernel.Shape.IsGrid then backwards kernel.Shape.Columns else Single(Size 1)
-    index (backwards kernel.Shape.Rows) columns kernel
 
 /// The gradient of ⟨weight, e⟩ in each child of e; zero for the constant ones.
 let pullBack (e: Expr) (weight: Expr) : Expr list =
@@ -108,11 +113,12 @@ let pullBack (e: Expr) (weight: Expr) : Expr list =
     | Operation(MatMul, [ a; b ]) ->
         [ ifVarying a (lazy (matmul weight (transpose b))); ifVarying b (lazy (matmul (transpose a) weight)) ]
     | Operation(Gram, [ p; _; q ]) -> [ zero; sumAlong 2 (mul (matmul p weight) q); zero ]
-    | Operation(Convolve, [ kernel; _ ]) -> [ zero; convolve (flipped kernel) weight ]
+    | Operation(Convolve, [ kernel; _ ]) -> [ zero; convolve (reversed (fun _ -> true) kernel) weight ]
     | Operation(Inverse, _) -> [ neg (matmul (transpose e) (matmul weight (transpose e))) ]
-    | Operation(Subgradient _, _) -> [ zero ]
-    | Operation(LogSumExpAlong d as op, [ inner ]) -> [ times (stretched d inner.Shape weight) (slopeOf op e inner) ]
-    | Operation(op, children) -> [ times weight (slopeOf op e children.Head) ]
+    | Operation(OnSpectrum MatrixLog, [ inner ]) -> [ logarithmSlope inner weight ]
+    | Operation(Subgradient _, children) -> [ for _ in children -> zero ]
+    | Operation(Along d as op, [ inner ]) -> [ times (stretched d inner.Shape weight) (slopeOf op e inner) ]
+    | Operation(op, first :: constants) -> times weight (slopeOf op e first) :: [ for _ in constants -> zero ]
     | _ ->
         let share partial (child: Expr) =
             let spread = lazy (broadcast e.Shape (times partial weight))

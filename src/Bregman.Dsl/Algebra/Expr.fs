@@ -4,105 +4,6 @@ open System
 open System.Collections.Generic
 open System.Threading
 
-/// The elementwise functions. Functions.fs holds the facts of each.
-type internal Fn =
-    | Exp
-    | Expm1
-    | Log
-    | Log1p
-    | Abs
-    | Sign
-    | Pos
-    | Max
-    | Sin
-    | Cos
-    | Tan
-    | Atan
-    | Sinh
-    | Cosh
-    | Tanh
-    | Asinh
-    | Atanh
-    | Sigmoid
-    | Softplus
-    | LogCosh
-    | LambertW
-    | Huber
-    /// A power whose exponent is not a rational number.
-    | Pow
-
-/// Indices count from 1. A single index drops its dimension.
-type internal Selection =
-    | Single of Dim
-    | Stride of first: Dim * step: int * count: Dim
-    | Listed of int list
-
-    member selection.HasName: bool =
-        match selection with
-        | Single place -> place.IsNamed
-        | Stride(first, _, count) -> first.IsNamed || count.IsNamed
-        | Listed _ -> false
-
-    member selection.Text: string =
-        match selection with
-        | Single place -> string place
-        | Stride(first, step, count) -> $"{first}:{step}:{count}"
-        | Listed places -> String.Join(",", places)
-
-    /// The most times that it picks one index.
-    member selection.Repeats: int =
-        match selection with
-        | Listed places -> places |> List.countBy id |> List.map snd |> List.max
-        | _ -> 1
-
-/// A linear map with no data of its own. The shapes of its argument and result complete it.
-type internal Rearrangement =
-    | Broadcast
-    | Total
-    | Transpose
-    | Reshape
-    | SumAlong of dimension: int
-    | Picked of rows: Selection * columns: Selection
-    | DiagonalOf
-    | Difference of dimension: int * padded: bool
-    | Adjoint of Rearrangement
-
-/// The support functions that are not sums over entries.
-type internal Gauge =
-    | Largest
-    | Nuclear
-    | OpNorm
-
-/// An array from a file or from the host: a Matrix or an ILinearOperator. It is equal only to itself.
-[<ReferenceEquality>]
-type internal Stored = { Text: string; Content: obj }
-
-type internal Op =
-    | Linear of Rearrangement
-    | MatMul
-    /// Pᵀ diag(w) Q, with constant P and Q.
-    | Gram
-    /// A constant kernel and an array.
-    | Convolve
-    /// Scalars and vectors end to end, or rows and matrices one above another.
-    | Join
-    | Support of Gauge
-    | Subgradient of Gauge
-    | LogSumExp
-    /// Of each column (1) or each row (2).
-    | LogSumExpAlong of dimension: int
-    /// Of a matrix that is known to be symmetric, and defined where that is positive definite.
-    | LogDet
-    /// Of any square matrix, and defined where its determinant is positive.
-    | GeneralLogDet
-    | Inverse
-    | Standardize
-    | Linspace
-    | Drawn of normal: bool * seed: int
-    | Given of Stored
-    | Pi
-    | Infinity
-
 type internal Role =
     | Variable
     | Data
@@ -158,8 +59,8 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         | Apply(fn, _) -> ordered (hash fn + 100)
         | Operation(Given stored, _) -> ofText stored.Text
         // The hash of a string, such as a dimension's name, differs from one process to the next.
-        | Operation(Linear(Picked(rows, columns) | Adjoint(Picked(rows, columns))), _) when rows.HasName || columns.HasName ->
-            ordered (mix (ofText rows.Text) (ofText columns.Text))
+        | Operation(Linear(Picked selections | Adjoint(Picked selections)), _) when selections |> List.exists _.HasName ->
+            ordered (selections |> List.fold (fun seed selection -> mix seed (ofText selection.Text)) 0)
         | Operation(op, _) -> ordered (if shape.TrySizes.IsSome then hash op + 200 else 200)
 
     let variables =
@@ -216,8 +117,8 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         match node with
         | Apply(Log, [ u ]) when isPositiveNumber u -> false
         | Product factors when factors |> List.exists (fun (_, p) -> p.Sign < 0 || not p.IsInteger) -> true
-        | Apply((Log | Log1p | Tan | Atanh | LambertW | Pow), _)
-        | Operation((LogDet | GeneralLogDet | Inverse | Infinity), _) -> true
+        | Apply((Log | Log1p | Tan | Atanh | LambertW | LogGamma | Polygamma | Pow), _)
+        | Operation((LogDet | GeneralLogDet | Inverse | OnSpectrum _ | Infinity), _) -> true
         | _ -> children |> List.exists (fun child -> child.IsPartial)
 
     /// Whether every constant in it has a value.
@@ -225,6 +126,7 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         shape.TrySizes.IsSome
         && match node with
            | Symbol(_, role, definition) -> role = Variable || definition |> Option.exists (fun value -> value.IsKnown)
+           | Operation(Linear(Picked selections | Adjoint(Picked selections)), _) when selections |> List.exists _.HasName -> false
            | _ -> children |> List.forall (fun child -> child.IsKnown)
 
     member private _.Serial: int64 = serial

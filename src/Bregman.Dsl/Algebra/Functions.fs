@@ -95,10 +95,35 @@ let private powRange (u: Interval) (p: Interval) : Interval =
     elif u.Lo >= 0.0 then Interval.within Interval.nonnegative (Interval.increasing exp exponent)
     else Interval.everything
 
+/// Holds the values of an increasing special function. Their error is absolute near the zeros of lgamma and its slope,
+/// and grows with the square of the argument in the normal tails.
+let private special (floor: float) (f: float -> float) (a: Interval) : Interval =
+    let at (x: float) =
+        let y = f x
+        if Double.IsInfinity y then Interval.point y else Interval.ball y (1e-12 * abs y + floor)
+    Interval.make (at a.Lo).Lo (at a.Hi).Hi
+
+/// lgamma falls to its least value, -0.12148..., at 1.46163..., and rises from there.
+let private logGammaRange (whole: Interval) : Interval =
+    let a, at = Interval.within Interval.nonnegative whole, Interval.point >> special 1e-13 SpecialFunctions.LogGamma
+    let ends = Interval.hull (at a.Lo) (at a.Hi)
+    if a.Lo < 1.4617 && a.Hi > 1.4616 then Interval.make -0.1214863 ends.Hi else ends
+
+/// It rises for an even order and falls for an odd one, and from the first order on it keeps its sign.
+let private polygammaRange (a: Interval) (order: Interval) : Interval =
+    let sign = if order.Lo % 2.0 = 0.0 then 1.0 else -1.0
+    let risen = special (if order.Lo = 0.0 then 1e-13 else 1e-300) (fun t -> sign * SpecialFunctions.Polygamma(t, order.Lo))
+    let found = risen (Interval.within Interval.nonnegative a)
+    Interval.mul (Interval.point sign) (if order.Lo = 0.0 then found else Interval.within (Interval.neg Interval.nonnegative) found)
+
 let private describe (fn: Fn) : Facts =
     let all, math, scalar = Interval.everything, typeof<Math>, typeof<ScalarMath>
     let from lo = Interval.make lo infinity
     let even f least = Interval.abs >> Interval.increasing f >> Interval.within (from least)
+    let monotone name (code: string) (sign: float) (f: float -> float) (range: Interval) slope =
+        let enclose = special 1e-300 (fun t -> sign * f t) >> Interval.mul (Interval.point sign) >> Interval.within range
+        ofOne name (ByLane(typeof<SpecialFunctions>, code)) f enclose slope
+    let gaussian (exponent: Expr) (constant: Expr) = mul (root constant) (unary Exp exponent)
     match fn with
     | Exp -> rising "exp" (Vectorised "Exp") exp (all, from 0.0) (unary Exp)
     | Expm1 -> rising "expm1" (Vectorised "Expm1") ScalarMath.Expm1 (all, from -1.0) (unary Exp)
@@ -137,6 +162,25 @@ let private describe (fn: Fn) : Facts =
             mul (unary Exp (neg (unary LambertW u))) (reciprocal (add one (unary LambertW u)))
         { ofOne "lambertw" (ByLane(scalar, "LambertW")) ScalarMath.LambertW range slope with
             Domain = List.map (add (unary Exp (neg one))) }
+    | LogGamma ->
+        let code = ByLane(typeof<SpecialFunctions>, "LogGamma")
+        { ofOne "lgamma" code SpecialFunctions.LogGamma logGammaRange (fun u -> apply Polygamma [ u; zero ]) with
+            Domain = id }
+    | Polygamma ->
+        let partials u order = [ apply Polygamma [ u; add order one ]; zero ]
+        { ofTwo "polygamma" "Polygamma" (fun t order -> SpecialFunctions.Polygamma(t, order)) polygammaRange partials with
+            Domain = List.take 1 }
+    | Erf -> monotone "erf" "Erf" 1.0 SpecialFunctions.Erf unit (fun u -> gaussian (neg (square u)) (div (integer 4) pi))
+    | NormCdf ->
+        monotone "normcdf" "NormCdf" 1.0 SpecialFunctions.NormCdf (Interval.make 0.0 1.0) (fun u ->
+            gaussian (scale Rational.Half.Negated (square u)) (reciprocal (scale two pi)))
+    | LogNormCdf -> monotone "lognormcdf" "LogNormCdf" 1.0 SpecialFunctions.LogNormCdf (Interval.neg (from 0.0)) (unary Mills)
+    | Mills -> monotone "mills" "Mills" -1.0 SpecialFunctions.Mills (from 0.0) (unary MillsSlope >> neg)
+    | MillsSlope ->
+        // It falls from 1 to 0 (Sampford, 1953).
+        monotone "mills_slope" "MillsSlope" -1.0 SpecialFunctions.MillsSlope (Interval.make 0.0 1.0) (fun u ->
+            let ratio, slope = unary Mills u, unary MillsSlope u
+            sub (mul ratio (sub one slope)) (mul slope (add u ratio)))
     | Huber ->
         let partials t d = [ maximum (neg d) (minimum t d); unary Pos (sub (unary Abs t) d) ]
         { ofTwo "huber" "Huber" (fun t d -> ScalarMath.Huber(t, d)) huberRange partials with
@@ -171,7 +215,11 @@ let named: (string * Fn) list =
             Atanh
             Sigmoid
             Softplus
-            LambertW ] -> (facts fn).Name, fn ]
+            LambertW
+            LogGamma
+            Erf
+            NormCdf
+            LogNormCdf ] -> (facts fn).Name, fn ]
 
 /// The value of an elementwise node, given those of its children.
 let valueOf (child: Expr -> float) (e: Expr) : float =

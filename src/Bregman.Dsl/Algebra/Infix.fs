@@ -91,7 +91,7 @@ let write (at: Position) (root: Expr) : string =
             |> String.concat "*"
         | _, Apply(Pow, [ u; p ]) -> $"{atom u}^{atom p}"
         | _, Apply(Log, [ u ]) -> $"ln({text u})"
-        | _, Apply(fn, [ u ]) when fn <> LambertW -> $"{(Functions.facts fn).Name}({text u})"
+        | _, Apply(fn, [ u ]) when not (List.contains fn [ LambertW; LogGamma; Erf; NormCdf; LogNormCdf ]) -> $"{(Functions.facts fn).Name}({text u})"
         | _ -> Errors.fail at $"MathNet.Symbolics has no notation for {Printer.brief e}"
     and factor (e: Expr) : string = if e.Node.IsProduct then text e else atom e
     and atom (e: Expr) : string =

@@ -5,6 +5,7 @@ open System
 open System.Globalization
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
+open Bregman.Dsl.Spellings
 
 type Style =
     | Plain
@@ -40,7 +41,8 @@ let private selectionText (dim: Dim) (selection: Selection) : string =
     match selection with
     | _ when selection = whole dim -> ":"
     | Single place -> string place
-    | Listed places -> "[" + String.Join(", ", places) + "]"
+    | Listed places
+    | Paired places -> places.Text
     | Stride(first, step, count) ->
         let last =
             match first, count with
@@ -53,103 +55,6 @@ let private selectionText (dim: Dim) (selection: Selection) : string =
 let private greek: string list =
     "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".Split ' '
     |> List.ofArray
-
-/// An equal expression that uses only operations which the language has words for.
-let private spelledOut (e: Expr) : Expr option =
-    let eye dim = diagonal (broadcast (Vector dim) one)
-    let picker selection dim =
-        Expr(Operation(Linear(Picked(selection, whole dim)), [ eye dim ]), (index selection (whole dim) (eye dim)).Shape)
-    let column selection dim =
-        if (picker selection dim).Shape.IsVector then
-            picker selection dim
-        else
-            transpose (picker selection dim)
-    let raw a (b: Expr) = operation MatMul [ a; b ] e.Shape
-    let shift padded dim =
-        let forward = difference 1 false (eye dim)
-        if padded then join [ forward; broadcast (Row dim) zero ] else forward
-    match e.Node with
-    | Operation(Linear(Adjoint(SumAlong 1)), [ v ]) -> Some(raw (broadcast (Vector e.Shape.Rows) one) (transpose v))
-    | Operation(Linear(Adjoint(SumAlong _)), [ v ]) ->
-        Some(raw v (operation (Linear Transpose) [ broadcast (Vector e.Shape.Columns) one ] (Row e.Shape.Columns)))
-    | Operation(Linear(Adjoint(Picked(rows, _))), [ v ]) when e.Shape.IsVector -> Some(raw (column rows e.Shape.Rows) v)
-    | Operation(Linear(Adjoint(Picked(rows, columns))), [ v ]) ->
-        let middle = if rows.IsSingle && v.Shape.IsVector then transpose v else v
-        Some(raw (raw (column rows e.Shape.Rows) middle) (transpose (column columns e.Shape.Columns)))
-    | Operation(Linear(Adjoint(Difference(1, padded))), [ v ]) -> Some(raw (transpose (shift padded e.Shape.Rows)) v)
-    | Operation(Linear(Adjoint(Difference(_, padded))), [ v ]) -> Some(raw v (shift padded e.Shape.Columns))
-    | Operation(Linear(Difference(1, true)), [ v ]) -> Some(raw (shift true e.Shape.Rows) v)
-    | Operation(Linear(Difference(_, true)), [ v ]) -> Some(raw v (transpose (shift true e.Shape.Columns)))
-    | Operation(Gram, [ p; w; q ]) -> Some(raw (raw (transpose p) (diagonal w)) q)
-    | Operation(Linear Reshape, [ v ]) -> Some v
-    | Operation(LogSumExpAlong d, [ u ]) -> Some(Expr(Apply(Log, [ sumAlong d (unary Exp u) ]), e.Shape))
-    | Apply(LogCosh, [ u ]) -> Some(Expr(Apply(Log, [ unary Cosh u ]), e.Shape))
-    | _ -> None
-
-/// The isotropic total variation of a matrix, as the algebra holds it.
-let totalVariation (e: Expr) : Expr =
-    total (root (add (square (difference 1 true e)) (square (difference 2 true e))))
-
-/// The builtin that an expression is the definition of.
-let private abbreviation (e: Expr) : (string * Expr list) option =
-    let (|Squared|_|) (u: Expr) =
-        match u.Node with
-        | Product [ inner, p ] when p = two -> Some inner
-        | _ -> None
-    let isOfNegatives (u: Expr) =
-        match u.Node with
-        | Apply(Max, parts)
-        | Operation(Support Largest, parts) -> parts |> List.forall (fun part -> (fst (multipleOf part)).Sign < 0)
-        | _ -> false
-    let image =
-        lazy
-            (subexpressionsWhere (fun part -> part.Depth >= e.Depth - 4) [ e ]
-             |> List.tryPick ((|Rearranged|_|) (Difference(1, true))))
-    match e, e.Node with
-    | Rearranged Total (Squared u), _ -> Some("sumsq", [ u ])
-    | Rearranged Total (Unary Abs u), _ -> Some("norm1", [ u ])
-    | Rearranged Total (Rearranged DiagonalOf u), _ -> Some("trace", [ u ])
-    | Rearranged Total _, _ when image.Value |> Option.exists (fun u -> totalVariation u = e) -> Some("tv", [ image.Value.Value ])
-    | _, Product [ Rearranged Total (Squared u), p ] when p = Rational.Half -> Some("norm2", [ u ])
-    | _, Product [ u, p ] when p = Rational.Half -> Some("sqrt", [ u ])
-    | _, Operation(Support Largest, [ Unary Abs u ]) -> Some("norminf", [ u ])
-    | _, Sum(constant, [ c, inner ]) when constant.IsZero && c = minusOne && isOfNegatives inner ->
-        Some("min", List.map neg inner.Children)
-    | Rearranged (Adjoint DiagonalOf) (Constant c), _ when c.IsOne -> Some("eye", [ ofDim e.Shape.Rows ])
-    | _ -> None
-
-/// The name and arguments of an operation that is written as a call.
-let private callOf (e: Expr) : string * Expr list =
-    let sizes =
-        [ ofDim e.Shape.Rows
-          if e.Shape.IsGrid then
-              ofDim e.Shape.Columns ]
-    let gauge g =
-        match g with
-        | Largest -> "max"
-        | Nuclear -> "nuclear"
-        | OpNorm -> "opnorm"
-    match e.Node with
-    | Apply(fn, arguments) -> (Functions.facts fn).Name, arguments
-    | Operation(Linear Broadcast, [ value ]) -> (if isZero value then "zeros" else "ones"), sizes
-    | Operation(Linear Total, arguments) -> "sum", arguments
-    | Operation(Linear(SumAlong d), arguments) -> "sum", arguments @ [ integer d ]
-    | Operation(Linear(Difference(d, _)), arguments) ->
-        "diff",
-        arguments
-        @ [ if e.Shape.IsGrid then
-                integer d ]
-    | Operation(Linear _, arguments) -> "diag", arguments
-    | Operation(Support g, arguments) -> gauge g, arguments
-    | Operation(Subgradient g, arguments) -> "subgradient_" + gauge g, arguments
-    | Operation(Linspace, arguments) -> "linspace", arguments @ sizes
-    | Operation(Drawn(normal, seed), _) ->
-        (if normal then "randn" else "rand"), sizes @ [ Expr(Symbol($"seed = {seed}", Data, None), Scalar) ]
-    | Operation(Convolve, arguments) -> "conv", arguments
-    | Operation(LogSumExp, arguments) -> "logsumexp", arguments
-    | Operation((LogDet | GeneralLogDet), arguments) -> "logdet", arguments
-    | Operation(Inverse, arguments) -> "inv", arguments
-    | _ -> "standardize", e.Children
 
 let private escaped (text: string) : string =
     text
@@ -195,6 +100,11 @@ type private Writer(style: Style) =
         | "tanh"
         | "max"
         | "min" -> $"\\{name}\\left({inside}\\right)", Level.OfAtom
+        | "lgamma" -> $"\\log \\Gamma \\left({inside}\\right)", Level.OfAtom
+        | "normcdf" -> $"\\Phi \\left({inside}\\right)", Level.OfAtom
+        | "lognormcdf" -> $"\\log \\Phi \\left({inside}\\right)", Level.OfAtom
+        | "lambda_max" -> $"\\lambda_{{\\max}}\\left({inside}\\right)", Level.OfAtom
+        | "prod" when arguments.Length = 1 -> $"\\prod {wrap Level.OfAtom (w.Write arguments.Head)}", Level.OfProduct
         | "sqrt" -> $"\\sqrt{{{inside}}}", Level.OfAtom
         | "abs" -> bars "|" "", Level.OfAtom
         | "norm1" -> bars "\\|" "_1", Level.OfAtom
@@ -268,6 +178,11 @@ type private Writer(style: Style) =
         | [ c, factors ] when c.Sign >= 0 -> w.Monomial(c, factors)
         | _ -> String.concat "" (List.mapi piece ordered), Level.OfSum
 
+    /// An operator between two operands, in brackets.
+    member w.Infix(e: Expr, plain: string, typeset: string) : string * Level =
+        let operands = [ for operand in e.Children -> wrap Level.OfPower (w.Write operand) ]
+        wrap Level.OfAtom (String.concat (choose plain typeset) operands, Level.OfSum), Level.OfAtom
+
     member w.Write(e: Expr) : string * Level =
         match abbreviation e, spelledOut e, e.Node with
         | Some call, _, _ -> w.Call call
@@ -286,10 +201,15 @@ type private Writer(style: Style) =
             wrap Level.OfProduct (w.Write value) + choose "*" " \\, " + fst (w.Write(broadcast e.Shape one)), Level.OfProduct
         | _, _, Operation(Linear Transpose, [ inner ]) ->
             (let text = wrap Level.OfAtom (w.Write inner) in choose $"{text}'" $"{{{text}}}^\\top "), Level.OfAtom
-        | _, _, Operation(Linear(Picked(rows, columns)), [ inner ]) ->
-            let places =
-                selectionText inner.Shape.Rows rows
-                + (if inner.Shape.IsVector then "" else ", " + selectionText inner.Shape.Columns columns)
+        | _, _, Operation(Sequence, _) -> wrap Level.OfAtom ($"1:{fst (w.Write(ofDim e.Shape.Rows))}", Level.OfSum), Level.OfAtom
+        | _, _, Operation(Compared Below, _) -> w.Infix(e, " < ", " < ")
+        | _, _, Operation(Compared NotAbove, _) -> w.Infix(e, " <= ", " \\le ")
+        | _, _, Operation(Compared Same, _) -> w.Infix(e, " == ", " = ")
+        | _, _, Operation(Compared Different, _) -> w.Infix(e, " != ", " \\ne ")
+        | _, _, Operation(LeftDivision, _) -> w.Infix(e, " \\ ", " \\backslash ")
+        | _, _, Operation(Kronecker, _) when latex -> w.Infix(e, "", " \\otimes ")
+        | _, _, Operation(Linear(Picked selections), [ inner ]) when not selections.Head.IsPaired ->
+            let places = List.map2 selectionText inner.Shape.Dims (List.take inner.Shape.Rank selections) |> String.concat ", "
             let target = wrap Level.OfAtom (w.Write inner)
             choose $"{target}[{places}]" $"{{{target}}}_{{{escaped places}}}", Level.OfAtom
         | _, _, Operation(MatMul, [ a; b ]) ->

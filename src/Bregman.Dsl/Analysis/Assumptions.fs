@@ -11,7 +11,10 @@ open Bregman.Dsl.Typed
 let entryName (name: string) (shape: Shape) (row: int) (column: int) : string =
     match shape with
     | Scalar -> name
-    | Grid _ -> $"{name}[{row + 1}, {column + 1}]"
+    | Grid _
+    | Volume ->
+        let indices, _ = List.mapFoldBack (fun length rest -> rest % length + 1, rest / length) (List.ofArray shape.Extents[.. shape.Rank - 2]) row
+        $"""{name}[{String.Join(", ", indices @ [ column + 1 ])}]"""
     | _ -> $"{name}[{row + column + 1}]"
 
 let private nameOf (e: Expr) : string = if e.Node.IsSymbol then Printer.text e else $"({Printer.brief e})"
@@ -86,6 +89,8 @@ let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) :
         |> Option.map (fun least -> $"it has the eigenvalue {Errors.number least}")
     match declared.Set with
     | Anything -> None
+    | Symmetric ->
+        if Transposes.hasSymmetricEntries ((values.Dense value).ToArray()) (fst value.Shape.Sizes) then None else Some "it differs from its transpose"
     | Positive when slack = 0.0 -> offender values value (fun entry -> entry > 0.0) |> Option.map found
     | Nonneg
     | Positive -> offender values value (fun entry -> entry >= 0.0 || entry >= -room.Value) |> Option.map found
@@ -93,7 +98,7 @@ let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) :
     | Semidefinite -> wholeSet values declared |> Option.bind distant |> Option.orElseWith indefinite
     | _ -> wholeSet values declared |> Option.bind distant
 
-let private requireNumbers (values: Values) (at: Position) (e: Expr) (allowInfinite: bool) : unit =
+let private requireNumbers (values: Values) (at: Lazy<Position>) (e: Expr) (allowInfinite: bool) : unit =
     for row, column, value in
         Option.toList (offender values e (fun value -> Double.IsFinite value || (allowInfinite && Double.IsInfinity value))) do
         let remedy =
@@ -106,16 +111,18 @@ let private requireNumbers (values: Values) (at: Position) (e: Expr) (allowInfin
                 Some "a constant column cannot be standardized"
             | _ -> None
         Errors.report
-            at
+            at.Value
             $"""{entryName (nameOf e) e.Shape row column} is {if Double.IsNaN value then "undefined (NaN)" else Errors.number value}, but must be a finite number"""
             remedy
 
-/// The largest constant parts of expressions, leaving aside transposes, which are never formed.
+/// A constant without the transposes and stretches around it, which need not be formed.
+let rec private plain (e: Expr) : Expr =
+    match e.Node with
+    | Operation(Linear(Transpose | Broadcast | Adjoint(SumAlong _)), [ inner ]) -> plain inner
+    | _ -> e
+
+/// The largest constant parts of expressions.
 let private constantsIn (roots: Expr list) : Expr list =
-    let rec plain (e: Expr) =
-        match e with
-        | Arrays.Rearranged Transpose inner -> plain inner
-        | _ -> unbroadcast e
     roots @ (subexpressionsWhere (fun e -> not e.IsConstant) roots |> List.collect (fun e -> e.Children))
     |> List.filter (fun e -> e.IsConstant && not e.Node.IsNumber)
     |> List.map plain
@@ -125,7 +132,7 @@ let private constantsIn (roots: Expr list) : Expr list =
 let verifyKernel (values: Values) (at: Position) (formula: Expr) : unit =
     for e in constantsIn [ formula ] do
         if e.IsKnown && not (Maps.isOpaque e) then
-            requireNumbers values at e false
+            requireNumbers values (lazy at) e false
 
 /// Whether the arguments of a set have values.
 let isDecided (set: SetSpec) : bool =
@@ -147,7 +154,7 @@ let verify (values: Values) (model: TypedModel) : unit =
         |> Option.defaultWith (fun () -> model.PlaceOf e)
     let constant (declared: Declared) =
         if not declared.Set.IsAnything then
-            requireNumbers values declared.At declared.Symbol true
+            requireNumbers values (lazy declared.At) declared.Symbol true
         for fault in Option.toList (outside values declared declared.Symbol 0.0) do
             Errors.fail declared.At $"{declared.Name} is declared {declared.SetText}, but {fault}"
     let nonnegative (e: Expr, what: string, at: Position) =
@@ -156,7 +163,7 @@ let verify (values: Values) (model: TypedModel) : unit =
     let bounds (declared: Declared) =
         match declared.Set with
         | Between(lower, upper) ->
-            List.iter (fun bound -> requireNumbers values declared.At bound true) [ lower; upper ]
+            List.iter (fun bound -> requireNumbers values (lazy declared.At) bound true) [ lower; upper ]
             let lo, hi = values.Spread(declared.Symbol.Shape, lower), values.Spread(declared.Symbol.Shape, upper)
             for k in
                 Option.toList (
@@ -175,9 +182,10 @@ let verify (values: Values) (model: TypedModel) : unit =
     model.Nonnegatives |> List.filter (fun (e, _, _) -> isValued e) |> Errors.collect nonnegative
     // An infinite bound in an inequality is no bound.
     let sides =
-        [ for c in model.Constraints do
-              if not c.IsEquality then
-                  yield! List.map snd (snd (termsOf c.Gap)) ]
+        Collections.Generic.HashSet
+            [ for c in model.Constraints do
+                  if not c.IsEquality then
+                      for _, term in snd (termsOf c.Gap) -> plain term ]
     constantsIn model.Expressions
     |> List.filter isValued
-    |> Errors.collect (fun e -> requireNumbers values (placeOf e) e (List.contains e sides))
+    |> Errors.collect (fun e -> requireNumbers values (lazy (placeOf e)) e (sides.Contains e))

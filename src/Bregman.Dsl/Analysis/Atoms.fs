@@ -199,7 +199,7 @@ let inverseForm (ranges: Ranges) (e: Expr) : InverseForm option =
         | _ -> None
     match e.Node with
     | Operation(Linear DiagonalOf, [ Inverted inverse ]) -> Some(Increasing inverse)
-    | Operation(Linear(Picked(Single i, Single j)), [ Inverted inverse ]) when i = j -> Some(Increasing inverse)
+    | Operation(Linear(Picked [ Single i; Single j ]), [ Inverted inverse ]) when i = j -> Some(Increasing inverse)
     | Operation(Linear DiagonalOf, [ inner ]) ->
         match inner.Node with
         | Operation(MatMul, [ Image(inverse, u, true); v ]) when u = v && u.IsConstant -> Some(Increasing inverse)

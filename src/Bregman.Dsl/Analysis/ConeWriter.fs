@@ -53,9 +53,9 @@ type internal ConeWriter(at: Position) =
                    for j in 0..i -> i * k + j |]
         let entries = w.Fresh(Selections.pick lower product)
         let mirrored =
-            [ for i in 0 .. k - 1 do
-                  for j in 0 .. k - 1 -> max i j * (max i j + 1) / 2 + min i j + 1 ]
-        let y = reshape product.Shape (index (Listed mirrored) (Selection.Single(Size 1)) entries)
+            [| for i in 0 .. k - 1 do
+                   for j in 0 .. k - 1 -> max i j * (max i j + 1) / 2 + min i j + 1 |]
+        let y = reshape product.Shape (index (Listed(Places mirrored)) (Selection.Single(Size 1)) entries)
         let placed (top: int) (left: int) (block: Expr) =
             let rows, columns = block.Shape.Sizes
             let places = Array.init (rows * columns) (fun c -> (top + c / columns) * (k + n) + left + c % columns)

@@ -11,6 +11,7 @@ let private needsCones (isWhole: bool) (sets: Ranges) (term: NormalForm.Term) : 
     match term.Form with
     | NormalForm.Entrywise _ -> isWhole || not (List.forall isKept (Domain.conditions sets [ term.Value ]))
     | NormalForm.SoftMax _
+    | NormalForm.SoftMaxRows _
     | NormalForm.General -> true
     | NormalForm.Gauge gauge -> gauge.Parts |> List.exists (fun part -> part.Degree > 1)
     | _ -> false

@@ -49,7 +49,7 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
         | _ -> l.Affine(ranges.IsNonnegative e && curvature.IsConvex e, e)
 
     member private l.Above(e: Expr, pieces: Expr list) : Expr =
-        standing e (fun t -> pieces |> List.iter (fun piece -> writer.AtMost(l.Bound(true, piece), t)))
+        standing e (fun t -> pieces |> List.iter (fun piece -> writer.AtMost(l.Bound(true, piece), Gauges.levels e t)))
 
     member private _.Weighted(up: bool, weight: Expr, lift: bool -> Expr option) : Expr option =
         if ranges.IsNonnegative weight then lift up
@@ -87,7 +87,8 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
             l.Weighted(up, b, child a) |> Option.map (fun bound -> rebuild e [ bound; b ])
         | Operation(Support Largest, [ Unary Abs u ]), _ when up && u.Degree = 1 -> Some(l.Above(e, [ u; neg u ]))
         | Operation(Support Largest, [ u ]), _ when up && curvature.IsConvex u -> Some(l.Above(e, Gauges.alternatives u))
-        | Operation(Support gauge, [ u ]), _ when up && u.Degree = 1 ->
+        | Operation(Support(LargestAlong _), [ u ]), _ when up && curvature.IsConvex u -> Some(l.Above(e, Gauges.piecesOf u))
+        | Operation(Support((Nuclear | OpNorm) as gauge), [ u ]), _ when up && u.Degree = 1 ->
             Some(standing e (fun t -> writer.Require(Above gauge, [ u; t ])))
         | Operation(LogSumExp, [ u ]), _ when up -> l.OfLogarithm(e, total (unary Exp u))
         | Operation(LogSumExpAlong d, [ u ]), _ when up -> l.OfLogarithm(e, sumAlong d (unary Exp u))
@@ -253,6 +254,6 @@ type internal ConicLifting(writer: ConeWriter, ranges: Ranges, curvature: Curvat
             trace (writer.AboveFraction(matmul (transpose matrix) (matmul (operation Inverse [ p ] p.Shape) matrix), matrix, p))
         | Atoms.Increasing inverse ->
             if not (known.ContainsKey((inverse, true))) then
-                let identity = diagonal (broadcast (Vector inverse.Shape.Rows) one)
+                let identity = identityMatrix inverse.Shape.Rows
                 known[(inverse, true)] <- writer.AboveFraction(inverse, identity, inverse.Children.Head)
             substitute inverse known[(inverse, true)] e

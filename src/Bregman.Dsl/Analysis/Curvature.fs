@@ -135,7 +135,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Apply((Exp | Cosh) as fn, [ u ]) -> if fn = Exp then c.IsConvex u else u.Degree = 1
         | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && c.IsLogConvex term)
         | Product factors -> factors |> List.forall (fun (factor, p) -> (p.Sign > 0 || factor.IsConstant) && c.IsLogConvex factor)
-        | Operation((Linear(Total | SumAlong _ | Broadcast | Picked _) | MatMul), children) -> List.forall c.IsLogConvex children
+        | Operation((Linear(Total | SumAlong _ | Broadcast | Picked _ | Reshape | Transpose | Permuted _ | Adjoint(SumAlong _)) | MatMul), children) -> List.forall c.IsLogConvex children
         | _ -> false
 
     /// An affine matrix that is positive semidefinite wherever the variables are in their sets.
@@ -155,9 +155,9 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Operation((Linear _ | Join), parts) -> parts |> List.forall (fun part -> c.Bends(up, part))
         | Operation((MatMul | Convolve), [ a; b ]) when a.IsConstant -> c.Weighted(up, a, b)
         | Operation(MatMul, [ a; b ]) when b.IsConstant -> c.Weighted(up, b, a)
-        | Operation((Support Largest | LogSumExp | LogSumExpAlong _), [ inner ]) -> up && c.IsConvex inner
+        | Operation((Support(Largest | LargestAlong _ | SumLargest) | LogSumExp | LogSumExpAlong _), inner :: _) -> up && c.IsConvex inner
         | Operation(Support _, [ inner ]) -> up && inner.Degree = 1
-        | Operation(LogDet, [ inner ]) -> not up && inner.Degree = 1
+        | Operation((LogDet | OnSpectrum Entropy), [ inner ]) -> not up && inner.Degree = 1
         | _ -> false
 
     member private c.Bends(up: bool, e: Expr) : bool =
@@ -199,5 +199,5 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite ->
             match condition.Node.Node with
-            | Operation(LogDet, _) -> e.Degree = 1
+            | Operation((LogDet | OnSpectrum Entropy), _) -> e.Degree = 1
             | _ -> false

@@ -44,14 +44,14 @@ let rec private reduce (ranges: Ranges) (isStrict: bool) (e: Expr) : Expr list =
 let needsOf (e: Expr) : (Expr * Need * bool) list =
     match e.Node with
     | Apply(Tan, [ u ]) -> [ unary Cos u, Nonzero, true ]
-    | Apply(fn, arguments) -> [ for u in (Functions.facts fn).Domain arguments -> u, Nonnegative, (fn = Log) ]
+    | Apply(fn, arguments) -> [ for u in (Functions.facts fn).Domain arguments -> u, Nonnegative, (fn = Log || fn = LogGamma || fn = Polygamma) ]
     | Product factors ->
         [ for factor, p in factors do
               if not p.IsInteger then
                   factor, Nonnegative, p.Sign < 0
               if p.Sign < 0 then
                   factor, Nonzero, true ]
-    | Operation((LogDet | GeneralLogDet), [ matrix ]) -> [ matrix, Definite, true ]
+    | Operation((LogDet | GeneralLogDet | OnSpectrum _), [ matrix ]) -> [ matrix, Definite, true ]
     | Operation(Inverse, [ matrix ]) -> [ matrix, Nonzero, true ]
     | _ -> []
     |> List.filter (fun (u, _, _) -> not u.IsConstant)
@@ -165,7 +165,7 @@ let kinks (ranges: Ranges) (root: Expr) : Expr list =
             | Apply((Abs | Pos), [ u ]) when straddles u -> e :: visit u
             | Apply(Sign, [ u ]) when (ranges.Of u).HasZero -> e :: visit u
             | Apply(Max, [ a; b ]) when straddles (sub a b) -> e :: visit a @ visit b
-            | Operation(Support _, [ u ]) -> e :: visit u
+            | Operation(Support _, u :: _) -> e :: visit u
             | _ ->
                 match e with
                 | EvenFunctionOf(Unary Abs u | Unary Pos u) -> visit u

@@ -96,11 +96,12 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         let rank = min (fst shape.Sizes) (snd shape.Sizes)
         let frobenius (pick: Interval -> float) = Vec.Norm(ReadOnlySpan(Array.map pick entries))
         let radius = 2.0 * float rank * (frobenius _.Radius + IntervalProduct.roundOff entries.Length * frobenius _.Size)
+        let possible = if gauge = Eigenvalue then Interval.everything else Interval.nonnegative
         if Double.IsFinite radius then
             let middle = (Steps.dualSet gauge shape 1.0).Support(ReadOnlySpan(entries |> Array.map _.Middle), Span.Empty)
-            Interval.within Interval.nonnegative (Interval.ball middle radius)
+            Interval.within possible (Interval.ball middle radius)
         else
-            Interval.nonnegative
+            possible
 
     /// Of constants alone.
     new(values: Values) = Enclosures(values, (fun _ -> None))
@@ -118,7 +119,8 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         match e.Node with
         | Number value -> (Interval.ofRational value).IsPoint
         | Symbol(_, role, _) -> role = Data
-        | Operation((Given _ | Drawn _ | Linspace | Standardize | Infinity), _) -> true
+        | Operation((Given _ | Drawn _ | Linspace | Logspace | Sequence | Standardize | Infinity), _)
+        | Operation((Kronecker | LeftDivision | Compared _ | OnSpectrum MatrixLog), _) -> true
         | Operation(Linear how, [ inner ]) -> Selections.isSelection how && Enclosures.IsStored inner
         | Operation(Join, parts) -> List.forall Enclosures.IsStored parts
         | _ -> false
@@ -231,11 +233,17 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
             product (x.Of a) (x.Of b) (fst b.Shape.Sizes)
         | Operation((Linear _ | MatMul | Gram | Convolve) as op, _) -> x.Mapped(op, e)
         | Operation(Support Largest, [ inner ]) -> [| Array.reduce Interval.max (x.Of inner) |]
-        | Operation(Support gauge, [ inner ]) -> [| spectral gauge inner.Shape (x.Of inner) |]
+        | Operation(Support((Eigenvalue | Nuclear | OpNorm) as gauge), [ inner ]) -> [| spectral gauge inner.Shape (x.Of inner) |]
         | Operation(LogSumExp, [ inner ]) -> [| logSumExp (x.Of inner) |]
-        | Operation(LogSumExpAlong d, [ inner ]) ->
+        | Operation(Along d as op, [ inner ]) ->
             let rows = if d = 2 then inner else transpose inner
-            x.Of rows |> Array.chunkBySize (snd rows.Shape.Sizes) |> Array.map logSumExp
+            let reduce = if op.IsLogSumExpAlong then logSumExp else Array.reduce (if op.IsSupport then Interval.max else Interval.mul)
+            x.Of rows |> Array.chunkBySize (snd rows.Shape.Sizes) |> Array.map reduce
+        | Operation(Support SumLargest, [ inner; count ]) ->
+            let share (rank: int) = Interval.within (Interval.make 0.0 1.0) (Interval.sub (x.Of count).[0] (Interval.point (float rank)))
+            let atEnds (pick: Interval -> float) =
+                x.Of inner |> Array.map pick |> Array.sortDescending |> Array.mapi (fun rank entry -> Interval.mul (share rank) (Interval.point entry))
+            [| Interval.make (Array.reduce Interval.add (atEnds _.Lo)).Lo (Array.reduce Interval.add (atEnds _.Hi)).Hi |]
         // The computed value shows that the determinant is positive, and det(M)² is det(MᵀM).
         | Operation(GeneralLogDet, [ inner ]) when isValued e && Double.IsFinite(values.Scalar e) ->
             let squared = operation LogDet [ operation MatMul [ transpose inner; inner ] inner.Shape ] Scalar

@@ -21,10 +21,10 @@ type Bound =
 let rec variableIn (core: Expr) : Expr option =
     match core.Node with
     | Symbol(_, Variable, _) -> Some core
-    | Operation(Linear(Picked _ | Reshape | Transpose | DiagonalOf | Broadcast), [ inner ]) -> variableIn inner
+    | Operation(Linear(Picked _ | Reshape | Transpose | Permuted _ | DiagonalOf | Broadcast | Adjoint(SumAlong _)), [ inner ]) -> variableIn inner
     | _ -> None
 
-let isBoxed (set: SetSpec) : bool = set.IsAnything || set.IsNonneg || set.IsPositive || set.IsBetween
+let isBoxed (set: SetSpec) : bool = set.IsAnything || set.IsSymmetric || set.IsNonneg || set.IsPositive || set.IsBetween
 
 /// A bound on entries of a variable, whatever its set.
 let onEntries (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
@@ -65,10 +65,10 @@ let assumption (ranges: Ranges) (bound: Bound) : Expr * Interval =
     let room = Interval.neg (Interval.add Interval.nonnegative (ranges.Of bound.Part.Offset))
     unbroadcast bound.Part.Core, (if scale.HasZero then Interval.everything else Interval.div room scale)
 
-/// The set that a constraint gives a variable which has no other: sum(x) == 1 beside x >= 0, or a ball.
+/// The set that a constraint gives a variable which has no other: sum(x) == 1 beside x >= 0, a ball, or X >> 0.
 let private asSet
     (ranges: Ranges)
-    (isFree: Expr -> bool)
+    (isUnbounded: Expr -> bool)
     (isCone: Expr -> bool)
     (condition: Constraint)
     : (Expr * SetSpec) option =
@@ -77,7 +77,8 @@ let private asSet
     let ball (x: Expr) (make: Expr -> SetSpec) =
         if
             x.Node.IsSymbol
-            && isFree x
+            && (ranges.SetOf x).IsAnything
+            && isUnbounded x
             && not condition.IsEquality
             && (ranges.Of part.Scale).Lo > 0.0
             && (ranges.Of size).Lo > 0.0
@@ -86,6 +87,9 @@ let private asSet
         else
             None
     match part.Core, part.Core.Node with
+    | _ when condition.IsMatrixInequality ->
+        let x = neg condition.Rows
+        if (ranges.SetOf x).IsSymmetric && not x.IsConstant && isUnbounded x then Some(x, Semidefinite) else None
     | _ when condition.Gap.Shape <> Scalar || condition.Gap.IsConstant -> None
     | Rearranged Total x, _ when x.Node.IsSymbol && condition.IsEquality && isCone x && ranges.Of size = Interval.point 1.0 ->
         Some(x, UnitSimplex)
@@ -108,14 +112,14 @@ let sets (model: TypedModel) (ranges: Ranges) : Declared list * (int * Expr) lis
         && bound.Part.Core = bound.Variable
         && isZero bound.Part.Offset
         && ranges.IsNonpositive bound.Part.Scale
-    let isFree (x: Expr) = (ranges.SetOf x).IsAnything && (own x).IsEmpty
+    
     let isCone (x: Expr) =
         List.forall isSign (own x)
         && ((ranges.SetOf x).IsNonneg || ((ranges.SetOf x).IsAnything && not (own x).IsEmpty))
     let found =
         model.Constraints
         |> List.indexed
-        |> List.choose (fun (k, c) -> asSet ranges isFree isCone c |> Option.map (fun set -> k, set))
+        |> List.choose (fun (k, c) -> asSet ranges (own >> List.isEmpty) isCone c |> Option.map (fun set -> k, set))
         |> List.distinctBy (snd >> fst)
     let refine (declared: Declared) =
         match found |> List.tryFind (fun (_, (x, _)) -> x = declared.Symbol) with

@@ -24,12 +24,24 @@ let rec alternatives (e: Expr) : Expr list =
     | Apply(Max, both) when not e.IsConstant -> List.collect alternatives both
     | _ -> [ e ]
 
-/// A weight that differs by group is moved into the parts.
+/// Arrays of one shape whose entrywise maximum is the given one.
+let piecesOf (e: Expr) : Expr list =
+    match e with
+    | Unary Abs u when u.Degree = 1 -> [ u; neg u ]
+    | _ -> List.map (broadcast e.Shape) (alternatives e)
+
+/// A bound on a maximum, repeated for each entry that the maximum is over where that is along a dimension.
+let levels (maximum: Expr) (bound: Expr) : Expr =
+    match maximum.Node with
+    | Operation(Support(LargestAlong d), [ u ]) -> stretched d u.Shape bound
+    | _ -> bound
+
+/// A weight that differs by group is moved into the parts. A part with several rows must have it already.
 let private grouped (kind: Shape -> Kind) (weight: Expr) (shape: Shape) (parts: Expr list) : Support =
     if weight.Shape = Scalar then
         { Kind = kind shape; Weight = weight; Parts = parts }
     else
-        { Kind = kind shape; Weight = one; Parts = [ for part in parts -> mul weight part ] }
+        { Kind = kind shape; Weight = one; Parts = [ for part in parts -> if part.Shape = shape then mul weight part else part ] }
 
 let private norms (ranges: Ranges) (weight: Expr) (inside: Expr) : Support option =
     let part (by: Expr, u: Expr, how: Rearrangement option) =
@@ -37,7 +49,9 @@ let private norms (ranges: Ranges) (weight: Expr) (inside: Expr) : Support optio
         match how with
         | None -> Some(broadcast inside.Shape scaled)
         | Some Total when inside.Shape = Scalar -> Some scaled
-        | Some(SumAlong d) when weight.Shape = Scalar -> Some(if d = 1 then scaled else transpose scaled)
+        | Some(SumAlong d) ->
+            let weighted = if weight.Shape = Scalar then scaled else mul (stretched d u.Shape weight) scaled
+            Some(if d = 1 then weighted else transpose weighted)
         | _ -> None
     Domain.squaresIn inside
     |> Option.filter (List.forall (fun ((by, _, _) as square) -> ranges.IsNonnegative by && (part square).IsSome))
@@ -58,5 +72,9 @@ let recognise (ranges: Ranges) (weight: Expr) (e: Expr) : (Support * Expr) optio
         norms ranges weight inside |> Option.map (fun found -> found, zero)
     | Operation(Support Largest, [ Unary Abs u ]), _ -> whole MaxNorm [ u ]
     | Operation(Support Largest, [ u ]), _ -> whole (Maxima Scalar) (alternatives u)
-    | Operation(Support gauge, parts), _ -> whole (Spectral gauge) parts
+    | Operation(Support(LargestAlong d), [ u ]), _ ->
+        let copies = if weight.Shape = Scalar then one else stretched d u.Shape weight
+        let parts = [ for piece in piecesOf u -> if d = 1 then mul copies piece else transpose (mul copies piece) ]
+        Some({ Kind = Maxima e.Shape; Weight = (if weight.Shape = Scalar then weight else one); Parts = parts }, zero)
+    | Operation(Support((Eigenvalue | Nuclear | OpNorm) as gauge), parts), _ -> whole (Spectral gauge) parts
     | _ -> None

@@ -26,15 +26,31 @@ let private ofProduct (e: Expr) (factors: (Expr * Rational) list) : Expr option 
         | _ -> None
     List.tryPick split (List.indexed factors)
 
-/// An equal expression.
-let expand: Expr -> Expr =
+/// The sum of the logarithms of the entries that an expression is the product of, if those are nonnegative.
+let private logarithmOf (ranges: Ranges) (e: Expr) : Expr option =
+    match Spellings.productOfAll e, e.Node with
+    | Some u, _ when ranges.IsNonnegative u -> Some(total (unary Log u))
+    | _, Operation(ProductAlong d, [ u ]) when ranges.IsNonnegative u -> Some(sumAlong d (unary Log u))
+    | _ -> None
+
+/// A root or a negative power of a product of entries is a geometric mean, or a power of one.
+let private ofPower (ranges: Ranges) (factor: Expr, p: Rational) : Expr * Rational =
+    match (if p.IsInteger && p.Sign > 0 || factor.IsConstant then None else logarithmOf ranges factor) with
+    | Some logarithm -> unary Exp (scale p logarithm), Rational.One
+    | None -> factor, p
+
+/// An expression that is equal within the given ranges.
+let expand (ranges: Ranges) (root: Expr) : Expr =
     let step visit (original: Expr) =
-        if original.IsConstant || not original.IsPartial then
-            original
-        else
-            let e = rebuild original (List.map visit original.Children)
-            ofProduct e (snd (factorsOf e)) |> Option.filter (fun _ -> not e.Node.IsSum) |> Option.defaultValue e
-    fun e -> memoized step e
+        let e = if original.IsConstant || not original.IsPartial then original else rebuild original (List.map visit original.Children)
+        match e.Node with
+        | _ when e.IsConstant || not e.IsPartial -> e
+        | Apply(Log, [ u ]) -> defaultArg (logarithmOf ranges u) e
+        | Product factors ->
+            let raised = List.map (ofPower ranges) factors
+            if raised = factors then defaultArg (ofProduct e factors) e else powers raised
+        | _ -> e
+    memoized step root
 
 /// A constant factor under a logarithm that is computed as zero in an entry where it is not proved to be zero.
 let underflowIn (values: Values) (condition: Domain.Condition) : Expr option =

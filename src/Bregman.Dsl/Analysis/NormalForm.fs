@@ -11,6 +11,8 @@ type Form =
     | Entrywise of core: Expr * body: Expr
     /// weight · logsumexp(argument), with a positive weight.
     | SoftMax of weight: Expr * argument: Expr
+    /// Σ weights .* logsumexp(argument, dim = 2), with nonnegative weights.
+    | SoftMaxRows of weights: Expr * argument: Expr
     /// -weight · logdet(argument), with a positive weight.
     | Determinant of weight: Expr * argument: Expr
     /// Differentiable, with none of those structures.
@@ -49,11 +51,11 @@ let rec private summands (ranges: Ranges) (weight: Expr) (e: Expr) : (Expr * Exp
     | Operation(Linear Broadcast, [ inner ]), _ -> summands ranges (total (broadcast shape weight)) inner
     | Product _, (by, [ factor, p ]) when p.IsOne -> summands ranges (unbroadcast (mul weight by)) (broadcast shape factor)
     | Product _, (by, moving) -> [ unbroadcast (mul weight by), broadcast shape (powers moving) ]
-    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape), [ inner ]), _ when weight.Shape = Scalar ->
+    | Operation(Linear(Total | SumAlong _ | Transpose | Reshape | Permuted _), [ inner ]), _ when weight.Shape = Scalar ->
         summands ranges weight inner
     | Operation(Linear Transpose, [ inner ]), _ -> summands ranges (transpose weight) inner
     | Operation(Join, parts), _ when weight.Shape = Scalar -> List.collect (summands ranges weight) parts
-    | Operation(Linear(Reshape | Adjoint(Picked _) as how), [ inner ]), _ ->
+    | Operation(Linear(Reshape | Permuted _ | SumAlong _ | Adjoint(Picked _ | SumAlong _) as how), [ inner ]), _ ->
         summands ranges (unbroadcast (linear (adjointOf how) inner.Shape (broadcast e.Shape weight))) inner
     | _ -> [ weight, e ]
 
@@ -71,6 +73,8 @@ let private classify (ranges: Ranges) (weight: Expr, e: Expr) : Choice<Term, Exp
             [ Choice1Of2 { Value = sub (total entries) (total rest); Form = Gauge found }; Choice2Of2 rest ]
         | _ -> term Rough
     | Operation(LogSumExp, [ inner ]) when (ranges.Of weight).Lo >= 0.0 -> term (SoftMax(weight, inner))
+    | Operation(LogSumExpAlong d, [ inner ]) when ranges.IsNonnegative weight ->
+        term (SoftMaxRows(weight, (if d = 2 then inner else transpose inner)))
     | Operation(LogDet, [ inner ]) when (ranges.Of weight).Hi <= 0.0 -> term (Determinant(neg weight, inner))
     | _ when e.Size < 150.0 && (Affine.template entries |> Option.exists (fun (core, _) -> core.Degree = 1)) ->
         [ Choice2Of2 entries ]

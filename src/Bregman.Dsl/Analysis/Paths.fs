@@ -191,12 +191,13 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
         | (Linear _ | MatMul | Gram | Convolve), [ row ] -> r.Combination(row, e)
         | Support Largest, _ -> r.Largest inner
         // A spectral or nuclear norm lies between the largest entry in size and the sum of all the sizes.
-        | Support _, _ -> mul (somewhereIn (Interval.make 1.0 (float inner.Shape.Count))) (r.Largest(unary Abs inner))
+        | Support(Nuclear | OpNorm), _ -> mul (somewhereIn (Interval.make 1.0 (float inner.Shape.Count))) (r.Largest(unary Abs inner))
         | LogSumExp, _ -> r.LogSumExp(r.Groups inner)
-        | LogSumExpAlong d, [ row ] ->
+        | (LogSumExpAlong d | Support(LargestAlong d)), [ row ] ->
             let line, across =
                 Selection.Single(Size(row + 1)), whole (if d = 1 then inner.Shape.Rows else inner.Shape.Columns)
-            r.LogSumExp(r.Groups(if d = 1 then index across line inner else index line across inner))
+            let entries = if d = 1 then index across line inner else index line across inner
+            if op.IsSupport then r.Largest entries else r.LogSumExp(r.Groups entries)
         | LogDet, _ when inner.Degree <= maxDegree -> logDeterminant inner
         | _ -> raise Opaque
 

@@ -11,12 +11,11 @@ type Chosen =
         Variable: Declared
         /// The preset's name, or the formula as text.
         Name: string
-        /// Nothing for von_neumann, which the language has no formula for.
-        Formula: Expr option
+        Formula: Expr
         At: Position
     }
 
-let private formulaOf (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Expr option =
+let private formulaOf (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Expr =
     let x, half = declared.Symbol, Rational.Half
     let needs (what: string) =
         Errors.fail
@@ -28,23 +27,23 @@ let private formulaOf (at: Position) (name: string) (arguments: Expr list) (decl
         | UnitSimplex -> x, sub one x
         | _ -> needs "a variable in a bounded box"
     match name, declared.Set with
-    | "energy", _ -> Some(scale half (sumOfSquares x))
+    | "energy", _ -> scale half (sumOfSquares x)
     | "power", _ when arguments.IsEmpty -> Errors.advise at "the kernel power needs its exponent" "write power(3), say"
-    | "power", _ -> Some(div (total (apply Pow [ unary Abs x; arguments.Head ])) arguments.Head)
-    | "shannon", _ -> Some(total (xlogx x))
-    | "burg", _ -> Some(neg (total (unary Log x)))
-    | "fermi_dirac", _ -> (let low, high = ends () in Some(total (add (xlogx low) (xlogx high))))
-    | "hellinger", _ -> Some(neg (total (root (ends () ||> mul))))
-    | "quartic", _ -> Some(add (scale (half *. half) (square (sumOfSquares x))) (scale half (sumOfSquares x)))
-    | "ball", EuclideanBall radius -> Some(neg (root (sub (square radius) (sumOfSquares x))))
-    | "ball", Anything -> Some(neg (root (sub one (sumOfSquares x))))
+    | "power", _ -> div (total (apply Pow [ unary Abs x; arguments.Head ])) arguments.Head
+    | "shannon", _ -> total (xlogx x)
+    | "burg", _ -> neg (total (unary Log x))
+    | "fermi_dirac", _ -> (let low, high = ends () in total (add (xlogx low) (xlogx high)))
+    | "hellinger", _ -> neg (total (root (ends () ||> mul)))
+    | "quartic", _ -> add (scale (half *. half) (square (sumOfSquares x))) (scale half (sumOfSquares x))
+    | "ball", EuclideanBall radius -> neg (root (sub (square radius) (sumOfSquares x)))
+    | "ball", Anything -> neg (root (sub one (sumOfSquares x)))
     | "ball", _ -> needs "a variable in a ball"
     | "lorentz", (LorentzCone | Anything) when x.Shape.IsVector ->
         let last = index (Single x.Shape.Rows) (Single(Size 1)) x
-        Some(sub (scale half (sumOfSquares x)) (unary Log (sub (scale two (square last)) (sumOfSquares x))))
+        sub (scale half (sumOfSquares x)) (unary Log (sub (scale two (square last)) (sumOfSquares x)))
     | "lorentz", _ -> needs "a vector in the second-order cone"
-    | _, (Semidefinite | Spectrahedron | Anything) when x.Shape.IsGrid && x.Shape.Rows = x.Shape.Columns ->
-        if name = "logdet" then Some(neg (operation LogDet [ x ] Scalar)) else None
+    | _, (Semidefinite | Spectrahedron | Symmetric | Anything) when x.Shape.IsGrid && x.Shape.Rows = x.Shape.Columns ->
+        neg (operation (if name = "logdet" then LogDet else OnSpectrum Entropy) [ x ] Scalar)
     | _ -> needs "a semidefinite matrix"
 
 let preset (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Chosen =
@@ -62,7 +61,7 @@ let private share (spec: KernelSpec) (formula: Expr) (declared: Declared) : Chos
     if own.IsEmpty then
         None
     else
-        Some { Variable = declared; Name = Printer.text part; Formula = Some part; At = spec.At }
+        Some { Variable = declared; Name = Printer.text part; Formula = part; At = spec.At }
 
 /// The kernel of each variable that is given one. One named for a variable comes before a general one.
 let chosen (model: TypedModel) : Chosen list =
@@ -91,7 +90,7 @@ let chosen (model: TypedModel) : Chosen list =
 let confine (kernels: Chosen list) (declared: Declared) : Declared =
     let within set text = { declared with Set = set; SetText = text }
     let own =
-        kernels |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name && kernel.Variable.Set.IsAnything)
+        kernels |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name && (kernel.Variable.Set.IsAnything || kernel.Variable.Set.IsSymmetric))
     match own |> Option.map _.Name with
     | Some "ball" -> within (EuclideanBall one) "ball(1)"
     | Some "lorentz" -> within LorentzCone "soc"
@@ -100,7 +99,7 @@ let confine (kernels: Chosen list) (declared: Declared) : Declared =
 
 /// The presets are kernels on any set that they accept, except that a power depends on its exponent.
 let isConvexByName (kernel: Chosen) : bool =
-    List.contains kernel.Name kernelPresets && kernel.Formula <> Some kernel.Variable.Symbol
+    List.contains kernel.Name kernelPresets && kernel.Formula <> kernel.Variable.Symbol
 
 let describe (kernels: Chosen list) : string =
     match List.distinct [ for kernel in kernels -> kernel.Name ] with

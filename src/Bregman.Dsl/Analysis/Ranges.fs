@@ -49,8 +49,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
     member r.IsPositive(e: Expr) : bool =
         match e.Node with
         | _ when (r.Of e).Lo > 0.0 -> true
-        | Apply((Exp | Sigmoid | Softplus), _) -> true
-        | Operation(Linear(Total | SumAlong _ | Broadcast | Transpose | Picked _), [ inner ]) -> r.IsPositive inner
+        | Apply((Exp | Sigmoid | Softplus | NormCdf | Mills | MillsSlope), _) -> true
+        | Operation(Linear(Total | SumAlong _ | Broadcast | Transpose | Reshape | Permuted _ | Picked _ | Running _ | Adjoint(SumAlong _)), [ inner ]) -> r.IsPositive inner
         | Product factors -> factors |> List.forall (fst >> r.IsPositive)
         | Sum(constant, terms) ->
             constant.Sign >= 0
@@ -83,10 +83,17 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | DiagonalOf when (r.SetOf inner).IsSemidefinite || (r.SetOf inner).IsSpectrahedron ->
             Interval.within Interval.nonnegative (r.Of inner)
         | Adjoint(Difference _) -> Interval.everything
-        | Adjoint(Picked(rows, columns)) ->
-            Interval.mul (Interval.make 0.0 (float rows.Repeats * float columns.Repeats)) (r.Of inner)
+        | Running d
+        | Adjoint(Running d) -> Interval.mul (Interval.hull (Interval.point 1.0) (countOf [ inner.Shape.Along d ])) (r.Of inner)
+        | Adjoint(Picked selections) -> Interval.mul (Interval.hull origin (countOf [ Selection.Repeats selections ])) (r.Of inner)
+        | Adjoint(SumAlong _)
+        | Broadcast
+        | Transpose
+        | Reshape
+        | Permuted _
+        | Picked _
+        | DiagonalOf -> r.Of inner
         | Adjoint _ -> Interval.hull origin (r.Of inner)
-        | _ -> r.Of inner
 
     member private r.Derive(e: Expr) : Interval =
         match e.Node with
@@ -120,8 +127,14 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
                 (countOf [ kernel.Shape.Rows; kernel.Shape.Columns ])
                 (Interval.mul (r.Of kernel) (Interval.hull origin (r.Of inner)))
         | Operation(Join, parts) -> parts |> List.map r.Of |> List.reduce Interval.hull
-        | Operation(Support Largest, [ inner ]) -> r.Of inner
-        | Operation(Support _, _) -> Interval.nonnegative
+        | Operation(Support(Largest | LargestAlong _), [ inner ]) -> r.Of inner
+        | Operation(Support SumLargest, [ inner; count ]) -> Interval.mul (r.Of count) (r.Of inner)
+        | Operation(Support(Nuclear | OpNorm), _)
+        | Operation(Logspace, _) -> Interval.nonnegative
+        | Operation(ProductAlong _, [ inner ]) when r.IsNonnegative inner -> Interval.nonnegative
+        | Operation(Kronecker, [ a; b ]) -> Interval.mul (r.Of a) (r.Of b)
+        | Operation(Sequence, _) -> Interval.make 1.0 (countOf e.Shape.Dims).Hi
+        | Operation(Compared _, _) -> Interval.make 0.0 1.0
         | Operation((LogSumExp | LogSumExpAlong _), [ inner ]) -> Interval.make (r.Of inner).Lo infinity
         | _ -> Functions.rangeOf r.Of e
 
@@ -132,7 +145,7 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         let derived = lazy (r.Derive e)
         let isLarge = float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes) > 1e4
         match e.Node with
-        | Operation(Linear(Broadcast | Transpose), [ inner ]) -> r.Of inner
+        | Operation(Linear(Broadcast | Transpose | Adjoint(SumAlong _)), [ inner ]) -> r.Of inner
         | _ ->
             match values.Range e with
             | None -> Interval.everything

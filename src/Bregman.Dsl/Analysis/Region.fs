@@ -25,7 +25,7 @@ let rec private placesOf (core: Expr) : int array =
 let private isGathered (bound: Folding.Bound) : bool =
     let core, x = bound.Part.Core, bound.Variable
     core = x
-    || (core.IsKnown && not (x.Shape.IsGrid || core.Shape.IsGrid) && max x.Shape.Count core.Shape.Count <= maxGathered)
+    || (core.IsKnown && not (x.Shape.IsGrid || x.Shape.IsVolume || core.Shape.IsGrid || core.Shape.IsVolume) && max x.Shape.Count core.Shape.Count <= maxGathered)
 
 /// The greatest of some lower bounds on a variable, each with the entries that it is for. It is -inf where there is none.
 let private greatest (x: Expr) (edges: (Expr * Expr) list) : Expr option =
@@ -79,6 +79,7 @@ let private boxed (ranges: Ranges) (declared: Declared) (bounds: Folding.Bound l
 let private describe (declared: Declared) : Declared =
     match declared.Set with
     | UnitSimplex -> { declared with SetText = "simplex" }
+    | Semidefinite -> { declared with SetText = "psd" }
     | EuclideanBall r -> { declared with SetText = $"ball({Printer.brief r})" }
     | OneNormBall r -> { declared with SetText = $"l1ball({Printer.brief r})" }
     | NuclearBall r -> { declared with SetText = $"nuclearball({Printer.brief r})" }

@@ -113,7 +113,7 @@ module internal Structure =
         let isAutomatic = model.Method |> Option.forall (fun spec -> spec.Method = "auto")
         [ for kernel in kernels do
               let isFormula = not (Presets.isConvexByName kernel)
-              for c in Domain.conditions ranges (kernel.Formula |> Option.map (Weights.confine values ranges) |> Option.toList) do
+              for c in Domain.conditions ranges [ Weights.confine values ranges kernel.Formula ] do
                   if
                       c.Need = Domain.Nonnegative
                       && (c.Of.Degree = 1 || (isAutomatic && isFormula && not (ranges.IsNonnegative c.Of)))
@@ -123,7 +123,7 @@ module internal Structure =
     let private boundsOf (ranges: Ranges) (link: Restriction) : Folding.Bound list =
         let gap = link.Parts.Head
         let sides =
-            if gap.Degree <> 1 then []
+            if gap.Degree <> 1 || link.Cone = SemidefiniteCone then []
             elif link.Cone = Zero then [ gap; neg gap ]
             else [ gap ]
         let bounds = List.choose (Folding.asMaskedBound ranges link.At) sides
@@ -141,7 +141,21 @@ module internal Structure =
         |> List.choose (fun c -> Folding.asBound ranges (model.PlaceOf c.Node) (neg c.Of))
         |> List.map (fun bound -> { bound with IsOpen = true })
 
-    let private derive (values: Values) (kinks: Kinks) (written: TypedModel) (extra: Restriction list) : Structure =
+    let private restrictionOf (owner: int, c: Constraint) : Restriction =
+        if c.IsMatrixInequality then
+            { Cone = SemidefiniteCone; Parts = [ symmetricPart (neg c.Rows) ]; Owner = Some owner; At = c.At }
+        else
+            { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some owner; At = c.At }
+
+    /// Each entry below the diagonal equals its mirror image.
+    let private tie (at: Position) (x: Expr) : Restriction list =
+        let order = x.Shape.TrySizes |> Option.fold (fun _ -> fst) 0
+        let rows, columns = Array.unzip [| for i in 2..order do for j in 1 .. i - 1 -> i, j |]
+        let entries (first: int array) (second: int array) = index (Paired(Places first)) (Paired(Places second)) x
+        [ if order > 1 then { Cone = Zero; Parts = [ sub (entries rows columns) (entries columns rows) ]; Owner = None; At = at } ]
+
+    /// With unrolls set, long cumulative sums become variables.
+    let private derive (values: Values) (kinks: Kinks) (written: TypedModel) (extra: Restriction list) (unrolls: bool) : Structure =
         let rangesOf (variables: Declared list) assumed = Ranges(written.Constants @ variables, Some values, assumed)
         let named = Presets.chosen written
         let confined = List.map (Presets.confine named) written.Variables
@@ -150,12 +164,15 @@ module internal Structure =
         let links =
             [ for k, c in List.indexed written.Constraints do
                   if not (List.exists (fst >> (=) k) folded) then
-                      { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some k; At = c.At } ]
+                      restrictionOf (k, c)
+              for each in variables do
+                  if each.Set.IsSymmetric then
+                      yield! tie each.At each.Symbol ]
             @ kernelDomains values written declared named
             @ extra
         let bounds = List.collect (boundsOf declared) links
         let bounded = declared.Assuming(List.map (Folding.assumption declared) bounds)
-        let confine = Logarithms.expand >> Weights.confine values bounded
+        let confine = Logarithms.expand bounded >> Weights.confine values bounded
         let model =
             { written with
                 Objective = confine written.Objective
@@ -174,8 +191,8 @@ module internal Structure =
         let assumed = List.map (Folding.assumption declared) (bounds @ implicit) @ List.map slackOf bounds
         let outside = declared.Assuming assumed
         let soft = conditions |> List.filter (isSoft outside roots) |> List.map (fun c -> c.Of) |> List.distinct
-        let prepare = continued soft >> Domain.settle outside
         let lifting = Lifting(Domain.inside outside conditions, outside, model.ObjectiveAt)
+        let prepare = continued soft >> Domain.settle outside >> (if unrolls then lifting.Unroll else id)
         let smooth, rough =
             NormalForm.terms outside (prepare model.Objective)
             |> List.partition (fun term -> not term.Form.IsRough || kinks = Kinks.Subgradients)
@@ -184,7 +201,7 @@ module internal Structure =
             [ for link in
                   general @ [ for e in soft -> { Cone = AtMostZero; Parts = [ neg e ]; Owner = None; At = model.PlaceOf e } ] ->
                   let gap = broadcast link.Parts.Head.Shape (prepare link.Parts.Head)
-                  { link with Parts = [ (if link.Cone = Zero then gap else lifting.Lift(gap, 1)) ] } ]
+                  { link with Parts = [ (if link.Cone = AtMostZero then lifting.Lift(gap, 1) else gap) ] } ]
         let all, restrictions = variables @ List.map fst lifting.Variables, stated @ lifting.Restrictions
         let outside = rangesOf all assumed
         let terms = smooth @ NormalForm.terms outside lifted
@@ -217,14 +234,11 @@ module internal Structure =
     /// A variable that logdet takes as symmetric needs no restriction to keep it so in a convex model, which has the
     /// same least value without one, nor under a named method, whose steps treat it and its transpose alike.
     let analyse (values: Values) (kinks: Kinks) (written: TypedModel) : Structure =
-        let free = derive values kinks written []
-        let tie (x: Expr) =
-            { Cone = Zero; Parts = [ sub x (transpose x) ]; Owner = None; At = written.ObjectiveAt }
-        if
-            written.Symmetric.IsEmpty
-            || written.Method |> Option.exists (fun spec -> spec.Method <> "auto")
-            || free.Doubt.Value.IsNone
-        then
+        let free = derive values kinks written [] false
+        let hasLongSums = lazy (subexpressionsWhere (fun e -> not e.IsConstant) written.Expressions |> List.exists Lifting.IsLongSum)
+        if written.Method |> Option.exists (fun spec -> spec.Method <> "auto") || (written.Symmetric.IsEmpty && not hasLongSums.Value) then
             free
+        elif free.Doubt.Value.IsSome then
+            derive values kinks written (List.collect (tie written.ObjectiveAt) written.Symmetric) false
         else
-            derive values kinks written (List.map tie written.Symmetric)
+            Some(derive values kinks written [] hasLongSums.Value) |> Option.filter _.Doubt.Value.IsNone |> Option.defaultValue free

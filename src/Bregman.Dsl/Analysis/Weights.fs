@@ -96,7 +96,7 @@ let confine (values: Values) (ranges: Ranges) : Expr -> Expr =
         | Operation((Linear _ | MatMul | Gram | Convolve), _) when moving.Length = 1 && restrictsSets e ->
             let inner = visit (Some(usedBy values e marks.Value)) moving.Head
             rebuild e [ for child in e.Children -> if child.IsConstant then child else inner ]
-        | Operation(LogSumExpAlong d, [ inner ]) when used.IsSome ->
+        | Operation(Along d, [ inner ]) when used.IsSome ->
             rebuild e [ visit (Some(usedBy values (operation (Linear(SumAlong d)) [ inner ] e.Shape) marks.Value)) inner ]
         | _ -> inside e
 

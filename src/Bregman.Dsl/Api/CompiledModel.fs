@@ -43,7 +43,7 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
     let conjugate = lazy (Guarded.deep source.Text (fun () -> Pipeline.conjugate values structure))
 
     let warmPoint (solution: Solution) =
-        let own = [ for declared in structure.Model.Variables -> declared.Name, declared.Symbol.Shape.Count ]
+        let own = [ for declared in structure.Model.Declarations -> declared.Name, declared.Symbol.Shape.Count ]
         if own <> [ for found in solution.Variables -> found.Name, found.Entries.Length ] then
             invalidArg "options" "The warm start is a solution of a model with other variables."
         solution.Variables |> Array.collect (fun found -> found.Entries)
@@ -80,7 +80,7 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             requireComplete typed
             let kinks = Methods.kinks typed
             Assumptions.verify values typed
-            let structure = Structure.analyse values kinks typed
+            let structure = Structure.analyse values kinks (Gathering.gather values typed)
             if not (isNull Ranks.Current) then
                 Shares.require structure
             structure.Doubt.Force() |> ignore
@@ -116,7 +116,10 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
 
     member internal _.Prepared: Prepared = prepared
 
-    /// <summary>The number of unknowns. The delegates take the variables end to end, in the order of the script, matrices by rows.</summary>
+    /// <summary>What is allowed but likely to be a mistake, such as <c>max(X, 2)</c> for the maxima of the rows.</summary>
+    member _.Warnings: Collections.Generic.IReadOnlyList<Diagnostic> = Array.AsReadOnly(Array.ofList structure.Model.Warnings)
+
+    /// <summary>The number of unknowns. The delegates take the variables end to end, in the order of the script, the last index running fastest.</summary>
     member _.Dimension: int = structure.Model.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)
 
     /// <summary>The objective as it is written, without sets or constraints. It is the worst infinity where it is undefined.</summary>
@@ -202,7 +205,7 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             [<Optional>] cancellationToken: CancellationToken
         ) : PointReport =
         let options = options |> Option.ofObj |> Option.defaultWith SolveOptions
-        let budget, variables = budgetOf options cancellationToken, structure.Model.Variables
+        let budget, variables = budgetOf options cancellationToken, structure.Model.Declarations
         for name in point.Keys |> Seq.except [ for declared in variables -> declared.Name ] do
             invalidArg (nameof point) $"The model has no variable '{name}'."
         let entriesOf (declared: Typed.Declared) =

@@ -34,7 +34,7 @@ module internal Loose =
                     frame.Statements @ List.mapi declare unknowns @ [ at, Ast.Objective(false, Parser.expressionIn formula) ] }
         let model =
             typeModel
-                { Script = script; Bindings = Map.empty; Files = Files Nothing; Overrides = [] }
+                { Script = script; Bindings = Map.empty; Files = Files Nothing; Overrides = []; Warn = ignore }
                 (Names.check script)
                 (Values())
         if subexpressionsWhere (fun _ -> true) [ model.Objective ] |> List.exists (fun e -> e.Shape <> Scalar) then

@@ -17,7 +17,7 @@ type Model private (source: Parsed) =
         Guarded.deep script (fun () ->
             let parsed = Parser.script script
             Model
-                { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = [] }
+                { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = []; Warn = ignore }
                   Scope = Names.check parsed })
 
     let bound (name: string) (content: Matrix) =
@@ -105,6 +105,20 @@ type Model private (source: Parsed) =
             invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
         bound name (DenseMatrix.Of(rows, columns, entries))
 
+    /// <summary>Gives an array of three dimensions its entries.</summary>
+    member _.Bind(name: string, entries: float[,,]) : Model = bound name (DenseMatrix.Of entries)
+
+    /// <summary>Gives an array of four dimensions its entries.</summary>
+    member _.Bind(name: string, entries: float[,,,]) : Model = bound name (DenseMatrix.Of entries)
+
+    /// <summary>Gives an array of the given sizes its entries, with the last index running fastest.</summary>
+    member _.Bind(name: string, entries: ReadOnlySpan<float>, sizes: ReadOnlySpan<int>) : Model =
+        let extents = sizes.ToArray()
+        let count = extents |> Array.fold (fun all extent -> all * float (max extent 0)) 1.0
+        if extents.Length < 1 || extents.Length > Shape.MaxRank || count <> float entries.Length then
+            invalidArg (nameof sizes) $"""{entries.Length} entries do not make an array of {String.Join(" x ", extents)}."""
+        bound name (DenseMatrix.Of(extents, entries))
+
     /// <summary>Gives a vector the entries of a Math.NET one.</summary>
     member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Vector<float>) : Model =
         bound name (DenseMatrix.Column(entries.ToArray()))
@@ -157,12 +171,15 @@ type Model private (source: Parsed) =
               else
                   "minimize", write typed.Objective
               for c in typed.Constraints do
-                  "subject to", write c.Gap + (if c.IsEquality then " = 0" else " \\le 0")
+                  "subject to", write c.Rows + (if c.IsEquality then " = 0" elif c.IsMatrixInequality then " \\preceq 0" else " \\le 0")
               for declared in typed.Variables do
                   let set = if declared.SetText = "" then "" else $", in {declared.SetText}"
                   "over", write declared.Symbol + Printer.words $", {declared.Symbol.Shape}{set}" ])
 
     member internal _.Source: Parsed = source
+
+    member internal _.Warning(warn: Action<Diagnostic>) : Model = Model { source with Inputs = { source.Inputs with Warn = warn.Invoke } }
+
     member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))
 
     /// Gives a constant the value of an expression in plain numbers.

@@ -4,8 +4,31 @@ open System
 open System.Collections.Generic
 open Bregman.Core
 
-/// One variable of an answer, stored by rows.
-type internal Found = { Name: string; Rank: int; Rows: int; Columns: int; Entries: float array }
+/// An array of an answer, stored with the last index running fastest. A row is a vector.
+type internal Found =
+    { Name: string
+      Extents: int array
+      Entries: float array }
+
+    static member Of(name: string, shape: Shape, entries: float array) : Found =
+        { Name = name; Extents = (Shape.Of(Calls.storedDims shape)).Extents; Entries = entries }
+
+module internal Answers =
+    let variables (model: Typed.TypedModel) (point: float array) : Found array =
+        let cut (offset: int) (declared: Typed.Declared) =
+            let count = declared.Symbol.Shape.Count
+            Found.Of(declared.Name, declared.Symbol.Shape, (if count = point.Length then point else Array.sub point offset count)), offset + count
+        Array.ofList (fst (List.mapFold cut 0 model.Declarations))
+
+    /// An output that has no meaning at the point, as an index out of range has none, is one NaN.
+    let outputs (values: Values) (model: Typed.TypedModel) (variables: Found array) : Found array =
+        let scratch, entries = lazy (values.Keeping(fun _ -> true)), lazy (dict [ for found in variables -> found.Name, found.Entries ])
+        let constantFor (x: Expr) = Selections.ofEntries x.Variables.MinimumElement x.Shape entries.Value[x.Variables.MinimumElement]
+        let evaluate (name: string, _) (value: Expr option) =
+            match value with
+            | Some e -> Found.Of(name, e.Shape, (scratch.Value.Dense e).ToArray())
+            | None -> Found.Of(name, Scalar, [| nan |])
+        if model.Outputs.Shapes.IsEmpty then [||] else Array.ofList (List.map2 evaluate model.Outputs.Shapes (model.Outputs.At scratch.Value constantFor))
 
 /// <summary>The result of a solve. Whatever the status, it holds the point that was reached.</summary>
 [<Sealed>]
@@ -14,7 +37,10 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     let method, kernel = outcome.Route.Name, defaultArg (Option.ofObj outcome.Route.Kernel) answer.Plan.Kernel
     let status, iterations = outcome.Status, outcome.Iterations
     let gap, violation = outcome.Result.Gap, outcome.Result.Violation
-    let multipliers = Array.ofList (Multipliers.ofConstraints answer.Instance outcome)
+    let multipliers =
+        Multipliers.ofConstraints answer.Instance outcome
+        |> List.map2 (fun (stated: Typed.Stated) entries -> Found.Of(defaultArg stated.Label "", stated.Shape, entries)) model.Stated
+        |> Array.ofList
 
     let notes =
         [| yield! answer.Reasons
@@ -24,31 +50,17 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
            yield! outcome.Notes
            if outcome.Status <> SolveStatus.Infeasible && outcome.Status <> SolveStatus.Unbounded then
                for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}." |]
-    let variables =
-        [| for declared in model.Variables do
-               let shape = declared.Symbol.Shape
-               { Name = declared.Name
-                 Rank =
-                   (if shape.IsScalar then 0
-                    elif shape.IsGrid then 2
-                    else 1)
-                 Rows = fst shape.Sizes
-                 Columns = snd shape.Sizes
-                 Entries =
-                   if shape.Count = outcome.Point.Length then
-                       outcome.Point
-                   else
-                       Array.sub outcome.Point (answer.Instance.Layout.OffsetOf declared.Symbol) shape.Count } |]
+    let variables = Answers.variables model outcome.Point
+    let outputs = Answers.outputs answer.Instance.Values model variables
 
     let objective = if model.Maximize then 0.0 - outcome.Result.Objective else outcome.Result.Objective
 
+    let named = lazy (dict [ for found in Array.append variables outputs -> found.Name, found ])
+
     let find (name: string) =
-        variables
-        |> Array.tryFind (fun found -> found.Name = name)
-        |> Option.defaultWith (fun () ->
-            invalidArg
-                (nameof name)
-                $"""There is no variable '{name}'. The variables are {String.Join(", ", variables |> Array.map _.Name)}.""")
+        match named.Value.TryGetValue name with
+        | true, found -> found
+        | _ -> invalidArg (nameof name) $"""There is no variable '{name}'. The variables are {String.Join(", ", named.Value.Keys)}."""
 
     /// <summary>Why the solve stopped.</summary>
     member _.Status: SolveStatus = status
@@ -80,20 +92,30 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     /// <summary>The iterates that were assessed, if <see cref="SolveOptions.KeepHistory"/> was set.</summary>
     member _.History: IReadOnlyList<SolveProgress> = Array.AsReadOnly history
 
-    /// <summary>The value of a scalar variable.</summary>
+    /// <summary>The value of a scalar variable or output.</summary>
     member _.Scalar(name: string) : float =
         if (find name).Entries.Length = 1 then
             (find name).Entries[0]
         else
             invalidArg (nameof name) $"'{name}' is not a scalar."
 
-    /// <summary>A copy of the entries of a variable; those of a matrix row by row.</summary>
+    /// <summary>A copy of the entries of a variable or an output, with the last index running fastest.</summary>
     member _.Vector(name: string) : float array = Array.copy (find name).Entries
 
-    /// <summary>A copy of a variable; a vector is one column.</summary>
+    /// <summary>A copy of a variable or an output of at most two dimensions; a vector is one column.</summary>
     member _.Matrix(name: string) : float[,] =
         let found = find name
-        Array2D.init found.Rows found.Columns (fun i j -> found.Entries[i * found.Columns + j])
+        if found.Extents.Length > 2 then
+            invalidArg (nameof name) $"'{name}' has {found.Extents.Length} dimensions; use Array."
+        let columns = if found.Extents.Length = 2 then found.Extents[1] else 1
+        Array2D.init (found.Entries.Length / columns) columns (fun i j -> found.Entries[i * columns + j])
+
+    /// <summary>A copy of a variable or an output with its own dimensions, such as a <c>double[,,]</c>. A scalar has one entry.</summary>
+    member _.Array(name: string) : Array =
+        let found = find name
+        let copy = System.Array.CreateInstance(typeof<float>, (if found.Extents.Length = 0 then [| 1 |] else found.Extents))
+        found.Entries.CopyTo(Bregman.Core.LinearAlgebra.Extents.EntriesOf copy)
+        copy
 
     /// <summary>
     /// The multipliers of a constraint, counted from 0 in the order of the script: how much the optimum improves for each
@@ -102,10 +124,17 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     member _.Multipliers(index: int) : float array =
         ArgumentOutOfRangeException.ThrowIfNegative index
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(index, multipliers.Length)
-        Array.copy multipliers[index]
+        Array.copy multipliers[index].Entries
+
+    /// <summary>The multipliers of a constraint by its name. The links of a chain are name.1, name.2 and so on.</summary>
+    member _.MultipliersOf(name: string) : float array =
+        match multipliers |> Array.tryFind (fun found -> found.Name = name && name <> "") with
+        | Some found -> Array.copy found.Entries
+        | None -> invalidArg (nameof name) $"There is no constraint '{name}'."
 
     member internal _.Variables: Found array = variables
-    member internal _.Constraints: float array array = multipliers
+    member internal _.Outputs: Found array = outputs
+    member internal _.Constraints: Found array = multipliers
     member internal _.Seconds: float = seconds
     member internal _.GeneratingSeconds: float = generating
 

@@ -43,6 +43,7 @@ let termOf (wholeRows: bool) (values: Values) (layout: Maps.Layout) (ranges: Ran
             let entries = Compiler.entryFunction values (Affine.placeholder core.Shape) body
             SeparableTerm(Compiler.affine values layout core, entries, IsQuadratic = (body.Degree = 2), Floor = floor)
     | SoftMax(weight, inner) -> LogSumExpTerm(mapping inner, values.Scalar weight)
+    | SoftMaxRows(weights, inner) -> RowSoftmaxTerm(mapping inner, values.Spread(Vector inner.Shape.Rows, weights), Floor = floor)
     | Determinant(weight, inner) -> LogDetTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
     | _ -> GeneralTerm(mapping term.Value, term.Value.Degree = 2, Floor = floor)
 

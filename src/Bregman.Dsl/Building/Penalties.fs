@@ -37,7 +37,7 @@ let dualSet (values: Values) (gauge: Gauges.Support) (weight: float) : ConvexSet
 /// The variable that a norm is taken of as a whole, with the norm as the engine holds it.
 let private wholeNorm (values: Values) (structure: Structure) (gauge: Gauges.Support) : (Expr * Nonsmooth) option =
     match gauge.Parts with
-    | [ only ] when not (gauge.Kind.IsSlopes || gauge.Kind.IsMaxima) ->
+    | [ only ] when not (gauge.Kind.IsSlopes || gauge.Kind.IsMaxima || gauge.Kind = Gauges.Spectral Eigenvalue) ->
         let part = Affine.strip only
         let isFree =
             (structure.Ranges.SetOf part.Core).IsAnything

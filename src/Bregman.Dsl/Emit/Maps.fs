@@ -34,13 +34,23 @@ let placesOf (selection: Selection) : int array =
     match selection with
     | Single place -> [| size place - 1 |]
     | Stride(first, step, count) -> (let start = size first - 1 in Array.init (size count) (fun k -> start + k * step))
-    | Listed places -> [| for place in places -> place - 1 |]
+    | Listed places
+    | Paired places -> places.Entries.Value |> Array.map (fun place -> place - 1)
 
 /// The flat positions that a subscript picks from an array of the given shape.
-let entriesOf (rows: Selection) (columns: Selection) (source: Shape) : int array =
-    let width, across = snd source.Sizes, placesOf columns
-    [| for i in placesOf rows do
-           for j in across -> i * width + j |]
+let private entriesOf (selections: Selection list) (source: Shape) : int array =
+    let deeper (outer: int array) (selection: Selection, length: int) =
+        let own = placesOf selection
+        if selection.IsPaired then
+            Array.map2 (fun before place -> before * length + place) outer own
+        else
+            Array.init (outer.Length * own.Length) (fun k -> outer[k / own.Length] * length + own[k % own.Length])
+    List.zip selections (List.ofArray (Shape.Of(source.Padded 2)).Extents) |> List.tail |> List.fold deeper (placesOf selections.Head)
+
+/// The entries before, along and after a dimension, each as one length.
+let private around (dimension: int) (shape: Shape) : int * int * int =
+    let extents = (Shape.Of(shape.Padded dimension)).Extents
+    Array.fold (*) 1 extents[.. dimension - 2], extents[dimension - 1], Array.fold (*) 1 extents[dimension..]
 
 let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : LinearMap =
     let rows, columns = source.Sizes
@@ -53,10 +63,16 @@ let rec rearrangement (how: Rearrangement) (source: Shape) (target: Shape) : Lin
     | DiagonalOf -> gather (fun k -> k * columns + k)
     | Adjoint(SumAlong dimension) ->
         (let width = snd target.Sizes in gather (fun k -> if dimension = 1 then k % width else k / width))
-    | Difference(dimension, padded) -> DifferenceMap(rows, columns, (dimension = 1), padded)
-    | Picked(picked, across) ->
-        let entries = entriesOf picked across source
-        if Array.forall (fun (a, b) -> b = a + 1) (Array.pairwise entries) then
+    | Permuted order -> GatherMap(Extents.Permutation(source.Extents, Array.ofList order), source.Count)
+    | Difference(dimension, padded) ->
+        let outer, length, inner = around dimension source
+        DifferenceMap(outer, length, inner, padded)
+    | Running dimension ->
+        let outer, length, inner = around dimension source
+        RunningSumMap(outer, length, inner)
+    | Picked selections ->
+        let entries = entriesOf selections source
+        if entries = SparseAlgebra.Sequence(entries[0], entries.Length) then
             SliceMap(entries[0], entries.Length, source.Count)
         else
             GatherMap(entries, source.Count)
@@ -129,7 +145,7 @@ let tryStep (evaluate: Evaluate) (e: Expr) : (Expr * LinearMap) option =
     | Operation(Convolve, [ kernel; inner ]) when inner.Shape.IsVector ->
         Some(inner, ConvolutionMap.Create((evaluate kernel).Transposed().ToDense(), 1, inner.Shape.Count))
     | Operation(Convolve, [ kernel; inner ]) ->
-        Some(inner, ConvolutionMap.Create((evaluate kernel).ToDense(), fst inner.Shape.Sizes, snd inner.Shape.Sizes))
+        Some(inner, VolumeConvolution.Create((evaluate kernel).ToDense().ToArray(), kernel.Shape.Extents, inner.Shape.Extents))
     | _ -> None
 
 /// Where the variables lie among all the unknowns.

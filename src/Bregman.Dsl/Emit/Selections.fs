@@ -11,6 +11,7 @@ let isSelection (how: Rearrangement) : bool =
     | Broadcast
     | Transpose
     | Reshape
+    | Permuted _
     | Picked _
     | DiagonalOf
     | Adjoint(DiagonalOf | SumAlong _) -> true
@@ -33,7 +34,7 @@ let private selectionOf (places: int array) : Selection =
     if places[places.Length - 1] - places[0] = places.Length - 1 then
         Stride(Size(places[0] + 1), 1, Size places.Length)
     else
-        Listed [ for place in places -> place + 1 ]
+        Listed(Places(places |> Array.map (fun place -> place + 1)))
 
 /// The entries at the given increasing places, counted from 0 by rows, as a vector. Elementwise functions are applied
 /// to those entries alone, so the others impose no domain.
@@ -49,5 +50,5 @@ let pick (places: int array) (whole: Expr) : Expr =
 
 /// An array with the entries of a vector at the given increasing places, and zeros elsewhere.
 let scatter (shape: Shape) (places: int array) (entries: Expr) : Expr =
-    let flat = linear (Adjoint(Picked(selectionOf places, firstColumn))) (Vector(Size shape.Count)) entries
+    let flat = linear (Adjoint(Picked [ selectionOf places; firstColumn ])) (Vector(Size shape.Count)) entries
     if shape.IsRow then transpose flat else reshape shape flat

@@ -2,50 +2,12 @@ namespace Bregman.Dsl
 
 open System
 open System.Collections.Concurrent
-open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
-open Bregman.Core.Operators
-open Bregman.Core.Sets
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
 /// Raised when the entries of a host's operator would be needed.
 exception internal EntriesNeeded of name: string
-
-module internal Steps =
-    let allocate (shape: Shape) : DenseMatrix =
-        let rows, columns = shape.Sizes
-        if not (Bregman.Data.Limits.Fits(float rows * float columns)) then
-            raise (InsufficientMemoryException $"{shape} is too large to hold in memory")
-        DenseMatrix(rows, columns)
-
-    /// The set whose support function a gauge is, scaled by a weight.
-    let dualSet (gauge: Gauge) (shape: Shape) (weight: float) : ConvexSet =
-        let rows, columns = shape.Sizes
-        match gauge with
-        | Largest -> Simplex(shape.Count, weight)
-        | Nuclear -> SpectralSet.OperatorBall(rows, columns, weight)
-        | OpNorm -> SpectralSet.NuclearBall(rows, columns, weight)
-
-    /// The step that computes an operation, given the arrays of its children.
-    let ofOperation (evaluate: Maps.Evaluate) (arrayOf: Expr -> DenseMatrix) (e: Expr) (output: DenseMatrix) : Action =
-        match e.Node with
-        | Operation(Linear Total, [ inner ]) -> TapeSteps.Total(arrayOf inner, output)
-        | Operation(Join, parts) -> TapeSteps.Join(Array.ofList (List.map arrayOf parts), output)
-        | Operation(Support gauge, [ inner ]) -> TapeSteps.Support(dualSet gauge inner.Shape 1.0, arrayOf inner, output)
-        | Operation(Subgradient gauge, [ inner ]) -> TapeSteps.SupportPoint(dualSet gauge inner.Shape 1.0, arrayOf inner, output)
-        | Operation(LogSumExp, [ inner ]) -> TapeSteps.LogSumExp(arrayOf inner, output)
-        | Operation(LogDet, [ inner ]) -> TapeSteps.LogDeterminant(arrayOf inner, output, fst inner.Shape.Sizes)
-        | Operation(GeneralLogDet, [ inner ]) -> TapeSteps.GeneralLogDeterminant(arrayOf inner, output, fst inner.Shape.Sizes)
-        | Operation(LogSumExpAlong d, [ inner ]) ->
-            let shifted, program = allocate inner.Shape, fst (Lowering.ofBody (unary Exp (dummy "z" inner.Shape)))
-            let exponentials = Codegen.bind program shifted [ shifted ] shifted
-            TapeSteps.LogSumExpAlong(arrayOf inner, output, snd inner.Shape.Sizes, (d = 2), exponentials)
-        | Operation(Inverse, [ inner ]) -> TapeSteps.Inverse(arrayOf inner, output, fst inner.Shape.Sizes)
-        | _ ->
-            match Maps.tryStep evaluate e, e.Children with
-            | Some(inner, map), _ -> TapeSteps.Linear(map, arrayOf inner, output)
-            | None, factors -> TapeSteps.Product(arrayOf factors[0], arrayOf factors[1], output, fst factors[1].Shape.Sizes)
 
 /// Whether this thread is inside work that is being timed.
 type private Working =
@@ -144,6 +106,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     member private v.Sparsely(e: Expr) : Matrix option =
         let isSparse (part: Expr) =
             part.Shape.IsGrid && not (Maps.isOpaque part) && not (v.Get part :? DenseMatrix)
+        let hasSparseForm (part: Expr) =
+            Maps.restsOn (fun content -> content :? SparseMatrix) part || ((|Rearranged|_|) (Adjoint DiagonalOf) part).IsSome
         let ones dim = broadcast (Vector dim) one
         match e.Node with
         | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> Some(SparseMatrix.Diagonal((v.Dense entries).ToArray()))
@@ -159,7 +123,11 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
                     | None -> nan
                 )
             )
-        | Operation(Linear(Picked(rows, columns)), [ inner ]) when isSparse inner ->
+        | Operation(Linear(Picked [ Paired _ as rows; columns ]), [ inner ]) when isSparse inner ->
+            match v.Get inner with
+            | :? SparseMatrix as matrix -> Some(Tables.PickPairs(matrix, Maps.placesOf rows, Maps.placesOf columns))
+            | _ -> None
+        | Operation(Linear(Picked [ rows; columns ]), [ inner ]) when isSparse inner ->
             let shaped (picked: Matrix) : Matrix =
                 if e.Shape.IsGrid then picked
                 elif rows.IsSingle then picked.Transposed().ToDense()
@@ -168,11 +136,15 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             | :? SparseMatrix as matrix -> Some(shaped (Tables.Pick(matrix, Maps.placesOf rows, Maps.placesOf columns)))
             | :? SharedMatrix as matrix when rows = whole inner.Shape.Rows -> Some(shaped (matrix.Pick(Maps.placesOf columns)))
             | _ -> None
+        | Operation(MatMul, [ a; b ]) when e.Shape.IsGrid && List.forall hasSparseForm [ a; b ] && isSparse a && isSparse b ->
+            match v.Get a, v.Get b with
+            | (:? SparseMatrix as left), (:? SparseMatrix as right) -> SparseAlgebra.Product(left, right) |> Option.ofObj |> Option.map (fun product -> product)
+            | _ -> None
         | Operation(Join, parts) when List.exists isSparse parts -> Some(Tables.Stack [| for part in parts -> v.Get part |])
         | _ -> None
 
     member private v.Compute(e: Expr) : Matrix =
-        let rows, columns = e.Shape.Sizes
+        let rows = fst e.Shape.Sizes
         match e.Node with
         | Symbol(_, _, Some definition) -> v.Get definition
         | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows ->
@@ -189,15 +161,9 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             let value, result = v.Scalar inner, Steps.allocate e.Shape
             result.Values.Fill value
             result
-        | Operation(Standardize, [ inner ]) -> Tables.Standardize(v.Get inner)
-        | Operation(Drawn(normal, seed), _) -> Tables.Random((Steps.allocate e.Shape).Rows, columns, normal, seed)
-        | Operation(Linspace, [ first; last ]) ->
-            let a, b, result = v.Scalar first, v.Scalar last, Steps.allocate e.Shape
-            for k in 0 .. rows - 1 do
-                result[k] <- if k = rows - 1 then b else a + (b - a) * (float k / float (rows - 1))
-            result
-        | Operation(_, _ :: _) ->
-            v.Sparsely e
+        | Operation(op, _) when op <> Pi && op <> Infinity ->
+            Constants.tryCompute v.Get e
+            |> Option.orElseWith (fun () -> v.Sparsely e)
             |> Option.defaultWith (fun () ->
                 let output = Steps.allocate e.Shape
                 (Steps.ofOperation v.Get v.Dense e output).Invoke()

@@ -42,13 +42,9 @@ module internal Anatomy =
             | weight, [ Rearranged Total inner, p ] when p.IsOne -> entrywise inner |> Option.map (mul weight)
             | _ -> None
         let terms =
-            chosen.Formula
-            |> Option.fold
-                (fun _ h ->
-                    [ for c, term in snd (splitOffset h) do
-                          if term.Degree > 1 then
-                              scale c term ])
-                []
+            [ for c, term in snd (splitOffset chosen.Formula) do
+                  if term.Degree > 1 then
+                      scale c term ]
         let isRadial (term: Expr) = x.Shape <> Scalar && (radially x term).IsSome
         // The squared norm is both; it goes with the radial part only where there is no other separable one.
         let isPlain =
@@ -126,7 +122,7 @@ module internal Anatomy =
             let place (u: float) =
                 if hasData (along t) then "a point" else $"{name} = {Errors.number (Span.valueAt u (along t))}"
             Legendre.isStrictlyConvex line place (along h)
-        let conditions = Domain.conditions ranges.Unassuming (Option.toList kernel.Chosen.Formula)
+        let conditions = Domain.conditions ranges.Unassuming [ kernel.Chosen.Formula ]
         let apex () =
             let slope =
                 Line.limit
@@ -151,7 +147,7 @@ module internal Anatomy =
               decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
           if not (isZero kernel.Radial) then
               yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]
-          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty && kernel.Chosen.Formula.IsSome then
+          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty  then
               Legendre.Fails "it is linear" ]
         |> List.tryFind ((<>) Legendre.Holds)
         |> Option.fold (fun _ -> ofPart) Legendre.Holds

@@ -40,7 +40,7 @@ let private compiled (instance: Instance) (chosen: Presets.Chosen) (block: Block
                             else None)
                         parts.Separable
                 )
-        let span = Anatomy.spanOf ranges parts (Domain.conditions ranges.Unassuming (Option.toList chosen.Formula))
+        let span = Anatomy.spanOf ranges parts (Domain.conditions ranges.Unassuming [ chosen.Formula ])
         let inverse =
             scalar
             |> Option.filter (fun _ -> not (Option.exists hasData span.Lower || Option.exists hasData span.Upper))
@@ -63,7 +63,8 @@ let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: B
     let kernel: Kernel =
         let isWrittenOut (name: string) = (Presets.preset chosen.At name [] chosen.Variable).Formula = chosen.Formula
         let order = fst chosen.Variable.Symbol.Shape.Sizes
-        match [ "energy"; "shannon"; "burg"; "quartic" ] |> List.tryFind isWrittenOut |> Option.defaultValue chosen.Name with
+        let ofMatrices = if chosen.Variable.Set.IsSemidefinite || chosen.Variable.Set.IsSpectrahedron then [ "von_neumann"; "logdet" ] else []
+        match [ "energy"; "shannon"; "burg"; "quartic" ] @ ofMatrices |> List.tryFind isWrittenOut |> Option.defaultValue chosen.Name with
         | "energy" -> EnergyKernel(r, block)
         | "shannon" -> ShannonKernel(r, block)
         | "burg" -> BurgKernel(r, block)

@@ -1,4 +1,4 @@
-/// The multiplier of each of a model's constraints, wherever the constraint ended up.
+/// The multiplier of each constraint that a script states, wherever the constraint ended up.
 module internal Bregman.Dsl.Multipliers
 
 open System
@@ -7,7 +7,7 @@ open Bregman.Core.Driving
 /// Of bounds that coincide, the first takes all.
 let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
     let structure, r, x = instance.Structure, instance.Problem.Penalty, outcome.Point
-    let found = [| for c in structure.Model.Constraints -> Array.zeroCreate<float> c.Gap.Shape.Count |]
+    let found = [| for c in structure.Model.Constraints -> Array.zeroCreate<float> c.Rows.Shape.Count |]
     // What the sets and bounds must balance: the slope of all the rest, with a kink taking as much as it can.
     let needsPull = not structure.Folded.IsEmpty || structure.Bounds |> List.exists (fun bound -> bound.Owner.IsSome)
     let pull =
@@ -19,8 +19,14 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
                else Math.Clamp(-g, r.Left[j], r.Right[j])))
     let multipliers = outcome.Multipliers
     for k, restriction in List.indexed structure.Restrictions do
-        restriction.Owner |> Option.iter (fun owner -> found[owner] <- multipliers[instance.Coupled.Length + k])
-    for owner, variable in structure.Folded do
+        let own = multipliers[instance.Coupled.Length + k]
+        for owner in Option.toList restriction.Owner do
+            found[owner] <- if restriction.Cone = SemidefiniteCone then Array.map (fun y -> 0.0 - y) own else own
+    let cones, others = structure.Folded |> List.partition (fun (owner, _) -> structure.Model.Constraints[owner].IsMatrixInequality)
+    for owner, variable in cones do
+        let slope = Penalties.placesOf instance.Layout variable |> Array.map (fun j -> 0.0 - pull[j])
+        Bregman.Core.LinearAlgebra.Cholesky.Symmetrize(ReadOnlySpan slope, fst variable.Shape.Sizes, Span found[owner])
+    for owner, variable in others do
         let part, places =
             Affine.strip structure.Model.Constraints[owner].Gap, Penalties.placesOf instance.Layout variable
         let worth = places |> Array.sumBy (fun j -> pull[j] * x[j])
@@ -42,4 +48,5 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
                 then
                     found[owner][i] <- sign * pull[j] / scales[i]
                     pull[j] <- 0.0
-    List.ofArray found
+    let rowsOf (run: Typed.Run) = if run.Count = found[run.Owner].Length then found[run.Owner] else Array.sub found[run.Owner] run.First run.Count
+    [ for stated in structure.Model.Stated -> Array.concat (List.map rowsOf stated.Runs) ]

@@ -22,7 +22,7 @@ let conjugate (values: Values) (structure: Structure) : GradientFunction =
         Build.sum
             [ for k in 0 .. count - 1 do
                   if not (kernels[k] :? Kernels.SpectralKernel) then
-                      chosen[k].Formula.Value ]
+                      chosen[k].Formula ]
     let ranges = structure.Ranges.Unassuming
     let terms = [| for term in NormalForm.terms ranges h -> Assembly.smoothTerm values instance.Layout ranges term |]
     Kernels

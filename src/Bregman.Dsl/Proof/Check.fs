@@ -33,7 +33,7 @@ module internal Check =
 
     /// The declared sets of the data without which the proof would differ. With values, all that the terms mention.
     let private assumptions (model: TypedModel) (pair: Pairing) (proved: Proved) : string list =
-        let mentioned = subexpressionsWhere (fun _ -> true) (pair.F :: Option.toList pair.H)
+        let mentioned = subexpressionsWhere (fun _ -> true) [ pair.F; pair.H ]
         let stated =
             model.Constants
             |> List.filter (fun declared -> not declared.Set.IsAnything && List.contains declared.Symbol mentioned)
@@ -58,8 +58,7 @@ module internal Check =
               Prose.step
                   "{0} holds a norm, a hinge or a maximum, and so is not part of `f`."
                   [ sum [ for term in pair.Others -> term.Value ] ]
-          for h in Option.toList pair.H do
-              Prose.step "`h` is {0}. The Hessians are compared inside the domains of both." [ h ] ]
+          Prose.step "`h` is {0}. The Hessians are compared inside the domains of both." [ pair.H ] ]
 
     let private say (text: string) : Step = Prose.step text []
 
@@ -123,7 +122,7 @@ module internal Check =
             && pair.Bounds |> List.forall _.Gap.IsKnown
         let briefly (work: unit -> 'T option) = Allowance.Within(0.7, work) |> Option.flatten
         let probed =
-            pair.H
+            Some pair.H
             |> Option.filter (fun h -> isKnown && h.IsKnown)
             |> Option.bind (fun h ->
                 Sampling.probe model pair h budget

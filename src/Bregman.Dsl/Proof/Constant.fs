@@ -55,16 +55,8 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
                     cost (sum (List.map snd parts)), majorant.Parts |> List.exists (fun (basis, _) -> basis <> Own))
             )
 
-    /// The language has no word for the entries of a matrix as a vector.
-    let isWritable (e: Expr) =
-        subexpressionsWhere (fun _ -> true) [ e ]
-        |> List.forall (fun part ->
-            match part with
-            | Arrays.Rearranged Reshape inner -> inner.Shape.Rows = part.Shape.Rows
-            | _ -> true)
-
     let formula (e: Expr) (steps: Step list) =
-        { Formula = Some e |> Option.filter isWritable; Value = valueOf e; Steps = steps }
+        { Formula = Some e; Value = valueOf e; Steps = steps }
 
     /// Terms that one direct comparison takes together: those of one core, or all that are functions of the norm.
     let grouped (terms: NormalForm.Term list) =

@@ -65,7 +65,7 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
     let tailored (declared: Declared) =
         match built { plain with Ranges = inside } declared.Symbol with
         | h when h.IsConstant -> preset "energy" declared
-        | h -> { Variable = declared; Name = Printer.text h; Formula = Some h; At = model.ObjectiveAt }
+        | h -> { Variable = declared; Name = Printer.text h; Formula = h; At = model.ObjectiveAt }
     let presets (names: string list) =
         names
         |> Seq.filter (fun name -> List.exists (fits name) variables)

@@ -191,6 +191,11 @@ let private softMax (ranges: Ranges) (term: Expr) (weight: Expr) (u: Expr) : Maj
           if onSimplex ranges u then
               rule term (reason + ", and `x` is on the simplex") [] [ Singular 1, mul weight (largest (square m)) ] ]
 
+let private softMaxRows (ranges: Ranges) (term: Expr) (weights: Expr) (u: Expr) : Majorant =
+    let halves = scale Rational.Half (if weights.Shape = Scalar then weights else stretched 2 u.Shape weights)
+    { rule term "has in each row the Hessian of a variance under the softmax weights" [] [ Radial 0, gram ranges u halves ] with
+        Gram = Some(u, halves) }
+
 /// -logdet(C + V' diag(x) V) and -logdet(C + X), for a semidefinite C.
 let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) : Majorant list =
     let part = Affine.strip argument
@@ -245,5 +250,6 @@ let ofTerm (ranges: Ranges) (isConcave: Expr -> bool) (wanted: Basis -> bool) (t
         | found -> found
     | _ when isConcave term.Value -> [ concave ]
     | SoftMax(weight, u) when u.Degree = 1 -> softMax ranges term.Value weight u
+    | SoftMaxRows(weights, u) when u.Degree = 1 -> [ softMaxRows ranges term.Value weights u ]
     | Determinant(weight, argument) when argument.Degree = 1 -> determinant ranges term.Value weight argument
     | _ -> List.ofSeq (general ranges term.Value)

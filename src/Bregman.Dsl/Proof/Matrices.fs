@@ -4,7 +4,7 @@ module internal Bregman.Dsl.Matrices
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
-let private eye (n: Dim) : Expr = diagonal (broadcast (Vector n) one)
+
 let private isDiagonal (m: Expr) : Expr option =
     (|Rearranged|_|) (Adjoint DiagonalOf) (snd (multipleOf m)) |> Option.map (scale (fst (multipleOf m)))
 let private asGrid (e: Expr) : Expr = reshape (Grid(e.Shape.Rows, e.Shape.Columns)) e
@@ -43,9 +43,9 @@ let private ofVariable (x: Expr) (root: Expr) : Expr option =
         let all (parts: Expr option list) =
             if List.forall Option.isSome parts then Some(List.map Option.get parts) else None
         match e.Node with
-        | _ when e.Shape.IsGrid || e.Shape.IsRow -> None
+        | _ when e.Shape.Rank > 1 -> None
         | _ when not (x.Variables.IsSubsetOf e.Variables) -> Some(broadcast (Grid(e.Shape.Rows, x.Shape.Rows)) zero)
-        | Symbol _ -> Some(eye x.Shape.Rows)
+        | Symbol _ -> Some(identityMatrix x.Shape.Rows)
         | Sum(_, terms) ->
             all [ for c, term in terms -> matrix (broadcast e.Shape term) |> Option.map (scale c) ] |> Option.map sum
         | Product _ ->
@@ -74,10 +74,15 @@ let rec gain (how: Rearrangement) (source: Shape) (target: Shape) : Expr =
     | Broadcast -> root (count target)
     | Total -> root (count source)
     | SumAlong d -> root (ofDim (if d = 1 then source.Rows else source.Columns))
-    | Picked(rows, columns) -> root (mul (integer rows.Repeats) (integer columns.Repeats))
+    | Picked selections -> root (ofDim (Selection.Repeats selections))
     | Difference _ -> integer 2
+    // This is the largest singular value of a triangular matrix of ones.
+    | Running d -> div one (scale two (unary Sin (div pi (add (scale (Rational.Of 4) (ofDim (source.Along d))) (integer 2)))))
     | Adjoint original -> gain original target source
-    | _ -> one
+    | Transpose
+    | Reshape
+    | Permuted _
+    | DiagonalOf -> one
 
 /// A bound on ‖K‖.
 let rec normOf (ranges: Ranges) (e: Expr) : Expr =

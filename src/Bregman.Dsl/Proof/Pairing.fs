@@ -26,18 +26,14 @@ type internal Pairing =
     }
 
     member pair.F: Expr = sum [ for term in pair.Smooth -> term.Value ]
-    member pair.H: Expr option =
-        if pair.Kernels |> List.forall (fun k -> k.Formula.IsSome) then
-            Some(sum [ for k in pair.Kernels -> k.Formula.Value ])
-        else
-            None
+    member pair.H: Expr = sum [ for kernel in pair.Kernels -> kernel.Formula ]
     member pair.Constant: Constant = Constant(pair.Values, pair.Ranges, pair.Curvature, pair.Capacities)
 
 module internal Pairing =
     /// The terms of the objective that are differentiable inside their domain, and the others. Only the domain of the
     /// former may decide on which side of a kink a term lies, so the split is repeated until that domain stays the same.
     let split (values: Values) (ranges: Ranges) (objective: Expr) : NormalForm.Term list * NormalForm.Term list =
-        let settled = Domain.settle ranges (Weights.confine values ranges objective)
+        let settled = Domain.settle ranges (Weights.confine values ranges (Logarithms.expand ranges objective))
         let rec within (conditions: Domain.Condition list) =
             let inside = Domain.inside ranges conditions
             let reviewed (term: NormalForm.Term) =
@@ -81,10 +77,10 @@ module internal Pairing =
             Region.ofModel (Some values) { model with Variables = List.map (Presets.confine chosen) model.Variables }
         let declared = Ranges(model.Constants @ region.Variables, Some values, [])
         for kernel in chosen do
-            Option.iter (Assumptions.verifyKernel values kernel.At) kernel.Formula
+            Assumptions.verifyKernel values kernel.At kernel.Formula
         let kernels =
-            [ for kernel in chosen -> { kernel with Formula = kernel.Formula |> Option.map (Weights.confine values declared) } ]
-        let formulas = kernels |> List.choose _.Formula
+            [ for kernel in chosen -> { kernel with Formula = Weights.confine values declared kernel.Formula } ]
+        let formulas = kernels |> List.map _.Formula
         let given =
             [ for c in region.Bounds -> ({ Of = neg c.Gap; Need = Domain.Nonnegative; Node = c.Gap }: Domain.Condition) ]
             @ Weights.certainConditions declared formulas

@@ -41,6 +41,7 @@ let private interiorOf (values: Values) (declared: Declared) : Expr list * Expr 
     | Semidefinite -> [], [ operation LogDet [ x ] Scalar ]
     | Spectrahedron -> [ sub one (trace x) ], [ operation LogDet [ x ] Scalar ]
     | Anything
+    | Symmetric
     | AtMostNonzero _ -> [], []
 
 /// The curvatures of f and h for a model with data, on the region where they are compared.

@@ -10,6 +10,18 @@ type Operator =
     | DotTimes
     | DotOver
     | DotPower
+    | DotPlus
+    | DotMinus
+    /// A \ b.
+    | Under
+
+type Comparison =
+    | IsLess
+    | IsAtMost
+    | IsEqual
+    | IsUnequal
+    | IsAtLeast
+    | IsGreater
 
 type Syntax = { At: Position; Form: Form }
 
@@ -24,6 +36,13 @@ and Form =
     | Call of name: string * positional: Syntax list * named: (string * Syntax) list
     | Subscript of Syntax * Subscript list
     | Brackets of rows: Syntax list list
+    | Range of first: Syntax * step: Syntax option * last: Syntax
+    | Compare of Syntax * Comparison * Syntax
+    /// It stands as the argument of a reduction, or alone in brackets.
+    | Family of body: Syntax * loops: Loop list
+
+/// An index of a family, and the vector of its values.
+and Loop = { Index: string; Over: Syntax }
 
 and Subscript =
     | All
@@ -46,13 +65,21 @@ type Relation =
     | AtMost
     | AtLeast
     | Equal
+    /// A << B.
+    | Precedes
+    /// A >> B.
+    | Succeeds
+
+/// A constraint or a chain of them, for each value of the indices of its loops.
+type Requirement = { Label: string option; Links: (Syntax * Relation * Syntax) list; Loops: Loop list }
 
 type Statement =
     | Declare of Declaration
     | Let of name: string * Syntax
     | Def of name: string * parameters: string list * body: Syntax
     | Objective of maximize: bool * Syntax
-    | SubjectTo of (Syntax * Relation * Syntax) list
+    | SubjectTo of Requirement list
+    | Output of name: string * Syntax
     | KernelIs of Syntax * variable: (Position * string) option
     | Start of variable: string * Syntax
     | MethodIs of Syntax
@@ -76,3 +103,12 @@ let children (syntax: Syntax) : Syntax list =
     | Call(_, positional, named) -> positional @ List.map snd named
     | Subscript(target, subscripts) -> target :: List.collect ofSubscript subscripts
     | Brackets rows -> List.concat rows
+    | Range(first, step, last) -> first :: last :: Option.toList step
+    | Compare(left, _, right) -> [ left; right ]
+    | Family(body, loops) -> body :: [ for loop in loops -> loop.Over ]
+
+/// Whether one of some names stands in an expression.
+let rec mentions (names: string list) (syntax: Syntax) : bool =
+    match syntax.Form with
+    | Name name -> List.contains name names
+    | _ -> List.exists (mentions names) (children syntax)

@@ -3,9 +3,9 @@ namespace Bregman.Dsl
 open System
 open System.Collections.Generic
 
-/// <summary>A mistake in a model or its data, with its place.</summary>
+/// <summary>A mistake in a model or its data, or a warning of a likely one, with its place.</summary>
 [<Sealed>]
-type Diagnostic internal (file: string, line: int, column: int, sourceLine: string, message: string, remedy: string option) =
+type Diagnostic internal (file: string, line: int, column: int, sourceLine: string, message: string, remedy: string option, kind: string) =
     /// <summary>The script's path, or the option that the text came from.</summary>
     member _.File: string = file
 
@@ -28,9 +28,9 @@ type Diagnostic internal (file: string, line: int, column: int, sourceLine: stri
         let plain = String.map (fun c -> if Char.IsControl c then ' ' else c)
         let lines =
             if line = 0 then
-                [ $"{file}: error: {message}" ]
+                [ $"{file}: {kind}: {message}" ]
             else
-                [ $"{file}:{line}:{column}: error: {message}"
+                [ $"{file}:{line}:{column}: {kind}: {message}"
                   "  " + shown
                   "  " + String(' ', max 0 (column - 1 - skipped)) + "^" ]
         String.Join("\n", List.map plain (lines @ [ for text in Option.toList remedy -> "  " + text ]))
@@ -53,18 +53,20 @@ type internal Position = { Source: SourceText; Offset: int }
 module internal Errors =
     let lineOf (at: Position) : int = MemoryExtensions.Count(at.Source.Text.AsSpan(0, at.Offset), '\n') + 1
 
-    let diagnostic (at: Position) (message: string) (remedy: string option) : Diagnostic =
+    let private describe (kind: string) (at: Position) (message: string) (remedy: string option) : Diagnostic =
         if at.Offset < 0 then
-            Diagnostic(at.Source.Name, 0, 0, "", message, remedy)
+            Diagnostic(at.Source.Name, 0, 0, "", message, remedy, kind)
         else
             let text = at.Source.Text
             let start = if at.Offset = 0 then 0 else text.LastIndexOf('\n', at.Offset - 1) + 1
             let stop = text.IndexOf('\n', start)
             let line = text.Substring(start, (if stop < 0 then text.Length else stop) - start)
-            Diagnostic(at.Source.Name, lineOf at, at.Offset - start + 1, line, message, remedy)
+            Diagnostic(at.Source.Name, lineOf at, at.Offset - start + 1, line, message, remedy, kind)
+
+    let warning (at: Position) (message: string) (remedy: string) : Diagnostic = describe "warning" at message (Some remedy)
 
     let report (at: Position) (message: string) (remedy: string option) : 'T =
-        raise (ModelException [ diagnostic at message remedy ])
+        raise (ModelException [ describe "error" at message remedy ])
 
     let fail (at: Position) (message: string) : 'T = report at message None
 

@@ -14,13 +14,42 @@ let private equals: P<unit> =
 
 let private minusSigns: string list = [ "-"; "−"; "–" ]
 
-/// Matches nothing, without failing, at a token that cannot begin an expression.
-let private expression: P<Syntax> =
+/// The loops of a family. After a comma there is another loop, or else whatever may follow the family.
+let private loops (range: P<Syntax>) : P<Loop list> =
+    let index = name .>> keyword "in"
+    let loop (start: P<string>) = pipe2 start (required "a range" range) (fun index over -> { Index = index; Over = over })
+    let further = attempt (skipChar ',' >>. blankLines >>. index) <|> attempt (blankLines >>. keyword "for" >>. index)
+    let first = required "an index" name .>> required "'in'" (keyword "in")
+    attempt (blankLines >>. keyword "for") >>. pipe2 (loop first) (many (loop further)) (fun head rest -> head :: rest)
+
+let private comparisons: (string * Comparison) list =
+    [ "==", IsEqual; "!=", IsUnequal; "≠", IsUnequal; "<=", IsAtMost; "≤", IsAtMost; ">=", IsAtLeast; "≥", IsAtLeast; "<", IsLess; ">", IsGreater ]
+
+/// An expression that may be a range, and one that may also be a comparison. Each matches nothing, without failing, at a
+/// token that cannot begin an expression.
+let private expressions: P<Syntax> * P<Syntax> =
     let whole, wholeDefinition = createParserForwardedToRef<Syntax, State> ()
     let signed, signedDefinition = createParserForwardedToRef<Syntax, State> ()
     let operand = required "an expression"
 
-    let argument = (attempt (name .>> equals) .>>. operand whole |>> Choice2Of2) <|> (whole |>> Choice1Of2)
+    let further = opt (mark ":" >>. operand whole)
+    let span first second third =
+        match second, third with
+        | Some step, Some last -> Span(first, Some step, last)
+        | Some last, None -> Span(first, None, last)
+        | None, _ -> One first
+    let ranged =
+        pipe3 whole further further span
+        |>> function
+            | Span(first, step, last) -> { first with Form = Range(first, step, last) }
+            | One only -> only
+            | All -> invalidOp "A range has ends."
+    let compare (left: Syntax) = Option.fold (fun _ ((test, _), right) -> { left with Form = Compare(left, test, right) }) left
+    let compared = pipe2 ranged (opt (operator comparisons .>>. operand ranged)) compare
+    let orFamily (item: P<Syntax>) =
+        pipe2 item (opt (loops ranged)) (fun body -> Option.fold (fun _ all -> { body with Form = Family(body, all) }) body)
+
+    let argument = (attempt (name .>> equals) .>>. operand compared |>> Choice2Of2) <|> (orFamily compared |>> Choice1Of2)
     let call name arguments =
         match arguments with
         | None -> Name name
@@ -38,9 +67,9 @@ let private expression: P<Syntax> =
                     | Choice2Of2 pair -> Some pair
                     | Choice1Of2 _ -> None)
             )
-    let rows = sepEndBy (sepEndBy1 whole (mark ",")) (mark ";")
+    let rows = sepEndBy (sepEndBy1 (orFamily ranged) (mark ",")) (mark ";")
     let primary =
-        enclosed '(' ')' (operand whole)
+        enclosed '(' ')' (operand compared)
         <|> located (
             choice
                 [ number |>> Literal
@@ -49,12 +78,6 @@ let private expression: P<Syntax> =
                   text |>> Text ]
         )
 
-    let further = opt (mark ":" >>. operand whole)
-    let span first second third =
-        match second, third with
-        | Some step, Some last -> Span(first, Some step, last)
-        | Some last, None -> Span(first, None, last)
-        | None, _ -> One first
     let subscripts = enclosed '[' ']' (commas ((mark ":" >>% All) <|> pipe3 whole further further span))
     let suffix = (subscripts |>> Some) <|> (skipAnyOf "'’′" >>. blanks >>% None)
     let suffixed target suffixes =
@@ -78,13 +101,18 @@ let private expression: P<Syntax> =
     signedDefinition.Value <- nested (negation <|> (skipChar '+' >>. blankLines >>. operand signed) <|> power)
 
     let chain spellings (item: P<Syntax>) = pipe2 item (many (operator spellings .>>. operand item)) join
-    let product = chain [ "*", Times; "×", Times; "·", Times; "/", Over; ".*", DotTimes; "./", DotOver ] signed
-    wholeDefinition.Value <- chain (("+", Plus) :: [ for sign in minusSigns -> sign, Minus ]) product
-    whole
+    let product = chain [ "*", Times; "×", Times; "·", Times; "/", Over; ".*", DotTimes; "./", DotOver; "\\", Under ] signed
+    let signs = ("+", Plus) :: (".+", DotPlus) :: List.collect (fun sign -> [ sign, Minus; "." + sign, DotMinus ]) minusSigns
+    wholeDefinition.Value <- chain signs product
+    ranged, compared
+
+let private expression: P<Syntax> = fst expressions
 
 let private value: P<Syntax> = required "an expression" expression
 
-let private assigned: P<Syntax> = required "'='" equals >>. value
+let private defined: P<Syntax> = required "an expression" (snd expressions)
+
+let private assigned: P<Syntax> = required "'='" equals >>. defined
 
 let private named (rest: string -> P<Statement>) : P<Bregman.Dsl.Position * Statement> =
     place .>>. (required "a name" name >>= rest)
@@ -98,27 +126,38 @@ let private declaration (kind: Kind) (declared: string) : P<Statement> =
     pipe3
         (opt (enclosed '[' ']' (commas expression)))
         (opt (mark ":" >>. set))
-        (opt (equals >>. value))
+        (opt (equals >>. defined))
         (fun dimensions set value -> Declare { Kind = kind; Name = declared; Dimensions = dimensions; Set = set; Value = value })
 
-/// A chain such as 0 <= x <= 1 is one constraint for each link.
+/// A chain such as 0 <= x <= 1 is one constraint for each link. Loops hold for the constraint that they follow, and for
+/// the earlier ones of the statement that have no loops and use their indices.
 let private constraints: P<Statement> =
-    let relation = operator [ "<=", AtMost; "≤", AtMost; ">=", AtLeast; "≥", AtLeast; "==", Equal ] |>> fst
+    let spellings =
+        [ "<=", AtMost; "≤", AtMost; ">=", AtLeast; "≥", AtLeast; "==", Equal; "<<", Precedes; "⪯", Precedes; ">>", Succeeds; "⪰", Succeeds ]
     let links first (rest: (Relation * Syntax) list) =
         List.map2 (fun left (relation, right) -> left, relation, right) (List.take rest.Length (first :: List.map snd rest)) rest
-    let one = pipe2 value (required "<=, >= or ==" (many1 (relation .>>. value))) links
-    sepBy1 one (skipChar ',' >>. blankLines) |>> (List.concat >> SubjectTo)
+    let label = opt (attempt (name .>> skipChar ':') .>> blankLines)
+    let chain = pipe2 value (required "<=, >= or ==" (many1 (operator spellings |>> fst .>>. value))) links
+    let one = pipe3 label chain (loops expression <|>% []) (fun label links loops -> { Label = label; Links = links; Loops = loops })
+    let share (own: Requirement) (later: Loop list) =
+        let uses (left, _, right) = List.exists (mentions [ for loop in later -> loop.Index ]) [ left; right ]
+        if not own.Loops.IsEmpty then own, own.Loops
+        elif not later.IsEmpty && List.exists uses own.Links then { own with Loops = later }, later
+        else own, later
+    sepBy1 one (skipChar ',' >>. blankLines) |>> fun all -> SubjectTo(fst (List.mapFoldBack share all []))
 
 let private kernel: P<Statement> =
     pipe2 value (opt (keyword "for" >>. place .>>. required "a variable" name)) (fun formula target -> KernelIs(formula, target))
 
-let private statements: (string * (Bregman.Dsl.Position -> P<Bregman.Dsl.Position * Statement>)) list =
-    let atKeyword (parser: P<Statement>) at = parser |>> fun statement -> at, statement
+let private statements: (string * (Bregman.Dsl.Position -> P<(Bregman.Dsl.Position * Statement) list>)) list =
+    let atKeyword (parser: P<Statement>) at = parser |>> fun statement -> [ at, statement ]
+    let several (kind: Kind) _ = sepBy1 (named (declaration kind)) (skipChar ',' >>. blankLines)
+    let named (rest: string -> P<Statement>) = named rest |>> List.singleton
     let objective maximize = atKeyword (blankLines >>. value |>> fun goal -> Objective(maximize, goal))
     let parameters = required "'(' and the parameters" (enclosed '(' ')' (commas name))
-    [ "data", (fun _ -> named (declaration DataKind))
-      "param", (fun _ -> named (declaration ParamKind))
-      "var", (fun _ -> named (declaration VarKind))
+    [ "data", several DataKind
+      "param", several ParamKind
+      "var", several VarKind
       "let", (fun _ -> named (fun name -> assigned |>> fun value -> Let(name, value)))
       "def", (fun _ -> named (fun name -> pipe2 parameters assigned (fun names body -> Def(name, names, body))))
       "minimize", objective false
@@ -128,15 +167,16 @@ let private statements: (string * (Bregman.Dsl.Position -> P<Bregman.Dsl.Positio
       "subject", atKeyword (required "'to'" (keyword "to") >>. blankLines >>. constraints)
       "kernel", atKeyword kernel
       "start", (fun _ -> named (fun name -> assigned |>> fun value -> Start(name, value)))
+      "output", (fun _ -> named (fun name -> assigned |>> fun value -> Output(name, value)))
       "method", atKeyword (value |>> MethodIs) ]
 
-let private statement: P<Bregman.Dsl.Position * Statement> =
+let private statement: P<(Bregman.Dsl.Position * Statement) list> =
     let dispatch (at, word) =
         match List.tryFind (fst >> (=) word) statements with
         | Some(_, rest) -> rest at
         | None ->
             let known =
-                "a statement starts with data, param, var, let, def, minimize, maximize, subject to, kernel, start or method"
+                "a statement starts with data, param, var, let, def, minimize, maximize, subject to, kernel, start, output or method"
             Errors.advise
                 at
                 $"'{word}' does not start a statement"
@@ -173,7 +213,7 @@ let script (source: SourceText) : Script =
     let next () =
         let start = stream.State
         try
-            parsed.Add(run statement stream)
+            parsed.AddRange(run statement stream)
         with :? ModelException ->
             stream.BacktrackTo start
             run (skipRestOfLine true >>. blankLines >>. resume) stream
@@ -192,7 +232,7 @@ let private fragment (parser: P<'T>) (source: SourceText) : 'T =
     use stream = streamOf source
     run (blankLines >>. parser .>> blankLines .>> required "an operator or the end" eof) stream
 
-let expressionIn (source: SourceText) : Syntax = fragment value source
+let expressionIn (source: SourceText) : Syntax = fragment defined source
 
 /// What follows the keyword in a kernel statement.
 let kernelIn (source: SourceText) : Statement = fragment kernel source

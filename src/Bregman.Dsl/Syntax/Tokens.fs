@@ -62,7 +62,7 @@ let unexpected (wanted: string) : P<'T> =
             | Some '@' -> Some "the matrix product is written *"
             | Some('²' | '³') -> Some "a power is written ^"
             | Some('|' | '‖') -> Some "write abs(x), norm1(x) or norm2(x)"
-            | Some('<' | '>' | '=') when wanted.Contains "<=" -> Some "a constraint uses <=, >= or =="
+            | Some('<' | '>' | '=') when wanted.Contains "<=" -> Some "a constraint uses <=, >= or ==, and a matrix inequality << or >>"
             | Some('%' | '/') -> Some "a comment starts with #"
             | Some c when (isNameStart c || c = '(') && afterNumber -> Some "a product needs its *, as in 2*x"
             | Some c when (isNamePart c || c = '.') && wanted.Contains "']'" -> Some "separate the entries with commas"

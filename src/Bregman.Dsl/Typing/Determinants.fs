@@ -29,7 +29,7 @@ let private stated (model: TypedModel) : Expr list =
           if
               Transposes.isSquare x.Shape
               && not (x.IsConstant && x.IsKnown)
-              && (set.IsSemidefinite || set.IsSpectrahedron || hasMatrixKernel declared || isTied x)
+              && (set.IsSymmetric || set.IsSemidefinite || set.IsSpectrahedron || hasMatrixKernel declared || isTied x)
           then
               x ]
 
@@ -102,3 +102,12 @@ let resolve (values: Values) (model: TypedModel) : TypedModel =
 
 /// Whether the model keeps a variable symmetric.
 let isSymmetric (model: TypedModel) (x: Expr) : bool = List.contains x (model.Symmetric @ stated model)
+
+/// A warning for each matrix that is taken by its symmetric part, and is not proved symmetric although it has its data.
+let asymmetries (values: Values) (model: TypedModel) (matrices: (Expr * string * Position) list) : (Position * string * string) list =
+    let symmetric = lazy (stated model)
+    [ for matrix, taker, at in matrices |> List.distinctBy (fun (_, _, at) -> at) do
+          if matrix.IsKnown && not (Transposes.isSymmetric values symmetric.Value matrix) then
+              at,
+              $"{Printer.brief matrix} is not proved symmetric, and {taker} takes only its symmetric part",
+              "declare a variable 'symmetric' if it should be so" ]

@@ -9,7 +9,7 @@ open Bregman.Dsl.Arrays
 let private maxFractions: int = 8
 
 /// Arithmetic on data is redone exactly, so that 30*p is whole for a p of 0.1.
-let private exactly (values: Values) (exponent: Expr) : Rational =
+let exactly (values: Values) (exponent: Expr) : Rational =
     let intended (part: Expr) =
         if part.Shape = Scalar && hasData part && not (isElementwise part) && System.Double.IsFinite(values.Scalar part) then
             Some(number (Rational.intended (values.Scalar part)))

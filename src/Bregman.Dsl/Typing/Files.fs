@@ -106,6 +106,7 @@ type internal Files(access: Access) =
     static member ExpressionOf(stored: Stored, asMatrix: bool) : Expr =
         let shape =
             match stored.Content with
+            | :? DenseMatrix as volume when not (isNull volume.Extents) -> Shape.Of [ for extent in nonNull volume.Extents -> Size extent ]
             | :? Matrix as matrix when not asMatrix && matrix.Rows = 1 && matrix.Columns = 1 -> Scalar
             | :? Matrix as matrix when not asMatrix && min matrix.Rows matrix.Columns = 1 ->
                 Vector(Size(max matrix.Rows matrix.Columns))

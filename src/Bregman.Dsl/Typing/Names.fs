@@ -8,7 +8,11 @@ type private Meaning =
     | Unknown
     | Function of arity: int
 
-type Scope = private { Meanings: Map<string, Meaning>; Later: Set<string> }
+/// Only later outputs see an output.
+type Scope = private { Meanings: Map<string, Meaning>; Later: Set<string>; Outputs: string list }
+
+let private withConstants (names: string list) (scope: Scope) : Scope =
+    { scope with Meanings = List.fold (fun all name -> Map.add name Constant all) scope.Meanings names }
 
 let private introduced (statement: Statement) : string option =
     match statement with
@@ -51,7 +55,9 @@ let private checkOptions (name: string) (known: string list) (named: (string * S
             Errors.fail value.At $"the option '{option}' is given twice"
 
 let private undeclared (scope: Scope) (at: Position) (what: string) (name: string) (others: string seq) : 'T =
-    if scope.Later.Contains name then
+    if List.contains name scope.Outputs then
+        Errors.advise at $"'{name}' is an output, which only later outputs can use" "name it with let as well"
+    elif scope.Later.Contains name then
         Errors.advise
             at
             $"'{name}' is used before its declaration is complete"
@@ -85,12 +91,34 @@ let rec checkExpression (scope: Scope) (syntax: Syntax) : unit =
         | Some _, _ ->
             Errors.advise syntax.At $"'{name}' is not a function" $"index it as {name}[...], or multiply as {name}*(...)"
         | None, None -> undeclared scope syntax.At "function" name (Seq.append Builtins.all.Keys [ "load" ])
-        if name <> "load" || scope.Meanings.ContainsKey name then
-            each (children syntax)
+        let builtin = if Option.exists (fun (own: Meaning) -> own.IsFunction) (scope.Meanings.TryFind name) then None else Builtins.all.TryFind name
+        let isWord (option: string, value: Syntax) = value.Form.IsText && List.contains option Builtins.wordOptions
+        let arguments = positional @ List.map snd (List.filter (isWord >> not) named)
+        match arguments with
+        | { Form = Family(body, loops) } :: rest when builtin |> Option.exists (fun found -> found.Action positional.Length = Calls.Reducing 1) ->
+            checkExpression (checkLoops scope loops) body
+            each rest
+        | _ when name = "load" && not (scope.Meanings.ContainsKey name) -> ()
+        | _ -> each arguments
+    | Brackets [ [ { Form = Family(body, loops) } ] ] -> checkExpression (checkLoops scope loops) body
+    | Family _ ->
+        Errors.advise
+            syntax.At
+            "a family stands only in a reduction such as sum(...), or alone in square brackets"
+            "[... for i in 1:n] is the array of its members"
     | Subscript(target, _) ->
         checkExpression scope target
-        Errors.collect (checkExpression { scope with Meanings = scope.Meanings.Add("end", Constant) }) (children syntax).Tail
+        Errors.collect (checkExpression (withConstants [ "end" ] scope)) (children syntax).Tail
     | _ -> each (children syntax)
+
+/// Returns the scope inside the loops. Each range sees the indices before it.
+and private checkLoops (scope: Scope) (loops: Loop list) : Scope =
+    let enter (outer: Scope) (k: int, loop: Loop) =
+        if loops |> List.take k |> List.exists (fun earlier -> earlier.Index = loop.Index) then
+            Errors.fail loop.Over.At $"the family has two indices named {loop.Index}"
+        checkExpression outer loop.Over
+        withConstants [ loop.Index ] outer
+    List.fold enter scope (List.indexed loops)
 
 let private checkVariable (scope: Scope) (at: Position) (name: string) : unit =
     match scope.Meanings.TryFind name with
@@ -118,8 +146,8 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
             value.At
             "a variable has no value"
             $"give its first iterate with 'start {name} = ...', or declare it as data"
-    | Declare { Dimensions = Some dims } when dims.Length < 1 || dims.Length > 2 ->
-        Errors.fail at $"an array has one or two dimensions, not {dims.Length}"
+    | Declare { Dimensions = Some dims } when dims.Length < 1 || dims.Length > Shape.MaxRank ->
+        Errors.fail at $"an array has one to four dimensions, not {dims.Length}"
     | Declare declaration ->
         Errors.collect check (defaultArg declaration.Dimensions [] @ Option.toList declaration.Value)
         Option.iter (checkSet scope) declaration.Set
@@ -127,17 +155,15 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
     | Objective(_, value) -> check value
     | Def(name, parameters, _) when List.distinct parameters <> parameters ->
         Errors.fail at $"{name} has two parameters of one name"
-    | Def(_, parameters, body) ->
-        checkExpression
-            { scope with
-                Meanings = List.fold (fun all name -> Map.add name Constant all) scope.Meanings parameters }
-            body
-    | SubjectTo links ->
-        Errors.collect
-            check
-            (List.distinct
-                [ for left, _, right in links do
-                      yield! [ left; right ] ])
+    | Def(_, parameters, body) -> checkExpression (withConstants parameters scope) body
+    | SubjectTo requirements ->
+        let sides (requirement: Requirement) =
+            let first, _, _ = requirement.Links.Head
+            Errors.collect (checkExpression (checkLoops scope requirement.Loops)) (first :: [ for _, _, right in requirement.Links -> right ])
+        Errors.collect sides requirements
+    | Output(name, _) when scope.Meanings.TryFind name = Some Unknown ->
+        Errors.advise at $"'{name}' is a variable, which is shown anyway" "give the output another name"
+    | Output(_, value) -> checkExpression (withConstants scope.Outputs scope) value
     | Start(name, value) ->
         checkVariable scope at name
         check value
@@ -160,7 +186,7 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
 /// Returns the scope at the end of the script.
 let check (script: Script) : Scope =
     let builtIn = [ for name in Set.union (dimensions script) (set [ "pi"; "inf" ]) -> name, Constant ]
-    let scope = ref { Meanings = Map builtIn; Later = script.Statements |> List.choose (snd >> introduced) |> set }
+    let scope = ref { Meanings = Map builtIn; Later = script.Statements |> List.choose (snd >> introduced) |> set; Outputs = [] }
     let seen = System.Collections.Generic.Dictionary<string, Position>()
     let once (key: string) (at: Position) =
         if not (seen.TryAdd(key, at)) then
@@ -181,6 +207,11 @@ let check (script: Script) : Scope =
         | Start(name, _) -> once $"the start of {name}" at
         | KernelIs(_, Some(_, name)) -> once $"the kernel for {name}" at
         | KernelIs _ -> once "the kernel" at
+        | SubjectTo requirements -> requirements |> List.choose _.Label |> List.iter (fun label -> once $"the constraint {label}" at)
+        | Declare { Kind = VarKind; Name = name } when List.contains name before.Outputs -> once $"the output {name}" at
+        | Output(name, _) ->
+            once $"the output {name}" at
+            scope.Value <- { before with Outputs = name :: before.Outputs }
         | _ -> ()
         checkStatement before at statement
     Errors.collect visit script.Statements

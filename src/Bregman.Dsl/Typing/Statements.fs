@@ -1,6 +1,7 @@
 /// Turns a script and the host's bindings into a typed model.
 module internal Bregman.Dsl.Statements
 
+open System
 open Bregman.Dsl.Ast
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
@@ -21,6 +22,8 @@ type Inputs =
         Files: Files
         /// Kernel and method statements that take the place of the script's.
         Overrides: (Position * Statement) list
+        /// Is told of each warning.
+        Warn: Diagnostic -> unit
     }
 
 let private maxUnknowns: float = 1e8
@@ -31,7 +34,8 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
     let expressions = Expressions(shapes, values, inputs.Files)
     let dimensionNames = Names.dimensions inputs.Script
     let mutable scope: Map<string, Meaning> = Map.empty
-    let typed (syntax: Syntax) = expressions.Of(scope, false, syntax)
+    let stated, outputs = ResizeArray<string option * Constraint list>(), ResizeArray<OutputStatements.Written>()
+    let typed (syntax: Syntax) = expressions.Of(Context.Of scope, syntax).Array
 
     let constant (what: string) (syntax: Syntax) =
         let e = typed syntax
@@ -46,25 +50,21 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
         else
             Errors.advise syntax.At $"{what} must be a scalar, but it is {e.Shape}" "add up its entries with sum(...)"
 
-    let shapeOf (dims: Syntax list) =
-        match [ for dim in dims -> shapes.Length(dim.At, typed dim) ] with
-        | [] -> Scalar
-        | [ n ] -> Vector n
-        | both -> Grid(both[0], both[1])
+    let shapeOf (dims: Syntax list) = Shape.Of [ for dim in dims -> shapes.Length(dim.At, typed dim) ]
 
     /// A vector may stand for a matrix of one row or column, and a number for any array.
     let conform (at: Position) (what: string) (shape: Shape) (value: Expr) =
         let turned =
             (shape.Rows = Size 1 && value.Shape.IsVector)
             || (shape.IsVector && value.Shape.Rows = Size 1 && value.Shape <> Scalar)
-        let candidate = if turned && not value.Shape.IsSingle then transpose value else value
+        let candidate = if turned && not (value.Shape.IsSingle || value.Shape.IsVolume) then transpose value else value
         match (if shape = Scalar && not value.Shape.IsSingle then None else shapes.TryFit(shape, candidate)) with
         | Some fitted -> broadcast shape fitted
         | None ->
             Errors.report
                 at
                 $"{what} must be {shape}, but it is {value.Shape}"
-                (if value.Shape = shape.Transposed then Some "transpose it with '" else None)
+                (if value.Shape = shape.Transposed && not shape.IsVolume then Some "transpose it with '" else None)
 
     let valueOf (at: Position) (declaration: Declaration) =
         let asMatrix =
@@ -94,8 +94,8 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
             | [ { Form = Literal rows }; _ ], Vector n when rows.IsOne -> reshape (Grid(Size 1, n)) (transpose value)
             | [ _; _ ], (Vector _ | Row _) -> reshape (Grid(value.Shape.Rows, value.Shape.Columns)) value
             | _ -> value
-        if sized.Shape <> Scalar && sized.Shape.IsGrid = (dims.Length = 2) then
-            for dim, size in List.zip dims (List.take dims.Length [ sized.Shape.Rows; sized.Shape.Columns ]) do
+        if sized.Shape.Rank = dims.Length && not sized.Shape.IsRow then
+            for dim, size in List.zip dims sized.Shape.Dims do
                 match dim.Form with
                 | Name fresh when dimensionNames.Contains fresh -> shapes.TryIntroduce(fresh, size) |> ignore
                 | _ -> ()
@@ -115,7 +115,9 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                     scalar $"the argument of {name}" syntax e
             let arguments = List.map argument given
             let set = snd sets[name] arguments
-            if (set.IsSemidefinite || set.IsSpectrahedron) && not (shape.IsGrid && shapes.Agree(shape.Rows, shape.Columns)) then
+            if set.IsNuclearBall && shape.IsVolume then
+                Errors.fail at $"{name} is a set of matrices, but {declaration.Name} is {shape}"
+            if (set.IsSymmetric || set.IsSemidefinite || set.IsSpectrahedron) && not (shape.IsGrid && shapes.Agree(shape.Rows, shape.Columns)) then
                 Errors.fail at $"{name} is a set of square matrices, but {declaration.Name} is {shape}"
             set,
             (if arguments.IsEmpty then
@@ -136,14 +138,16 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                     | None -> fst value
                 Expr(Symbol(declaration.Name, Data, Some definition), definition.Shape)
         let set, text = setOf declaration symbol.Shape
-        scope <- scope.Add(declaration.Name, Value symbol)
+        scope <- scope.Add(declaration.Name, Value(Batch.uniform symbol))
         { Name = declaration.Name; Symbol = symbol; Set = set; SetText = text; At = at }
 
-    let constrain (left: Syntax, relation: Relation, right: Syntax) : Constraint =
-        let sides = shapes.Align(right.At, "a constraint", [ typed left; typed right ])
-        { Gap = (if relation = AtLeast then sub sides[1] sides[0] else sub sides[0] sides[1])
-          IsEquality = (relation = Equal)
-          At = left.At }
+    /// In `var a, b: nonneg` a reader may take the set to be that of both.
+    let reviewSets (variables: Declared list) =
+        for before, after in List.pairwise variables do
+            let text = after.At.Source.Text
+            if before.SetText = "" && after.SetText <> "" && text.AsSpan(0, after.At.Offset).TrimEnd().EndsWith ',' then
+                let remedy = $"give each variable its own set, or declare {before.Name} on a line of its own"
+                expressions.Findings.Warnings.Add((after.At, $"only {after.Name} is {after.SetText}, and {before.Name} is free", remedy))
 
     let kernel (formula: Syntax) (target: (Position * string) option) : KernelSpec =
         let choice =
@@ -152,7 +156,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                 List.contains name kernelPresets
                 && not (
                     match scope.TryFind name with
-                    | Some(Value e) -> not e.IsConstant
+                    | Some(Value e) -> not e.Array.IsConstant
                     | _ -> false
                 )
                 ->
@@ -187,7 +191,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
             | Declare({ Kind = VarKind } as declaration) -> { model with Variables = declare at declaration :: model.Variables }
             | Declare declaration -> { model with Constants = declare at declaration :: model.Constants }
             | Let(name, value) ->
-                scope <- scope.Add(name, Value(typed value))
+                scope <- scope.Add(name, Value(Batch.uniform (typed value)))
                 model
             | Def(name, parameters, body) ->
                 scope <- scope.Add(name, Function(parameters, body, scope, Expressions.IsScalar(scope, parameters, body)))
@@ -198,7 +202,12 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                     Objective = (if maximize then neg objective else objective)
                     Maximize = maximize
                     ObjectiveAt = goal.At }
-            | SubjectTo links -> { model with Constraints = List.rev (List.map constrain links) @ model.Constraints }
+            | SubjectTo requirements ->
+                stated.AddRange(List.collect (Constraints.ofRequirement expressions shapes (Context.Of scope)) requirements)
+                model
+            | Output(name, formula) ->
+                outputs.Add { Name = name; Formula = formula; Scope = scope }
+                model
             | KernelIs(formula, target) -> { model with Kernels = model.Kernels @ [ kernel formula target ] }
             | MethodIs spec -> { model with Method = Some(methodOf spec known) }
             | Start(name, value) ->
@@ -222,18 +231,32 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
               Maximize = false
               ObjectiveAt = { Source = inputs.Script.Source; Offset = 0 }
               Constraints = []
+              Declarations = []
+              Stated = []
+              Outputs = { Shapes = []; At = fun _ _ -> [] }
+              Warnings = []
               Starts = Map.empty
               Kernels = []
               Method = None
               Symmetric = []
               Nonnegatives = []
-              Places = expressions.Places }
+              Places = expressions.Findings.Places }
         let model = List.fold step empty (List.filter (replaced >> not) inputs.Script.Statements @ inputs.Overrides)
-        { model with
-            Variables = List.rev model.Variables
-            Constants = List.rev model.Constants
-            Constraints = List.rev model.Constraints
-            Nonnegatives = List.ofSeq expressions.Nonnegatives }
+        let variables, findings = List.rev model.Variables, expressions.Findings
+        reviewSets variables
+        let whole =
+            { model with
+                Variables = variables
+                Constants = List.rev model.Constants
+                Constraints = stated |> Seq.collect snd |> List.ofSeq
+                Declarations = variables
+                Stated = Constraints.stated (List.ofSeq stated)
+                Nonnegatives = List.ofSeq findings.Nonnegatives }
+        let prepared = OutputStatements.prepare expressions shapes inputs.Files (List.ofSeq outputs)
+        let warnings = List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
+        { whole with
+            Outputs = prepared
+            Warnings = [ for at, message, remedy in warnings |> List.distinctBy (fun (at, _, _) -> at) -> Errors.warning at message remedy ] }
 
     member _.Dimensions: Map<string, Dim> = shapes.Known
 
@@ -260,11 +283,13 @@ let typeModel (inputs: Inputs) (known: Names.Scope) (values: Values) : TypedMode
         | Choice2Of2 more -> attempt matrices more
     let reach (result: Result<TypedModel, ModelException * string list>) =
         match result with
-        | Ok _ -> System.Int32.MaxValue
+        | Ok _ -> Int32.MaxValue
         | Error(mistake, _) -> mistake.Diagnostics[0].Line
     let rec mend (matrices: Set<string>) (result: Result<TypedModel, ModelException * string list>) =
         match result with
-        | Ok model -> Determinants.resolve values model
+        | Ok model ->
+            List.iter inputs.Warn model.Warnings
+            Determinants.resolve values model
         | Error(mistake, rows) ->
             let tried =
                 Seq.rev rows
@@ -303,7 +328,7 @@ let requireComplete (model: TypedModel) : unit =
         unknowns > maxUnknowns
         || not (
             Bregman.Data.Limits.Fits(unknowns)
-            && 400.0 * unknowns < float (System.GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
+            && 400.0 * unknowns < float (GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
         )
     then
         let widest = model.Variables |> List.maxBy (fun declared -> entries declared.Symbol.Shape)

@@ -88,14 +88,16 @@ type NormalForms(values: Values, symmetric: Expr list, swapped: Expr list) =
         | Operation(Join, _) when e.Shape.IsGrid && (blocksOf e).IsSome ->
             let rows = if transposed then List.transpose (blocksOf e).Value else (blocksOf e).Value
             operation Join [ for row in rows -> operation Join (List.map same row) Scalar ] shape
-        | Operation(Linear(Picked(rows, columns)), [ inner ]) when e.Shape.IsGrid ->
-            operation (Linear(if transposed then Picked(columns, rows) else Picked(rows, columns))) [ same inner ] shape
-        | Operation(Linear(Picked(rows, columns)) as op, [ inner ]) when inner.Shape.IsGrid ->
-            marked transposed (bothWays op (Linear(Picked(columns, rows))) inner)
+        | Operation(Linear(Picked selections), [ inner ]) when e.Shape.IsGrid && inner.Shape.IsGrid ->
+            operation (Linear(Picked(if transposed then List.rev selections else selections))) [ same inner ] shape
+        | Operation(Linear(Picked selections) as op, [ inner ]) when inner.Shape.IsGrid ->
+            marked transposed (bothWays op (Linear(Picked(List.rev selections))) inner)
+        | Operation(Linear(Adjoint(SumAlong d)), [ copied ]) ->
+            operation (Linear(Adjoint(SumAlong(if transposed then 3 - d else d)))) [ plain copied ] shape
         | Operation(Linear Total, _) when (formOf e).IsSome ->
             let u, m = (formOf e).Value
             operation Gram [ plain u; either (plain m) (forms.Of(m, true)) ] Scalar
-        | Operation((Linear(Total | DiagonalOf) | Support _ | LogSumExp | LogDet | GeneralLogDet) as op, [ inner ]) when
+        | Operation((Linear(Total | DiagonalOf) | Support(Largest | Eigenvalue | Nuclear | OpNorm) | OnSpectrum Entropy | LogSumExp | LogDet | GeneralLogDet) as op, [ inner ]) when
             inner.Shape.IsGrid
             ->
             marked transposed (bothWays op op inner)

@@ -12,6 +12,7 @@ type SetSpec =
     | EuclideanBall of radius: Expr
     | OneNormBall of radius: Expr
     | LorentzCone
+    | Symmetric
     | Semidefinite
     | Spectrahedron
     | NuclearBall of radius: Expr
@@ -29,9 +30,31 @@ type Declared =
         At: Position
     }
 
-/// Gap ≤ 0, or gap = 0.
+/// Gap ≤ 0, or gap = 0. The gap of a matrix inequality A << B is the largest eigenvalue of A - B.
 [<NoComparison>]
-type Constraint = { Gap: Expr; IsEquality: bool; At: Position }
+type Constraint =
+    { Gap: Expr
+      IsEquality: bool
+      IsMatrixInequality: bool
+      At: Position }
+
+    /// What has a multiplier for each entry: the gap, or A - B.
+    member c.Rows: Expr = if c.IsMatrixInequality then c.Gap.Children.Head else c.Gap
+
+/// Some consecutive rows of the constraint with the given number, both counted from 0.
+type Run = { Owner: int; First: int; Count: int }
+
+/// A constraint as the script states it, which may be a whole family, and the runs that hold its rows.
+type Stated = { Label: string option; Shape: Shape; Runs: Run list }
+
+/// The outputs of a model, which are constants once the variables have values.
+[<NoComparison; NoEquality>]
+type Outputs =
+    {
+        Shapes: (string * Shape) list
+        /// Each as a constant, given a constant for each variable. Nothing for one that has no meaning there.
+        At: Values -> (Expr -> Expr) -> Expr option list
+    }
 
 [<NoComparison>]
 type KernelChoice =
@@ -65,6 +88,11 @@ type TypedModel =
         Maximize: bool
         ObjectiveAt: Position
         Constraints: Constraint list
+        /// The variables and constraints of the script. Those above may have gathered many of them into one.
+        Declarations: Declared list
+        Stated: Stated list
+        Outputs: Outputs
+        Warnings: Diagnostic list
         Starts: Map<string, Position * Expr>
         Kernels: KernelSpec list
         Method: MethodSpec option
@@ -111,6 +139,7 @@ let sets: Map<string, int * (Expr list -> SetSpec)> =
           "ball", (1, List.head >> EuclideanBall)
           "l1ball", (1, List.head >> OneNormBall)
           "soc", plain LorentzCone
+          "symmetric", plain Symmetric
           "psd", plain Semidefinite
           "spectrahedron", plain Spectrahedron
           "nuclearball", (1, List.head >> NuclearBall)
