@@ -3,6 +3,7 @@ using Bregman.Bench;
 Dictionary<string, Action> benchmarks = new()
 {
     ["gradient"] = GradientBench.Run,
+    ["softmax"] = SoftmaxBench.Run,
     ["dense"] = DenseBench.Run,
     ["factor"] = FactorBench.Run,
     ["idle"] = IdleBench.Run,

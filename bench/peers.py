@@ -11,6 +11,21 @@ def gradient(rng, m, n):
     return lambda: A.T @ (1 - b / (A @ x))
 
 
+def softmax(rng, m, n, k):
+    X, W, b = rng.standard_normal((int(m), int(n))), rng.standard_normal((int(n), int(k))), rng.standard_normal(int(k))
+
+    def value_and_gradient():
+        Z = X @ W
+        Z += b
+        top = Z.max(axis=1, keepdims=True)
+        Z -= top
+        np.exp(Z, out=Z)
+        sums = Z.sum(axis=1, keepdims=True)
+        Z /= sums
+        return (top + np.log(sums)).sum(), X.T @ Z, Z.sum(axis=0)
+    return value_and_gradient
+
+
 def gram(rng, m, n):
     V = np.asfortranarray(rng.standard_normal((int(n), int(m))))
     return lambda: blas.dsyrk(1.0, V)

@@ -136,6 +136,35 @@ def memory(bregman):
         print(f"{model}: {(large - small) / size:.1f} copies of {size / 1e6:.0f} MB")
 
 
+def volume(bregman):
+    """The peak of a 128³ deconvolution, beyond that of a tiny one, in copies of the volume."""
+    model = "data V[a, b, c]: nonneg\ndata K: nonneg\nvar U[a, b, c]: nonneg\nminimize kl(V, conv(K, U) + 1) + 0.05*sumsq(diff(U, 3))\n"
+    kernel = RANDOM.random((5, 5, 5))
+    np.save("K", kernel / kernel.sum())
+
+    def run(n):
+        truth = 30.0 * (scipy.signal.fftconvolve(RANDOM.standard_normal((n, n, n)), np.ones((7, 7, 7)), "same") > 10)
+        np.save("V", 1.0 * RANDOM.poisson(np.abs(scipy.signal.fftconvolve(truth, kernel / kernel.sum(), "same")) + 1))
+        return solve(bregman, model, "--data", "V=V.npy", "--data", "K=K.npy", "--tol", "1e-4", "--time-limit", "120")
+
+    small, large = run(8), run(128)
+    print(f"128³: {large['status']} in {large['iterations']} iterations and {large['seconds']['solve']:.1f} s, "
+          f"{(large['peaks'][0] - small['peaks'][0]) / 8 / 128**3:.1f} copies")
+
+
+def scripts(bregman):
+    """A family of constraints, the same listed one by one, and as many scalar variables."""
+    for n in (5000, 20000):
+        head = f"data z = randn({n}, seed = 1)\nvar x[{n}]\nminimize sumsq(x - z)\n"
+        models = dict(family=head + f"subject to x[i] <= x[i + 1] for i in 1:{n - 1}\n",
+                      constraints=head + "".join(f"subject to x[{i}] <= x[{i + 1}]\n" for i in range(1, n)),
+                      variables="".join(f"var x{i}: nonneg\n" for i in range(n)) + "minimize "
+                      + " + ".join(f"(x{i} - {target:.3f})^2" for i, target in enumerate(RANDOM.standard_normal(n))))
+        for name, model in models.items():
+            result = solve(bregman, model)
+            print(f"{n} {name}: {result['status']}, compile {result['seconds']['compile']:.2f} s, whole {result['wall']:.2f} s")
+
+
 def mpi(bregman):
     options = [*dense_file(140_000, 2000), "--tol", "1e-4"]
     alone = min((solve(bregman, POISSON, *options, "--threads", "2") for _ in range(2)), key=lambda result: result["wall"])
@@ -147,7 +176,7 @@ def mpi(bregman):
 
 
 def main():
-    benchmarks = {run.__name__: run for run in (startup, growth, loading, imaging, memory, mpi)}
+    benchmarks = {run.__name__: run for run in (startup, growth, loading, imaging, memory, volume, scripts, mpi)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bregman", required=True, help="the command, with absolute paths")
     parser.add_argument("names", nargs="+", choices=benchmarks)

@@ -3,7 +3,7 @@ namespace Bregman.Data;
 /// <summary>The limits on files. docs/files.md states them.</summary>
 internal static class Limits
 {
-    public const int ScriptCharacters = 1 << 20;
+    public const int ScriptCharacters = 1 << 23;
     public const int LineCharacters = 1 << 26;
     public const int SparseSide = 1 << 29;
     public const int Dimensions = 4;

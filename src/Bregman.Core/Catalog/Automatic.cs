@@ -92,6 +92,12 @@ internal sealed class Automatic(Problem problem, Budget budget)
                 _ => new BregmanProximalGradient(f, null),
                 "A set that is not convex needs steps that always descend."
             )
+        : problem.IsConvex && problem.Smooth.Terms.Any(term => term is EntropyTerm) && Interior.Value is { } interior
+            ? interior with
+            {
+                Reason =
+                    "The entropy of a matrix is steep at the edge of its cone, which interior-point steps keep away from.",
+            }
         : !problem.Penalty.IsPolyhedral ? Accelerated(f)
         : ForSmooth(f);
 

@@ -8,6 +8,14 @@ internal sealed class SpectralSteps(DenseMatrix input, DenseMatrix output, int n
 {
     private readonly Spectrum _spectrum = new(n, n, symmetric: true);
 
+    /// <summary>The error in each of the computed eigenvalues of a matrix.</summary>
+    public static double RoundOffOf(ReadOnlySpan<double> values) =>
+        4 * values.Length * ScalarMath.Epsilon * Vec.MaxAbs(values);
+
+    /// <summary>(log a - log b)/(a - b), or its limit.</summary>
+    public static double LogQuotient(double a, double b) =>
+        a == b ? 1 / a : ScalarMath.Log1p(Math.Abs(a - b) / Math.Min(a, b)) / Math.Abs(a - b);
+
     public void Entropy()
     {
         double sum = 0;
@@ -36,22 +44,20 @@ internal sealed class SpectralSteps(DenseMatrix input, DenseMatrix output, int n
         _spectrum.Vectors.CopyTo(output.Values);
     }
 
-    /// <summary>(log a - log b)/(a - b) for each pair of eigenvalues, in the order of the eigenvectors.</summary>
+    /// <summary>The quotient for each pair of eigenvalues, in the order of the eigenvectors.</summary>
     public void LogQuotients()
     {
         Span<double> values = Decompose(withVectors: true);
         for (int k = 0; k < output.Length; k++)
         {
-            double least = Math.Min(values[k / n], values[k % n]);
-            double distance = Math.Abs(values[k / n] - values[k % n]);
-            output[k] = distance == 0 ? 1 / least : ScalarMath.Log1p(distance / least) / distance;
+            output[k] = LogQuotient(values[k / n], values[k % n]);
         }
     }
 
     private Span<double> Decompose(bool withVectors)
     {
         _spectrum.Decompose(input.Values, withVectors);
-        double roundOff = 4 * n * ScalarMath.Epsilon * Vec.MaxAbs(_spectrum.Values);
+        double roundOff = RoundOffOf(_spectrum.Values);
         foreach (ref double value in _spectrum.Values.AsSpan())
         {
             value = value < 0 && value >= -roundOff ? 0 : value;

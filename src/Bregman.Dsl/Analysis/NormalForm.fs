@@ -15,6 +15,8 @@ type Form =
     | SoftMaxRows of weights: Expr * argument: Expr
     /// -weight · logdet(argument), with a positive weight.
     | Determinant of weight: Expr * argument: Expr
+    /// -weight · entropy(argument), with a positive weight.
+    | Negentropy of weight: Expr * argument: Expr
     /// Differentiable, with none of those structures.
     | General
     /// A support function of differentiable parts.
@@ -76,6 +78,7 @@ let private classify (ranges: Ranges) (weight: Expr, e: Expr) : Choice<Term, Exp
     | Operation(LogSumExpAlong d, [ inner ]) when ranges.IsNonnegative weight ->
         term (SoftMaxRows(weight, (if d = 2 then inner else transpose inner)))
     | Operation(LogDet, [ inner ]) when (ranges.Of weight).Hi <= 0.0 -> term (Determinant(neg weight, inner))
+    | Operation(OnSpectrum Entropy, [ inner ]) when (ranges.Of weight).Hi < 0.0 -> term (Negentropy(neg weight, inner))
     | _ when e.Size < 150.0 && (Affine.template entries |> Option.exists (fun (core, _) -> core.Degree = 1)) ->
         [ Choice2Of2 entries ]
     | _ -> term General

@@ -45,6 +45,7 @@ let termOf (wholeRows: bool) (values: Values) (layout: Maps.Layout) (ranges: Ran
     | SoftMax(weight, inner) -> LogSumExpTerm(mapping inner, values.Scalar weight)
     | SoftMaxRows(weights, inner) -> RowSoftmaxTerm(mapping inner, values.Spread(Vector inner.Shape.Rows, weights), Floor = floor)
     | Determinant(weight, inner) -> LogDetTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
+    | Negentropy(weight, inner) -> EntropyTerm(mapping inner, fst inner.Shape.Sizes, values.Scalar weight)
     | _ -> GeneralTerm(mapping term.Value, term.Value.Degree = 2, Floor = floor)
 
 let smoothTerm (values: Values) : Maps.Layout -> Ranges -> Term -> SmoothTerm = termOf true values

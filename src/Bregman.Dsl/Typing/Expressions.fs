@@ -33,7 +33,9 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
             | Compare _
             | Chain _ -> List.forall scalar (children syntax)
             | Call(name, arguments, named) ->
-                match scope.TryFind name, Builtins.all.TryFind name |> Option.map (fun builtin -> builtin.Action arguments.Length) with
+                match
+                    scope.TryFind name, Builtins.all.TryFind name |> Option.map (fun builtin -> builtin.Action arguments.Length)
+                with
                 | Some(Function(_, _, _, isScalar)), _ -> isScalar && List.forall scalar arguments
                 | _, Some Entrywise -> List.forall scalar arguments
                 | _, Some(Reducing _ | Measuring) -> not (mentions parameters syntax) && named.IsEmpty
@@ -46,14 +48,17 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
         let plain = { context with IsEntrywise = false }
         match over.Form with
         | Range(first, step, last) ->
-            match x.Of(plain, first), step |> Option.fold (fun _ by -> x.Of(plain, by)) (Batch.uniform one), x.Of(plain, last) with
-            | a, by, b when a.IsUniform && by.IsUniform && b.IsUniform -> Fixed(subscripts.Range(over.At, a.Array, by.Array, b.Array))
+            match
+                x.Of(plain, first), step |> Option.fold (fun _ by -> x.Of(plain, by)) (Batch.uniform one), x.Of(plain, last)
+            with
+            | a, by, b when a.IsUniform && by.IsUniform && b.IsUniform ->
+                Fixed(subscripts.Range(over.At, a.Array, by.Array, b.Array))
             | ends -> Varying ends
         | _ ->
             match x.Of(plain, over).Only with
-            | e when not e.IsConstant -> Errors.fail over.At "the values of an index must be constant, but these depend on a variable"
-            | e when e.Shape.Dims |> List.filter ((<>) (Size 1)) |> List.length <= 1 ->
-                Fixed(Some(Axes.flat e))
+            | e when not e.IsConstant ->
+                Errors.fail over.At "the values of an index must be constant, but these depend on a variable"
+            | e when e.Shape.Dims |> List.filter ((<>) (Size 1)) |> List.length <= 1 -> Fixed(Some(Axes.flat e))
             | e -> Errors.fail over.At $"the values of an index must be a vector, but {Printer.brief e} is {e.Shape}"
 
     /// A range whose ends vary from member to member must have one length.
@@ -66,17 +71,29 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
             let common =
                 match unbroadcast width with
                 | same when same.Shape = Scalar -> same
-                | _ when width.IsConstant && width.IsKnown && values.Range width |> Option.exists _.IsPoint -> ofFloat (values.Range width).Value.Lo
+                | _ when width.IsConstant && width.IsKnown && values.Range width |> Option.exists _.IsPoint ->
+                    ofFloat (values.Range width).Value.Lo
                 | _ -> raise Irregular
-            let offsets = subscripts.Range(range.At, zero, step.Only, common) |> Option.defaultWith (fun () -> raise Irregular)
+            let offsets =
+                subscripts.Range(range.At, zero, step.Only, common) |> Option.defaultWith (fun () -> raise Irregular)
             operators.Binary(range.At, Plus, first, Batch.uniform offsets)
 
-    member private x.Subscript(context: Context, shown: Expr, length: Dim, subscript: Subscript) : Position * Choice<Selection, Batch> =
+    member private x.Subscript
+        (context: Context, shown: Expr, length: Dim, subscript: Subscript)
+        : Position * Choice<Selection, Batch> =
         let inner = { context.With("end", Batch.uniform (ofDim length)) with IsEntrywise = false }
         let located (syntax: Syntax) = syntax.At, x.Of(inner, syntax).Only
         let selecting (at: Position) (indices: Batch) =
             if indices.IsUniform && (List.filter ((<>) (Size 1)) indices.Shape.Dims).Length <= 1 then
-                at, Choice1Of2(subscripts.Selection(at, shown, length, (if indices.Shape = Scalar then indices.Array else Axes.flat indices.Array)))
+                at,
+                Choice1Of2(
+                    subscripts.Selection(
+                        at,
+                        shown,
+                        length,
+                        (if indices.Shape = Scalar then indices.Array else Axes.flat indices.Array)
+                    )
+                )
             else
                 at, Choice2Of2 indices
         match subscript with
@@ -93,7 +110,10 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
         let shown = Batch.sample "the array" target
         let dims = subscripts.Lengths(at, shown, given.Length)
         let each (length: Dim) (subscript: Subscript) =
-            if subscript.IsAll then at, Choice1Of2(whole length) else x.Subscript(context, shown, length, subscript)
+            if subscript.IsAll then
+                at, Choice1Of2(whole length)
+            else
+                x.Subscript(context, shown, length, subscript)
         let picked = Batch.subscripted subscripts target dims (List.map2 each dims given)
         if picked.Shape.Rank > Shape.MaxRank then
             Errors.fail at $"an array has at most {Shape.MaxRank} dimensions, but this has {picked.Shape.Rank}"
@@ -109,7 +129,9 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
             | _ -> operator
         let term (sign: Operator, at: Position, syntax: Syntax) =
             let value = operand syntax
-            at, (if sign.IsDotPlus || sign.IsDotMinus then Outwards else OverOne), (if sign.IsMinus || sign.IsDotMinus then { value with Array = neg value.Array } else value)
+            at,
+            (if sign.IsDotPlus || sign.IsDotMinus then Outwards else OverOne),
+            (if sign.IsMinus || sign.IsDotMinus then { value with Array = neg value.Array } else value)
         let next (left: Batch) (sign: Operator, at: Position, right: Syntax) =
             let result = operators.Binary(at, dotted sign, left, operand right)
             { result with Array = x.Bounded(at, result.Array) }
@@ -120,7 +142,10 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
     /// A reduction over the members of a family. A norm takes all their entries, and any other goes entry by entry.
     member private x.OverFamily(context: Context, call: Call, builtin: Builtin, body: Syntax, loops: Loop list) : Batch =
         if call.Named.ContainsKey "dim" || (Reductions.takesDimension call.Name && not call.Arguments.IsEmpty) then
-            Errors.advise call.At $"{call.Name} over a family takes no dimension" "put the family in square brackets to make an array of it"
+            Errors.advise
+                call.At
+                $"{call.Name} over a family takes no dimension"
+                "put the family in square brackets to make an array of it"
         match families.Members(call.At, context, loops, (fun inside -> x.Of(inside, body)), (call.Name = "sum")) with
         | None when call.Name = "sum" -> Batch.uniform zero
         | None -> Errors.fail call.At $"the family in {call.Name} has no members"
@@ -150,7 +175,9 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
                 Errors.fail at $"an array has at most {Shape.MaxRank} dimensions, but this has {shape.Rank}"
             Batch.make outer shape members.Array
 
-    member private x.Call(context: Context, at: Position, name: string, positional: Syntax list, named: (string * Syntax) list) : Batch =
+    member private x.Call
+        (context: Context, at: Position, name: string, positional: Syntax list, named: (string * Syntax) list)
+        : Batch =
         let operands (given: Syntax list) = [ for argument in given -> x.Of(context, argument) ]
         let call (arguments: Expr list) =
             let words, numbers = named |> List.partition (fun (_, value) -> value.Form.IsText)
@@ -158,7 +185,12 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
               At = at
               Arguments = arguments
               Named = Map [ for option, value in numbers -> option, x.Of({ context with IsEntrywise = false }, value).Only ]
-              Words = Map [ for option, value in words do match value.Form with | Text word -> option, word | _ -> () ]
+              Words =
+                Map
+                    [ for option, value in words do
+                          match value.Form with
+                          | Text word -> option, word
+                          | _ -> () ]
               Shapes = shapes
               Values = values
               Findings = findings
@@ -168,8 +200,12 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
             let arguments = operands positional
             let arrays = arguments |> List.map _.Shape |> List.except [ Scalar ]
             let inner = { context with Scope = closure; IsEntrywise = isScalar && arrays.Length = 1 }
-            x.Of(List.fold2 (fun (all: Context) parameter argument -> all.With(parameter, argument)) inner parameters arguments, body)
-        | _, Some builtin, { Form = Family(body, loops) } :: rest -> x.OverFamily(context, call (operands rest |> List.map _.Only), builtin, body, loops)
+            x.Of(
+                List.fold2 (fun (all: Context) parameter argument -> all.With(parameter, argument)) inner parameters arguments,
+                body
+            )
+        | _, Some builtin, { Form = Family(body, loops) } :: rest ->
+            x.OverFamily(context, call (operands rest |> List.map _.Only), builtin, body, loops)
         | _, Some builtin, _ -> operators.Call(call [], builtin, operands positional)
         | _ -> Batch.uniform (Files.ExpressionOf(files.Load(positional.Head, named), false))
 
@@ -192,7 +228,7 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
 
     member x.Of(context: Context, syntax: Syntax) : Batch =
         steps <- steps + 1
-        if steps > maxSteps then
+        if steps - syntax.At.Source.Text.Length > maxSteps then
             Errors.fail syntax.At $"writing out the calls of def and the families takes too long: the limit is {maxSteps} steps"
         if depth >= 4 * maxDepth then
             Errors.fail syntax.At "the calls of def are nested too deep"
@@ -219,7 +255,10 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
         | Transposed operand ->
             let value = inner operand
             if value.Shape.IsVolume then
-                Errors.advise syntax.At $"' transposes a vector or a matrix, but this is {value.Shape}" "reorder its dimensions with permute"
+                Errors.advise
+                    syntax.At
+                    $"' transposes a vector or a matrix, but this is {value.Shape}"
+                    "reorder its dimensions with permute"
             Batch.transposed value
         | Chain(first, rest) -> x.Chain(context, first, rest)
         | Call(name, positional, named) -> x.Call(context, syntax.At, name, positional, named)

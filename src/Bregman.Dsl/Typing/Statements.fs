@@ -117,7 +117,10 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
             let set = snd sets[name] arguments
             if set.IsNuclearBall && shape.IsVolume then
                 Errors.fail at $"{name} is a set of matrices, but {declaration.Name} is {shape}"
-            if (set.IsSymmetric || set.IsSemidefinite || set.IsSpectrahedron) && not (shape.IsGrid && shapes.Agree(shape.Rows, shape.Columns)) then
+            if
+                (set.IsSymmetric || set.IsSemidefinite || set.IsSpectrahedron)
+                && not (shape.IsGrid && shapes.Agree(shape.Rows, shape.Columns))
+            then
                 Errors.fail at $"{name} is a set of square matrices, but {declaration.Name} is {shape}"
             set,
             (if arguments.IsEmpty then
@@ -145,9 +148,16 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
     let reviewSets (variables: Declared list) =
         for before, after in List.pairwise variables do
             let text = after.At.Source.Text
-            if before.SetText = "" && after.SetText <> "" && text.AsSpan(0, after.At.Offset).TrimEnd().EndsWith ',' then
+            if
+                before.SetText = ""
+                && after.SetText <> ""
+                && before.Symbol.Shape = after.Symbol.Shape
+                && text.AsSpan(0, after.At.Offset).TrimEnd().EndsWith ','
+            then
                 let remedy = $"give each variable its own set, or declare {before.Name} on a line of its own"
-                expressions.Findings.Warnings.Add((after.At, $"only {after.Name} is {after.SetText}, and {before.Name} is free", remedy))
+                expressions.Findings.Warnings.Add(
+                    (after.At, $"only {after.Name} is {after.SetText}, and {before.Name} is free", remedy)
+                )
 
     let kernel (formula: Syntax) (target: (Position * string) option) : KernelSpec =
         let choice =
@@ -253,10 +263,13 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                 Stated = Constraints.stated (List.ofSeq stated)
                 Nonnegatives = List.ofSeq findings.Nonnegatives }
         let prepared = OutputStatements.prepare expressions shapes inputs.Files (List.ofSeq outputs)
-        let warnings = List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
+        let warnings =
+            List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
         { whole with
             Outputs = prepared
-            Warnings = [ for at, message, remedy in warnings |> List.distinctBy (fun (at, _, _) -> at) -> Errors.warning at message remedy ] }
+            Warnings =
+                [ for at, message, remedy in warnings |> List.distinctBy (fun (at, _, _) -> at) ->
+                      Errors.warning at message remedy ] }
 
     member _.Dimensions: Map<string, Dim> = shapes.Known
 
