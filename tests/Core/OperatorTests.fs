@@ -41,6 +41,8 @@ let private maps (random: Random) : LinearMap list =
       ProductMap(matrix m n, true, 5)
       ProductMap(matrix m n, false, 5)
       pick random [ DifferenceMap(1, m, n, random.Next 2 = 0); DifferenceMap(m, n, 1, random.Next 2 = 0) ]
+      RunningSumMap(2, m, n)
+      VolumeConvolution.Create(normals random 45, [| 3; 5; 3 |], [| 4; m; n |])
       ConvolutionMap(matrix 3 5, m, n) ]
 
 /// Doubles its input, and sums it.

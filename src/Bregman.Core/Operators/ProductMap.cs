@@ -6,6 +6,7 @@ internal sealed class ProductMap(DenseMatrix a, bool onLeft, int count)
 {
     private readonly MatrixProduct _product = new();
     private DenseMatrix? _transposed;
+    private ProductSweep? _sweep;
 
     public override long Cost => (long)a.Length * count;
 
@@ -32,6 +33,11 @@ internal sealed class ProductMap(DenseMatrix a, bool onLeft, int count)
             _product.Add(y, false, (_transposed ??= a.Transposed().ToDense()).Values, result, count, a.Columns, a.Rows);
         }
     }
+
+    public override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result) =>
+        onLeft && count % pass.Group == 0 && ProductSweep.Suits(a)
+            ? (_sweep ??= new(a, count)).Run(x, pass, result)
+            : base.Sweep(x, pass, result);
 
     public override LinearMap Magnitude(int power) => new ProductMap(Stretches.Magnitudes(a, power), onLeft, count);
 

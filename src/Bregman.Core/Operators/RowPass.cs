@@ -1,7 +1,7 @@
 namespace Bregman.Core.Operators;
 
 /// <summary>
-/// What happens between K x and Kᵀy: each entry of the output depends on the same entry of the input.
+/// What happens between K x and Kᵀy: each group of the output depends on the same group of the input.
 /// </summary>
 internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParallelJob
 {
@@ -10,6 +10,9 @@ internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParall
     public DenseMatrix Input { get; } = input;
 
     public DenseMatrix Output { get; } = output;
+
+    /// <summary>The entries in a group. A range holds whole groups.</summary>
+    public virtual int Group => 1;
 
     /// <summary>Handles a range of rows and returns their share of a sum. Disjoint ranges may run at once.</summary>
     public abstract double Run(int start, int end);
@@ -30,6 +33,7 @@ internal abstract class RowPass(DenseMatrix input, DenseMatrix output) : IParall
         return Vec.Sum(_sums.AsSpan(0, parts));
     }
 
-    void IParallelJob.Run(int part, int parts) =>
-        _sums[part] = Run(Team.Split(Input.Length, part, parts), Team.Split(Input.Length, part + 1, parts));
+    void IParallelJob.Run(int part, int parts) => _sums[part] = Run(StartOf(part, parts), StartOf(part + 1, parts));
+
+    private int StartOf(int part, int parts) => Group * Team.Split(Input.Length / Group, part, parts);
 }

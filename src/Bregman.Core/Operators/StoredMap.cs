@@ -30,7 +30,7 @@ internal abstract unsafe class StoredMap(Matrix matrix) : LinearMap(matrix.Rows,
         Launch(default, default, null, y, result);
 
     public sealed override double Sweep(ReadOnlySpan<double> x, RowPass pass, Span<double> result) =>
-        Launch(x, pass.Input.Values, pass, pass.Output.Values, result);
+        pass.Group > 1 ? base.Sweep(x, pass, result) : Launch(x, pass.Input.Values, pass, pass.Output.Values, result);
 
     [MethodImpl(Hot.Loop)]
     public void Run(int part, int parts)
