@@ -59,6 +59,16 @@ internal sealed class CheckCommand : ModelCommand
         json.WriteString("two_sided_formula", report.TwoSidedFormula);
         json.WriteAmount("strong_convexity", report.StrongConvexity);
         json.WriteStrings("consequences", report.Consequences);
+        json.WriteStartObject("blocks");
+        foreach (LcBlock block in report.Blocks)
+        {
+            json.WriteStartObject(block.Variable);
+            json.WriteString("kernel", block.Kernel);
+            json.WriteString("formula", block.Formula);
+            json.WriteEndObject();
+        }
+
+        json.WriteEndObject();
         if (report.Witness is not { } witness)
         {
             json.WriteNull("witness");
@@ -91,6 +101,7 @@ internal sealed class CheckCommand : ModelCommand
 
         Terminal.Field("assuming", report.Assumptions.Count > 0 ? string.Join(", ", report.Assumptions) : null);
         Terminal.Fields("proof", report.Proof.Select((step, k) => $"{k + 1}. {step}"));
+        Terminal.Fields("blocks", report.Blocks.Select(block => $"{block.Variable}: L = {block.Formula} under {block.Kernel}"));
         Terminal.Field("f convex", report.IsConvex ? "proved" : "not proved");
         Terminal.Field(
             "two-sided L",

@@ -74,7 +74,7 @@ let private numbers (count: int) : int list =
 let private log: IO.StreamWriter = new IO.StreamWriter(Console.OpenStandardError(), AutoFlush = true)
 
 /// With BREGMAN_TRACE set, every case is logged with its outcomes, so that two versions can be compared.
-let private isTraced: bool = not (isNull (Environment.GetEnvironmentVariable "BREGMAN_TRACE"))
+let isTraced: bool = not (isNull (Environment.GetEnvironmentVariable "BREGMAN_TRACE"))
 
 /// An exception with the innermost frames of the product.
 let private briefly (error: exn) : string =

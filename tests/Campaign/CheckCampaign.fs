@@ -9,7 +9,7 @@ open Bregman.Tests.Oracle
 
 /// f is the objective itself unless the report leaves terms out, and h is as the manual defines it unless it was found.
 let private partsOf (script: Scripts.Script) (oracle: Oracle) (report: LcReport) : Ast.Syntax * Ast.Syntax =
-    let pair = report.Checked.Pair
+    let pair = report.Checked.Example |> Option.fold (fun _ -> snd) report.Checked.Pair
     let h =
         if script.Kernels.IsEmpty then
             Printer.text pair.H
@@ -60,25 +60,49 @@ let private expectTrue (random: Random) (script: Scripts.Script) (oracle: Oracle
     oracle.ExpectConvex(random, $"one of a·h + b·f for (a, b) in %A{claims}", points, oracle.IsOutside, combined)
     points.Length > 1
 
+/// Along one variable, the formula of its block times its kernel curves at least as much as f.
+let private expectBlocks (random: Random) (script: Scripts.Script) (oracle: Oracle) (report: LcReport) : unit =
+    for block, shown in Seq.zip report.Checked.Blocks report.Blocks do
+        let f, h, l = Naive.formula (Printer.text block.Pair.F), Naive.formula (Printer.text block.Pair.H), Naive.formula shown.Formula
+        let isOwn = Array.concat [ for v in script.Variables -> Array.create v.Count (v.Name = block.Name) ]
+        for x, other in List.pairwise (oracle.Inside(random, [ oracle.Objective; f; h ], 10)) do
+            let at = oracle.At(x, minus other x |> Array.mapi (fun j d -> if isOwn[j] then d else 0.0))
+            let rest = sum [ mul (at l).[0] (at h).[0]; mul (number -1.0) (at f).[0] ]
+            if rest.F.IsKnown && rest.DD.IsNegative then
+                contradict $"the block constant {shown.Formula} of {block.Name} fails at {show x} towards {show other}"
+
+/// The script with the data for which it was refuted, if it had none.
+let private withExample (script: Scripts.Script) (report: LcReport) : Scripts.Script =
+    let example = report.Checked.Example |> Option.fold (fun _ -> fst) []
+    let replaced (valued: string, bare: string) =
+        let isNamed (given: Examples.Given) = Text.RegularExpressions.Regex.IsMatch(bare, $@"^\w+ {given.Name}\b")
+        example |> List.tryFind isNamed |> Option.fold (fun _ given -> $"{bare} = {Examples.text given}") valued, bare
+    { script with Data = List.map replaced script.Data }
+
 let private draw (random: Random) : Campaign.Case =
     let script = if random.Next 3 = 0 then Scripts.drawNearRule random else Scripts.draw random 0.05 true
     let withData, claim =
         random.Next 5 > 1, (if random.Next 5 = 0 then Some(10.0 ** float (random.Next(-2, 4))) else None)
     let text = script.Write withData
     let attempt () =
-        let model, oracle = Model.Parse text, Oracle script
+        let model = Model.Parse text
         // The data that a formula is evaluated on must be data that the model accepts.
         if not withData then
             (Model.Parse(script.Write true)).Compile() |> ignore
         let report = if claim.IsSome then model.CheckLc claim.Value else model.CheckLc()
+        let oracle = Oracle(withExample script report)
         let wasTried = expectTrue random script oracle report
+        expectBlocks random script oracle report
+        let isSlow = (Seq.last report.Proof).Contains "grows so slowly"
         match report.Verdict, claim with
+        | LcVerdict.Refuted, _ when isSlow -> [ "refuted by its limit" ]
         | LcVerdict.Refuted, _ when not (report.Witness.Ratio > defaultArg claim 1e6) -> contradict "the witness is too weak"
         | LcVerdict.Proved, Some claimed when report.L.Value > claimed * (1.0 + 1e-6) ->
             contradict "the claim is below the constant"
         | LcVerdict.Proved, _ when not wasTried -> [ "proved, with no points found" ]
         | LcVerdict.Proved, _ when report.Checked.Pair.F.Degree <= 1 -> [ "proved, with an affine f" ]
         | LcVerdict.Proved, _ -> [ (if report.L.HasValue then "proved" else "proved as a formula") ]
+        | LcVerdict.Unknown, _ when Campaign.isTraced -> [ "unknown"; $"{withData} {report.LowerBound}: {Seq.last report.Proof}" ]
         | verdict, _ -> [ verdict.ToString().ToLowerInvariant() ]
     { Text = $"{script.Write true}\n# with data: {withData}; claim: {claim}"
       Words = Campaign.wordsOf text

@@ -178,6 +178,19 @@ let private kernelOf (random: Random) (grammar: Grammar) (v: Variable) : string 
     let statement, formula = pick random (if random.Next 2 = 0 then fitting else anywhere)
     $"{statement} for {x}", formula
 
+/// A kernel for each variable, or now and then one that ties two together.
+let private kernelsOf (random: Random) (grammar: Grammar) (variables: Variable list) : (string * string) list =
+    let squares = String.Join(" + ", [ for v in variables -> $"sumsq({v.Name})" ])
+    let tied =
+        [ $"({squares})^2/4 + ({squares})/2"
+          $"({squares})^3 + mu*({squares}) + sumsq(x)"
+          $"cosh(3*sqrt({squares}))"
+          $"({squares})^2 + sumsq(G*x + sum({(List.last variables).Name})) - sum(log(x))" ]
+    if variables.Length > 1 && random.Next 3 = 0 then
+        (let formula = pick random tied in [ formula, formula ])
+    else
+        List.map (kernelOf random grammar) variables
+
 /// A model for check has kernels, and no constraints but bounds.
 let draw (random: Random) (wildness: float) (isForCheck: bool) : Script =
     let x, z, matrix = ("x", 3, 3), ("z", 1, 1), ("X", 3, 9)
@@ -206,7 +219,7 @@ let draw (random: Random) (wildness: float) (isForCheck: bool) : Script =
           $"""let u = {if variables.Head.Name = "x" then "x" else "X[:, 1]"} - 1""" ]
       Objective = if random.Next 10 = 0 then $"maximize -({objective})" else $"minimize {objective}"
       Constraints = if isForCheck then [] else List.init (pick random [ 0; 0; 0; 1; 1; 2 ]) condition
-      Kernels = if isForCheck && random.Next 5 > 0 then List.map (kernelOf random grammar) variables else [] }
+      Kernels = if isForCheck && random.Next 5 > 0 then kernelsOf random grammar variables else [] }
 
 /// A model that has, or nearly has, the premises of one of the rules: its set, its kernel and the form of its term.
 let drawNearRule (random: Random) : Script =
@@ -219,12 +232,16 @@ let drawNearRule (random: Random) : Script =
               x, nonneg, "shannon", [ "kl(@, e)"; "sum(xlogx(A*@))"; "logsumexp(@)"; "sumsq(G*@)" ]
               x, everywhere, "quartic", [ "sum(@.^4)"; "sum(((G*@).^2 - b).^2)"; "sumsq(@)^2"; "sum(@.^3)" ]
               x, [ "box" ], "energy", [ "sum(@.^18)^2"; "sum(@.^3)^2"; "sum(softplus(G*@))"; "dot(sin(@), @)" ]
-              matrix, [ "psd"; "spectrahedron" ], "logdet", [ "-logdet(X + S)"; "-logdet(#)"; "sumsq(#)" ] ]
+              matrix, [ "psd"; "spectrahedron" ], "logdet", [ "-logdet(X + S)"; "-logdet(#)"; "sumsq(#)"; "-sum(log(diag(#)))"; "-log(c'*#*c)" ]
+              matrix, [ "psd"; "spectrahedron" ], "von_neumann", [ "-entropy(#)"; "sum(xlogx(diag(#)))"; "xlogx(trace(S*#))" ]
+              x, nonneg, "burg", [ "logdet(B'*diag(@.^-2)*B)"; "-logdet(S + G'*diag(A*@)*G)"; "logdet(B'*diag(1 ./ @)*B + S)" ]
+              x, everywhere, "energy", [ "-logsumexp(-@.^2)"; "-log(exp(-sumsq(@)) + 2*exp(sumsq(@)))"; "sum(log(1 + sumsq(@) + @.^2))" ]
+              x, everywhere, "quartic", [ "sumsq(@ .* @ - c)"; "sumsq(#*# - B)"; "sum(abs(G*@ - b).^3)" ] ]
     let variable =
         Seq.initInfinite (fun _ -> variableOf random shape)
         |> Seq.find (fun v -> v.Bounds.IsEmpty && List.contains (v.Set.Split('(')[0]) sets)
     let grammar = Grammar(random, set [ variable.Name ], 0.0)
-    let term = (pick random terms).Replace("@", grammar.Vector(3, random.Next 4)).Replace("#", grammar.Matrix 2)
+    let term = (pick random terms).Replace("@", $"({grammar.Vector(3, random.Next 4)})").Replace("#", $"({grammar.Matrix 2})")
     { draw random 0.0 true with
         Variables = [ variable ]
         Definitions = [ $"""let u = {if variable.Name = "x" then "x" else "X[:, 1]"} - 1""" ]

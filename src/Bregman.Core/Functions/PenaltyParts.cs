@@ -68,4 +68,20 @@ internal static class PenaltyParts
         r.Open.CopyTo(copy.Open, 0);
         return copy;
     }
+
+    /// <summary>The penalty on some of the blocks, which it lays end to end.</summary>
+    public static Penalty On(this Penalty r, Block[] blocks)
+    {
+        double[] Packed(double[] entries) => [.. blocks.SelectMany(block => entries[block.Range])];
+
+        Penalty copy = new([.. blocks.Select((block, k) => block with { Offset = blocks[..k].Sum(before => before.Length) })])
+        {
+            Left = Packed(r.Left),
+            Right = Packed(r.Right),
+            Center = Packed(r.Center),
+        };
+        Packed(r.Lower).CopyTo(copy.Lower, 0);
+        Packed(r.Upper).CopyTo(copy.Upper, 0);
+        return copy;
+    }
 }

@@ -4,14 +4,14 @@ namespace Bregman.Core.Kernels;
 /// h*(y), the greatest ⟨y, x⟩ - h(x) on the sets, with the x that attains it. Calls take turns, since kernels hold
 /// scratch space.
 /// </summary>
-/// <param name="kernels">One for each of the host's variables, which come first among the unknowns.</param>
+/// <param name="kernels">Those of the host's variables, which come first among the unknowns.</param>
 /// <param name="formulas">The sum of the kernels that are not spectral.</param>
 /// <param name="inside">A point of their domains.</param>
 internal sealed class KernelConjugate(Kernel[] kernels, SumTerm formulas, double[] inside)
 {
     private readonly double[] _image = new double[inside.Length],
         _x = new double[inside.Length];
-    private readonly int _dimension = kernels.Sum(kernel => kernel.Block.Length);
+    private readonly int _dimension = kernels.Max(kernel => kernel.Block.Range.End.Value);
     private readonly Lock _turn = new();
 
     public GradientFunction Function => Evaluate;

@@ -8,6 +8,12 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
 {
     private readonly double[] _y = new double[block.Length],
         _u = new double[block.Length];
+    
+    /// <summary>The variables within its block.</summary>
+    private readonly Block[] _members = Array.FindAll(
+        penalty.Blocks,
+        member => member.Offset >= block.Offset && member.Offset < block.Offset + block.Length
+    );
     private bool? _homogeneous;
     private double _t,
         _ridge;
@@ -29,7 +35,7 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
         {
             // T §5, §6: under l1, sparsity or a cone, the direction is that of the Euclidean step and the norm solves
             // one equation.
-            Penalty.Prox(Block, image, t);
+            Prox(image, t);
             double size = Vec.Norm(image);
             Vec.Scale(size > 0 ? Radius(size, ridge, guess) / size : 0, image, u);
             Vec.Add(-ridge, u, image);
@@ -62,8 +68,16 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
         }
 
         Vec.Scale(1 / scale, _y, _u);
-        Penalty.Prox(Block, _u, _t / scale);
+        Prox(_u, _t / scale);
         return norm - Vec.Norm(_u);
+    }
+
+    private void Prox(Span<double> x, double step)
+    {
+        foreach (Block member in _members)
+        {
+            Penalty.Prox(member, x.Slice(member.Offset - Block.Offset, member.Length), step);
+        }
     }
 
     private bool IsHomogeneous()
@@ -71,7 +85,7 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
         static bool AtZeroOrInfinity(double[] places, Range range) =>
             places[range].All(place => place == 0 || double.IsInfinity(place));
 
-        return Block.Whole is not { IsIndicator: true, Set.IsBounded: true }
+        return Array.TrueForAll(_members, member => member.Whole is not { IsIndicator: true, Set.IsBounded: true })
             && AtZeroOrInfinity(Penalty.Lower, Block.Range)
             && AtZeroOrInfinity(Penalty.Upper, Block.Range)
             && AtZeroOrInfinity(Penalty.Center, Block.Range);

@@ -56,6 +56,9 @@ internal sealed class Subproblem
     /// <summary>The share of its limit on steps that the last solve used.</summary>
     public double Effort { get; private set; }
 
+    /// <summary>Whether the last solve ended because the value ran away.</summary>
+    public bool RanAway { get; private set; }
+
     /// <summary>
     /// Steps until the error is estimated to be below the goal, which is asked anew at each iterate with f evaluated
     /// there. It also stops when the value runs away. False if no step was possible.
@@ -76,7 +79,8 @@ internal sealed class Subproblem
         {
             going = Current.Step();
             steps += going ? 1 : 0;
-            going &= !(F.At(Point) < divergenceThreshold && steps > 1);
+            RanAway = F.At(Point) < divergenceThreshold && steps > 1;
+            going &= !RanAway;
             divergenceThreshold = steps == 1 ? -1e8 * F.Size : divergenceThreshold;
 
             // After k accelerated steps the error may be k times what the last one gained.

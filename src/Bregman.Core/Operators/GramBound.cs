@@ -11,8 +11,13 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// <summary>Products below the least double are lost, and all of them together stay below this.</summary>
     private const double Underflow = 1e-300;
 
+    /// <summary>The most by which a generalised eigenvalue may differ from the ratio of the two norms.</summary>
+    private const double Condition = 1e14;
+
     /// <summary>How the bound was verified, in words.</summary>
     public string Method { get; private set; } = "the Collatz-Wielandt bound on the absolute entries";
+
+    private bool IsAffordable => n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork;
 
     private double RoundOff =>
         4 * ScalarMath.Epsilon * (n + 8 + (rest?.Cost ?? 0) + parts.Sum(part => (double)part.Map.Rows));
@@ -32,9 +37,50 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         }
 
         double coarse = ByMagnitudes();
-        bool isAffordable = n <= MaxOrder && n * parts.Sum(part => (double)part.Map.Cost) <= MaxWork;
-        double least = isAffordable ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
+        double least = IsAffordable ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
         return Math.Abs(least) < Underflow && (rest is not null || !parts.All(part => IsZero(part.Map))) ? Underflow : least;
+    }
+
+    /// <summary>An L that makes L·N - M semidefinite, for a definite N; infinite if none can be verified.</summary>
+    public double Over(GramBound below)
+    {
+        if (!IsAffordable || !below.IsAffordable)
+        {
+            return double.PositiveInfinity;
+        }
+
+        double[] top = Entries();
+        double[] bottom = below.Entries();
+        double[] factor = new double[n * n];
+        double topError = Error(top);
+        double bottomError = below.Error(bottom);
+        bool Holds(double ratio)
+        {
+            Vec.Combine(ratio, bottom, -1, top, factor);
+            for (int j = 0; j < n; j++)
+            {
+                factor[(j * n) + j] -= (ratio * bottomError) + topError;
+            }
+
+            return Cholesky.Factor(factor, n);
+        }
+
+        // The search is on a logarithmic scale, and returns only a ratio that has passed the test.
+        double scale = Vec.Norm(top) / Vec.Norm(bottom);
+        double low = scale / Condition;
+        double high = scale * Condition;
+        if (!double.IsFinite(high + topError + bottomError) || !Holds(high))
+        {
+            return double.PositiveInfinity;
+        }
+
+        while (high > low * (1 + 1e-7))
+        {
+            double middle = Math.Sqrt(low) * Math.Sqrt(high);
+            (low, high) = Holds(middle) ? (low, middle) : (middle, high);
+        }
+
+        return high;
     }
 
     private static bool IsZero(LinearMap map)
@@ -100,21 +146,8 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
     /// </summary>
     private double ByCholesky(double coarse)
     {
-        double[] entries = new double[n * n],
-            factor = new double[n * n],
-            unit = new double[n],
-            column = new double[n];
-        double[][] images = Array.ConvertAll(parts, part => new double[part.Map.Rows]);
-        for (int j = 0; j < n; j++)
-        {
-            unit[j] = 1;
-            Array.Clear(column);
-            rest?.Add(unit, column);
-            Multiply(parts, images, unit, column);
-            column.CopyTo(entries, j * n);
-            unit[j] = 0;
-        }
-
+        double[] entries = Entries();
+        double[] factor = new double[n * n];
         DenseMap matrix = new(DenseMatrix.Of(n, n, entries));
         double estimate = Lanczos.Largest(n, (v, result) => matrix.Apply(v, result), 150),
             size = Vec.Norm(entries);
@@ -147,5 +180,27 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
         }
 
         return double.PositiveInfinity;
+    }
+
+    /// <summary>A bound on the norm of the round-off in forming the entries, and in factoring them.</summary>
+    private double Error(double[] entries) => (RoundOff * ((n * Vec.Norm(entries)) + ByMagnitudes())) + Underflow;
+
+    private double[] Entries()
+    {
+        double[] entries = new double[n * n];
+        double[] unit = new double[n];
+        double[] column = new double[n];
+        double[][] images = Array.ConvertAll(parts, part => new double[part.Map.Rows]);
+        for (int j = 0; j < n; j++)
+        {
+            unit[j] = 1;
+            Array.Clear(column);
+            rest?.Add(unit, column);
+            Multiply(parts, images, unit, column);
+            column.CopyTo(entries, j * n);
+            unit[j] = 0;
+        }
+
+        return entries;
     }
 }

@@ -6,6 +6,11 @@ internal sealed record Witness(double[] Point, double[] Direction, double Ratio)
 /// <summary>Searches for large values of ⟨d, ∇²f d⟩/⟨d, ∇²h d⟩ inside the sets, in floating point.</summary>
 internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[] center)
 {
+    /// <summary>The products with a Hessian that the search for a point's best direction takes.</summary>
+    private const int ClimbProducts = 50;
+
+    private const int MaxMoves = 150;
+
     private readonly int _n = center.Length;
     private readonly double[] _product = new double[center.Length];
 
@@ -26,15 +31,34 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     }
 
     /// <summary>
-    /// The given points and some near the corners and far out, each with its best direction, the best first.
+    /// The given points, some near the corners and far out, and some near the best of those, each with its best direction.
+    /// The best come first.
     /// </summary>
-    public List<Witness> Search(IEnumerable<double[]> hints, int points)
+    /// <param name="hints">The given points.</param>
+    /// <param name="evaluations">About how many products with the Hessians it may spend.</param>
+    /// <param name="enough">A ratio at which the search for better points ends.</param>
+    public List<Witness> Search(IEnumerable<double[]> hints, double evaluations, double enough)
     {
-        IEnumerable<Witness> climbed = hints
-            .Concat(Candidates().Take(points))
-            .Select(x => Climb(x, 8))
-            .OfType<Witness>();
-        List<Witness> found = [.. climbed.OrderByDescending(witness => witness.Ratio)];
+        List<Witness> found = [.. hints.Append(center).Select(x => Climb(x, 8)).OfType<Witness>()];
+        List<(double[] Pattern, Witness Found)> tried = [];
+        bool Continues() => !found.Exists(witness => witness.Ratio >= enough);
+        int points = (int)Math.Clamp(evaluations / (2 * ClimbProducts), 3, 56);
+        foreach (double[] pattern in Patterns().Take(points).Concat(BestSpike((int)Math.Min(_n, evaluations / 20), Continues)))
+        {
+            if (Climb(Place(pattern), 8) is { } witness)
+            {
+                tried.Add((pattern, witness));
+                found.Add(witness);
+            }
+        }
+
+        int moves = (int)Math.Min(MaxMoves, evaluations / (8 * ClimbProducts));
+        foreach ((double[] pattern, Witness witness) in tried.OrderByDescending(each => each.Found.Ratio).Take(2))
+        {
+            found.Add(Ascend(pattern, witness, Continues() ? moves : 0));
+        }
+
+        found = [.. found.Distinct().OrderByDescending(witness => witness.Ratio)];
         if (found.Count > 0 && Climb(found[0].Point, 60) is { } finer && finer.Ratio > found[0].Ratio)
         {
             found.Insert(0, finer);
@@ -73,60 +97,101 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         return Array.TrueForAll(sets.Blocks, IsIn) && double.IsFinite(f.At(x)) && double.IsFinite(h.At(x));
     }
 
-    private IEnumerable<double[]> Candidates()
+    /// <summary>The unknowns by their curvature at the centre, the largest first.</summary>
+    private int[] Order()
     {
-        yield return center;
         double[] diagonal = new double[_n];
         if (Enter(center))
         {
             f.TryAddDiagonal(diagonal);
         }
 
-        int[] order = [.. Enumerable.Range(0, _n).OrderByDescending(j => diagonal[j])];
+        return [.. Enumerable.Range(0, _n).OrderByDescending(j => diagonal[j])];
+    }
+
+    private double[] Spike(int j, double size)
+    {
+        double[] spike = Vec.Filled(_n, 1e-9 * size);
+        spike[j] = size;
+        return spike;
+    }
+
+    /// <summary>Under a barrier the ratio is largest where one unknown dwarfs the others, so many are tried in turn.</summary>
+    private IEnumerable<double[]> BestSpike(int count, Func<bool> isWanted)
+    {
+        double RatioAt(int j) => At(Place(Spike(j, 1)), Spike(j, 1)) is var ratio && double.IsFinite(ratio) ? ratio : double.MinValue;
+
+        if (count > 0 && isWanted())
+        {
+            yield return Spike(Order().Take(count).MaxBy(RatioAt), 1);
+        }
+    }
+
+    /// <summary>A random search near a pattern, whose moves grow after a success and shrink after a failure.</summary>
+    private Witness Ascend(double[] pattern, Witness best, int moves)
+    {
+        double[] noise = new double[_n];
+        double reach = 0.5;
+        for (int move = 0; move < moves; move++)
+        {
+            Vec.Scatter(noise, 7 + move);
+            double typical = move % 2 * Vec.Norm(pattern) / Math.Sqrt(_n);
+            double[] moved = [.. pattern.Zip(noise, (entry, e) => typical > 0 ? entry + (reach * e * typical) : entry * Math.Exp(4 * reach * e))];
+            Witness? found = Climb(Place(moved), 6);
+            bool isBetter = found?.Ratio > best.Ratio + (1e-6 * Math.Abs(best.Ratio));
+            (pattern, best) = isBetter ? (moved, found!) : (pattern, best);
+            reach = Math.Clamp(reach * (isBetter ? 1.3 : 0.96), 0.02, 1);
+        }
+
+        return best;
+    }
+
+    private IEnumerable<double[]> Patterns()
+    {
+        int[] order = Order();
         for (int k = 0; ; k++)
         {
             foreach (double size in (double[])[1e-8, 1e8, 1e-2, 1, 1e2])
             {
-                double[] spread = new double[_n],
-                    spike = new double[_n];
+                double[] spread = new double[_n];
                 Vec.Scatter(spread, k);
                 if (k == 0)
                 {
                     Array.Fill(spread, 1);
                 }
 
-                Array.Fill(spike, 1e-9);
-                spike[order[k % _n]] = 1;
-                yield return Place(spread, size);
-                yield return Place(spike, size);
+                Vec.Scale(size, spread, spread);
+                yield return spread;
+                yield return Spike(order[k % _n], size);
             }
 
             // Far out, a polynomial bends most along its own steepest direction.
             double[] far = new double[_n];
             Vec.Scatter(far, k);
-            for (int round = 0; round < 12 && Climb(Place(far, 1e4), 2) is { } found; round++)
+            Vec.Scale(1e4, far, far);
+            for (int round = 0; round < 12 && Climb(Place(far), 2) is { } found; round++)
             {
-                Vec.Scale(1 / Vec.MaxAbs(found.Direction), found.Direction, far);
+                Vec.Scale(1e4 / Vec.MaxAbs(found.Direction), found.Direction, far);
             }
 
-            yield return Place(far, 1e4);
+            yield return far;
         }
     }
 
     /// <summary>A point of the sets whose entries stand off from their bounds in proportion to a pattern.</summary>
-    private double[] Place(double[] pattern, double size)
+    private double[] Place(double[] pattern)
     {
         double[] x = new double[_n];
         for (int j = 0; j < _n; j++)
         {
             double lower = sets.Lower[j],
                 upper = sets.Upper[j],
-                reach = size * Math.Abs(pattern[j]);
+                reach = Math.Abs(pattern[j]);
             x[j] =
                 double.IsFinite(upper - lower) ? lower + ((upper - lower) * (reach / (1 + reach)))
                 : double.IsFinite(lower) ? lower + reach
                 : double.IsFinite(upper) ? upper - reach
-                : size * pattern[j];
+                : pattern[j];
         }
 
         foreach (Block block in sets.Blocks.Where(block => block.Whole is { IsIndicator: true }))

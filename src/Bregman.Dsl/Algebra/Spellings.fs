@@ -149,3 +149,15 @@ let callOf (e: Expr) : string * Expr list =
     | Operation((LogDet | GeneralLogDet), arguments) -> "logdet", arguments
     | Operation(Inverse, arguments) -> "inv", arguments
     | _ -> "standardize", e.Children
+
+/// The X of sumsq(X*X').
+let gramSquared (e: Expr) : Expr option =
+    match e with
+    | Rearranged Total entries ->
+        match entries.Node with
+        | Product [ gram, p ] when p = two ->
+            match gram.Node with
+            | Operation(MatMul, [ a; b ]) when a = transpose b -> Some a
+            | _ -> None
+        | _ -> None
+    | _ -> None

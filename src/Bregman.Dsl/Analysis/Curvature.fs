@@ -10,6 +10,13 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
     let known = ConcurrentDictionary<Expr * bool, bool>()
     let oriented (up: bool) (e: Expr) = if up then e else neg e
 
+    /// sumsq(X'*X) for an affine X, which is the fourth power of a norm of its singular values.
+    let isSchattenPower (e: Expr) = Spellings.gramSquared e |> Option.exists (fun x -> x.Degree = 1)
+
+    /// Whether a product has no zeros but those of its constant factors.
+    let neverVanishes (e: Expr) =
+        snd (splitConstant e) |> List.forall (fun (factor, p) -> p.Sign < 0 || ranges.IsPositive factor)
+
     member c.IsConvex(e: Expr) : bool = c.Bends(true, e)
     member c.IsConcave(e: Expr) : bool = c.Bends(false, e)
 
@@ -150,7 +157,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             |> List.exists (fun sign -> ranges.IsNonnegative(oriented sign weight) && c.OfPowers((sign = up), moving))
             || (ranges.Of weight).Size = 0.0
         | Apply(fn, arguments) -> c.OfFunction(up, fn, arguments)
-        | Operation(Linear _, _) when up && (Atoms.inverseForm ranges e).IsSome -> true
+        | Operation(Linear _, _) when up && ((Atoms.inverseForm ranges e).IsSome || isSchattenPower e) -> true
         | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
         | Operation((Linear _ | Join), parts) -> parts |> List.forall (fun part -> c.Bends(up, part))
         | Operation((MatMul | Convolve), [ a; b ]) when a.IsConstant -> c.Weighted(up, a, b)
@@ -199,5 +206,6 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite ->
             match condition.Node.Node with
-            | Operation((LogDet | OnSpectrum Entropy), _) -> e.Degree = 1
+            // Whether V'*diag(g)*V is definite depends only on which weights are zero.
+            | Operation((LogDet | OnSpectrum Entropy), _) -> e.Degree = 1 || Semidefinite.gramWeights ranges e |> Option.exists neverVanishes
             | _ -> false

@@ -2,6 +2,7 @@
 module internal Bregman.Dsl.Growth
 
 open Bregman.Dsl.Build
+open Bregman.Dsl.Arrays
 
 /// exp(Rate·s) · s^Power · log(s)^Logs. The order of the fields is that of growth.
 type Order = { Rate: Rational; Power: Rational; Logs: Rational }
@@ -82,6 +83,7 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
               part a.Order.Power { flat with Logs = Rational.One }
               doubleLog
               level ((Functions.facts Log).Range [ a.Factor ]) ]
+    let vanishes (a: Enclosure) = a.Order < flat && a.Factor.Lo > 0.0 && a.Factor.IsBounded
     let step visit (e: Expr) =
         match e.Node with
         | _ when e.IsConstant -> level (constant e)
@@ -122,6 +124,11 @@ let enclose (constant: Expr -> Interval) (s: Expr) (start: float) (whole: Expr) 
             visit (
                 scale Rational.Half (add (unary Exp u) (scale (if fn = Cosh then Rational.One else minusOne) (unary Exp (neg u))))
             )
+        // The recurrences of these take out the pole at zero.
+        | Apply(LogGamma, [ u ]) when vanishes (visit u) -> visit (sub (unary LogGamma (add one u)) (unary Log u))
+        | Apply(Polygamma, [ u; Constant k ]) when vanishes (visit u) ->
+            let pole = [ 1 .. k.AsInt.Value ] |> List.fold (fun slope _ -> Derivative.entrywise s slope) (power s minusOne)
+            visit (sub (apply Polygamma [ add one u; number k ]) (substitute s u pole))
         | Apply(Expm1, [ u ]) -> visit (sub (unary Exp u) one)
         | Apply(Asinh, [ u ]) when (visit u).Order > flat && not (visit u).Factor.HasZero ->
             times

@@ -144,6 +144,7 @@ let apart (term: Term) : Term list =
               if part.Degree > 1 then
                   { Value = total (substitute (Affine.placeholder core.Shape) core (scale c part))
                     Form = Entrywise(core, scale c part) } ]
+    | General when term.Value.Degree > 2 -> [ for c, part in snd (splitOffset term.Value) -> { term with Value = scale c part } ]
     | _ -> [ term ]
 
 /// A term that is proved continuously differentiable inside its domain, apart from concave summands. So an upper bound

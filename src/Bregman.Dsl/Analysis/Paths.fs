@@ -129,19 +129,36 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
     let groupsOf (e: Expr) = grouped (Array.get (classesOf e)) (seq { 0 .. e.Shape.Count - 1 })
     let holdsNearEnd (test: Interval -> bool) (formula: Expr) = test (Line.finalSigns line path.Outward formula)
 
+    let isPresent (coefficient: Interval array) = coefficient |> Array.exists (fun entry -> entry.Size > 0.0)
+
+    /// The power of t that divides a polynomial, and the coefficients of what is left.
+    let withoutCommonPower (e: Expr) : int * Interval array list =
+        let order = coefficients.Of e |> List.tryFindIndex isPresent |> Option.defaultWith (fun () -> raise Opaque)
+        order, List.skip order (coefficients.Of e)
+
     /// For a symmetric M = A + t B with A definite, logdet M is constant if B = 0, and it grows as the rank of B times
     /// log t if B is semidefinite. Towards t = 0 it tends to that of A.
     let logDeterminant (matrix: Expr) =
-        let n, parts = fst matrix.Shape.Sizes, coefficients.Of matrix
+        let n, (order, parts) = fst matrix.Shape.Sizes, withoutCommonPower matrix
         let start = Definiteness.logDeterminant parts.Head n |> Option.defaultWith (fun () -> raise Opaque)
         let grows (slope: Interval array) =
             Definiteness.isSemidefinite slope n && Seq.exists (fun i -> slope[i * n + i].Lo > 0.0) (seq { 0 .. n - 1 })
-        match parts.Tail |> List.filter (Array.exists (fun entry -> entry.Size > 0.0)) with
+        match List.filter isPresent parts.Tail with
         | [] -> somewhereIn start
         | slopes when path.Outward && List.forall grows slopes ->
             mul (somewhereIn (Interval.make 0.5 (float (n * matrix.Degree + 1)))) (unary Log t)
         | _ when path.Outward -> raise Opaque
         | _ -> add (somewhereIn start) (mul (somewhereIn (Interval.make -1.0 1.0)) (root t))
+        |> add (scale (Rational.Of(n * order)) (unary Log t))
+
+    /// If the coefficient B of the leading power t^k is invertible, t^k times the inverse tends to that of B.
+    let inverseOf: Expr -> Expr array =
+        memoized (fun _ (matrix: Expr) ->
+            let order, parts = withoutCommonPower matrix
+            let k = if path.Outward then List.findIndexBack isPresent parts else 0
+            let limit = Definiteness.inverse parts[k] (fst matrix.Shape.Sizes) |> Option.defaultWith (fun () -> raise Opaque)
+            let margin = Interval.ball 0.0 (1e-9 * Array.max (limit |> Array.map _.Size))
+            limit |> Array.map (fun entry -> mul (somewhereIn (Interval.add entry margin)) (power t (Rational.Of -(order + k)))))
 
     member _.Line: Line = line
 
@@ -188,6 +205,11 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
             let k = List.findIndexBack (fun start -> start <= rows.Head) starts
             r.Over([ for row in rows -> row - starts[k] ], e.Children[k])
         | Linear Total, _ -> sum [ for count, formula in r.Groups inner -> mul (integer count) formula ]
+        | MatMul, [ row ] when e.Children |> List.forall (fun child -> not child.IsConstant) ->
+            let length, columns = e.Children[1].Shape.Sizes
+            let left (k: int) = r.Over([ row / columns * length + k ], inner)
+            sum [ for k in 0 .. length - 1 -> mul (left k) (r.Over([ k * columns + row % columns ], e.Children[1])) ]
+        | Inverse, [ row ] when inner.Degree <= maxDegree -> (inverseOf inner)[row]
         | (Linear _ | MatMul | Gram | Convolve), [ row ] -> r.Combination(row, e)
         | Support Largest, _ -> r.Largest inner
         // A spectral or nuclear norm lies between the largest entry in size and the sum of all the sizes.

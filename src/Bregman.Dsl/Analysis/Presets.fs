@@ -1,4 +1,4 @@
-/// The kernels that a model names, each as a formula in one variable.
+/// The kernels that a model names, each as a formula in one variable or in a few that it ties together.
 module internal Bregman.Dsl.Presets
 
 open Bregman.Dsl.Build
@@ -9,11 +9,16 @@ open Bregman.Dsl.Typed
 type Chosen =
     {
         Variable: Declared
+        /// The later variables that the formula ties to the first.
+        Tied: Declared list
         /// The preset's name, or the formula as text.
         Name: string
         Formula: Expr
         At: Position
     }
+
+    member kernel.Variables: Declared list = kernel.Variable :: kernel.Tied
+    member kernel.Holds(declared: Declared) : bool = kernel.Variables |> List.exists (fun own -> own.Name = declared.Name)
 
 let private formulaOf (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Expr =
     let x, half = declared.Symbol, Rational.Half
@@ -48,20 +53,34 @@ let private formulaOf (at: Position) (name: string) (arguments: Expr list) (decl
 
 let preset (at: Position) (name: string) (arguments: Expr list) (declared: Declared) : Chosen =
     { Variable = declared
+      Tied = []
       Name = (if arguments.IsEmpty then name else $"{name}({Printer.text arguments.Head})")
       Formula = formulaOf at name arguments declared
       At = at }
 
-/// The summands of a formula that are in one variable.
-let private share (spec: KernelSpec) (formula: Expr) (declared: Declared) : Chosen option =
-    let own = snd (termsOf formula) |> List.filter (fun (_, term) -> term.Variables.Contains declared.Name)
-    if own |> List.exists (fun (_, term) -> term.Variables.Count > 1) then
-        Errors.advise spec.At "a kernel cannot tie two variables together" "write it as a sum with one part for each variable"
-    let part = ofTerms Rational.Zero own
-    if own.IsEmpty then
-        None
-    else
-        Some { Variable = declared; Name = Printer.text part; Formula = part; At = spec.At }
+/// The summands of a formula that are not constant. A weight is multiplied into a sum over several variables.
+let rec summands (formula: Expr) : Expr list =
+    [ for c, term in snd (splitOffset formula) do
+          match splitConstant (scale c term) with
+          | weight, [ inner, p ] when p.IsOne && inner.Node.IsSum && inner.Variables.Count > 1 ->
+              yield! summands inner |> List.map (mul weight)
+          | _ -> scale c term ]
+
+/// Joins the sets of names that overlap.
+let connected (groups: Set<string> list) : Set<string> list =
+    let join (found: Set<string> list) (names: Set<string>) =
+        let touching, apart = found |> List.partition (fun other -> not (Set.intersect other names).IsEmpty)
+        apart @ [ Set.unionMany (names :: touching) ]
+    List.fold join [] groups
+
+/// A formula as one kernel for each group of the variables that its summands tie together.
+let split (at: Position) (formula: Expr) (variables: Declared list) : Chosen list =
+    let all = summands formula
+    [ for names in connected (all |> List.map _.Variables) do
+          let part = sum (all |> List.filter (fun term -> term.Variables.IsSubsetOf names))
+          match variables |> List.filter (fun declared -> names.Contains declared.Name) with
+          | first :: others -> { Variable = first; Tied = others; Name = Printer.text part; Formula = part; At = at }
+          | [] -> () ]
 
 /// The kernel of each variable that is given one. One named for a variable comes before a general one.
 let chosen (model: TypedModel) : Chosen list =
@@ -83,8 +102,22 @@ let chosen (model: TypedModel) : Chosen list =
                     preset spec.At name [] ((Region.ofModel None model).Variables |> List.find (fun v -> v.Name = declared.Name))
                 )
             | Preset(name, arguments) -> Some(preset spec.At name arguments declared)
-            | Formula formula -> share spec formula declared)
-    List.choose ofVariable model.Variables
+            | Formula formula -> split spec.At formula model.Variables |> List.tryFind _.Holds(declared))
+    let found = List.choose ofVariable model.Variables
+    for kernel in found do
+        for declared in kernel.Variables do
+            if found |> List.exists (fun other -> other.Holds declared && other.Formula <> kernel.Formula) then
+                Errors.advise
+                    kernel.At
+                    $"this kernel ties {declared.Name} to other variables, but {declared.Name} has a kernel of its own"
+                    "write the two as one sum"
+    found |> List.distinctBy _.Variable.Name
+
+/// The given kernels, and one of the caller's choice for each variable that has none, in the order of the variables.
+let complete (given: Chosen list) (choose: Declared -> Chosen) (variables: Declared list) : Chosen list =
+    variables
+    |> List.map (fun declared -> given |> List.tryFind _.Holds(declared) |> Option.defaultWith (fun () -> choose declared))
+    |> List.distinctBy _.Variable.Name
 
 /// The set that a variable with none takes from the domain of a kernel that is not separable.
 let confine (kernels: Chosen list) (declared: Declared) : Declared =
@@ -104,4 +137,6 @@ let isConvexByName (kernel: Chosen) : bool =
 let describe (kernels: Chosen list) : string =
     match List.distinct [ for kernel in kernels -> kernel.Name ] with
     | [ only ] -> only
-    | _ -> String.concat ", " [ for kernel in kernels -> $"{kernel.Name} for {kernel.Variable.Name}" ]
+    | _ ->
+        let owners (kernel: Chosen) = String.concat " and " (kernel.Variables |> List.map _.Name)
+        String.concat ", " [ for kernel in kernels -> $"{kernel.Name} for {owners kernel}" ]

@@ -22,6 +22,17 @@ let private byEntries (ranges: Ranges) (e: Expr) : bool =
         values.Timed(fun () -> Transposes.hasSymmetricEntries entries n && Cholesky.IsSemidefinite(entries, n))
     | _ -> false
 
+/// B and M, for B*M*B' with a constant B.
+let (|Congruence|_|) (e: Expr) : (Expr * Expr) option =
+    let (|Times|_|) (part: Expr) =
+        match part.Node with
+        | Operation(MatMul, [ a; b ]) -> Some(a, b)
+        | _ -> None
+    match e with
+    | Times(Times(b, m), c)
+    | Times(b, Times(m, c)) when b.IsConstant && c = transpose b -> Some(b, m)
+    | _ -> None
+
 /// By its form, where that shows it. A scalar stands for the matrix that has it in every entry.
 let rec byForm (ranges: Ranges) (e: Expr) : bool =
     let holds (part: Expr) = byForm ranges part || byEntries ranges part
@@ -40,8 +51,18 @@ let rec byForm (ranges: Ranges) (e: Expr) : bool =
     | Operation(Linear(Broadcast | Transpose), [ inner ]) -> holds inner
     | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> ranges.IsNonnegative entries
     | Operation(Gram, [ p; w; q ]) -> p = q && ranges.IsNonnegative w
-    | Operation(MatMul, [ a; b ]) -> a = transpose b
+    | Operation(MatMul, [ a; b ]) -> a = transpose b || (|Congruence|_|) e |> Option.exists (snd >> holds)
     | _ -> false
+
+/// The g of a matrix C + s·V'*diag(g)*V, with C semidefinite and s ≥ 0.
+let gramWeights (ranges: Ranges) (e: Expr) : Expr option =
+    let part = Affine.strip e
+    let offset = broadcast e.Shape part.Offset
+    let isPlain = part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale && (byForm ranges offset || byEntries ranges offset)
+    match part.Core.Node with
+    | Operation(Gram, [ p; g; q ]) when isPlain && p = q && ranges.IsNonnegative g -> Some g
+    | Operation(Linear(Adjoint DiagonalOf), [ g ]) when isPlain && ranges.IsNonnegative g -> Some g
+    | _ -> None
 
 let holds (ranges: Ranges) (e: Expr) : bool =
     let offset, terms = splitOffset e

@@ -103,7 +103,7 @@ module internal Structure =
         |> Seq.tryHead
 
     /// The restrictions that keep the variables in the domains of their kernels. One that is not affine is left to the
-    /// steps of a named method.
+    /// steps of a named method, and so is any but a bound if that method steps with the kernel and takes no constraints.
     let private kernelDomains
         (values: Values)
         (model: TypedModel)
@@ -111,12 +111,17 @@ module internal Structure =
         (kernels: Presets.Chosen list)
         : Restriction list =
         let isAutomatic = model.Method |> Option.forall (fun spec -> spec.Method = "auto")
+        let keepsInside (spec: MethodSpec) =
+            MethodTable.Named
+            |> Array.exists (fun each -> each.Name = spec.Method && each.UsesKernel && Array.contains Requirement.Unconstrained each.Requirements)
+        let isRestricted (c: Domain.Condition) =
+            not (Option.exists keepsInside model.Method) || (Folding.variableIn (Affine.strip c.Of).Core).IsSome
         [ for kernel in kernels do
               let isFormula = not (Presets.isConvexByName kernel)
               for c in Domain.conditions ranges [ Weights.confine values ranges kernel.Formula ] do
                   if
                       c.Need = Domain.Nonnegative
-                      && (c.Of.Degree = 1 || (isAutomatic && isFormula && not (ranges.IsNonnegative c.Of)))
+                      && (c.Of.Degree = 1 && isRestricted c || (isAutomatic && isFormula && not (ranges.IsNonnegative c.Of)))
                   then
                       { Cone = AtMostZero; Parts = [ neg c.Of ]; Owner = None; At = kernel.At } ]
 

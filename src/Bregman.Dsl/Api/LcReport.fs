@@ -15,13 +15,28 @@ type LcWitness internal (found: Bregman.Core.Solving.Witness) =
     /// <summary>The curvature of f over that of h there.</summary>
     member _.Ratio: float = found.Ratio
 
+/// <summary>A proved constant for one variable, with the others held fixed anywhere in their sets.</summary>
+[<Sealed>]
+type LcBlock internal (variable: string, kernel: string, formula: string) =
+    /// <summary>The name of the variable.</summary>
+    member _.Variable: string = variable
+
+    /// <summary>The model's kernel for it, or one that was found where that gives no formula.</summary>
+    member _.Kernel: string = kernel
+
+    /// <summary>The constant, in the data and the other variables.</summary>
+    member _.Formula: string = formula
+
 /// <summary>The result of checking for an L that makes L·h - f convex, f being the differentiable terms of the objective.</summary>
 [<Sealed>]
 type LcReport internal (result: Checked, style: Printer.Style) =
     let formula (proved: Proved option) : string | null =
-        proved |> Option.bind _.Formula |> Option.map (Printer.write style) |> Option.toObj
-    let sentences (steps: Step list) : IReadOnlyList<string> = Array.AsReadOnly [| for step in steps -> Prose.render style step |]
+        proved |> Option.bind _.Formula |> Option.map (Tidy.formula >> Printer.write style) |> Option.toObj
+    let sentences (steps: Step list) : IReadOnlyList<string> = Array.AsReadOnly [| for step in steps -> Prose.render style (Tidy.step step) |]
     let proof, consequences, constant = sentences result.Steps, sentences result.Consequences, formula result.Proved
+
+    let blocks =
+        [| for block in result.Blocks -> LcBlock(block.Name, Presets.describe block.Pair.Kernels, Printer.write style (Tidy.formula block.Formula)) |]
 
     let twoSided =
         Option.map2
@@ -71,6 +86,9 @@ type LcReport internal (result: Checked, style: Printer.Style) =
 
     /// <summary>The step sizes that are safe for <c>bpg</c>, and the rates that follow.</summary>
     member _.Consequences: IReadOnlyList<string> = consequences
+
+    /// <summary>For a model of two to six variables, the constant of each one for which a formula is proved.</summary>
+    member _.Blocks: IReadOnlyList<LcBlock> = Array.AsReadOnly blocks
 
     /// <summary>The same report with its formulas and sentences in LaTeX.</summary>
     member _.ToLatex() : LcReport = LcReport(result, Printer.Latex)

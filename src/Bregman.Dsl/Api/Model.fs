@@ -50,6 +50,14 @@ type Model private (source: Parsed) =
             Assumptions.verify values typed
             work values typed)
 
+    let check (claim: float option) : LcReport =
+        let retype (values: Values) (example: Examples.Given list) =
+            let given = example |> List.fold (fun (all: Parsed) each -> all.Bind(each.Name, box (Examples.content each) |> nonNull)) source
+            let typed = typeModel { given.Inputs with Warn = ignore } source.Scope values
+            Assumptions.verify values typed
+            typed
+        examined (fun values typed -> LcReport(Check.run values typed (retype values) claim, Printer.Plain))
+
     /// <summary>Parses a script, in which <c>load</c> is off.</summary>
     /// <exception cref="ModelException">The script has mistakes.</exception>
     static member Parse(text: string) : Model = ofText "model" text Nothing
@@ -146,14 +154,14 @@ type Model private (source: Parsed) =
     /// <summary>Proves or refutes that some L makes L·h - f convex, finding a kernel h if none is given. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
     member _.CheckLc() : LcReport =
-        examined (fun values typed -> LcReport(Check.run values typed None, Printer.Plain))
+        check None
 
     /// <summary>Proves or refutes that the given L makes L·h - f convex.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
     member _.CheckLc(claim: float) : LcReport =
         if not (claim >= 0.0 && claim < infinity) then
             invalidArg (nameof claim) "The claim must be a finite number that is not negative."
-        examined (fun values typed -> LcReport(Check.run values typed (Some claim), Printer.Plain))
+        check (Some claim)
 
     /// <summary>Splits the objective into f and r, and differentiates f. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>

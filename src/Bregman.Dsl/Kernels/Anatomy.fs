@@ -4,7 +4,7 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.Typed
 
-/// A kernel taken apart: Σ η(x_j) + ψ(‖x‖) + the rest.
+/// A kernel taken apart: Σ η(x_j) + ψ(‖x‖) + the rest. One over several variables has no η, and x is all of them.
 [<NoComparison>]
 type internal Anatomy =
     {
@@ -17,14 +17,17 @@ type internal Anatomy =
     }
 
     member kernel.X: Expr = kernel.Chosen.Variable.Symbol
+    member kernel.Symbols: Expr list = kernel.Chosen.Variables |> List.map _.Symbol
+    member kernel.Names: Set<string> = set [ for declared in kernel.Chosen.Variables -> declared.Name ]
     member kernel.Z: Expr = Affine.placeholder kernel.X.Shape
 
 module internal Anatomy =
     let radius: Expr = dummy "ρ" Scalar
 
-    /// An expression that depends on the variables only through the norm of u, as a function of that norm.
-    let radially (u: Expr) (e: Expr) : Expr option =
-        let profile = substitute (sumOfSquares u) (square radius) e
+    /// An expression that depends on the variables only through a squared norm, as a function of the norm. The square is
+    /// the sum of the given summands.
+    let ofNorm (squares: Expr list) (e: Expr) : Expr option =
+        let profile = substitute squares.Head (sub (square radius) (sum squares.Tail)) e
         let settled =
             Line.resolve { T = radius; Range = Interval.nonnegative; Constant = fun _ -> Interval.everything } profile
         let isScalar = varying profile |> List.forall (fun part -> part.Shape = Scalar)
@@ -33,7 +36,23 @@ module internal Anatomy =
         else
             None
 
-    let ofChosen (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
+    /// Likewise through the norm of some arrays together, which may be written as that of their join.
+    let radially (arrays: Expr list) (e: Expr) : Expr option =
+        let rec squaresOf (u: Expr) =
+            match u.Node with
+            | Operation(Join, parts) -> sum (List.map squaresOf parts)
+            | Operation(Linear(Reshape | Transpose | Permuted _), [ inner ]) -> squaresOf inner
+            | _ -> sumOfSquares u
+        let apart (part: Expr) =
+            match part with
+            | Rearranged Total entries ->
+                match entries.Node with
+                | Product [ u, p ] when p = two -> Some(squaresOf u)
+                | _ -> None
+            | _ -> None
+        ofNorm (List.map sumOfSquares arrays) (if List.forall (fun (u: Expr) -> u.Node.IsSymbol) arrays then replace apart e else e)
+
+    let ofOne (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
         let x = chosen.Variable.Symbol
         let entrywise (e: Expr) = Affine.template e |> Option.filter (fst >> (=) x) |> Option.map snd
         let separable (term: Expr) =
@@ -45,7 +64,7 @@ module internal Anatomy =
             [ for c, term in snd (splitOffset chosen.Formula) do
                   if term.Degree > 1 then
                       scale c term ]
-        let isRadial (term: Expr) = x.Shape <> Scalar && (radially x term).IsSome
+        let isRadial (term: Expr) = x.Shape <> Scalar && (radially [ x ] term).IsSome
         // The squared norm is both; it goes with the radial part only where there is no other separable one.
         let isPlain =
             terms |> List.exists (fun term -> (separable term).IsSome && not (isRadial term))
@@ -54,8 +73,38 @@ module internal Anatomy =
         let radial, rest = List.partition isRadial others
         { Chosen = chosen
           Separable = sum (List.choose separable own)
-          Radial = sum (List.choose (radially x) radial)
+          Radial = sum (List.choose (radially [ x ]) radial)
           Rest = NormalForm.terms ranges (sum rest) }
+
+    /// The weight that the squared norm of each variable has in common with the others.
+    let private commonRidge (symbols: Expr list) (terms: Expr list) : Expr =
+        let weightOf (x: Expr) = terms |> List.map (fun term -> looseDiv term (sumOfSquares x)) |> List.filter _.IsConstant |> sum
+        let weights = List.map weightOf symbols
+        match List.distinct weights, List.choose (|Constant|_|) weights with
+        | [ common ], _ -> common
+        | _, numbers when numbers.Length = weights.Length -> number (max Rational.Zero (List.min numbers))
+        | _ -> zero
+
+    /// The summands of a kernel that are compared one by one: what ties its variables, and what is left for each.
+    let pieces (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy list =
+        let symbols = chosen.Variables |> List.map _.Symbol
+        let curved = Presets.summands chosen.Formula |> List.filter (fun term -> term.Degree > 1)
+        let tied, own = curved |> List.partition (fun term -> term.Variables.Count > 1)
+        let ridge = commonRidge symbols own
+        let radial, rest = tied |> List.partition (radially symbols >> Option.isSome)
+        let leftFor (declared: Declared) =
+            let mine = own |> List.filter (fun term -> term.Variables.Contains declared.Name)
+            match looseSum (neg (mul ridge (sumOfSquares declared.Symbol)) :: mine) with
+            | left when left.IsConstant -> None
+            | left -> Some(ofOne ranges { chosen with Variable = declared; Tied = []; Formula = left })
+        if chosen.Tied.IsEmpty then
+            [ ofOne ranges chosen ]
+        else
+            { Chosen = chosen
+              Separable = zero
+              Radial = sum (mul ridge (square radius) :: List.choose (radially symbols) radial)
+              Rest = NormalForm.terms ranges (sum rest) }
+            :: List.choose leftFor chosen.Variables
 
     /// Where the entries of a variable lie, given its set and the bounds that a domain gives all of them.
     let span (ranges: Ranges) (x: Expr) (conditions: Domain.Condition list) : Span =
@@ -102,6 +151,7 @@ module internal Anatomy =
     let radii (ranges: Ranges) (kernel: Anatomy) : Span =
         let largest =
             match ranges.SetOf kernel.X with
+            | _ when not kernel.Chosen.Tied.IsEmpty -> None
             | EuclideanBall r
             | OneNormBall r
             | NuclearBall r -> Some r
@@ -124,14 +174,17 @@ module internal Anatomy =
             Legendre.isStrictlyConvex line place (along h)
         let conditions = Domain.conditions ranges.Unassuming [ kernel.Chosen.Formula ]
         let apex () =
-            let slope =
-                Line.limit
-                    { T = radius; Range = Interval.nonnegative; Constant = ranges.Of }
-                    false
-                    (Derivative.entrywise radius kernel.Radial)
+            let derivative = Derivative.entrywise radius kernel.Radial
+            let slope = Line.limit { T = radius; Range = Interval.nonnegative; Constant = ranges.Of } false derivative
+            // Intervals cannot show that a power vanishes if its weight is a datum of any size.
+            let isPower (_, term: Expr) =
+                match snd (splitConstant term) with
+                | [ t, p ] -> t = radius && p.Sign > 0
+                | _ -> false
+            let vanishes = (let offset, terms = splitOffset derivative in isZero offset && List.forall isPower terms)
             if (radii ranges kernel).Lower <> Some zero then
                 Legendre.Fails "its domain has a hole at the origin"
-            elif slope.Size = 0.0 then
+            elif slope.Size = 0.0 || vanishes then
                 Legendre.Holds
             elif slope.HasZero then
                 Legendre.Undecided "it could not be shown to be differentiable at the origin"
@@ -147,7 +200,7 @@ module internal Anatomy =
               decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
           if not (isZero kernel.Radial) then
               yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]
-          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty  then
+          if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty then
               Legendre.Fails "it is linear" ]
         |> List.tryFind ((<>) Legendre.Holds)
         |> Option.fold (fun _ -> ofPart) Legendre.Holds

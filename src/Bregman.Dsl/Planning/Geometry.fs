@@ -10,23 +10,12 @@ open Bregman.Dsl.Build
 
 /// A kernel for every variable: the model's if it is wanted, or else the named default.
 let complete (instance: Instance) (usesGiven: bool) (fallback: Typed.Declared -> string) : Presets.Chosen list =
-    [ for declared in instance.Structure.Variables ->
-          instance.Structure.Kernels
-          |> List.tryFind (fun kernel -> usesGiven && kernel.Variable.Name = declared.Name)
-          |> Option.defaultWith (fun () -> Presets.preset declared.At (fallback declared) [] declared) ]
+    let given = if usesGiven then instance.Structure.Kernels else []
+    Presets.complete given (fun declared -> Presets.preset declared.At (fallback declared) [] declared) instance.Structure.Variables
 
-/// A kernel that no preset's own code serves, from the parts of its formula.
-let private compiled (instance: Instance) (chosen: Presets.Chosen) (block: Block) : Kernel =
-    let r, ranges = instance.Problem.Penalty, instance.Structure.Ranges
-    let parts, entries = Anatomy.ofChosen ranges chosen, Compiler.entryFunction instance.Values
-    match (if Presets.isConvexByName chosen then Legendre.Holds else Anatomy.examine ranges.Unassuming parts) with
-    | Legendre.Fails why -> Errors.fail chosen.At $"{chosen.Name} is not a kernel: {why}"
-    | _ when not parts.Rest.IsEmpty ->
-        Errors.advise
-            chosen.At
-            $"there is no step for the part {Printer.brief parts.Rest.Head.Value} of the kernel"
-            "a kernel for a solve is a sum over the entries, a function of the norm, or both"
-    | _ -> ()
+/// A separable kernel, a radial one or their sum, from the parts of its formula.
+let private compiled (instance: Instance) (parts: Anatomy) (r: Penalty) (block: Block) : Kernel =
+    let chosen, ranges, entries = parts.Chosen, instance.Structure.Ranges, Compiler.entryFunction instance.Values
     let separable () =
         let scalar =
             if hasData parts.Separable then
@@ -58,8 +47,37 @@ let private compiled (instance: Instance) (chosen: Presets.Chosen) (block: Block
     elif isZero parts.Separable then radial ()
     else SumKernel(separable (), radial ())
 
-let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: Block) : Kernel =
+/// A kernel that no preset's own code serves. Any part that is neither separable nor radial calls for Newton's method.
+let private ofFormula (instance: Instance) (chosen: Presets.Chosen) (blocks: Block array) : Kernel =
+    let r, ranges = instance.Problem.Penalty, instance.Structure.Ranges
+    let pieces = Anatomy.pieces ranges chosen
+    for parts in pieces do
+        match (if Presets.isConvexByName chosen then Legendre.Holds else Anatomy.examine ranges.Unassuming parts) with
+        | Legendre.Fails why -> Errors.fail chosen.At $"{chosen.Name} is not a kernel: {why}"
+        | _ -> ()
+    let layout = Maps.layoutOf (chosen.Variables |> List.map _.Symbol)
+    let packed (make: Penalty -> Kernel) : Kernel = PackedKernel(r, blocks, Func<_, _> make)
+    match pieces with
+    | [ parts ] when parts.Rest.IsEmpty && chosen.Tied.IsEmpty -> compiled instance parts r blocks[0]
+    | [ parts ] when parts.Rest.IsEmpty -> packed (fun own -> compiled instance parts own (Block(0, layout.Count, null)))
+    | _ ->
+        let terms = NormalForm.terms ranges.Unassuming chosen.Formula
+        for term in terms do
+            if not (term.IsSmooth && instance.Structure.Curvature.IsConvex term.Value) then
+                Errors.advise
+                    chosen.At
+                    $"there is no step for the part {Printer.brief term.Value} of the kernel, which is not proved smooth and convex"
+                    "write the kernel as a sum of smooth convex terms"
+        let h = SumTerm(layout.Count, [| for term in terms -> Assembly.smoothTerm instance.Values layout ranges.Unassuming term |])
+        packed (fun own -> Bregman.Core.Methods.NewtonKernel(own, h, chosen.Formula.IsPartial, instance.Budget))
+
+let private engineKernel (instance: Instance) (chosen: Presets.Chosen) : Kernel =
     let r = instance.Problem.Penalty
+    let blocks =
+        [| for declared, block in Seq.zip instance.Structure.Variables r.Blocks do
+               if chosen.Holds declared then
+                   block |]
+    let block = blocks[0]
     let kernel: Kernel =
         let isWrittenOut (name: string) = (Presets.preset chosen.At name [] chosen.Variable).Formula = chosen.Formula
         let order = fst chosen.Variable.Symbol.Shape.Sizes
@@ -72,7 +90,7 @@ let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: B
         | "von_neumann" -> VonNeumannKernel(r, block, order)
         | "logdet" -> LogDetKernel(r, block, order)
         | "lorentz" -> LorentzKernel(r, block)
-        | _ -> compiled instance chosen block
+        | _ -> ofFormula instance chosen blocks
     if not kernel.FitsBlock then
         Errors.advise
             chosen.At
@@ -81,7 +99,7 @@ let private engineKernel (instance: Instance) (chosen: Presets.Chosen) (block: B
     kernel
 
 let kernels (instance: Instance) (chosen: Presets.Chosen list) : Kernel array =
-    Array.map2 (engineKernel instance) (Array.ofList chosen) instance.Problem.Penalty.Blocks
+    [| for kernel in chosen -> engineKernel instance kernel |]
 
 let admits (kernels: Kernel array) (x: float array) : bool =
     kernels

@@ -16,7 +16,8 @@ type Answer = { Outcome: Outcome; Plan: Plan; Instance: Instance; Reasons: strin
 let conjugate (values: Values) (structure: Structure) : GradientFunction =
     let instance = Instance.build values structure (Budget(1e-6, 0, infinity, Threading.CancellationToken.None))
     let chosen = Geometry.complete instance true (fun _ -> "energy")
-    let kernels, count = Geometry.kernels instance chosen, structure.Model.Variables.Length
+    let kernels = Geometry.kernels instance chosen
+    let count = chosen |> List.filter (fun kernel -> List.exists kernel.Holds structure.Model.Variables) |> List.length
     Start.find values instance.Layout structure instance.Smooth instance.Problem instance.Budget None (Geometry.admits kernels)
     let h =
         Build.sum

@@ -3,146 +3,156 @@ namespace Bregman.Dsl
 open System.Collections.Generic
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
-open Bregman.Dsl.Majorants
+open Bregman.Dsl.Bases
 
-/// How the Hessian of one variable's kernel, all of whose parts are convex, compares with other matrices.
-type internal Capacity(ranges: Ranges, conditions: Domain.Condition list, kernel: Anatomy) =
+/// How the Hessian of a kernel, all of whose parts are convex, compares with the bases.
+type internal Capacity(ranges: Ranges, curvature: Curvature, conditions: Domain.Condition list, kernel: Anatomy) =
     let line, along = Span.straighten ranges.Of kernel.Z (Anatomy.spanOf ranges kernel conditions)
     let radii = Anatomy.radii ranges kernel
     let ray, outward = Span.straighten ranges.Of Anatomy.radius radii
     let bend = Line.slope line (Line.slope line kernel.Separable)
+    let eigenvalues = radialCurvatures kernel.Radial
+    let entries, norms = { line with Range = ranges.Of kernel.X }, { ray with Range = Interval.nonnegative }
     let known = Dictionary<Basis, Expr option>()
 
-    let overEntries (e: Expr) =
-        if isZero bend then None else RowBound.above line (along (looseDiv e bend)) |> Option.map largest
+    /// The terms of a curvature, each as a constant weight and what varies.
+    let termsIn (on: Line) (e: Expr) =
+        let offset, terms = splitOffset (Simplify.expand (Line.isNonnegative on) e)
+        [ if not (isZero offset) then
+              offset, one
+          for c, term in terms do
+              fst (splitConstant (scale c term)), powers (snd (splitConstant term)) ]
 
-    let overRadii (tops: Expr list) =
-        let ratio top bottom = RowBound.above ray (outward (looseDiv top bottom))
-        match (if isZero kernel.Radial then [] else List.map2 ratio tops (radialCurvatures kernel.Radial)) with
-        | [ Some a; Some b ] -> Some(maximum a b)
+    let degreeIn (t: Expr) (moving: Expr) =
+        match snd (factorsOf moving) with
+        | [] -> Some Rational.Zero
+        | [ own, p ] when own = t -> Some p
         | _ -> None
 
-    /// The monomials of a curvature, if all of its terms are nonnegative.
-    let monomials (on: Line) (curvature: Expr) (basisOf: int -> Basis option) =
-        let offset, terms = splitOffset (Simplify.expand (Line.isNonnegative on) curvature)
-        let parts = (offset, []) :: [ for c, term in terms -> splitConstant (scale c term) ]
-        [ if parts |> List.forall (fun (weight, moving) -> Line.isNonnegative on (mul weight (powers moving))) then
-              for weight, moving in parts do
-                  let degree =
-                      match moving with
-                      | [] -> Some 0
-                      | [ t, p ] when t = on.T -> p.AsInt
-                      | _ -> None
-                  for basis in Option.toList (Option.bind basisOf degree) do
-                      if (ranges.Of weight).Lo > 0.0 then
-                          basis, neg (largest (neg weight)) ]
+    let diagonalBasis (moving: Expr) =
+        match degreeIn kernel.Z moving |> Option.bind _.AsInt with
+        | Some 0 -> identity
+        | Some(-1 | -2 as d) -> Singular -d
+        | _ -> Entries(broadcast kernel.Z.Shape moving)
+
+    /// The terms of one of the kernel's curvatures with their least weights, if all of them are nonnegative.
+    let summandsOf (on: Line) (e: Expr) =
+        let terms = termsIn on e
+        let isNonnegative (weight: Expr, moving: Expr) = ranges.IsNonnegative weight && Line.isNonnegative on moving
+        [ for weight, moving in (if List.forall isNonnegative terms then terms else []) -> moving, neg (largest (neg weight)) ]
+
+    let rest =
+        lazy
+            [ for term in kernel.Rest do
+                  let pieces = if term.Form.IsGeneral then NormalForm.apart term else [ term ]
+                  yield! if pieces |> List.forall (fun piece -> curvature.IsConvex piece.Value) then pieces else [ term ] ]
+
+    // A kernel has ψ'(0) = 0, so ψ'(ρ)/ρ is the mean of ψ'' up to ρ, and grows if ψ'' does.
+    let isSteepening =
+        lazy
+            (Supremum.isNonnegative norms (Line.slope norms eigenvalues[1]) && not (Line.mayJump eigenvalues[1])
+             || Supremum.isNonnegative norms (sub eigenvalues[1] eigenvalues[0]))
+
+    let summands =
+        lazy
+            ([ for moving, weight in summandsOf entries bend do
+                   diagonalBasis moving, weight
+               for moving, weight in (if isSteepening.Value then summandsOf norms eigenvalues[0] else []) do
+                   for d in Option.toList (degreeIn Anatomy.radius moving) do
+                       if d.Sign >= 0 then
+                           Radial d, weight
+               for term in rest.Value do
+                   match term.Form with
+                   | NormalForm.Determinant(weight, x) when x = kernel.X && kernel.Chosen.Tied.IsEmpty -> Barrier, weight
+                   | NormalForm.Negentropy(weight, x) when x = kernel.X && kernel.Chosen.Tied.IsEmpty -> Entropic, weight
+                   | _ -> Part term.Value, one ]
+             |> List.groupBy fst
+             |> List.map (fun (basis, all) -> basis, sum (List.map snd all)))
 
     member _.Kernel: Anatomy = kernel
 
-    /// Multiples of bases whose sum is below the Hessian.
-    member val Summands: Lazy<Map<Basis, Expr>> =
-        lazy
-            (let separable =
-                monomials { line with Range = ranges.Of kernel.X } bend (fun d ->
-                    if d = 0 then Some(Radial 0)
-                    elif d = -1 || d = -2 then Some(Singular -d)
-                    else None)
-             let whole, eigenvalues = { ray with Range = Interval.nonnegative }, radialCurvatures kernel.Radial
-             let radial =
-                 if Supremum.isNonnegative whole (sub eigenvalues[1] eigenvalues[0]) then
-                     monomials whole eigenvalues[0] (fun d -> if d >= 0 then Some(Radial d) else None)
-                 else
-                     []
-             separable @ radial |> List.groupBy fst |> List.map (fun (basis, all) -> basis, sum (List.map snd all)) |> Map)
+    /// The line of the entries, and the way to put an expression in the placeholder on it.
+    member _.Span: Line * (Expr -> Expr) = line, along
+
+    /// η'', in the placeholder.
+    member _.Bend: Expr = bend
+
+    /// The convex summands that are neither separable nor radial.
+    member _.Rest: NormalForm.Term list = rest.Value
+
+    /// Whether ψ'(ρ)/ρ grows with ρ, and so is the least eigenvalue of the Hessian of the radial part.
+    member _.IsSteepening: bool = isSteepening.Value
+
+    /// Multiples of distinct bases whose sum is below the Hessian. A weight is nonnegative, but may be zero.
+    member _.Summands: (Basis * Expr) list = summands.Value
+
+    /// The largest norm that the variables can have.
+    member _.Radius: Expr option = radii.Upper
+
+    /// A bound on e(x)/η''(x).
+    member _.OverEntries(e: Expr) : Expr option =
+        if isZero bend then None else RowBound.above line (along (looseDiv e bend)) |> Option.map largest
+
+    /// A bound on the ratios of two functions of the norm to the eigenvalues of the radial part.
+    member _.OverRadii(tops: Expr list) : Expr option =
+        let ratio top bottom = RowBound.above ray (outward (looseDiv top bottom))
+        match (if isZero kernel.Radial then [] else List.map2 ratio tops eigenvalues) with
+        | [ Some a; Some b ] -> Some(maximum a b)
+        | _ -> None
+
+    /// A diagonal as multiples of bases that are above its terms, if the sign of each is known.
+    member _.Expand(e: Expr) : (Basis * Expr) list option =
+        let terms = termsIn entries e
+        if terms |> List.forall (snd >> Line.isNonnegative entries) then
+            Some [ for weight, moving in terms -> diagonalBasis moving, largest (RowBound.above entries weight).Value ]
+        else
+            None
+
+    member private c.FindCovering(basis: Basis) : Expr option =
+        let own (wanted: Basis) =
+            c.Summands
+            |> List.tryFind (fun (each, weight) -> each = wanted && ranges.IsPositive weight)
+            |> Option.map (fun (_, weight) -> power weight minusOne)
+        // No eigenvalue of a matrix in the spectrahedron is above 1.
+        let inSpectrahedron (wanted: Basis list) = if (ranges.SetOf kernel.X).IsSpectrahedron then List.tryPick own wanted else None
+        match basis with
+        | Own -> Some one
+        | Part _
+        | Barrier -> own basis
+        | Entropic -> own basis |> Option.orElseWith (fun () -> inSpectrahedron [ Barrier ])
+        | Singular d -> c.OverEntries(power kernel.Z (Rational.Of -d))
+        | Entries e -> c.OverEntries e
+        | Profile psi -> c.OverRadii(radialCurvatures psi)
+        | Axial d -> c.Covering(Radial d)
+        | Radial d ->
+            let size = if d.IsZero then one else power Anatomy.radius d
+            let byRadius () = radii.Upper |> Option.bind (fun r -> c.Covering identity |> Option.map (mul (power r d)))
+            c.OverRadii [ size; size ]
+            |> Option.orElseWith (fun () ->
+                if d.IsZero then c.OverEntries one |> Option.orElseWith (fun () -> inSpectrahedron [ Entropic; Barrier ])
+                elif kernel.X.Shape = Scalar && kernel.Chosen.Tied.IsEmpty then c.OverEntries(power (unary Abs kernel.Z) d)
+                else byRadius ())
 
     /// A multiple of the Hessian that is above the basis.
     member c.Covering(basis: Basis) : Expr option =
-        let onSpectrahedron = (ranges.SetOf kernel.X).IsSpectrahedron
-        let find () =
-            match basis, kernel.Chosen.Name with
-            | Own, _
-            | Barrier, "logdet" -> Some one
-            | Radial 0, ("von_neumann" | "logdet") when onSpectrahedron -> Some one
-            | Barrier, _ -> None
-            | Singular d, _ -> overEntries (power kernel.Z (Rational.Of -d))
-            | Radial d, _ ->
-                let size = power Anatomy.radius (Rational.Of d)
-                overRadii [ size; size ]
-                |> Option.orElseWith (fun () ->
-                    if d = 0 || kernel.X.Shape = Scalar then
-                        overEntries (power (unary Abs kernel.Z) (Rational.Of d))
-                    else
-                        Option.map2 (fun r unit -> mul (power r (Rational.Of d)) unit) radii.Upper (c.Covering(Radial 0)))
         if not (known.ContainsKey basis) then
-            known[basis] <- find ()
+            known[basis] <- c.FindCovering basis
         known[basis]
 
-    /// Compares terms that take the variable entry by entry, or through its norm, with the part of the kernel that does too.
-    member _.Directly(terms: NormalForm.Term list) : Majorant list =
-        let value = sum [ for term in terms -> term.Value ]
-        let bodies =
-            terms
-            |> List.choose (fun term ->
-                match term.Form with
-                | NormalForm.Entrywise(core, body) -> Some(core, body)
-                | _ -> None)
-        let curvature (body: Expr) =
-            (let z = Affine.placeholder body.Shape in Derivative.entrywise z (Derivative.entrywise z body))
-        let isUniform =
-            subexpressionsWhere (fun _ -> true) [ kernel.Separable; along kernel.Z ]
-            |> List.forall (fun part -> not part.IsConstant || (unbroadcast part).Shape = Scalar)
-        let separable (formulas: Expr list) (c: Expr) =
-            rule value "is `Σ φ(z)` with `z =` {1} and `φ''(z) =` {2}, where the kernel has {3}" formulas [ Own, c ]
-        [ match List.distinct (List.map fst bodies) with
-          | [ core ] when bodies.Length = terms.Length ->
-              let second = curvature (sum (List.map snd bodies))
-              let shown other =
-                  [ core; Simplify.shortest (fun _ -> false) second; Simplify.shortest (fun _ -> false) other ]
-              let isSelection =
-                  Folding.variableIn core = Some kernel.X
-                  && varying core
-                     |> List.forall (fun part ->
-                         match part.Node with
-                         | Operation(Linear how, [ inner ]) -> Matrices.gain how inner.Shape part.Shape = one
-                         | _ -> true)
-              if core = kernel.X then
-                  yield! overEntries second |> Option.map (separable (shown bend)) |> Option.toList
-              elif isSelection && isUniform && not (isZero bend) then
-                  let z = Affine.placeholder core.Shape
-                  let resized (e: Expr) =
-                      replace
-                          (fun part ->
-                              if part = kernel.Z then Some z
-                              elif part.IsConstant then Some(unbroadcast part)
-                              else None)
-                          (unbroadcast e)
-                  yield!
-                      RowBound.above
-                          { line with T = z }
-                          (substitute z (resized (along kernel.Z)) (looseDiv second (resized bend)))
-                      |> Option.map (largest >> separable (shown (resized bend)))
-                      |> Option.toList
-              let across = ranges.Line(Affine.placeholder core.Shape, core)
-              for part in kernel.Rest do
-                  match part.Form with
-                  // A convex sum may have concave entries, against which a ratio says nothing.
-                  | NormalForm.Entrywise(same, body) when same = core && Supremum.isNonnegative across (curvature body) ->
-                      yield!
-                          RowBound.above across (looseDiv second (curvature body))
-                          |> Option.map (largest >> separable (shown (curvature body)))
-                          |> Option.toList
-                  | _ -> ()
-          | _ -> ()
-          for part in kernel.Rest do
-              match looseDiv value part.Value with
-              | ratio when ratio.IsConstant && ranges.IsNonnegative ratio ->
-                  yield rule value "is a multiple of a part of the kernel" [] [ Own, ratio ]
-              | _ -> ()
-          for profile in Option.toList (if kernel.X.Shape = Scalar then None else Anatomy.radially kernel.X value) do
-              for c in Option.toList (overRadii (radialCurvatures profile)) do
-                  yield
-                      rule
-                          value
-                          "is {1} with `ρ = ‖x‖`, and its Hessian has the same two eigenspaces as that of the kernel's {2}"
-                          [ profile; kernel.Radial ]
-                          [ Own, c ] ]
+    /// The summands that have a constant Hessian.
+    member c.Quadratic: (Basis * Expr) list =
+        c.Summands
+        |> List.filter (fun (basis, _) ->
+            match basis with
+            | Part part -> part.Degree = 2
+            | _ -> basis = identity)
+
+    /// Whether some comparison may bound the basis.
+    member c.Accepts(basis: Basis) : bool =
+        let has (wanted: Basis) = c.Summands |> List.exists (fst >> (=) wanted)
+        (c.Covering basis).IsSome
+        || has basis
+        || match basis with
+           | Radial d when d.IsZero -> not c.Quadratic.IsEmpty
+           | Radial d -> has (Radial(d -. Rational.One)) && has (Radial(d +. Rational.One))
+           | _ -> false

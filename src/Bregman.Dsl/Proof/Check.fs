@@ -25,7 +25,10 @@ type internal Checked =
       IsConvex: bool
       LowerSide: Proved option
       StrongConvexity: float option
-      Consequences: Step list }
+      Consequences: Step list
+      Blocks: Blocks.Block list
+      /// For a model without data, those for which it was refuted, and its parts with them.
+      Example: (Examples.Given list * Pairing) option }
 
 module internal Check =
     /// After this no further kernel or path is tried.
@@ -53,19 +56,19 @@ module internal Check =
               $"{Printer.brief c.Gap} <= 0" ]
 
     let private opening (pair: Pairing) : Step list =
-        [ Prose.step "`f` is {0}." [ pair.F ]
+        [ Prose.step "`f =` {0}." [ pair.F ]
           if not pair.Others.IsEmpty then
               Prose.step
                   "{0} holds a norm, a hinge or a maximum, and so is not part of `f`."
                   [ sum [ for term in pair.Others -> term.Value ] ]
-          Prose.step "`h` is {0}. The Hessians are compared inside the domains of both." [ pair.H ] ]
+          Prose.step "`h =` {0}." [ pair.H ] ]
 
-    let private say (text: string) : Step = Prose.step text []
+    let private say (text: string) : Step = Prose.say text
 
     let private conclusion (found: Proved) : Step =
         match found.Formula, found.Value with
         | Some formula, Some value when not formula.Node.IsNumber ->
-            Prose.step $"So `L·h - f` is convex for `L =` {Errors.number value}, and for `L =` {{0}}." [ formula ]
+            Prose.step $"So `L·h - f` is convex for `L =` {Errors.number value}, and in general for `L =` {{0}}." [ formula ]
         | Some formula, _ -> Prose.step "So `L·h - f` is convex for `L =` {0}." [ formula ]
         | None, Some value -> say $"So `L·h - f` is convex for `L =` {Errors.number value}."
         | None, None -> say "So `L·h - f` is convex for some `L`."
@@ -79,6 +82,9 @@ module internal Check =
             Error
                 $"the rules give {Errors.number value}, which a computed ratio of {Errors.number found.Witness.Ratio} contradicts"
         | _ -> Ok proved
+
+    /// The ratio that the witness of a divergence should exceed.
+    let private leastRatio (claim: float option) : float = max 1e6 (defaultArg claim 0.0)
 
     /// The verdict with its witness and its steps. A refutation rests on a confirmed witness alone.
     let private judge
@@ -100,9 +106,7 @@ module internal Check =
                 + $"by interval arithmetic, which is more than the {Errors.number claimed} claimed."
             LcVerdict.Refuted, witness, [ say text ]
         | Ok found, _, _ ->
-            LcVerdict.Unknown,
-            witness,
-            proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
+            LcVerdict.Unknown, witness, proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
         | Error why, _, _ ->
             match diverging () with
             | Some(path, found) ->
@@ -110,33 +114,39 @@ module internal Check =
                 let text =
                     $"As a straight path through the witness {limit}, the leading orders of the two curvatures show "
                     + "that their ratio tends to `∞`. So no `L` exists."
-                LcVerdict.Refuted, Some found.Witness, [ say text ]
+                let slowly = [ if found.Witness.Ratio <= leastRatio claim then say "It grows so slowly that the witness shows only its start." ]
+                LcVerdict.Refuted, Some found.Witness, say text :: slowly
             | None -> LcVerdict.Unknown, witness, [ say $"Nothing is proved: {why}." ]
 
-    let run (values: Values) (model: TypedModel) (claim: float option) : Checked =
-        let budget = Budget(1e-6, 0, seconds, Threading.CancellationToken.None)
+    let private briefly (work: unit -> 'T option) : 'T option = Allowance.Within(0.7, work) |> Option.flatten
+
+    let private hasKernels (model: TypedModel) : bool =
+        let given = Presets.chosen model
+        model.Variables |> List.forall (fun declared -> given |> List.exists _.Holds(declared))
+
+    /// The verdict alone, without what follows from it.
+    let private decide (values: Values) (model: TypedModel) (claim: float option) (budget: Budget) : Checked =
         let pair, found = KernelSearch.find values model (fun () -> budget.IsSpent)
         let isKnown =
             pair.F.IsKnown
             && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && Assumptions.isDecided v.Set)
             && pair.Bounds |> List.forall _.Gap.IsKnown
-        let briefly (work: unit -> 'T option) = Allowance.Within(0.7, work) |> Option.flatten
         let probed =
             Some pair.H
             |> Option.filter (fun h -> isKnown && h.IsKnown)
             |> Option.bind (fun h ->
                 Sampling.probe model pair h budget
                 |> Option.map (fun (instance, ratio) -> Witnesses.Comparison(model, pair, h), instance, ratio))
+        let enough = Result.toOption found |> Option.bind _.Value |> Option.fold (fun _ l -> 0.999 * l) (1e3 * leastRatio claim)
         let seen =
-            probed |> Option.bind (fun (comparison, instance, ratio) -> Sampling.search pair comparison instance ratio)
+            probed |> Option.bind (fun (comparison, instance, ratio) -> Sampling.search pair comparison instance ratio enough)
         let outcome = Result.bind (uncontradicted seen) found
         let diverging () =
-            let isGiven = (Presets.chosen model).Length = model.Variables.Length
-            let least = max 1e6 (defaultArg claim 0.0)
             probed
-            |> Option.filter (fun _ -> isGiven)
+            |> Option.filter (fun _ -> hasKernels model)
             |> Option.bind (fun (comparison, instance, ratio) ->
-                briefly (fun () -> Divergence.find comparison pair.F instance.Problem ratio least budget))
+                let sighted = ratio, seen |> Option.map _.Witness
+                Allowance.Within(1.5, fun () -> Divergence.find comparison pair.F instance.Problem sighted (leastRatio claim) budget) |> Option.flatten)
         let verdict, witness, steps = judge claim outcome seen diverging
         let proved =
             Result.toOption outcome
@@ -144,15 +154,53 @@ module internal Check =
         // An estimate may exceed a tight constant by its own round-off.
         let clipped (shown: Witness) =
             Witness(shown.Point, shown.Direction, proved |> Option.bind _.Value |> Option.fold min shown.Ratio)
-        let convex = Result.isOk pair.Premises && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
-        let sigma = if proved.IsSome then briefly (fun () -> Consequences.strongConvexity pair) else None
         { Verdict = verdict
           Pair = pair
           Proved = proved
           Witness = Option.map clipped witness
-          Steps = opening pair @ steps
-          Assumptions = proved |> Option.fold (fun _ -> assumptions model pair) []
-          IsConvex = convex
-          LowerSide = if proved.IsSome then briefly (fun () -> Consequences.lowerSide pair) else None
-          StrongConvexity = sigma
-          Consequences = if proved.IsSome then Consequences.statements pair convex sigma else [] }
+          Steps = opening pair @ Prose.named pair.F steps
+          Assumptions = []
+          IsConvex = false
+          LowerSide = None
+          StrongConvexity = None
+          Consequences = []
+          Blocks = []
+          Example = None }
+
+    /// Without data, the claim is about all the data in the declared sets, so one example refutes it.
+    let private byExample (values: Values) (model: TypedModel) (retype: Examples.Given list -> TypedModel) (claim: float option) (budget: Budget) (general: Checked) : Checked =
+        let refute (example: Examples.Given list) =
+            try
+                let found = decide values (retype example) claim budget
+                let listed = String.concat ", " [ for given in example -> $"`{given.Name} = {Examples.text given}`" ]
+                let steps = List.skip (opening found.Pair).Length found.Steps
+                if found.Verdict = LcVerdict.Refuted && found.Pair.Others.Length = general.Pair.Others.Length then
+                    Some
+                        { general with
+                            Verdict = LcVerdict.Refuted
+                            Witness = found.Witness
+                            Steps = opening general.Pair @ say $"It does not hold for all the data that are declared: take {listed}." :: steps
+                            Example = Some(example, found.Pair) }
+                else
+                    None
+            with :? ModelException ->
+                None
+        if general.Verdict = LcVerdict.Unknown && hasKernels model then
+            Examples.variants values model |> Seq.takeWhile (fun _ -> not budget.IsSpent) |> Seq.tryPick (fun example -> Allowance.Within(3.0, fun () -> refute example) |> Option.flatten) |> Option.defaultValue general
+        else
+            general
+
+    /// The callback types the model again with values for the data that have none.
+    let run (values: Values) (model: TypedModel) (retype: Examples.Given list -> TypedModel) (claim: float option) : Checked =
+        let budget = Budget(1e-6, 0, seconds, Threading.CancellationToken.None)
+        let found = decide values model claim budget |> byExample values model retype claim budget
+        let pair, isProved = found.Pair, found.Proved.IsSome
+        let convex = Result.isOk pair.Premises && Allowance.Within(0.7, fun () -> Consequences.isConvex pair) = Some true
+        let sigma = if isProved then briefly (fun () -> Consequences.strongConvexity pair) else None
+        { found with
+            Assumptions = found.Proved |> Option.fold (fun _ -> assumptions model pair) []
+            IsConvex = convex
+            LowerSide = if isProved then briefly (fun () -> Consequences.lowerSide pair) else None
+            StrongConvexity = sigma
+            Consequences = if isProved then Consequences.statements pair convex sigma else []
+            Blocks = Blocks.all values model }

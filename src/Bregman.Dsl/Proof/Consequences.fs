@@ -37,10 +37,9 @@ let strongConvexity (pair: Pairing) : float option =
                 [ for term in pair.Smooth do
                       if term.Value.Degree = 2 then
                           term.Value ]
-        let all = Arrays.join [ for declared in pair.Variables -> Arrays.total declared.Symbol ]
         let isSmall = (pair.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)) <= 500
         if quadratic.Degree = 2 && isSmall && pair.Kernels |> List.forall (fun k -> k.Name = "energy") then
-            pair.Constant.Spectral(all, [], neg quadratic) |> Option.fold (fun _ bound -> -bound.Largest()) 0.0
+            Spectra.ofSum pair.Values (pair.Variables |> List.map _.Symbol) [] (neg quadratic) |> Option.fold (fun _ bound -> -bound.Largest()) 0.0
         else
             0.0
     if
@@ -73,7 +72,7 @@ let symmetry (pair: Pairing) : float * bool =
 
 let statements (pair: Pairing) (convex: bool) (sigma: float option) : Step list =
     let alpha, isExact = symmetry pair
-    let isStrong = pair.Capacities |> List.forall (fun capacity -> (capacity.Covering(Majorants.Radial 0)).IsSome)
+    let isStrong = pair.Constant.IsStronglyConvex
     let restConvex =
         pair.Others |> List.forall (fun term -> pair.Curvature.IsConvex term.Value)
         && not (pair.Variables |> List.exists (fun v -> v.Set.IsAtMostNonzero))
@@ -88,4 +87,4 @@ let statements (pair: Pairing) (convex: bool) (sigma: float option) : Step list 
           "With steps below `1/L` the objective never rises (Teboulle 2018, Lemma 4.1)."
           if isStrong then
               "The kernel is strongly convex, so if the objective is bounded below, the shortest of `k` steps falls as `1/√k` (Theorem 5.1)." ]
-    |> List.map (fun text -> Prose.step text [])
+    |> List.map Prose.say

@@ -1,9 +1,8 @@
 namespace Bregman.Dsl
 
 open System
-open Bregman.Core.Operators
 open Bregman.Dsl.Build
-open Bregman.Dsl.Majorants
+open Bregman.Dsl.Bases
 
 /// A proved LC constant.
 [<NoComparison>]
@@ -16,207 +15,162 @@ type internal Proved =
         Steps: Step list
     }
 
-/// Joins the bounds on the terms of f into one constant, and keeps the least that the rules give.
+/// Tries several ways to cut f into terms and to bound each, and keeps the least constant.
 type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, capacities: Capacity list) =
-    let enclose = Numbers.enclose values
-    let valueOf (e: Expr) = if e.IsKnown then Some((enclose e).Hi) else None
-    let cost (e: Expr) = defaultArg (valueOf e) e.Size
-    let involved (e: Expr) =
-        capacities |> List.filter (fun capacity -> capacity.Kernel.X.Variables.IsSubsetOf e.Variables)
+    /// The most summands that are bounded one by one, and the most choices among their bounds that are all tried.
+    static let maxPieces, maxChoices = 32, 8
 
-    /// The largest of a quantity over the variables of an expression. A growing norm is of one variable only.
-    let across (e: Expr) (basis: Basis) (each: Capacity -> Expr option) =
-        let found = List.map each (involved e)
-        let isJoint =
-            match basis with
-            | Radial d -> d > 0 && found.Length > 1
-            | _ -> false
-        if isJoint || List.exists Option.isNone found then
-            None
-        else
-            Some(found |> List.map Option.get |> List.reduce maximum)
+    let allotment = Allotment(values, ranges, capacities)
+    let holding (e: Expr) = capacities |> List.filter (fun each -> e.Variables.IsSubsetOf each.Kernel.Names)
+    let curved (terms: NormalForm.Term list) = terms |> List.filter (fun term -> term.Value.Degree > 1)
+    let summands (term: NormalForm.Term) = if term.Form.IsGeneral then NormalForm.apart term else [ term ]
 
-    let covering (e: Expr) (basis: Basis) = across e basis (fun capacity -> capacity.Covering basis)
-    let share (e: Expr) (basis: Basis) =
-        across e basis (fun capacity -> capacity.Summands.Value.TryFind basis |> Option.map (fun c -> power c minusOne))
-
-    let priced (price: Basis -> Expr option) (majorant: Majorant) =
-        let parts = [ for basis, c in majorant.Parts -> price basis |> Option.map (fun factor -> basis, mul c factor) ]
-        if List.forall Option.isSome parts then Some(majorant, List.map Option.get parts) else None
-
-    let cheapest (price: Basis -> Expr option) (majorants: Majorant list) =
-        match List.choose (priced price) majorants with
-        | [] -> None
-        | [ only ] -> Some only
-        | found ->
-            Some(
-                found
-                |> List.minBy (fun (majorant, parts) ->
-                    cost (sum (List.map snd parts)), majorant.Parts |> List.exists (fun (basis, _) -> basis <> Own))
-            )
-
-    let formula (e: Expr) (steps: Step list) =
-        { Formula = Some e; Value = valueOf e; Steps = steps }
-
-    /// Terms that one direct comparison takes together: those of one core, or all that are functions of the norm.
-    let grouped (terms: NormalForm.Term list) =
+    /// Terms that one comparison takes together: those of one core, or all that are functions of the norm.
+    let grouped (terms: NormalForm.Term list) : NormalForm.Term list =
+        let isRadial (term: NormalForm.Term) (capacity: Capacity) =
+            not (isZero capacity.Kernel.Radial) && (Anatomy.radially capacity.Kernel.Symbols term.Value).IsSome
         let key (term: NormalForm.Term) =
-            match involved term.Value, term.Form with
-            | [ only ], _ when not (isZero only.Kernel.Radial) && (Anatomy.radially only.Kernel.X term.Value).IsSome ->
-                Anatomy.radius
-            | _, NormalForm.Entrywise(core, _) -> core
+            match term.Form with
+            | _ when holding term.Value |> List.exists (isRadial term) -> Anatomy.radius
+            | NormalForm.Entrywise(core, _) -> core
             | _ -> term.Value
-        terms |> List.groupBy (fun term -> key term, term.Value.Variables) |> List.map snd
+        let merged ((common: Expr, _), group: NormalForm.Term list) : NormalForm.Term =
+            { Value = sum (group |> List.map _.Value)
+              Form =
+                match group with
+                | [ only ] -> only.Form
+                | _ when common <> Anatomy.radius && group |> List.forall _.Form.IsEntrywise -> NormalForm.Entrywise(common, NormalForm.bodyIn common group)
+                | _ -> NormalForm.General }
+        terms |> List.groupBy (fun term -> key term, term.Value.Variables) |> List.map merged
 
-    member private _.Options(group: NormalForm.Term list) : Majorant list =
-        let value = sum [ for term in group -> term.Value ]
-        let form =
-            match group |> List.map (fun term -> term.Form) with
-            | [ only ] -> only
-            | NormalForm.Entrywise(core, _) :: _ as forms when
-                forms
-                |> List.forall (function
-                    | NormalForm.Entrywise(same, _) -> same = core
-                    | _ -> false)
-                ->
-                NormalForm.Entrywise(
-                    core,
-                    sum
-                        [ for form in forms do
-                              match form with
-                              | NormalForm.Entrywise(_, body) -> body
-                              | _ -> () ]
-                )
-            | _ -> NormalForm.General
-        let direct =
-            match involved value with
-            | [ only ] -> only.Directly group
-            | _ -> []
-        direct @ ofTerm ranges curvature.IsConcave (covering value >> Option.isSome) { Value = value; Form = form }
+    /// The bounds on a term that the kernels can bear, the cheapest first.
+    let options (term: NormalForm.Term) : Allotted list =
+        let own (capacity: Capacity) (majorant: Majorant) =
+            let loads = [ for basis, c in majorant.Parts -> { Bearer = capacity; Basis = basis; Coefficient = c } ]
+            let isBorne (load: Load) = capacity.Accepts load.Basis
+            if List.forall isBorne loads then Some { Term = term.Value; Majorant = Some majorant; Loads = loads } else None
+        let wanted (basis: Basis) = allotment.Allot(term.Value.Variables, basis, one).IsSome
+        let cost (each: Allotted) =
+            allotment.Compare(each.Loads, false) |> Option.fold (fun _ found -> allotment.ValueOf found.Factor, found.Factor.Size) (infinity, infinity)
+        match
+            [ for capacity in holding term.Value do
+                  yield! Likeness.all ranges capacity term |> List.choose (own capacity)
+              yield! Majorants.ofTerm ranges curvature.IsConcave wanted term |> List.choose (fun each -> allotment.Allot(term.Value, each)) ]
+        with
+        | [] when term.Value.Degree = 2 -> [ { Term = term.Value; Majorant = None; Loads = [] } ]
+        | [ only ] -> [ only ]
+        | found -> List.sortBy cost found
 
-    /// The constants add up; and where the kernel has a summand for each basis, only the largest counts.
-    member private _.Symbolic(whole: Expr, options: Majorant list list) : Proved list =
-        let choose price =
-            (let found = List.map (cheapest price) options in
-             if List.forall Option.isSome found then [ List.map Option.get found ] else [])
-        let stepsOf (chosen: (Majorant * (Basis * Expr) list) list) = [ for majorant, _ in chosen -> majorant.Step ]
-        let basesOf chosen =
-            chosen |> List.collect snd |> List.groupBy fst |> List.map (fun (basis, all) -> basis, sum (List.map snd all))
-        [ for chosen in choose (covering whole) do
-              let coverings =
-                  [ for basis, _ in basesOf chosen do
-                        if basis <> Own then
-                            Prose.step
-                                $"The matrix {basisText basis} is at most {{0}} times `∇²h`."
-                                [ (covering whole basis).Value ] ]
-              formula (sum (List.map snd (basesOf chosen))) (stepsOf chosen @ coverings)
-          for chosen in choose (share whole) do
-              if (basesOf chosen).Length > 1 then
-                  let listed =
-                      basesOf chosen
-                      |> List.mapi (fun k (basis, _) -> $"{{{k}}} times {basisText basis}")
-                      |> String.concat " plus "
-                  let split =
-                      Prose.step
-                          $"`∇²h` is at least {listed}, so only the largest of the ratios counts."
-                          [ for basis, _ in basesOf chosen -> power (share whole basis).Value minusOne ]
-                  formula (basesOf chosen |> List.map snd |> List.reduce maximum) (stepsOf chosen @ [ split ]) ]
+    let proved (steps: Step list) (isFormula: bool) (found: Comparisons.Comparison) : Proved =
+        { Formula = (if isFormula then Some found.Factor else None)
+          Value = (if found.Factor.IsKnown then Some(allotment.ValueOf found.Factor) else None)
+          Steps = steps @ found.Steps }
 
-    /// The largest eigenvalue of the sum of the terms' constant majorants, verified on the numbers.
-    member _.Spectral(whole: Expr, grams: (Expr * Expr) list, quadratic: Expr) : GramBound option =
-        let layout = Maps.layoutOf [ for capacity in involved whole -> capacity.Kernel.X ]
-        let above (core: Expr) (weights: Expr) =
-            Enclosures(values).TryOf(broadcast core.Shape weights)
-            |> Option.fold (fun _ -> Array.map _.Hi) (Array.create core.Shape.Count infinity)
-        let parts =
-            [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, above core weights) |]
-        if not (grams |> List.forall (fst >> Quadratics.hasAccurateWeights values)) then
-            None
-        elif quadratic.Degree < 2 then
-            Some(GramBound(layout.Count, parts, null))
+    let symbolic (chosen: Allotted list) : Proved option =
+        if chosen |> List.forall _.Majorant.IsSome then
+            allotment.Compare(List.collect _.Loads chosen, false) |> Option.map (proved (chosen |> List.collect _.Majorant.Value.Steps) true)
         else
-            Quadratics.hessian values layout quadratic |> Option.map (fun rest -> GramBound(layout.Count, parts, rest))
+            None
 
-    member private c.Numeric(whole: Expr, groups: NormalForm.Term list list, options: Majorant list list) : Proved list =
-        let isQuadratic (group: NormalForm.Term list) = group |> List.forall (fun term -> term.Value.Degree = 2)
-        let found =
-            List.map2
-                (fun group (all: Majorant list) -> group, all |> List.tryFind (fun majorant -> majorant.Gram.IsSome))
-                groups
-                options
-        let needed =
-            found.Length > 1
-            || found
-               |> List.exists (fun (_, majorant) ->
-                   majorant |> Option.forall (fun m -> (Matrices.matrixOf (fst m.Gram.Value)).IsNone))
-        let grams = List.choose snd found
-        let quadratic = found |> List.filter (snd >> Option.isNone) |> List.collect fst |> List.map _.Value |> sum
-        let proof (factor: Expr) (bound: GramBound) =
-            let largest = max 0.0 (bound.Largest())
-            let text =
-                "Summed as matrices, these bounds and the constant Hessians of the quadratic terms have no eigenvalue "
-                + $"above {Errors.number (Numbers.tidyUp largest)}, by {bound.Method}; and `I` is at most {{0}} times `∇²h`."
-            { Formula = None
-              Value = Some((Interval.mul (Interval.point largest) (enclose factor)).Hi)
-              Steps = [ for majorant in grams -> majorant.Step ] @ [ Prose.step text [ factor ] ] }
-        let applies =
-            whole.IsKnown
-            && needed
-            && found |> List.forall (fun (group, majorant) -> majorant.IsSome || isQuadratic group)
-        covering whole (Radial 0)
-        |> Option.filter (fun factor -> applies && factor.IsKnown)
-        |> Option.bind (fun factor -> c.Spectral(whole, grams |> List.map _.Gram.Value, quadratic) |> Option.map (proof factor))
-        |> Option.toList
+    let numeric (chosen: Allotted list) : Proved list =
+        let plain = if chosen |> List.forall _.Majorant.IsSome then [ List.collect _.Loads chosen, chosen |> List.collect _.Majorant.Value.Steps ] else []
+        [ for loads, steps in Option.toList (allotment.Merge chosen) @ plain do
+              yield! allotment.Compare(loads, true) |> Option.map (proved steps false) |> Option.toList ]
 
-    member private c.Grouped(groups: NormalForm.Term list list) : Result<Proved, Expr> =
-        let terms = List.concat groups
-        let whole = Arrays.join [ for term in terms -> term.Value ]
-        let options = List.map c.Options groups
-        let best = c.Symbolic(whole, options) |> List.rev |> List.sortBy (fun proved -> proved.Value) |> List.tryHead
-        match best, c.Numeric(whole, groups, options) |> List.filter (fun proved -> Double.IsFinite proved.Value.Value) with
-        | Some proved, [ finer ] when not (finer.Value.Value >= 0.999 * defaultArg proved.Value infinity) ->
-            Ok { finer with Formula = proved.Formula }
-        | Some proved, _ when proved.Value |> Option.forall Double.IsFinite -> Ok proved
-        | _, finer :: _ -> Ok finer
-        | _ ->
-            Error(
-                List.zip groups options
-                |> List.tryFind (snd >> cheapest (covering whole) >> Option.isNone)
-                |> Option.fold (fun _ (group, _) -> group.Head.Value) terms.Head.Value
-            )
+    /// The choices of one bound for each term: all of them if they are few, and else the cheapest and those with Gram matrices.
+    let choices (all: Allotted list list) : Allotted list list =
+        let withGram (own: Allotted list) = own |> List.tryFind (_.Majorant >> Option.exists _.Gram.IsSome) |> Option.defaultValue own.Head
+        let refined (each: Allotted) =
+            each.Majorant |> Option.bind _.Finer() |> Option.bind (fun finer -> allotment.Allot(each.Term, finer))
+        let paired = all |> List.map (List.map (fun each -> each, lazy (refined each)))
+        let picks =
+            if all |> List.fold (fun count own -> count * float own.Length) 1.0 <= float maxChoices then
+                List.foldBack (fun own rest -> [ for each in own do for others in rest -> each :: others ]) paired [ [] ]
+            else
+                let pick (choose: Allotted list -> Allotted) =
+                    List.map2 (fun own pairs -> pairs |> List.find (fun (each, _) -> obj.ReferenceEquals(each, choose own))) all paired
+                [ pick List.head; pick withGram ]
+        [ for pick in picks do
+              List.map fst pick
+              if pick |> List.exists (fun (_, finer) -> finer.Value.IsSome) then
+                  [ for each, finer in pick -> defaultArg finer.Value each ] ]
+
+    /// The first of two proofs, unless the second has a clearly smaller value. The formula is kept from either.
+    let better (first: Proved) (second: Proved) : Proved =
+        let kept, other = if defaultArg second.Value infinity < 0.999 * defaultArg first.Value infinity then second, first else first, second
+        { kept with Formula = Option.orElse other.Formula kept.Formula }
+
+    let isFinite (found: Proved) = found.Value |> Option.forall Double.IsFinite
+    let briefly (work: unit -> 'T) = Allowance.Within(0.5, work)
+
+    let ofTerms (opening: Step list, terms: NormalForm.Term list) : Result<Proved, Expr> =
+        let all = List.map options terms
+        let isKnown = terms |> List.forall _.Value.IsKnown && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown
+        match List.zip terms all |> List.tryFind (snd >> List.isEmpty) with
+        | Some(term, _) -> Error term.Value
+        | None ->
+            let formula = symbolic (List.map List.head all)
+            let numbers = if isKnown then briefly (fun () -> List.collect numeric (choices all)) else None
+            match Option.toList formula @ defaultArg numbers [] |> List.filter isFinite with
+            | [] -> Error terms.Head.Value
+            | found -> (let best = List.reduce better found in Ok { best with Steps = opening @ best.Steps })
+
+    /// The terms with some of them replaced, and the steps that say so; nothing if none is.
+    let rewritten (replacement: NormalForm.Term -> (Expr * Step) option) (terms: NormalForm.Term list) =
+        let found = [ for term in terms -> term, replacement term ]
+        let fresh = NormalForm.terms ranges (sum (found |> List.choose (snd >> Option.map fst))) |> curved
+        if found |> List.exists (snd >> Option.isSome) && fresh |> List.forall _.IsSmooth then
+            let kept = found |> List.filter (snd >> Option.isNone) |> List.map fst
+            Some(found |> List.choose (snd >> Option.map snd), kept @ List.collect summands fresh)
+        else
+            None
+
+    let dominated (term: NormalForm.Term) =
+        Domination.find ranges curvature term
+        |> Option.map (fun found ->
+            found.By, Prose.because (Prose.step "`∇²(`{0}`) ⪯ ∇²(`{1}`)`" [ term.Value; found.By ]) (Prose.say found.Reason) found.Source)
+
+    let byDegree (term: NormalForm.Term) =
+        (if term.Form.IsGeneral then Degrees.split term.Value else None)
+        |> Option.map (fun parts -> parts, Prose.step "Multiplied out, {0} is {1} plus affine terms." [ term.Value; parts ])
 
     /// Summands of one core are tighter together, unless they need different parts of the kernel.
-    member private c.Connected(terms: NormalForm.Term list) : Result<Proved, Expr> =
-        let pieces, groups = List.collect NormalForm.apart terms, grouped terms
-        let isMixed =
-            involved (Arrays.join [ for term in terms -> term.Value ])
-            |> List.exists (fun capacity -> capacity.Summands.Value.Count > 1)
-        match c.Grouped groups with
-        | first when pieces.Length = groups.Length || pieces.Length > 32 || (Result.isOk first && not isMixed) -> first
-        | first ->
-            match first, c.Grouped(List.map List.singleton pieces) with
-            | Ok a, Ok b when not (b.Value < a.Value) -> first
-            | _, Ok b -> Ok b
-            | _ -> first
+    let connected (given: NormalForm.Term list) : Result<Proved, Expr> =
+        let terms = (let all = List.collect summands given in if all.Length <= maxPieces then all else given)
+        let whole, pieces = grouped terms, List.collect NormalForm.apart terms
+        let first = ofTerms ([], whole)
+        let isMixed = capacities |> List.exists (fun capacity -> capacity.Summands.Length > 1)
+        let regrouped (steps: Step list, own: NormalForm.Term list) = steps, grouped own
+        let others =
+            [ (fun () -> if pieces.Length > whole.Length && pieces.Length <= maxPieces && (Result.isError first || isMixed) then Some([], pieces) else None)
+              (fun () -> rewritten dominated terms |> Option.map regrouped)
+              (fun () -> rewritten byDegree terms |> Option.map regrouped) ]
+        let improve (best: Result<Proved, Expr>) (cut: unit -> (Step list * NormalForm.Term list) option) =
+            match best, Allowance.Within(0.7, fun () -> cut () |> Option.map ofTerms) |> Option.flatten with
+            | Ok a, Some(Ok b) -> Ok(better a b)
+            | Error _, Some(Ok b) -> Ok b
+            | _ -> best
+        List.fold improve first others
+
+    /// Whether a multiple of the kernels is above the identity.
+    member _.IsStronglyConvex: bool =
+        capacities
+        |> List.collect (fun each -> List.ofSeq each.Kernel.Names)
+        |> List.forall (fun name -> capacities |> List.exists (fun each -> each.Kernel.Names.Contains name && (each.Covering identity).IsSome))
 
     /// The constant, or the term that could not be bounded.
-    member c.Of(smooth: NormalForm.Differentiable list) : Result<Proved, Expr> =
-        let terms = smooth |> List.map _.Term
-        let join (parts: (Set<string> * NormalForm.Term list) list) (term: NormalForm.Term) =
-            let touching, apart =
-                parts |> List.partition (fun (names, _) -> not (Set.intersect names term.Value.Variables).IsEmpty)
-            apart
-            @ [ Set.unionMany (term.Value.Variables :: List.map fst touching), List.collect snd touching @ [ term ] ]
+    member _.Of(smooth: NormalForm.Differentiable list) : Result<Proved, Expr> =
+        let terms = smooth |> List.map _.Term |> curved
         let merge (a: Proved) (b: Proved) =
+            let claim = Prose.say "Only the larger of these constants counts"
             { Formula = Option.map2 maximum a.Formula b.Formula
               Value = Option.map2 max a.Value b.Value
-              Steps =
-                a.Steps
-                @ b.Steps
-                @ [ Prose.step "These terms share no variable with the earlier ones, so only the larger constant counts." [] ] }
-        match terms |> List.filter (fun term -> term.Value.Degree > 1) |> List.fold join [] with
-        | [] -> Ok(formula zero [ Prose.step "`f` is affine." [] ])
-        | parts ->
-            parts
-            |> List.map (snd >> c.Connected)
-            |> List.reduce (fun a b -> a |> Result.bind (fun first -> Result.map (merge first) b))
+              Steps = a.Steps @ b.Steps @ [ Prose.because claim (Prose.say "since their terms share no variable") "summands" ] }
+        let groups =
+            Presets.connected ([ for term in terms -> term.Value.Variables ] @ [ for each in capacities -> each.Kernel.Names ])
+            |> List.map (fun names -> terms |> List.filter (fun term -> term.Value.Variables.IsSubsetOf names))
+            |> List.filter (List.isEmpty >> not)
+        if groups.IsEmpty then
+            Ok { Formula = Some zero; Value = Some 0.0; Steps = [ Prose.say "`f` is affine." ] }
+        else
+            groups |> List.map connected |> List.reduce (fun a b -> a |> Result.bind (fun first -> Result.map (merge first) b))

@@ -37,7 +37,7 @@ let private exactly (comparison: Witnesses.Comparison) (ray: Ray) : Paths.Path =
       IsRounded = false }
 
 /// Rays to infinity, to the bounds, and to where a term is singular or a kernel flat, each with a direction for the curvature.
-let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Problem) : (Ray * float array) seq =
+let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Problem) (seen: Witness option) : (Ray * float array) seq =
     let r, center, n = problem.Penalty, problem.Start, layout.Count
     let blockOf j = r.Blocks |> Array.find (fun block -> j < block.Offset + block.Length)
     let unit j = Array.init n (fun k -> if k = j then 1.0 else 0.0)
@@ -61,7 +61,7 @@ let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Prob
         @ [ if n > 12 then
                 n - 1 ]
     let headings =
-        [ Array.create n 1.0; scattered 1 ] @ List.map unit chosen
+        [ Array.create n 1.0; scattered 1; center ] @ List.map unit chosen
         |> List.collect (fun v -> [ v; Array.map (~-) v ])
         |> List.map receding
         |> List.distinct
@@ -99,51 +99,72 @@ let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Prob
         }
     let bounds =
         [ for ends in [ r.Lower; r.Upper ] do
-              for v in Array.create n 1.0 :: List.map unit chosen -> edge ends v, Array.map2 (-) center (edge ends v) ]
+              for v in Array.create n 1.0 :: List.map unit chosen @ List.map (unit >> Array.map ((-) 1.0)) chosen ->
+                  edge ends v, Array.map2 (-) center (edge ends v) ]
     let flats =
         [ for origin in [ Array.zeroCreate n; unit 0 ] do
-              for p in [ Array.create n 1.0; Array.create n -1.0 ] -> origin, level p ]
+              for p in [ Array.create n 1.0; Array.create n -1.0; center ] -> origin, level p ]
     let ray (outward: bool) (origin: float array, heading: float array) =
         { Origin = origin; Heading = heading; Outward = outward; Singular = None }
+    let dominant (v: float array) = v |> Array.map (fun entry -> if abs entry < 1e-4 * Vec.MaxAbs(ReadOnlySpan v) then 0.0 else entry / Vec.MaxAbs(ReadOnlySpan v))
+    // The steepest point that the search saw lies far out, or near some bounds.
+    let suggested =
+        [ for found in Option.toList seen do
+              let near (ends: float array) = Array.init n (fun j -> if abs (found.Point[j] - ends[j]) < 1e-4 * abs (center[j] - ends[j]) then 1.0 else 0.0)
+              ray true (center, receding (dominant found.Point))
+              for ends in [ r.Lower; r.Upper ] do
+                  ray false (edge ends (near ends), Array.map2 (-) center (edge ends (near ends))) ]
+    let plain = [ for p in headings -> ray true (center, p) ] @ List.map (ray false) (bounds @ flats)
+    let directions =
+        [ for j in [ 0; n / 2; n - 1 ] -> level (unit j) ] @ [ for found in Option.toList seen -> level (dominant found.Direction) ]
     seq {
-        for each in Seq.append ([ for p in headings -> ray true (center, p) ] @ List.map (ray false) (bounds @ flats)) singular do
+        for each in Seq.append (List.distinct (plain @ suggested)) singular do
             if Vec.MaxAbs(ReadOnlySpan each.Heading) > 0.0 && Vec.IsFinite(ReadOnlySpan each.Origin) then
-                for direction in List.distinct [ each.Heading; level (unit 0); level (unit (n - 1)) ] -> each, direction
+                for direction in List.distinct (each.Heading :: directions) -> each, direction
     }
 
-/// A path that ends inside the region and on which the ratio is proved to diverge, with a confirmed point on it where
-/// the ratio exceeds the given least one.
+/// The most paths of each kind along which a limit is taken.
+let private maxPaths: int = 12
+
+/// Whether the last ratios along a path still grow, as a logarithm would.
+let private keepsGrowing (along: Witness list) : bool =
+    match along |> List.map _.Ratio |> List.rev with
+    | last :: second :: third :: _ -> last > 1.01 * second && second > 1.01 * third && third > 0.0
+    | _ -> false
+
+/// A path that ends inside the region and on which the ratio is proved to diverge, with a confirmed point on it. The
+/// ratio there exceeds the given least one, unless it grows so slowly that no double shows that.
 let find
     (comparison: Witnesses.Comparison)
     (f: Expr)
     (problem: Problem)
-    (ratio: CurvatureRatio)
+    (ratio: CurvatureRatio, seen: Witness option)
     (least: float)
     (budget: Budget)
     : (Paths.Path * Witnesses.Confirmed) option =
-    let steep (ray: Ray, direction: float array) =
+    let follow (ray: Ray, direction: float array) =
         [ 1; 2; 3; 4; 6; 8; 11; 14; 15; 20; 30; 50; 70; 100; 150; 290 ]
-        |> Seq.map (fun k -> ray.At(10.0 ** float (if ray.Outward then k else -k)))
-        |> Seq.map (fun x -> Witness(x, direction, ratio.At(x, direction)))
-        |> Seq.filter (fun found -> found.Ratio > least)
-        |> Seq.cache
-    let proved ((ray: Ray, direction: float array), candidates: Witness seq) =
+        |> List.map (fun k -> ray.At(10.0 ** float (if ray.Outward then k else -k)))
+        |> List.map (fun x -> Witness(x, direction, ratio.At(x, direction)))
+        |> List.filter (fun found -> Double.IsFinite found.Ratio)
+    let isSteep (found: Witness) = found.Ratio > least
+    let proved (order: Witness list -> Witness list) (enough: Witness -> bool) ((ray: Ray, direction: float array), along: Witness list) =
         let path = exactly comparison ray
         let region = comparison.Defined @ List.map root comparison.Nonnegatives, comparison.Positives
         if Paths.ratioDiverges comparison.Values comparison.Layout path region (comparison.Curvatures direction) then
-            candidates
-            |> Seq.choose comparison.Confirm
-            |> Seq.tryFind (fun found -> found.Witness.Ratio > least)
-            |> Option.map (fun found -> path, found)
+            order along |> Seq.choose comparison.Confirm |> Seq.tryFind (_.Witness >> enough) |> Option.map (fun found -> path, found)
         else
             None
-    try
-        rays comparison.Values comparison.Layout f problem
+    let followed =
+        rays comparison.Values comparison.Layout f problem seen
         |> Seq.takeWhile (fun _ -> not budget.IsSpent)
-        |> Seq.map (fun each -> each, steep each)
-        |> Seq.filter (snd >> Seq.isEmpty >> not)
-        |> Seq.truncate 12
-        |> Seq.tryPick proved
+        |> Seq.map (fun each -> each, follow each)
+        |> Seq.cache
+    let among (test: Witness list -> bool) = followed |> Seq.filter (snd >> test) |> Seq.truncate maxPaths
+    try
+        among (List.exists isSteep)
+        |> Seq.tryPick (proved (List.filter isSteep) isSteep)
+        |> Option.orElseWith (fun () -> among keepsGrowing |> Seq.tryPick (proved List.rev (fun found -> found.Ratio > 0.0)))
     with
     | Unenclosable
     | EntriesNeeded _ -> None

@@ -3,52 +3,54 @@ module internal Bregman.Dsl.KernelSearch
 
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
-open Bregman.Dsl.Majorants
+open Bregman.Dsl.Bases
 open Bregman.Dsl.Typed
 
-/// A function whose Hessian is at least the basis.
-let private primitive (x: Expr) (basis: Basis) : Expr =
-    match basis with
-    | Singular 1 -> total (xlogx x)
-    | Singular _ -> neg (total (unary Log x))
-    | Radial d ->
-        scale
-            (Rational.One /. Rational.Of(d + 2))
-            (power (if x.Shape = Scalar then square x else sumOfSquares x) (Rational.Of(d + 2) *. Rational.Half))
-    | _ -> neg (operation LogDet [ x ] Scalar)
+/// The least even degree that is at least the given one.
+let private evenAbove (d: Rational) : Rational = Rational.Of(2 * int (ceil (d.Value / 2.0)))
 
-/// The sum of a primitive for what each term needs. A separable convex term that outgrows them all is its own.
-let private built (pair: Pairing) (x: Expr) : Expr =
-    let needs (term: NormalForm.Term) =
-        let evenly basis =
-            match basis with
-            | Radial d ->
-                [ Radial(d + d % 2)
-                  if d % 2 = 1 then
-                      Radial 0 ]
-            | _ -> [ basis ]
-        match ofTerm pair.Ranges pair.Curvature.IsConcave (fun _ -> true) term, term.Form with
-        | first :: _, _ -> first.Parts |> List.collect (fst >> evenly) |> List.map (primitive x)
-        | [], NormalForm.Entrywise(core, _) when core = x && pair.Curvature.IsConvex term.Value ->
-            [ term.Value; primitive x (Radial 0) ]
-        | [], _ -> [ total (unary Cosh x) ]
-    sum (
-        pair.Smooth
-        |> List.collect NormalForm.apart
-        |> List.filter (fun term -> term.Value.Degree > 1 && x.Variables.IsSubsetOf term.Value.Variables)
-        |> List.collect needs
-        |> List.distinct
-    )
+/// Functions of some variables whose Hessians together are at least a multiple of the basis.
+let private primitives (variables: Expr list) (basis: Basis) : Expr list =
+    let radial (d: Rational) = div (power (sum (List.map sumOfSquares variables)) (Rational.One +. d *. Rational.Half)) (number (d +. two))
+    match basis with
+    | Singular 1 -> [ for x in variables -> total (xlogx x) ]
+    | Singular _ -> [ for x in variables -> neg (total (unary Log x)) ]
+    | Radial d when d.IsZero -> [ for x in variables -> scale Rational.Half (sumOfSquares x) ]
+    | Radial d when d = evenAbove d -> [ radial d ]
+    | Radial d -> radial (evenAbove d) :: [ for x in variables -> scale Rational.Half (sumOfSquares x) ]
+    | Entropic -> [ for x in variables -> neg (operation (OnSpectrum Entropy) [ x ] Scalar) ]
+    | _ -> [ for x in variables -> neg (operation LogDet [ x ] Scalar) ]
+
+/// The sum of a primitive for what each term needs. A power of a norm is of all the variables that such terms tie
+/// together. A separable convex term that outgrows the primitives is its own, and others get a cosh at the given rate.
+let private built (pair: Pairing) (rate: int option) (free: Expr list) : Expr =
+    let isFree (e: Expr) = free |> List.exists (fun x -> x.Variables.IsSubsetOf e.Variables)
+    let replaced (term: NormalForm.Term) =
+        Domination.find pair.Ranges pair.Curvature term |> Option.fold (fun _ found -> NormalForm.terms pair.Ranges found.By) [ term ]
+    let bounds =
+        [ for term in pair.Smooth |> List.collect NormalForm.apart |> List.collect replaced do
+              if term.Value.Degree > 1 && term.IsSmooth && isFree term.Value then
+                  term, List.tryHead (Majorants.ofTerm pair.Ranges pair.Curvature.IsConcave (fun _ -> true) term) ]
+    let grows (_, bound: Majorant option) = bound |> Option.forall (_.Parts >> List.exists (fun (basis, _) -> basis.IsRadial && basis <> identity))
+    let groups = Presets.connected [ for term, _ in List.filter grows bounds -> term.Value.Variables ]
+    let among (names: Set<string>) = free |> List.filter (fun x -> x.Variables.IsSubsetOf names)
+    let needs (term: NormalForm.Term, bound: Majorant option) =
+        let own = among term.Value.Variables
+        let tied = groups |> List.tryFind term.Value.Variables.IsSubsetOf |> Option.fold (fun _ -> among) own
+        match bound, term.Form, rate with
+        | Some first, _, _ -> first.Parts |> List.collect (fun (basis, _) -> primitives (if basis.IsRadial then tied else own) basis)
+        | _, NormalForm.Entrywise(core, _), _ when core.Node.IsSymbol && pair.Curvature.IsConvex term.Value -> term.Value :: primitives own identity
+        | _, NormalForm.Entrywise(core, _), Some times when core.IsKnown ->
+            let reach = (Numbers.enclose pair.Values (root (largest (Matrices.reachOf pair.Ranges core)))).Hi
+            [ unary Cosh (scale (Rational.Of times *. Supremum.roundUp (min reach 1e100)) (root (sum (List.map sumOfSquares tied)))) ]
+        | _ -> [ for x in own -> total (unary Cosh x) ]
+    sum (List.distinct (List.collect needs bounds))
 
 /// Pairings to try, the likeliest first. None of their kernels narrows the domain.
 let candidates (values: Values) (model: TypedModel) : Pairing seq =
     let given = Presets.chosen model
     let variables = (Region.ofModel (Some values) model).Variables
-    let fill (choose: Declared -> Presets.Chosen) =
-        [ for declared in variables ->
-              given
-              |> List.tryFind (fun k -> k.Variable.Name = declared.Name)
-              |> Option.defaultWith (fun () -> choose declared) ]
+    let fill (choose: Declared -> Presets.Chosen) = Presets.complete given choose variables
     let preset (name: string) (declared: Declared) = Presets.preset model.ObjectiveAt name [] declared
     let plain = Pairing.make values model (fill (preset "energy"))
     let conditions = Domain.conditions plain.Ranges [ plain.F ]
@@ -60,12 +62,16 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
         | "fermi_dirac"
         | "hellinger" -> declared.Set.IsBetween && (plain.Ranges.Of declared.Symbol).IsBounded
         | "ball" -> declared.Set.IsEuclideanBall
+        | "von_neumann"
         | "logdet" -> declared.Set.IsSemidefinite || declared.Set.IsSpectrahedron
         | _ -> true
-    let tailored (declared: Declared) =
-        match built { plain with Ranges = inside } declared.Symbol with
-        | h when h.IsConstant -> preset "energy" declared
-        | h -> { Variable = declared; Name = Printer.text h; Formula = h; At = model.ObjectiveAt }
+    let tailored (formula: Expr) =
+        try
+            let own = Presets.split model.ObjectiveAt formula variables
+            Some(Pairing.make values model (Presets.complete (given @ own) (preset "energy") variables))
+        with :? ModelException ->
+            None
+    let free = variables |> List.filter (fun declared -> not (given |> List.exists _.Holds(declared))) |> List.map _.Symbol
     let presets (names: string list) =
         names
         |> Seq.filter (fun name -> List.exists (fits name) variables)
@@ -73,7 +79,7 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
             Pairing.make values model (fill (fun declared -> preset (if fits name declared then name else "energy") declared)))
     // Near a singularity the energy may have a constant, but a useless one.
     let isOpen, isSingular =
-        given.Length < model.Variables.Length, conditions |> List.exists (fun c -> c.Of.Degree = 1)
+        not free.IsEmpty, conditions |> List.exists (fun c -> c.Of.Degree = 1)
     seq {
         if isOpen && isSingular then
             yield! presets [ "shannon"; "burg" ]
@@ -82,13 +88,12 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
             yield!
                 presets (
                     (if isSingular then [] else [ "shannon"; "burg" ])
-                    @ [ "quartic"; "fermi_dirac"; "hellinger"; "ball"; "logdet" ]
+                    @ [ "quartic"; "fermi_dirac"; "hellinger"; "ball"; "von_neumann"; "logdet" ]
                 )
             yield!
-                (try
-                    [ Pairing.make values model (fill tailored) ]
-                 with :? ModelException ->
-                     [])
+                seq { for rate in [ None; Some 2; Some 8 ] -> built { plain with Ranges = inside } rate free }
+                |> Seq.distinct
+                |> Seq.choose tailored
     }
 
 /// Bounds that hold data can get in the way of a proof, and one that does without them holds within them too.

@@ -4,7 +4,6 @@ module internal Bregman.Dsl.Matrices
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
-
 let private isDiagonal (m: Expr) : Expr option =
     (|Rearranged|_|) (Adjoint DiagonalOf) (snd (multipleOf m)) |> Option.map (scale (fst (multipleOf m)))
 let private asGrid (e: Expr) : Expr = reshape (Grid(e.Shape.Rows, e.Shape.Columns)) e
@@ -135,6 +134,29 @@ let largestColumn (image: Positive) (weights: Expr) : Expr =
     |> List.map largest
     |> List.reduce maximum
 
+/// A map whose entries are at least 1 wherever those of K are not zero.
+let pattern (image: Positive) : Positive =
+    let step visit (e: Expr) =
+        match e.Node with
+        | _ when e.IsConstant -> unary Sign e
+        | Sum(_, terms) -> broadcast e.Shape (sum (List.map (snd >> visit) terms))
+        | Product _ -> mul (unary Sign (fst (splitConstant e))) (visit (powers (snd (splitConstant e))))
+        | _ -> rebuild e (List.map visit e.Children)
+    Positive(memoized step image.Value)
+
+/// A bound on ‖diag(√w) K‖².
+let gram (ranges: Ranges) (core: Expr) (weights: Expr) : Expr =
+    match matrixOf core with
+    | _ when isZero weights -> zero
+    | _ when core.Node.IsSymbol -> largest weights
+    | Some m when weights.Shape <> Scalar -> square (opnorm ranges (scaleRows (root weights) m))
+    | _ -> mul (largest weights) (square (normOf ranges core))
+
+let onSimplex (ranges: Ranges) (e: Expr) : bool =
+    match variablesOf e with
+    | [ x ] -> (ranges.SetOf x).IsUnitSimplex
+    | _ -> false
+
 /// The squared norm of each row of a matrix.
 let rowSquares (m: Expr) : Expr =
     match isDiagonal m with
@@ -146,3 +168,7 @@ let largestSquaredColumn (m: Expr) (weights: Expr) : Expr =
     match isDiagonal m with
     | Some entries -> largest (mul weights (square entries))
     | None -> largest (matmul (transpose (square m)) (broadcast (Vector m.Shape.Rows) weights))
+
+/// A bound on the squared norm of each row of K.
+let reachOf (ranges: Ranges) (core: Expr) : Expr =
+    matrixOf core |> Option.map rowSquares |> Option.defaultWith (fun () -> square (normOf ranges core))

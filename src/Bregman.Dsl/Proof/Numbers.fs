@@ -79,3 +79,9 @@ let tidyUp (value: float) : float =
         (Supremum.roundUp value).Value
     else
         value
+
+/// A number of few digits that is at least a scalar formula, or the formula itself if that has no finite bound.
+let rounded (values: Values) (e: Expr) : Expr =
+    match (enclose values e).Hi with
+    | most when Double.IsFinite most && not e.Node.IsNumber -> number (Supremum.roundUp most)
+    | _ -> e

@@ -3,7 +3,7 @@ namespace Bregman.Dsl
 open Bregman.Dsl.Build
 open Bregman.Dsl.Typed
 
-/// The smooth part f of a model with one kernel for each variable, on the sets and inside both domains. Constraints
+/// The smooth part f of a model with a kernel for each variable or group of them, on the sets and inside both domains. Constraints
 /// count where they are bounds or amount to a set; the others play no part.
 [<NoComparison; NoEquality>]
 type internal Pairing =
@@ -91,7 +91,7 @@ module internal Pairing =
         let ranges = Domain.inside outside own
         let symbols = [ for v in region.Variables -> v.Symbol ]
         let curvature = Curvature(ranges, fun e -> e.IsKnown && Quadratics.isConvex values ranges symbols e)
-        let anatomies = List.map (Anatomy.ofChosen ranges) kernels
+        let anatomies = List.collect (Anatomy.pieces ranges) kernels
         let obstacles =
             seq {
                 for kernel in anatomies do
@@ -117,7 +117,7 @@ module internal Pairing =
           Conditions = given @ own
           Ranges = ranges
           Curvature = curvature
-          Capacities = [ for kernel in anatomies -> Capacity(ranges, given @ own, kernel) ]
+          Capacities = [ for kernel in anatomies -> Capacity(ranges, curvature, given @ own, kernel) ]
           Premises =
             Allowance.Within(1.5, examine)
             |> Option.defaultValue (Error "the examination of the kernel and the domain used up its budget") }
@@ -126,7 +126,7 @@ module internal Pairing =
     let prove (pair: Pairing) : Result<Proved, string> =
         pair.Premises
         |> Result.bind (fun smooth ->
-            Allowance.Within(1.5, fun () -> pair.Constant.Of smooth)
+            Allowance.Within(4.0, fun () -> pair.Constant.Of smooth)
             |> Option.map (
                 Result.mapError (fun term -> $"no rule bounds the curvature of {Printer.brief term} by that of the kernel")
             )

@@ -110,10 +110,10 @@ let private bestOf (comparison: Witnesses.Comparison) (ratio: CurvatureRatio) (c
     | EntriesNeeded _ -> candidates |> List.tryFind (fun found -> comparison.SeemsInside found.Point) |> Option.map Estimated
 
 /// The larger the model, the fewer points are tried and the fewer of them are confirmed.
-let search (pair: Pairing) (comparison: Witnesses.Comparison) (instance: Instance) (ratio: CurvatureRatio) : Sighting option =
+let search (pair: Pairing) (comparison: Witnesses.Comparison) (instance: Instance) (ratio: CurvatureRatio) (enough: float) : Sighting option =
     let entries (e: Expr) = float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes)
     let work = float instance.Layout.Count + List.sumBy entries (subexpressionsWhere (fun _ -> true) [ pair.F ])
     let hinted = Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue []
-    let candidates = ratio.Search(hinted, int (Math.Clamp(3e7 / work, 3.0, 56.0))) |> List.ofSeq
+    let candidates = ratio.Search(hinted, 3e9 / work, enough) |> List.ofSeq
     let confirmed = List.truncate (int (Math.Clamp(1e6 / work, 1.0, 56.0))) candidates
     Allowance.Within(1.0, fun () -> bestOf comparison ratio confirmed) |> Option.flatten
