@@ -190,21 +190,26 @@ internal sealed class Evaluation(Problem problem)
     /// Whether the point is so much larger than the data suggest that the round-off in a row, which may hide a
     /// violation, is far above that of the row's data. A row with room to spare does not count.
     /// </summary>
-    public bool IsInflated() =>
-        Largest > Math.Min(FarLarger * Math.Max(1, Scales.ForcedSize), RoundOff.Excess * Scales.ForcedSize)
-        && HasTightRowWith(
-            (terms, norm, side) =>
-                terms > FarLarger * Scales.UnknownSize * norm
-                || terms > RoundOff.Magnification * Scales.LeastForcedSize * norm
-                || (side > 0 && terms > RoundOff.Excess * side)
+    public bool IsInflated()
+    {
+        bool isLarge = Largest > Math.Min(FarLarger * Math.Max(1, Scales.ForcedSize), RoundOff.Excess * Scales.ForcedSize);
+        bool DwarfsData(TightRow row) =>
+            row.Terms > FarLarger * Scales.UnknownSize * row.Norm
+            || row.Terms > RoundOff.Magnification * Scales.LeastForcedSize * row.Norm;
+        bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
+
+        // One unknown may be large by right while another is not, which shows in a row that is visibly broken.
+        return HasTightRowWith(row =>
+            isLarge ? DwarfsData(row) || DwarfsSide(row) : DwarfsSide(row) && -row.Room > RoundOff.Charge * row.Terms
         );
+    }
 
     /// <summary>Whether, at such a point, a row's round-off comes near a side or bound that keeps the unknowns from zero.</summary>
     public bool HidesASide() =>
         Largest > RoundOff.Magnification * Scales.ForcedSize
-        && HasTightRowWith((terms, norm, _) => FarLarger * ScalarMath.Epsilon * terms > Scales.LeastForcedSize * norm);
+        && HasTightRowWith(row => FarLarger * ScalarMath.Epsilon * row.Terms > Scales.LeastForcedSize * row.Norm);
 
-    private bool HasTightRowWith(Func<double, double, double, bool> largeTerms)
+    private bool HasTightRowWith(Func<TightRow, bool> test)
     {
         if (!Problem.HasConstraints || Scales.ForcedSize == 0)
         {
@@ -225,7 +230,7 @@ internal sealed class Evaluation(Problem problem)
                 double side = coupling.Outer.Set is Box sides
                     ? Math.Abs(Math.Clamp(Z[k][i], sides.Lower[i], sides.Upper[i]))
                     : 0;
-                if (largeTerms(terms[i], norms[i], side) && !(room > RoundOff.Share * terms[i]))
+                if (!(room > RoundOff.Share * terms[i]) && test(new TightRow(terms[i], norms[i], side, room)))
                 {
                     return true;
                 }
@@ -341,4 +346,7 @@ internal sealed class Evaluation(Problem problem)
     /// The constant of each row, and the sum of its absolute coefficients. Null stands for zeros and for ones.
     /// </summary>
     private readonly record struct RowScales(DenseMatrix? Offsets, double[]? Coefficients, bool IsAffine);
+
+    /// <summary>The size of a row's terms, of its coefficients and of its side, and how far it is from being broken.</summary>
+    private readonly record struct TightRow(double Terms, double Norm, double Side, double Room);
 }

@@ -73,9 +73,21 @@ internal sealed class Minorant(Problem problem)
         return this;
     }
 
-    /// <summary>The sum of the slopes that count as zero.</summary>
-    public double Excused() =>
-        _hasNoise ? Slope.Zip(Noise, (slope, noise) => Math.Abs(slope) <= noise ? Math.Abs(slope) : 0).Sum() : 0;
+    /// <summary>The sum of the slopes that count as zero, and that of the round-off that they may hide.</summary>
+    public (double Seen, double Unseen) Excused()
+    {
+        (double seen, double unseen) = (0, 0);
+        for (int j = 0; j < _n && _hasNoise; j++)
+        {
+            if (Math.Abs(Slope[j]) <= Noise[j])
+            {
+                seen += Math.Abs(Slope[j]);
+                unseen += RoundOff.Charge / RoundOff.Share * Noise[j];
+            }
+        }
+
+        return (seen, unseen);
+    }
 
     /// <summary>The least value of this minorant plus r, less its round-off; -∞ if there is none.</summary>
     public double LowerBound() => LeastShare > 0 ? double.NegativeInfinity : Bound(Value, Slope, 1, Size);
@@ -235,8 +247,7 @@ internal sealed class Minorant(Problem problem)
             // Multipliers that outweigh the objective by far get only the round-off that a sum really has.
             bool isMagnified = Vec.Dot(Noise, Work) > RoundOff.Excess * RoundOff.Share * Vec.Dot(own, Work);
             double share = isMagnified ? RoundOff.Charge : RoundOff.Share;
-            double[] costs = new double[_n];
-            Array.ForEach([.. problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(costs));
+            double[] costs = Costs();
             foreach (Block block in r.Blocks)
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)
@@ -252,6 +263,14 @@ internal sealed class Minorant(Problem problem)
                 }
             }
         }
+    }
+
+    /// <summary>The sizes of the slopes of the linear terms.</summary>
+    private double[] Costs()
+    {
+        double[] costs = new double[_n];
+        Array.ForEach([.. problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(costs));
+        return costs;
     }
 
     private void AddRowSizes(bool ofAffine)
@@ -295,8 +314,11 @@ internal sealed class Minorant(Problem problem)
         Vec.Combine(1, at.Point, 1, d, moved);
         bool isInside = double.IsFinite(at.At(moved).Objective) && at.OfSets(0).IsExact;
         double[] far = CurvedProduct(d);
+        double[] costs = Costs();
         for (int j = 0; j < _n; j++)
         {
+            // Beside a kink the Hessian is so large that its round-off could hide a linear cost.
+            isInside &= costs[j] == 0 || RoundOff.Share * Math.Abs(hidden[j]) <= RoundOff.Magnification * Noise[j];
             Slope[j] += near[j];
             Noise[j] += RoundOff.Share * (Math.Abs(near[j]) + Math.Abs(hidden[j]));
             isInside &= Math.Abs(far[j] - near[j]) <= Noise[j];

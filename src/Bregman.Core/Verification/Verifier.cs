@@ -233,10 +233,12 @@ internal sealed class Verifier(Problem given, Budget goals)
         Problem constraints = (Problem with { Couplings = [.. used.Select(k => all.Couplings[k])] }).ConstraintsAlone();
         DualPoint dual = farkas with { Multipliers = [.. used.Select(k => farkas.Multipliers[k])] };
         bool isLinear = Array.TrueForAll(constraints.Couplings, coupling => coupling.Mapping is AffineMapping);
+        double reach = Math.Min(_at.Scales.UnknownSize, RoundOff.Magnification * _at.Scales.ForcedSize);
         return constraints.IsConvex
             && (isLinear || _at.At(farkas.Anchor).IsDefined)
             && LowerBound(new Evaluation(constraints), dual) is var bound
-            && bound.Value > (RoundOff.Share * bound.Size) + (bound.Excused() * _at.Scales.UnknownSize);
+            && bound.Excused() is var (seen, unseen)
+            && bound.Value > (RoundOff.Share * bound.Size) + (seen * _at.Scales.UnknownSize) + (unseen * reach);
     }
 
     /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>
@@ -320,7 +322,7 @@ internal sealed class Verifier(Problem given, Budget goals)
     private sealed record Bound(double Value, double Size, double CouplingSize, double[][]? Multipliers)
     {
         /// <inheritdoc cref="Minorant.Excused"/>
-        public Func<double> Excused { get; init; } = () => 0;
+        public Func<(double Seen, double Unseen)> Excused { get; init; } = () => (0, 0);
 
         public static Bound None { get; } = new(double.NegativeInfinity, 0, 0, null);
     }

@@ -74,3 +74,27 @@ let inverse (entries: Interval array) (n: int) : Interval array option =
         let error = Interval.mul (Interval.make -rowSums[k / n] rowSums[k / n]) (Interval.point (2.0 * columns[k % n]))
         Interval.add (Interval.point approximate[k]) error
     if rowSums |> Array.forall (fun sum -> sum <= 0.5) then Some(Array.init (n * n) entry) else None
+
+/// Encloses a function of the spectrum of a definite matrix. A computed decomposition is exact for a matrix that is within
+/// round-off of it, and so within a factor 1 ± η in the semidefinite order. Its logarithm is then within η. The
+/// eigenvectors and quotients are those of that matrix, and give the quadratic form of the Hessian to the same factor.
+let ofSpectrum (which: OfSpectrum) (entries: Interval array) (n: int) : Interval array option =
+    let middle, output = DenseMatrix.Of(n, n, ReadOnlySpan(entries |> Array.map _.Middle)), DenseMatrix(n, n)
+    let spectrum, steps = Spectrum(n, n, true), Bregman.Core.Functions.SpectralSteps(middle, output, n)
+    let roundOff = 16.0 * float (n * n) * ScalarMath.Epsilon
+    let distance = Vec.Norm(ReadOnlySpan(entries |> Array.map (fun a -> 2.0 * a.Radius + roundOff * a.Size)))
+    let around (compute: unit -> unit) (radius: float -> float) =
+        compute ()
+        output.ToArray() |> Array.map (fun value -> Interval.ball value (radius (abs value)))
+    let enclose (eta: float) =
+        let logarithms = 2.0 + (spectrum.Values |> Array.map (log >> abs) |> Array.max)
+        match which with
+        | Entropy -> [| (around steps.Entropy (fun _ -> eta * logarithms * Array.sum spectrum.Values))[0] |]
+        | MatrixLog -> around steps.Logarithm (fun _ -> eta + roundOff * logarithms)
+        | Eigenvectors -> around steps.Eigenvectors (fun _ -> roundOff)
+        | LogQuotients -> around steps.LogQuotients (fun size -> eta * size)
+    if Double.IsFinite distance then
+        spectrum.Decompose(middle.Values, false)
+        Some(4.0 * distance / Array.min spectrum.Values) |> Option.filter (fun eta -> eta > 0.0 && eta < 0.1) |> Option.map enclose
+    else
+        None

@@ -122,7 +122,8 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation((Given _ | Drawn _ | Linspace | Logspace | Sequence | Standardize | Infinity), _)
         | Operation((Kronecker | LeftDivision | Compared _ | OnSpectrum MatrixLog), _) -> true
         | Operation(Linear how, [ inner ]) -> Selections.isSelection how && Enclosures.IsStored inner
-        | Operation(Join, parts) -> List.forall Enclosures.IsStored parts
+        | Operation(Join, parts)
+        | Apply(Sign, parts) -> List.forall Enclosures.IsStored parts
         | _ -> false
 
     /// For a constant, a constant that bounds the difference between each entry and its computed value.
@@ -252,6 +253,8 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
             Definiteness.logDeterminant (x.Of inner) (order ()) |> Option.fold (fun _ found -> [| found |]) (unknown ())
         | Operation(Inverse, [ inner ]) when float (order ()) ** 3.0 <= maxProduct ->
             Definiteness.inverse (x.Of inner) (order ()) |> Option.defaultWith unknown
+        | Operation(OnSpectrum which, [ inner ]) when float (order ()) ** 3.0 <= maxProduct ->
+            Definiteness.ofSpectrum which (x.Of inner) (order ()) |> Option.defaultWith unknown
         | Operation(_, _ :: _) -> raise Unenclosable
         | _ -> elementwise [| for child in e.Children -> x.Of child |] e
 

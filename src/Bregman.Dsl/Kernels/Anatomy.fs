@@ -197,7 +197,11 @@ module internal Anatomy =
                 Legendre.Fails $"each of its parts must be one by itself, and for one of them {why}"
             | _ -> finding
         [ if not (isZero kernel.Separable) then
-              decide kernel.Z (spanOf ranges kernel conditions) kernel.Chosen.Variable.Name kernel.Separable
+              let within (span: Span) = decide kernel.Z span kernel.Chosen.Variable.Name kernel.Separable
+              match within (spanOf ranges kernel conditions) with
+              // Ends that hold data may hide what the whole line shows.
+              | Legendre.Undecided _ when not kernel.Separable.IsPartial && within Span.everything = Legendre.Holds -> Legendre.Holds
+              | finding -> finding
           if not (isZero kernel.Radial) then
               yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]
           if isZero kernel.Separable && isZero kernel.Radial && kernel.Rest.IsEmpty then

@@ -86,18 +86,19 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
             | Part part -> mul load.Coefficient part
             | _ -> scale Rational.Half (mul load.Coefficient (sum (List.map sumOfSquares load.Bearer.Kernel.Symbols)))
         let subject = Prose.say "The constant Hessians and Gram matrices above add up to at most "
-        let finite (most: float) = if Double.IsFinite most then Some(number (Supremum.roundUp (max 0.0 most))) else None
+        let finite (most: float) = if Double.IsFinite most then Some(ofFloat (max 0.0 most)) else None
+        let shown (most: Expr) = number (Supremum.roundUp (values.Scalar most))
         let byEigenvalue (bound: Bregman.Core.Operators.GramBound) =
             finite (bound.Largest())
             |> Option.bind (fun most ->
-                let claim = Prose.join "" [ subject; written names [ identity, most ] ]
+                let claim = Prose.join "" [ subject; written names [ identity, shown most ] ]
                 a.Allot(names, identity, most) |> Option.map (fun loads -> loads, Prose.because claim (Prose.say $"by {bound.Method}") "eigenvalue"))
         let byPencil (bound: Bregman.Core.Operators.GramBound) =
             let below = sum (List.map formula parts)
             Spectra.ofSum values symbols [] below
             |> Option.bind (bound.Over >> finite)
             |> Option.map (fun most ->
-                let claim = Prose.join "" [ subject; written names [ Part below, most ] ]
+                let claim = Prose.join "" [ subject; written names [ Part below, shown most ] ]
                 [ for load in parts -> { load with Coefficient = mul most load.Coefficient } ],
                 Prose.because claim (Prose.say "by a Cholesky factorization of the difference") "eigenvalue")
         Spectra.ofSum values symbols grams quadratic

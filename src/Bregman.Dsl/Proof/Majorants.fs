@@ -22,6 +22,19 @@ let private softMaxRows (ranges: Ranges) (term: Expr) (weights: Expr) (u: Expr) 
     { rule term [] (variance + " of each row") "variance" [ identity, Matrices.gram ranges u halves ] with
         Gram = Some(u, halves) }
 
+/// For a matrix C + N(x) that is at least C, the Hessian of the barrier (of order 2) or of the negative entropy (of order 1)
+/// is at most that at the least eigenvalue of C.
+let private awayFromEdge (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) (order: int) : Majorant list =
+    let image, offset = Affine.exactly argument
+    let least =
+        match (|Rearranged|_|) (Adjoint DiagonalOf) (snd (multipleOf offset)) with
+        | Some entries -> neg (largest (scale (fst (multipleOf offset)).Negated entries))
+        | None -> neg (support Eigenvalue (neg (broadcast argument.Shape offset)))
+    [ if not (isZero offset) && Semidefinite.holds ranges image.Value && ranges.IsPositive least then
+          let factor = mul weight (power least (Rational.Of -order))
+          let reason = "since the matrix is at least its constant part"
+          { rule term [] reason "floor" [ identity, Matrices.gram ranges argument factor ] with Gram = Some(argument, factor) } ]
+
 let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) : Majorant list =
     let part = Affine.strip argument
     let isShifted = part.Core.Node.IsSymbol && part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale
@@ -80,6 +93,8 @@ let ofTerm (ranges: Ranges) (isConcave: Expr -> bool) (wanted: Basis -> bool) (t
     | _ when isConcave term.Value -> [ concave ]
     | SoftMax(weight, u) when u.Degree = 1 -> softMax ranges term.Value weight u
     | SoftMaxRows(weights, u) when u.Degree = 1 -> [ softMaxRows ranges term.Value weights u ]
-    | Determinant(weight, argument) when argument.Degree = 1 -> determinant ranges term.Value weight argument
-    | Negentropy(weight, argument) when argument.Degree = 1 -> negentropy ranges term.Value weight argument
+    | Determinant(weight, argument) when argument.Degree = 1 ->
+        determinant ranges term.Value weight argument @ awayFromEdge ranges term.Value weight argument 2
+    | Negentropy(weight, argument) when argument.Degree = 1 ->
+        negentropy ranges term.Value weight argument @ awayFromEdge ranges term.Value weight argument 1
     | _ -> List.ofSeq (general ranges term.Value)
