@@ -28,7 +28,7 @@ let private tight =
 
 let private symbolic =
     [ "data b[m]: nonneg ;; data r[m]: nonneg ;; var x[n]: nonneg ;; minimize kl(b, A*x + r)", "burg", "sum(b)"
-      "data b[m]: positive ;; var x[n]: nonneg ;; minimize kl(A*x, b)", "shannon", "max(A'*ones(m))"
+      "data b[m]: positive ;; var x[n]: nonneg ;; minimize kl(A*x, b)", "shannon", "max(sum(A, 1))"
       "data b[m] ;; var x[n] ;; minimize sumsq(A*x - b)", "energy", "2*opnorm(A)^2"
       "data b[m] ;; param d: positive ;; var x[n] ;; minimize sum(sqrt(d^2 + (A*x - b).^2))", "energy", "opnorm(A)^2/d"
       "param a: positive ;; var t ;; minimize log(1 + exp(a*t))", "energy", "a^2/4" ]
@@ -181,7 +181,7 @@ let tests =
                       $"data A[m, n]{sign} ;; data b[m]: nonneg ;; data c[n]: positive ;; var x[n]: nonneg ;; minimize kl(b, A*x) + dot(c, x) ;; kernel burg")
                       .CheckLc()
               Expect.sequenceEqual (check ": nonneg").Assumptions [ "A: nonneg"; "b: nonneg"; "x: nonneg" ] "c plays no part"
-              Expect.equal (check "").Verdict LcVerdict.Unknown "with A of any sign"
+              Expect.equal (check "").Verdict LcVerdict.Refuted "with A of any sign"
           }
           test "a kernel is built from the growth of f" {
               let report = (parse (data + "var x[2]: nonneg ;; minimize kl(b, A*x) + sum((G*x).^6)")).CheckLc()

@@ -26,7 +26,7 @@ let private offsets =
       }
       test "an offset of the wrong sign has no formula" {
           let report = check $"{symbols}minimize kl(b, A*(x - c)) ;; kernel burg"
-          Expect.equal (report.Verdict, report.Formula) (LcVerdict.Unknown, null) "nothing is proved"
+          Expect.equal (report.Verdict, report.Formula) (LcVerdict.Refuted, null) "some data have no constant"
       }
       test "an offset counts in the growth of a quartic" {
           // At the origin the kernel's Hessian is I, and that of f is 12·(3·1000)²·3².
@@ -229,13 +229,13 @@ let private zeros =
           let model (data: string) =
               $"data w[2]: {data} ;; var x[2] ;; minimize -sum(x.^3) ;; kernel sum(w .* xlogx(x)) + sumsq(x)"
           Expect.equal (check (model "nonneg = [0, 1]")).Verdict LcVerdict.Refuted "the first entry may be negative"
-          Expect.equal (check (model "nonneg")).Verdict LcVerdict.Unknown "and so may any, without data"
+          Expect.equal (check (model "nonneg")).Verdict LcVerdict.Refuted "and so may any, without data"
           Expect.equal (check (model "positive")).Formula "0" "but not with positive weights"
       }
       test "a weight that may be zero does not confine the other summands" {
           let model (set: string) (sign: string) =
               check $"param w: {set} ;; var x ;; minimize {sign}(w*x^2.5 + x^3) ;; kernel energy"
-          Expect.equal (model "nonneg" "-").Verdict LcVerdict.Unknown "-x^3 has no constant"
+          Expect.equal (model "nonneg" "-").Verdict LcVerdict.Refuted "-x^3 has no constant"
           Expect.isFalse (model "nonneg" "").IsConvex "x^3 is not convex"
           Expect.equal (model "positive" "-").Formula "0" "it is concave where x is nonnegative"
       } ]
