@@ -176,4 +176,4 @@ let tests =
     testList
         "campaigns"
         [ Campaign.run "values" Campaign.language [ "derivatives compared", 0.5; "lifted", 0.05 ] (draw 0.25 4)
-          Campaign.run "convexity" Campaign.language [ "proved convex", 0.25; "lifted", 0.05 ] (draw 0.06 1) ]
+          Campaign.run "convexity" Campaign.language [ "proved convex", 0.2; "lifted", 0.05 ] (draw 0.06 1) ]

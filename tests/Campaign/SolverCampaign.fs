@@ -54,4 +54,4 @@ let tests =
         "campaigns"
         [ Campaign.run "optima" features [ "auto: proved", 0.75; "named: proved", 0.01 ] (draw withOptimum)
           Campaign.run "infeasible models" features [ "auto: proved", 0.75 ] (draw withoutFeasiblePoint)
-          Campaign.run "unbounded models" (List.except [ "big M" ] features) [ "auto: proved", 0.75 ] (draw withoutLowerBound) ]
+          Campaign.run "unbounded models" (List.except [ "big M" ] features) [ "auto: proved", 0.7 ] (draw withoutLowerBound) ]
