@@ -59,6 +59,7 @@ internal sealed class CheckCommand : ModelCommand
         json.WriteString("two_sided_formula", report.TwoSidedFormula);
         json.WriteAmount("strong_convexity", report.StrongConvexity);
         json.WriteStrings("consequences", report.Consequences);
+        json.WriteStrings("notes", report.Notes);
         json.WriteStartObject("blocks");
         foreach (LcBlock block in report.Blocks)
         {
@@ -109,5 +110,6 @@ internal sealed class CheckCommand : ModelCommand
         );
         Terminal.Field("sigma", report.StrongConvexity);
         Terminal.Fields("for bpg", report.Consequences);
+        Terminal.Fields("note", report.Notes);
     }
 }

@@ -13,12 +13,26 @@ internal static class Cluster
     public static Option<bool> Option() =>
         new(Flag) { Description = "Share the rows of the data among the ranks of mpiexec" };
 
+    public static bool IsAskedFor(ParseResult parsed) =>
+        parsed.Errors.Count == 0
+        && parsed.CommandResult.Command.Options.OfType<Option<bool>>().FirstOrDefault(option => option.Name == Flag) is { } flag
+        && parsed.GetValue(flag);
+
+    /// <summary>Under a launcher but without the flag, every process would do the same work and write the same files.</summary>
+    public static void WarnIfLaunched(Terminal terminal)
+    {
+        if (Launched() > 1)
+        {
+            terminal.Error.WriteLine($"bregman: warning: this is one of {Launched()} processes, and each works alone\n  to share the rows among them, add {Flag}");
+        }
+    }
+
     public static int Run(string[] arguments, Terminal terminal)
     {
         if (MpiRanks.Start() is not { } ranks)
         {
             terminal.Fail(
-                "bregman: error: --mpi needs MPICH, but libmpich.so.12 was not found\n  on Debian, install the package mpich"
+                "bregman: error: --mpi needs MPICH, but neither libmpi.so.12 nor libmpich.so.12 was found\n  on Debian, install the package mpich"
             );
             return ExitCode.Mistake;
         }
@@ -32,7 +46,11 @@ internal static class Cluster
             ErrorIsTerminal = false,
         };
         int code = ExitCode.Mistake;
-        if (
+        if (Launched() > ranks.Count)
+        {
+            own.Fail($"bregman: error: {Launched()} processes were started, but MPICH sees {ranks.Count}\n  start them with MPICH's own mpiexec");
+        }
+        else if (
             Least(Hot.Wide ? WidePack.Width : PortablePack.Width)
             == -Least(-(Hot.Wide ? WidePack.Width : PortablePack.Width))
         )
@@ -65,6 +83,12 @@ internal static class Cluster
                 : 1;
         return Least(given ?? Math.Max(1, Environment.ProcessorCount / Math.Max(1, neighbours)));
     }
+
+    /// <summary>The number of processes that the launcher of MPICH, Open MPI, MVAPICH or Slurm says it has started.</summary>
+    private static int Launched() =>
+        ((string[])["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+            .Select(name => int.TryParse(Environment.GetEnvironmentVariable(name), out int count) ? count : 0)
+            .FirstOrDefault(count => count > 0);
 
     private static int Least(int value)
     {

@@ -78,6 +78,13 @@ internal static class JsonOutput
         json.WriteStrings("notes", solution.Notes);
         json.WriteArrays("variables", solution.Variables);
         json.WriteArrays("outputs", solution.Outputs);
+        json.WriteStartObject("labels");
+        foreach (Found variable in solution.Variables.Where(found => found.Labels.Length > 0))
+        {
+            json.WriteStrings(variable.Name, variable.Labels);
+        }
+
+        json.WriteEndObject();
         json.WriteStartArray("multipliers");
         foreach (Found multipliers in solution.Constraints)
         {

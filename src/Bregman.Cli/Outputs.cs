@@ -31,11 +31,11 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
                 );
             }
 
-            if (shapes[variable].IsVolume && !ArrayWriter.HoldsVolumes(path))
+            if (!ArrayWriter.Holds(path, shapes[variable].Extents))
             {
                 throw new DataFileException(
                     $"{path}: {variable} is {shapes[variable]}, which this format cannot hold",
-                    "write it as .npy or .json, or write an output that is a slice of it"
+                    "write it as .npy, .json or .tif, or write an output that is a slice of it"
                 );
             }
         }

@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using System.Text;
 
 namespace Bregman.Cli;
@@ -8,18 +7,8 @@ internal static class Program
     /// <summary>The whole tool, on the given streams. Returns the exit code.</summary>
     public static int Run(string[] arguments, Terminal terminal)
     {
-        Command root = new("bregman", "A modelling language and first-order solver that certifies its answers.")
-        {
-            ExampleHelp.Option(),
-            new VersionOption(),
-            new SolveCommand(terminal),
-            new VerifyCommand(terminal),
-            new CompareCommand(terminal),
-            new CheckCommand(terminal),
-            new DeriveCommand(terminal),
-            new KernelCommand(terminal),
-        };
-        ParseResult parsed = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        Command root = Commands(terminal);
+        ParseResult parsed = Parse(root, arguments);
         if (parsed.Errors.Count > 0 && parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
             foreach (System.CommandLine.Parsing.ParseError error in parsed.Errors)
@@ -61,32 +50,46 @@ internal static class Program
         }
     }
 
+    private static Command Commands(Terminal terminal) =>
+        new("bregman", "A modelling language and first-order solver that certifies its answers.")
+        {
+            ExampleHelp.Option(),
+            new VersionOption(),
+            new SolveCommand(terminal),
+            new VerifyCommand(terminal),
+            new CompareCommand(terminal),
+            new CheckCommand(terminal),
+            new DeriveCommand(terminal),
+            new KernelCommand(terminal),
+        };
+
+    private static ParseResult Parse(Command root, string[] arguments) =>
+        root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+
     private static int Main(string[] arguments)
     {
-        bool onRanks = arguments.Contains(Cluster.Flag);
-        WarmUp.Start(onRanks ? [] : arguments);
-        using CancellationTokenSource interrupt = new();
-
-        // The first signal ends a solve with the point reached. A second, or one to any other command, ends the
-        // process.
-        void Stop(PosixSignalContext signal)
+        bool mayShare = Array.Exists(arguments, argument => argument.StartsWith(Cluster.Flag, StringComparison.Ordinal));
+        WarmUp.Start(mayShare ? [] : arguments);
+        using Signals signals = new(isSolving: arguments is ["solve" or "compare" or "verify", ..]);
+        UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
+        StreamWriter error = new(new StandardStream(Console.OpenStandardError()), encoding) { AutoFlush = true };
+        StandardStream results = new(Console.OpenStandardOutput());
+        StreamWriter output = new(results, encoding, 1 << 16);
+        Terminal terminal = new(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, signals.Interrupt);
+        bool isShared = mayShare && Cluster.IsAskedFor(Parse(Commands(terminal), arguments));
+        if (!isShared)
         {
-            signal.Cancel = arguments is ["solve" or "compare" or "verify", ..] && !interrupt.IsCancellationRequested;
-            interrupt.Cancel();
+            Cluster.WarnIfLaunched(terminal);
         }
 
-        using PosixSignalRegistration onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Stop);
-        using PosixSignalRegistration onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Stop);
-        UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
-        using StreamWriter error = new(Console.OpenStandardError(), encoding) { AutoFlush = true };
-        using StreamWriter output = new(Console.OpenStandardOutput(), encoding, 1 << 16);
-        Terminal terminal = new(
-            output,
-            error,
-            !Console.IsOutputRedirected,
-            !Console.IsErrorRedirected,
-            interrupt.Token
-        );
-        return onRanks ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
+        int code = isShared ? Cluster.Run(arguments, terminal) : Run(arguments, terminal);
+        output.Flush();
+        if (results.Fault is { } fault)
+        {
+            terminal.Fail($"bregman: error: the standard output cannot be written ({fault})");
+            return ExitCode.Mistake;
+        }
+
+        return code;
     }
 }

@@ -3,6 +3,8 @@ namespace Bregman.Cli;
 internal sealed class SolveCommand : SolvingCommand
 {
     private const int ShownEntries = 20;
+    private const int ShownNames = 50;
+    private const int ShownColumns = 8;
     private readonly Option<string> _method = new("--method")
     {
         HelpName = "SPEC",
@@ -12,7 +14,7 @@ internal sealed class SolveCommand : SolvingCommand
     private readonly Option<string[]> _out = Pairs(
         "--out",
         "NAME=FILE",
-        "Write a variable or an output as .csv, .tsv, .txt, .npy, .mtx, .json or .png"
+        "Write a variable or an output as .csv, .tsv, .txt, .npy, .mtx, .json, .png or .tif"
     );
     private readonly Option<bool> _overwrite = new("--overwrite")
     {
@@ -67,6 +69,41 @@ internal sealed class SolveCommand : SolvingCommand
         return $"{size} entries from {Terminal.Number(entries.Min(), 5)} to {Terminal.Number(entries.Max(), 5)}, {entries.Count(entry => entry != 0)} nonzero";
     }
 
+    /// <summary>
+    /// The entries of a variable under each of its names; null if it has none, or too many entries for each. Of many
+    /// names, only those with an entry that is not zero are kept.
+    /// </summary>
+    public static (string Name, double[] Entries)[]? ByName(Found variable)
+    {
+        int count = variable.Labels.Length;
+        if (count == 0 || variable.Extents.Length > 2 || variable.Entries.Length > ShownColumns * count)
+        {
+            return null;
+        }
+
+        int each = variable.Entries.Length / count;
+        double[] Under(int k) => [.. Enumerable.Range(0, each).Select(j => variable.Entries[variable.Labelled == 0 ? (k * each) + j : (j * count) + k])];
+        return
+        [
+            .. variable.Labels
+                .Select((name, k) => (Name: name.Length > 0 ? name : $"{k + 1}", Entries: Under(k)))
+                .Where(row => count <= ShownNames || row.Entries.Any(entry => entry != 0)),
+        ];
+    }
+
+    private static IEnumerable<string> Lines(Found variable)
+    {
+        if (ByName(variable) is not { Length: > 0 and <= ShownNames } rows)
+        {
+            return [Describe(variable)];
+        }
+
+        int width = rows.Max(row => row.Name.Length);
+        IEnumerable<string> lines = rows.Select(row =>
+            $"{row.Name.PadRight(width)}  {string.Concat(row.Entries.Select(entry => Terminal.Number(entry, 5).PadRight(12)))}".TrimEnd());
+        return rows.Length < variable.Labels.Length ? lines.Append($"and {variable.Labels.Length - rows.Length} that are zero") : lines;
+    }
+
     private static Dictionary<string, Shape> ShapesOf(Typed.TypedModel model) =>
         model.Declarations.Select(declared => (declared.Name, declared.Symbol.Shape)).Concat(model.Outputs.Shapes.Select(output => output.ToValueTuple())).ToDictionary();
 
@@ -91,14 +128,14 @@ internal sealed class SolveCommand : SolvingCommand
         );
         foreach (Found variable in solution.Variables.Concat(solution.Outputs))
         {
-            Terminal.Field(variable.Name, Describe(variable));
+            Terminal.Fields(variable.Name, Lines(variable));
         }
 
         foreach ((int index, Found prices) in solution.Constraints.Index())
         {
             if ((index < ShownEntries || prices.Name.Length > 0) && Core.LinearAlgebra.Vec.IsFinite(prices.Entries))
             {
-                Found shown = prices.Entries.Length == 1 ? new Found("", [], prices.Entries) : prices;
+                Found shown = prices.Entries.Length == 1 ? new Found("", [], prices.Entries, [], 0) : prices;
                 Terminal.Field("multiplier", $"{(prices.Name.Length > 0 ? prices.Name : index + 1)}: {Describe(shown)}");
             }
         }

@@ -71,7 +71,7 @@ internal sealed class VerifyCommand : ModelCommand
     /// <summary>A vector may be stored as a row or as a column.</summary>
     private static double[] Entries(Typed.Declared variable, string path, LoadOptions options)
     {
-        Matrix stored = DataFile.Load(path, path, options);
+        Matrix stored = DataFile.Load(path, path, options).Matrix;
         (int rows, int columns) = variable.Symbol.Shape.Sizes;
         bool isTurned = Math.Min(rows, columns) == 1 && stored.Rows == columns && stored.Columns == rows;
         int[]? extents = (stored as DenseMatrix)?.Extents;

@@ -1,6 +1,3 @@
-using Bregman.Data.Formats;
-using Bregman.Data.Tables;
-
 namespace Bregman.Data;
 
 /// <summary>
@@ -9,8 +6,9 @@ namespace Bregman.Data;
 internal static class DataFile
 {
     /// <summary>Reads an array; messages call the file by <paramref name="name"/>.</summary>
-    public static Matrix Load(string path, string name, LoadOptions options) =>
-        Read(path, name, source => ByContent(source, options));
+    public static Loaded Load(string path, string name, LoadOptions options) =>
+        options.IsInherited && (options.NamedColumns.Any() || options.Name is not null) ? LoadInstead(path, name, options)
+        : LoadExactly(path, name, options.IsInherited ? WithoutDialect(options) : options);
 
     /// <summary>Reads a script, in any encoding that a table may have.</summary>
     public static string LoadText(string path, string name) => Read(path, name, source =>
@@ -25,43 +23,36 @@ internal static class DataFile
                 );
         });
 
-    /// <summary>A file is known by its first bytes where its format has such a mark, whatever it is called.</summary>
-    private static Matrix ByContent(Source source, LoadOptions options)
+    private static Loaded LoadExactly(string path, string name, LoadOptions options) =>
+        Read(path, name, source => source.Result(Formats.Recognition.Read(source, options)));
+
+    /// <summary>How another file was laid out says nothing of this one, and could cost it rows.</summary>
+    private static LoadOptions WithoutDialect(LoadOptions options) =>
+        options with { Name = null, Delimiter = null, DecimalMark = null, Header = null, Units = null, Skip = 0 };
+
+    /// <summary>Keeps the options that were written for another file, as far as this one has the columns that they name.</summary>
+    private static Loaded LoadInstead(string path, string name, LoadOptions options)
     {
-        Matrix Plain(string format, Func<Matrix> read, bool named = false, bool tabular = false) =>
-            (
-                options.Name is not null && !named ? "name"
-                : !tabular && options.NamedColumns.Any() ? "columns"
-                : null
-            )
-                is { } option
-                ? throw source.Fail(
-                    $"it is {format}, which has nothing for {option} = to choose",
-                    "pick rows and columns by number, as in load(...)[:, 1]"
-                )
-                : read();
-        ReadOnlySpan<byte> head = source.Head;
-        return head.StartsWith(Npy.Magic) ? Plain("a NumPy array", () => Npy.Read(source, options))
-            : head.StartsWith("MATLAB "u8)
-            && (source.Extension == ".mat" || head is { Length: >= 128 } && head[124..128].Contains((byte)0))
-                ? Plain("a MAT-file", () => MatFile.Read(source, options), named: true)
-            : head.StartsWith("PK\u0003\u0004"u8) ? Workbook.Read(source, options)
-            : Image.Recognises(source) ? Plain("an image", () => Image.Read(source))
-            : Pgm.Recognises(source) ? Plain("an image", () => Pgm.Read(source))
-            : head.StartsWith("II*\0"u8) || head.StartsWith("MM\0*"u8)
-                ? throw source.Fail("it is a TIFF image, which load does not read", "save it as PNG or .npy")
-            : head is [0xD0, 0xCF, 0x11, 0xE0, ..]
-                ? throw source.Fail("it is an old or encrypted Excel workbook", "save it as .xlsx or .csv")
-            : source.Extension is ".npy" or ".png" or ".jpg" or ".jpeg" or ".xlsx"
-                ? throw source.Fail($"it does not begin as a {source.Extension} file does")
-            : MatrixMarket.Recognises(source) || source.Extension == ".mtx"
-                ? Plain("a Matrix Market file", () => MatrixMarket.Read(source, options))
-            : source.Extension == ".json" ? Plain("JSON", () => JsonArrays.Read(source, options), named: true)
-            : Plain(
-                "a table",
-                () => LibSvm.Recognises(source) ? LibSvm.Read(source, options) : DelimitedText.Read(source, options),
-                tabular: true
-            );
+        try
+        {
+            return LoadExactly(path, name, WithoutDialect(options));
+        }
+        catch (DataFileException first)
+        {
+            try
+            {
+                return LoadExactly(path, name, options);
+            }
+            catch (DataFileException) when (first.LacksColumns)
+            {
+                Loaded whole = LoadExactly(path, name, WithoutDialect(options) with { Columns = null, Except = null, Level = null });
+                return whole with { Notes = [.. whole.Notes, $"All of {name} was read, since it has none of the columns that the script names."] };
+            }
+            catch (DataFileException)
+            {
+                throw first;
+            }
+        }
     }
 
     private static T Read<T>(string path, string name, Func<Source, T> read)

@@ -4,4 +4,7 @@ namespace Bregman.Data;
 internal sealed class DataFileException(string message, string? remedy = null) : Exception(message)
 {
     public string? Remedy { get; } = remedy;
+
+    /// <summary>Whether the file has none of the columns that the options name.</summary>
+    public bool LacksColumns { get; init; }
 }

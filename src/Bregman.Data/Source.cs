@@ -1,4 +1,3 @@
-using System.IO.Compression;
 using System.Text;
 using System.Text.Unicode;
 
@@ -13,6 +12,8 @@ internal sealed class Source
     private readonly string _path;
     private readonly byte[]? _piped;
     private readonly bool _zipped;
+    private readonly List<string> _notes = [];
+    private readonly List<Doubt> _doubts = [];
 
     public Source(string path, string name)
     {
@@ -46,6 +47,15 @@ internal sealed class Source
         }
     }
 
+    /// <summary>A file within an archive.</summary>
+    public Source(string name, byte[] content)
+    {
+        _path = Name = name;
+        _piped = content;
+        StoredLength = content.Length;
+        Head = ReadHead();
+    }
+
     /// <summary>The path as the user wrote it.</summary>
     public string Name { get; }
 
@@ -66,6 +76,74 @@ internal sealed class Source
 
     public DataFileException Fail(long line, string cause, string? remedy = null) =>
         new($"{Name}, line {line}: {cause}", remedy);
+
+    public DataFileException LacksColumns(string cause, string remedy) => new($"{Name}: {cause}", remedy) { LacksColumns = true };
+
+    /// <summary>Records what was left out or changed, as a sentence without its full stop.</summary>
+    public void Note(string what) => _notes.Add($"In {Name}, {what}.");
+
+    /// <summary>Records that some lines were left out, if any were.</summary>
+    public void NoteLeftOut(IReadOnlyList<long> lines, string reason)
+    {
+        const int Listed = 5;
+        string listed = string.Join(", ", lines.Take(Listed)) + (lines.Count > Listed ? ", ..." : "");
+        if (lines.Count > 0)
+        {
+            Note(lines.Count == 1 ? $"line {listed} was left out {reason}" : $"{lines.Count} lines ({listed}) were left out {reason}");
+        }
+    }
+
+    public void Warn(long line, string cause, string remedy) => _doubts.Add(new($"{Name}, line {line}: {cause}", remedy));
+
+    public Loaded Result(Matrix matrix) => new(matrix, _notes, _doubts);
+
+    /// <summary>The one of its arrays that a name means, or its only one. A part of a name ends at a dot or a slash.</summary>
+    public string Choose(IReadOnlyList<string> names, string? wanted)
+    {
+        static string Plain(string name) => name.Replace('/', '.').TrimStart('.');
+
+        string listed = string.Join(", ", names.Take(30).Select(Tables.Cell.Shorten));
+        string[] found = [.. names.Where(name => wanted is null || name == wanted)];
+        found = found.Length > 0 || wanted is null ? found : [.. names.Where(name => Plain(name) == Plain(wanted))];
+        return found switch
+        {
+            [string only] => only,
+            _ when names.Count == 0 => throw Fail("it holds no array of real numbers"),
+            [] => throw Fail(
+                $"there is no array of real numbers '{wanted}'",
+                Spelling.Nearest(wanted!, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}"
+            ),
+            _ => throw Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Cell.Shorten(found[0])}\""),
+        };
+    }
+
+    /// <summary>Runs a library, which reports damage by exceptions of any type.</summary>
+    public T Guard<T>(string format, Func<T> work)
+    {
+        try
+        {
+            return work();
+        }
+        catch (Exception error) when (error is not (DataFileException or OperationCanceledException))
+        {
+            throw Fail($"it is not a sound {format} ({error.GetBaseException().Message})");
+        }
+    }
+
+    /// <summary>The content as a stream that can seek.</summary>
+    public Stream OpenWhole()
+    {
+        if (!_zipped)
+        {
+            return Open();
+        }
+
+        using Stream content = Open();
+        MemoryStream copy = new();
+        content.CopyTo(copy);
+        copy.Position = 0;
+        return copy;
+    }
 
     public DataFileException Changed() => Fail("it changed while it was being read");
 
@@ -96,11 +174,7 @@ internal sealed class Source
         return new string(text, 0, reader.ReadBlock(text)).TrimStart(' ', '\t', '\r', '\n', '\uFEFF');
     }
 
-    public Stream Open()
-    {
-        Stream stored = _piped is null ? OpenFile() : new MemoryStream(_piped);
-        return _zipped ? Cap(new GZipStream(stored, CompressionMode.Decompress)) : stored;
-    }
+    public Stream Open() => _zipped ? Cap(new GzipContent(OpenStored)) : OpenStored();
 
     /// <summary>Holds a stream that unpacks part of this file to the limit on unpacked size.</summary>
     public Stream Cap(Stream unpacked) => new CappedStream(unpacked, Limits.Unpacked(StoredLength), TooPacked());
@@ -124,6 +198,8 @@ internal sealed class Source
         };
         return new StreamReader(Open(), encoding, detectEncodingFromByteOrderMarks: true, HeadLength);
     }
+
+    private Stream OpenStored() => _piped is null ? OpenFile() : new MemoryStream(_piped);
 
     private FileStream OpenFile() => new(_path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, HeadLength);
 

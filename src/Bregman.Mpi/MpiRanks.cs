@@ -9,7 +9,7 @@ namespace Bregman.Mpi;
 /// </summary>
 internal sealed unsafe partial class MpiRanks : Ranks
 {
-    private const string Library = "libmpich.so.12";
+    private const string Library = "mpi";
     private const int World = 0x44000000,
         Double = 0x4C00080B,
         MaxOp = 0x58000001,
@@ -32,10 +32,16 @@ internal sealed unsafe partial class MpiRanks : Ranks
     /// <summary>Null if MPICH is not installed.</summary>
     public static MpiRanks? Start()
     {
-        if (!NativeLibrary.TryLoad(Library, out _))
+        // The first name is that of MPICH's ABI, which an old Open MPI also bears, and the second is Debian's.
+        nint library = ((string[])["libmpi.so.12", "libmpich.so.12", "libmpi.12.dylib"])
+            .Select(name => NativeLibrary.TryLoad(name, out nint handle) ? handle : 0)
+            .FirstOrDefault(handle => handle != 0 && !NativeLibrary.TryGetExport(handle, "ompi_mpi_comm_world", out _));
+        if (library == 0)
         {
             return null;
         }
+
+        NativeLibrary.SetDllImportResolver(typeof(MpiRanks).Assembly, (_, _, _) => library);
 
         int provided,
             rank,

@@ -66,7 +66,7 @@ let tests =
                                 page ]
                       open' $"--screenshot={shot}" |> ignore
                       (let _, dom, _ = open' "--dump-dom" in dom),
-                      Bregman.Data.DataFile.Load(shot, shot, Bregman.Data.LoadOptions()).ToDense().ToArray())
+                      Bregman.Data.DataFile.Load(shot, shot, Bregman.Data.LoadOptions()).Matrix.ToDense().ToArray())
               Expect.stringContains dom "<title>a&amp;b'.breg</title>" "the title is untouched"
               Expect.equal (Regex.Count(dom, "<svg")) 3 "two plots of the gap, and the solution"
               // This is the luma of the first curve's colour.

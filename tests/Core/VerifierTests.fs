@@ -37,6 +37,20 @@ let tests =
               "nearly parallel rows meet far away"
               2e6
               "var x ;; var y ;; maximize x ;; subject to x - y <= 0 ;; subject to y - 0.9999995*x <= 1"
+          never
+              "a feasible sliver is not infeasible"
+              [ SolveStatus.Infeasible ]
+              ("var x[2] ;; minimize -953557901084423065185546875e-33*x[1] + 1490116119384765625e-26*x[2] ;; "
+               + "subject to 118784 >= [16, 1536]'*x, 1220703125e-13 >= 298023223876953125e-25*x[1], [-8, 1024]'*x <= 0 ;; "
+               + "subject to -11920928955078125e-23 >= [238404027186334133148193359375e-36, -3051944077014923095703125e-29]'*x")
+          test "a slight slope along the valley of a norm is no optimum" {
+              let solution =
+                  solveWith
+                      (SolveOptions(Tolerance = 1e-3))
+                      ("var x[3] ;; minimize 1073741824 + [-9765625e-10, 0, 4]'*x + logsumexp([-8, 4, 1; -6, 3, -4]*x + [-7, 14]) "
+                       + "+ 36*sum(abs([2, -1, -1; -2, 1, 3; 4, -2, 0]*x + [8, -17, 7]).^3)^(1/3)")
+              Expect.notEqual solution.Status SolveStatus.Optimal "it falls without end along (1, 2, 0)"
+          }
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies
               "an optimum of zero, where terms cancel in a row"

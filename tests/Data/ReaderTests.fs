@@ -16,10 +16,10 @@ let rowsOf (matrix: Matrix) =
 let loadBytes (options: LoadOptions) (name: string) (bytes: byte array) =
     inFolder (fun folder ->
         File.WriteAllBytes(Path.Join(folder, name), bytes)
-        DataFile.Load(Path.Join(folder, name), name, options))
+        DataFile.Load(Path.Join(folder, name), name, options).Matrix)
 
 let private loadText options (text: string) = loadBytes options "t.csv" (Encoding.UTF8.GetBytes text) |> rowsOf
-let private load options (name: string) = DataFile.Load(Path.Join(files, name), name, options)
+let private load options (name: string) = DataFile.Load(Path.Join(files, name), name, options).Matrix
 
 let private refusal (action: unit -> 'T) =
     try
@@ -60,6 +60,17 @@ let tests =
                   [ [ 1.0 ]; [ -1.0 ]; [ 1.0 ] ]
                   "labels"
               Expect.stringContains (refusal (fun () -> load (LoadOptions()) "several.mat")) "several arrays: T, S" "no guess"
+          }
+          test "a stack has its pages first, and colour comes last" {
+              let stack, colour = (load (LoadOptions()) "stack.tif").ToDense(), (load (LoadOptions(Colour = true)) "colour.png").ToDense()
+              Expect.equal (stack.Extents, stack.ToArray()[15]) ([| 2; 3; 4 |], 400.0) "the stack"
+              Expect.equal (colour.Extents, colour.ToArray()[9..11]) ([| 3; 4; 3 |], [| 200.0; 201.0; 202.0 |]) "the colours"
+          }
+          test "a gzipped table that was cut short is refused" {
+              let whole = File.ReadAllBytes(Path.Join(files, "table.numpy.csv.gz"))
+              for lost in [ 1; 8; 20 ] do
+                  let message = refusal (fun () -> loadBytes (LoadOptions()) "t.csv.gz" whole[.. whole.Length - 1 - lost])
+                  Expect.stringContains message "compressed data" $"without {lost} bytes"
           }
           test "an error value in a sheet is not a blank row" {
               Expect.stringContains (refusal (fun () -> load (LoadOptions()) "error.xlsx")) "line 4" "the place"

@@ -27,13 +27,13 @@ let tests =
                         Double.Epsilon ]
               let entries = Array.init (rows * columns) entry
               inFolder (fun folder ->
-                  for ending in [ "csv"; "tsv"; "txt"; "npy"; "mtx"; "json" ] do
+                  for ending in [ "csv"; "tsv"; "txt"; "npy"; "mtx"; "json"; "tif" ] do
                       let path = Path.Join(folder, $"x.{ending}")
                       OutputFile.Write(
                           path,
                           fun stream -> ArrayWriter.For(path).Invoke(stream, Result([| rows; columns |], entries))
                       )
-                      let read = DataFile.Load(path, path, LoadOptions()).ToDense()
+                      let read = DataFile.Load(path, path, LoadOptions()).Matrix.ToDense()
                       Expect.equal
                           (read.Rows, Array.map BitConverter.DoubleToInt64Bits (read.ToArray()))
                           (rows, Array.map BitConverter.DoubleToInt64Bits entries)
@@ -46,7 +46,7 @@ let tests =
                       fun stream -> ArrayWriter.For(path).Invoke(stream, Result([| 2; 2 |], [| 0.0; 10.2; 200.0; 260.0 |]))
                   )
                   Expect.equal
-                      (ReaderTests.rowsOf (DataFile.Load(path, path, LoadOptions())))
+                      (ReaderTests.rowsOf (DataFile.Load(path, path, LoadOptions()).Matrix))
                       [ [ 0.0; 10.0 ]; [ 200.0; 255.0 ] ]
                       "rounded and clipped")
           }

@@ -1,15 +1,18 @@
-"""Writes the files that the tests of the readers load, with NumPy, SciPy, pandas, scikit-learn, openpyxl, Pillow and R.
+"""Writes the files that the tests of the readers load, with NumPy, SciPy, pandas, scikit-learn, openpyxl, Pillow, h5py,
+tifffile, R and the npm package hyparquet-writer.
 
 Each file named table.* holds the same 3 x 4 table. Run it in the folder files.
 """
 import gzip
 import subprocess
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas
 import scipy.io
 import scipy.sparse
+import tifffile
 from PIL import Image
 from sklearn.datasets import dump_svmlight_file
 
@@ -50,6 +53,31 @@ for ending in ["png", "bmp", "gif", "pgm"]:
 Image.fromarray(W.astype("u2")).save("whole.deep.png")
 Image.fromarray(np.dstack([W.astype("u1")] * 3)).save("whole.colour.png")
 Image.fromarray(np.full((8, 8), 90, "u1")).save("flat.jpg", quality=100)
+np.savez("table.plain.npz", T=T)
+np.savez_compressed("table.packed.npz", T=np.asfortranarray(T))
+scipy.sparse.save_npz("table.sparse.npz", sparse)
+scipy.io.savemat("table.v4.mat", dict(T=T), format="4")
+scipy.io.savemat("table.sparse.v4.mat", dict(T=sparse), format="4")
+scipy.io.savemat("table.struct.mat", dict(run=dict(T=T, note="text")))
+scipy.io.savemat("pattern.sparse.mat", dict(T=sparse != 0))
+with h5py.File("table.plain.h5", "w") as file:
+    file["T"] = T
+with h5py.File("table.packed.h5", "w") as file:
+    file.create_dataset("run/T", data=T.astype("f4"), chunks=(2, 2), compression="gzip", shuffle=True)
+# A MAT-file of version 7.3 is an HDF5 file after a header, with its arrays transposed.
+with h5py.File("table.v73.mat", "w", userblock_size=512) as file:
+    file.create_dataset("T", data=T.T).attrs["MATLAB_class"] = np.bytes_("double")
+with open("table.v73.mat", "r+b") as file:
+    file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+tifffile.imwrite("table.float.tif", T.astype("f4"), photometric="minisblack")
+tifffile.imwrite("whole.deep.tif", W.astype("u2"), byteorder=">", compression="zlib", photometric="minisblack")
+tifffile.imwrite("whole.tiled.tif", W.astype("u1"), tile=(16, 16), photometric="minisblack")
+tifffile.imwrite("stack.tif", np.stack([W, 2 * W]).astype("u2"), photometric="minisblack")
+Image.fromarray(np.dstack([W, W + 1, W + 2]).astype("u1")).save("colour.png")
+subprocess.run(["node", "--input-type=module", "-e", f"""
+    import {{ parquetWriteFile }} from "hyparquet-writer"
+    const columnData = {T.T.tolist()}.map((data, k) => ({{ name: "abcd"[k], data, type: "DOUBLE" }}))
+    parquetWriteFile({{ filename: "table.parquet", columnData }})"""], check=True)
 subprocess.run(["Rscript", "-e", """
     t <- as.matrix(read.table("table.numpy.txt"))
     write.csv(t, "table.r.csv"); write.csv2(t, "table.r2.csv"); write.table(data.frame(t), "table.r.txt")

@@ -31,12 +31,18 @@ let private constants =
       "var X[2, 2]: psd ;; minimize -logdet(eye(3) + G*X*G') ;; kernel logdet", 1.0, 0.99
       "var X[2, 2]: psd ;; minimize -logdet(2*eye(2) + X) ;; kernel energy", 0.25, 0.99
       "var m[2] ;; minimize -mean(logsumexp(-(b .- m').^2/2, dim = 2)) ;; kernel energy", 1.0, 0.99
+      "var x[2] ;; minimize sumsq(x)^2 ;; subject to sumsq(x) <= 4 ;; kernel energy", 48.0, 0.99
+      "var x[2] ;; minimize sum(x.^4) ;; subject to abs(x) <= 2 ;; kernel energy", 48.0, 0.99
+      "var x[2] ;; minimize sum(x.^4) ;; subject to 2*norminf(x) <= 4 ;; kernel energy", 48.0, 0.99
+      "var x[2] ;; minimize sum(x.^4) ;; subject to x.^2 <= 4 ;; kernel energy", 48.0, 0.99
       "var x[2] ;; minimize sum(abs(Y*x).^3)/384 ;; kernel norm2(x)^3/3", 1.0, 0.49 ]
 
 let private formulas =
     [ "data M[m, n] ;; var U[m, 2] ;; var V[2, n] ;; minimize sumsq(M - U*V)/2 ;; kernel 3*(sumsq(U) + sumsq(V))^2/4 + norm2(M)*(sumsq(U) + sumsq(V))/2",
       "1"
-      "data M[m, n] ;; data c[m]: nonneg ;; var X[n, n]: psd ;; minimize kl(c, sum((M*X) .* M, 2)) ;; kernel logdet", "sum(c)" ]
+      "data M[m, n] ;; data c[m]: nonneg ;; var X[n, n]: psd ;; minimize kl(c, sum((M*X) .* M, 2)) ;; kernel logdet", "sum(c)"
+      "data H[k, n]: nonneg ;; data C[m, n]: nonneg ;; var X[k, m]: nonneg ;; minimize -sum(C .* log(X'*H)) ;; kernel burg", "sum(C)"
+      "data M[m, n] ;; data w[m]: box(-inf, 0) ;; var x[n] ;; minimize -sum(w .* (M*x).^2) ;; kernel energy", "2*opnorm(M'*diag(w)*M)" ]
 
 let private solves (name: string) (model: string) (kernel: string) =
     test $"bpg steps with {name}" {
@@ -81,6 +87,24 @@ let tests =
           }
           for text in [ "var t: positive ;; minimize t*log(t)^2 ;; kernel shannon"; "var t ;; minimize t^2*log(1 + t^2) ;; kernel energy" ] do
               test $"{text} diverges like a logarithm" { Expect.equal (check text).Verdict LcVerdict.Refuted "the verdict" }
+          test "a coefficient is not split into summands of both signs" {
+              let report =
+                  check (
+                      "data w: box(-0.99, 0) = -0.9 ;; var x[4], y[4], z[4], u[4] ;; let r = sumsq(x) + sumsq(y) + sumsq(z) + sumsq(u) ;; "
+                      + "minimize sum(sin((1 + w)*x.*y + z.*u)) ;; kernel 100*r^2 + r/2"
+                  )
+              Expect.equal report.Verdict LcVerdict.Proved (String.Join(" ", report.Proof))
+              Expect.isGreaterThanOrEqual report.L.Value 1.0 "the curvature at the origin"
+          }
+          test "a block leaves out no term of f" {
+              let report = check "var x, y ;; minimize sqrt(x^2 + y^2) ;; kernel x^2/2 + y^2/2 - log(y - 1)"
+              Expect.equal report.Verdict LcVerdict.Proved "the verdict"
+              Expect.all report.Blocks (fun block -> block.Formula <> "0") "f bends in both variables"
+          }
+          test "a refutation names the constraint that played no part" {
+              let report = check "var x[2] ;; minimize sum(x.^4) ;; subject to sum(exp(x)) <= 3 ;; kernel energy"
+              Expect.stringContains (Seq.last report.Proof) "The constraint in line 7" "the last step"
+          }
           test "an example refutes a model without data" {
               let report = check "data M[m, n] ;; var x[n]: positive ;; minimize sumsq(M*x) ;; kernel shannon"
               Expect.equal report.Verdict LcVerdict.Refuted "the verdict"

@@ -68,6 +68,11 @@ internal static class Figures
             return $"<p>{caption}</p>";
         }
 
+        if (NamedEntries.Suits(variable))
+        {
+            return NamedEntries.Table(variable);
+        }
+
         if (variable.Extents.Length == 1)
         {
             Axis[] axes =

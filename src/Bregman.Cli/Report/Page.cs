@@ -11,6 +11,7 @@ internal static class Page
         table { border-collapse: collapse } th, td { text-align: left; padding: .25em 1.2em .25em 0 }
         pre { background: #f4f4f4; padding: .8em; overflow-x: auto } li { margin: .3em 0 } section { overflow-x: auto }
         figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; width: 440px } figcaption { font-size: .9em }
+        .number { text-align: right } .bar { height: .8em; background: #0072b2 } caption { text-align: left; font-weight: bold }
         img { width: 100%; max-height: 600px; object-fit: contain; image-rendering: pixelated }
         """;
 

@@ -10,6 +10,9 @@ internal abstract class Matrix(int rows, int columns)
 
     public int Columns { get; } = columns;
 
+    /// <summary>The names of its columns, if it was read from a table with a header.</summary>
+    public string[]? Labels { get; set; }
+
     /// <summary>The least and greatest entries; NaN if any entry is.</summary>
     public abstract (double Min, double Max) Range();
 

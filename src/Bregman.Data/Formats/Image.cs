@@ -5,7 +5,7 @@ using StbImageSharp;
 namespace Bregman.Data.Formats;
 
 /// <summary>
-/// The grey levels of a PNG, JPEG, BMP or GIF image as stored, or the luma of a colour one. Transparency is ignored.
+/// The levels of a PNG, JPEG, BMP or GIF image, as they are stored.
 /// </summary>
 internal static class Image
 {
@@ -17,7 +17,7 @@ internal static class Image
         || source.Head.StartsWith("GIF87a"u8)
         || source.Head.StartsWith("GIF89a"u8);
 
-    public static unsafe Matrix Read(Source source)
+    public static unsafe Matrix Read(Source source, LoadOptions options)
     {
         using MemoryStream content = new();
         using (Stream stream = source.Open())
@@ -36,23 +36,18 @@ internal static class Image
             throw new EndOfStreamException();
         }
 
-        ImageInfo info = Decode(source, () => ImageInfo.FromStream(new Rationed(bytes)))
+        ImageInfo info = source.Guard("image", () => ImageInfo.FromStream(new Rationed(bytes)))
             ?? throw source.Fail("it is not a sound image");
-        if ((double)info.Width * info.Height > Math.Min(Limits.Unpacked(source.StoredLength) / 8, 1 << 28))
-        {
-            throw source.TooPacked();
-        }
-
-        DenseMatrix matrix = Limits.Allocate(source, info.Height, info.Width);
+        Raster raster = new(source, options, 1, info.Height, info.Width);
         StbImage.stbi__context context = new(new Rationed(bytes));
-        (nint pixels, int width, int height) = Decode(source, () =>
+        (nint pixels, int width, int height) = source.Guard("image", () =>
         {
             int x,
                 y,
                 stored;
-            return ((nint)StbImage.stbi__load_and_postprocess_16bit(context, &x, &y, &stored, 3), x, y);
+            return ((nint)StbImage.stbi__load_and_postprocess_16bit(context, &x, &y, &stored, 4), x, y);
         });
-        if (pixels == 0 || width != matrix.Columns || height != matrix.Rows)
+        if (pixels == 0 || width != info.Width || height != info.Height)
         {
             throw source.Fail("it is not a sound image");
         }
@@ -63,31 +58,14 @@ internal static class Image
             : bytes[25] == 3 ? 8
             : bytes[24];
         double unit = 65535 / ((1 << depth) - 1);
-        for (int k = 0; k < matrix.Length; k++)
+        for (int k = 0; k < raster.Pixels; k++)
         {
-            ushort* pixel = (ushort*)pixels + ((nint)k * 3);
-            matrix[k] =
-                (
-                    pixel[0] == pixel[1] && pixel[1] == pixel[2]
-                        ? pixel[0]
-                        : (0.299 * pixel[0]) + (0.587 * pixel[1]) + (0.114 * pixel[2])
-                ) / unit;
+            ushort* pixel = (ushort*)pixels + ((nint)k * 4);
+            raster.Set(k, pixel[0] / unit, pixel[1] / unit, pixel[2] / unit, pixel[3] / 65535.0, 65535 / unit);
         }
 
         System.Runtime.InteropServices.Marshal.FreeHGlobal(pixels);
-        return matrix;
-    }
-
-    private static T Decode<T>(Source source, Func<T> work)
-    {
-        try
-        {
-            return work();
-        }
-        catch (Exception error) when (error is not DataFileException)
-        {
-            throw source.Fail($"it is not a sound image ({error.Message})");
-        }
+        return raster.Finish();
     }
 
     /// <summary>The decoder would fill what is missing with zeros.</summary>

@@ -116,7 +116,7 @@ internal static class JsonArrays
             ? found
             : throw source.Fail(
                 name is null ? "it does not hold exactly one array" : $"there is no array '{name}'",
-                $"choose with name = one of: {string.Join(", ", names.Take(30).Select(Tables.Table.Shorten))}"
+                $"choose with name = one of: {string.Join(", ", names.Take(30).Select(Tables.Cell.Shorten))}"
             );
     }
 }

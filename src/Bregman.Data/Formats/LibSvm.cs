@@ -9,7 +9,7 @@ namespace Bregman.Data.Formats;
 /// </summary>
 internal static partial class LibSvm
 {
-    /// <summary>Every one of the first lines is a label and pairs, and some pair could not be a time of day.</summary>
+    /// <summary>Every one of the first lines is a label and pairs, and there is some pair.</summary>
     public static bool Recognises(Source source)
     {
         if (source.Extension is ".svm" or ".libsvm" or ".svmlight")
@@ -17,28 +17,38 @@ internal static partial class LibSvm
             return true;
         }
 
-        string[] lines =
-        [
-            .. source
-                .Opening()
-                .Split('\r', '\n')
-                .Select(line => line.Split('#')[0].Trim())
-                .Where(line => line.Length > 0)
-                .Take(20),
-        ];
-        return lines.Length > 0
-            && lines.SkipLast(lines.Length > 1 ? 1 : 0).All(line => Shape().IsMatch(line))
-            && lines.Any(line => Pair().IsMatch(line));
+        // A long line is judged by its start, up to the last whole word.
+        const int Lines = 20, Start = 4096;
+        using LineReader lines = new(source);
+        bool hasPair = false;
+        for (int seen = 0; seen < Lines && lines.Read();)
+        {
+            ReadOnlySpan<char> line = lines.Line.Length > Start ? lines.Line[..Math.Max(1, lines.Line[..Start].LastIndexOfAny(' ', '\t'))] : lines.Line;
+            line = line[..(line.IndexOf('#') is >= 0 and var end ? end : line.Length)].Trim().Trim('\uFEFF');
+            seen += line.IsEmpty ? 0 : 1;
+            hasPair |= line.Contains(':');
+            if (!line.IsEmpty && !(hasPair ? Shape().IsMatch(line) : Tables.Cell.IsNumber(line)))
+            {
+                return false;
+            }
+        }
+
+        return hasPair;
     }
 
     public static Matrix Read(Source source, LoadOptions options)
     {
-        if (options.NamedColumns.FirstOrDefault(name => !Tables.Table.SameName(name, "label")) is { } other)
+        if (options.NamedColumns.FirstOrDefault(name => !Tables.ColumnNames.Same(name, "label")) is { } other)
         {
-            throw source.Fail(
+            throw source.LacksColumns(
                 $"there is no column '{other}'",
                 "a LIBSVM file gives its features, or with columns = \"label\" its labels"
             );
+        }
+
+        if (options.ReadsText && !options.IsInherited)
+        {
+            throw source.Fail("it is a LIBSVM file, which holds no text", "compare its labels instead, as in (load(...) == 1)");
         }
 
         List<double> labels = [];
@@ -85,7 +95,7 @@ internal static partial class LibSvm
                 {
                     throw source.Fail(
                         lines.Number,
-                        $"expected index:value, but found '{Tables.Table.Shorten(pair.ToString())}'"
+                        $"expected index:value, but found '{Tables.Cell.Shorten(pair.ToString())}'"
                     );
                 }
 
@@ -118,6 +128,5 @@ internal static partial class LibSvm
     [GeneratedRegex(@"^(?>[-+0-9.eE]+(\s+(qid|[0-9]+):[^\s:]+)*)$")]
     private static partial Regex Shape();
 
-    [GeneratedRegex(@"\s[0-9]+:(?![0-9]{2}(\s|$))")]
-    private static partial Regex Pair();
+    
 }

@@ -4,14 +4,20 @@ using System.Text;
 namespace Bregman.Data.Formats;
 
 /// <summary>
-/// MATLAB's level 5 MAT-file (-v6 and -v7): real numeric, logical and sparse matrices, compressed or not.
+/// MATLAB's level 5 MAT-file (-v6 and -v7): real numeric, logical and sparse arrays, compressed or not, also in structs.
 /// </summary>
 internal sealed class MatFile(Source source, bool bigEndian)
 {
     private const int MatrixType = 14,
         CompressedType = 15,
+        StructClass = 2,
         SparseClass = 5,
+        MaxDepth = 32,
         ComplexFlag = 0x800;
+
+    public static bool Recognises(Source source) =>
+        source.Head.StartsWith("MATLAB "u8)
+        && (source.Extension == ".mat" || (source.Head.Length >= 128 && source.Head.AsSpan(124..128).Contains((byte)0)));
 
     public static Matrix Read(Source source, LoadOptions options)
     {
@@ -23,7 +29,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
         bool big = source.Head[126] == 'M';
         if (source.Head[big ? 124 : 125] != 1)
         {
-            throw source.Fail("it is a MAT-file of version 7.3, which is HDF5", "save it with -v7");
+            throw source.Fail("it is damaged: its header is not that of a MAT-file");
         }
 
         MatFile file = new(source, big);
@@ -35,31 +41,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
                 return null;
             }
         );
-        string[] names =
-        [
-            .. headers
-                .Where(header => header.Name.Length > 0 && (options.Name is not null || header.IsNumeric))
-                .Select(header => header.Name),
-        ];
-        string listed = string.Join(", ", names.Take(30).Select(Tables.Table.Shorten));
-        string wanted = options.Name
-            ?? (
-                names.Length == 1
-                    ? names[0]
-                    : throw (
-                        names.Length == 0
-                            ? source.Fail("it holds no numeric array")
-                            : source.Fail(
-                                $"it holds several arrays: {listed}",
-                                $"choose one with name = \"{Tables.Table.Shorten(names[0])}\""
-                            )
-                    )
-            );
-        return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null)
-            ?? throw source.Fail(
-                $"there is no array '{wanted}'",
-                Spelling.Nearest(wanted, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}"
-            );
+        string wanted = source.Choose([.. headers.Where(header => header.Name.Length > 0 && header.IsNumeric).Select(header => header.Name)], options.Name);
+        return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null) ?? throw source.Changed();
     }
 
     /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
@@ -82,10 +65,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
             if (
                 Word(tag.AsSpan(0, 4)) == MatrixType
                 && Word(tag.AsSpan(4)) > 0
-                && visitor(
-                    ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length),
-                    body
-                )
+                && Enter(visitor, ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body, 0)
                     is { } found
             )
             {
@@ -100,6 +80,32 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return null;
     }
 
+    /// <summary>Shows an array to the visitor, or else each field of a struct under the name struct.field.</summary>
+    private Matrix? Enter(Func<Header, Stream, Matrix?> visitor, Header header, Stream body, int depth)
+    {
+        if ((header.Flags & 0xFF) != StructClass || depth > MaxDepth || !Array.TrueForAll(header.Sizes, size => size == 1))
+        {
+            return visitor(header, body);
+        }
+
+        int width = Values(body, 8) is [>= 1 and <= 4096 and var given] ? (int)given : throw Damaged();
+        byte[] tag = new byte[8];
+        foreach (double[] codes in Values(body, header.Length).Chunk(width))
+        {
+            body.ReadExactly(tag);
+            WindowStream field = new(body, Word(tag.AsSpan(4)) <= header.Length ? Word(tag.AsSpan(4)) : throw Damaged());
+            string name = $"{header.Name}.{string.Concat(codes.TakeWhile(code => code != 0).Select(code => (char)code))}";
+            if (field.Left > 0 && Enter(visitor, ReadHeader(field, field.Left) with { Name = name }, field, depth + 1) is { } found)
+            {
+                return found;
+            }
+
+            WindowStream.Skip(body, field.Left);
+        }
+
+        return null;
+    }
+
     private uint Word(ReadOnlySpan<byte> bytes) =>
         bigEndian
             ? System.Buffers.Binary.BinaryPrimitives.ReadUInt32BigEndian(bytes)
@@ -108,7 +114,7 @@ internal sealed class MatFile(Source source, bool bigEndian)
     /// <summary>
     /// Hands over one data element: its numbers, their count and their bytes. Up to four bytes share the tag's eight.
     /// </summary>
-    private T Element<T>(Stream body, long room, Func<Numbers, int, Stream, T> read)
+    private T Element<T>(Stream body, long room, Func<Numbers, int, Stream, T> read, double logicals = 0)
     {
         byte[] tag = new byte[8];
         body.ReadExactly(tag);
@@ -128,6 +134,9 @@ internal sealed class MatFile(Source source, bool bigEndian)
             13 => ('u', 8),
             _ => throw Damaged(),
         };
+
+        // MATLAB marks the bytes of a sparse logical matrix as doubles.
+        (kind, size) = length < logicals * size ? ('u', 1) : (kind, size);
         if (
             length > room
             || length > Limits.Unpacked(source.StoredLength)
@@ -152,14 +161,14 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return result;
     }
 
-    private double[] Values(Stream body, long room) => Element(body, room, (numbers, count, stream) =>
+    private double[] Values(Stream body, long room, double logicals = 0) => Element(body, room, (numbers, count, stream) =>
         {
             double[] values = new double[count];
             numbers.Read(stream, values);
             return values;
-        });
+        }, logicals);
 
-    private DataFileException Damaged() => source.Fail("it is damaged: the parts of an array do not agree");
+    private DataFileException Damaged() => Compressed.Damaged(source);
 
     private Header ReadHeader(Stream body, long length)
     {
@@ -209,43 +218,9 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
     private Matrix ReadSparse(int rows, int columns, Stream body, long room)
     {
-        double[] places = Values(body, room),
-            starts = Values(body, room);
-        if (
-            starts.Length != columns + 1L
-            || starts[0] != 0
-            || !(starts[^1] <= places.Length)
-            || starts.Zip(starts.Skip(1)).Any(pair => !(pair.First <= pair.Second))
-        )
-        {
-            throw Damaged();
-        }
-
-        // MATLAB marks the bytes of a logical matrix as doubles.
-        double[] values = Element(body, room, (numbers, count, stream) =>
-        {
-            bool bytes = count < starts[^1] && (long)count * numbers.Size >= starts[^1];
-            double[] read = new double[bytes ? count * numbers.Size : count];
-            (bytes ? new Numbers('u', 1, bigEndian) : numbers).Read(stream, read);
-            return read;
-        });
-        Limits.RequireSparse(source, rows, columns, places.Length);
-        return SparseBuilder.Build(source, null, builder =>
-        {
-            for (int j = 0; j < columns; j++)
-            {
-                for (int k = (int)starts[j]; k < (int)starts[j + 1]; k++)
-                {
-                    builder.Add(
-                        places[k] >= 0 && places[k] < rows && k < values.Length ? (int)places[k] : throw Damaged(),
-                        j,
-                        values[k]
-                    );
-                }
-            }
-
-            return (rows, columns);
-        });
+        double[] places = Values(body, room);
+        double[] starts = Values(body, room);
+        return Compressed.Of(source, (rows, columns), byRows: false, starts, places, Values(body, room, starts.LastOrDefault()));
     }
 
     private sealed record Header(string Name, long Flags, double[] Sizes, long Length)

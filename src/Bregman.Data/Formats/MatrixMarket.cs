@@ -64,7 +64,7 @@ internal sealed class MatrixMarket
         };
         if (!(banner[3] is "real" or "double" or "integer" or "unsigned-integer" || (_isPattern && _isSparse)))
         {
-            throw source.Fail(lines.Number, $"its entries are {Tables.Table.Shorten(banner[3])}, but must be real");
+            throw source.Fail(lines.Number, $"its entries are {Tables.Cell.Shorten(banner[3])}, but must be real");
         }
 
         Words size = Next() ? Line() : throw source.Fail("it has no line of sizes");

@@ -52,6 +52,6 @@ internal ref struct Words(Source source, long line, ReadOnlySpan<char> text)
     private readonly DataFileException Fault(string wanted, ReadOnlySpan<char> word) =>
         source.Fail(
             line,
-            $"expected {wanted}, but found {(word.IsEmpty ? "the end of the line" : $"'{Table.Shorten(word.ToString())}'")}"
+            $"expected {wanted}, but found {(word.IsEmpty ? "the end of the line" : $"'{Cell.Shorten(word.ToString())}'")}"
         );
 }

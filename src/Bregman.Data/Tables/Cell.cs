@@ -28,10 +28,22 @@ internal static partial class Cell
         "#NUM!",
         "#NAME?",
         "#NULL!",
+        "#SPILL!",
+        "#CALC!",
+        "NaT",
     ];
 
     private static ReadOnlySpan<double> Powers =>
         [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+
+    /// <summary>Stands for a formula of a workbook that has no stored value.</summary>
+    public static string Uncomputed => "=uncomputed";
+
+    public static string Shorten(string cell) =>
+        string.Concat(cell.Take(40).Select(c => char.IsControl(c) ? '?' : c)) + (cell.Length > 40 ? "..." : "");
+
+    /// <summary>Whether a cell stands where a number should: a gap, a value beyond a limit such as &lt;0.5, or a word for either.</summary>
+    public static bool IsAbsent(string cell) => IsMissing(cell) || cell == Uncomputed || Censored().IsMatch(cell);
 
     public static bool IsMissing(ReadOnlySpan<char> cell)
     {
@@ -148,6 +160,9 @@ internal static partial class Cell
         return double.TryParse(text, NumberStyles.Float, NumberFormatInfo.InvariantInfo, out value)
             && double.IsFinite(value);
     }
+
+    [GeneratedRegex(@"^([<>≤≥~]=?\s*[-0-9.,]+\S*|[<>]?\s*(LOD|LOQ|BDL|BLQ|n\.?[ad]\.?|nil|--+))$", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
+    private static partial Regex Censored();
 
     /// <summary>A sign, digits perhaps in groups of three, a fraction, and an exponent with E or Fortran's D.</summary>
     [GeneratedRegex(

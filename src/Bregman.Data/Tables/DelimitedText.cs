@@ -8,7 +8,7 @@ internal static class DelimitedText
         char delimiter = options.Delimiter ?? Detect(source, options);
         return Table.Read(
             source,
-            () => new TextRows(source, delimiter, options.Skip),
+            () => new TextRows(source, delimiter, options),
             options,
             delimiter == ';' ? ',' : null
         );
@@ -40,7 +40,7 @@ internal static class DelimitedText
             SampleRow[] rows = Sample(source, candidate, options);
             if (rows.Count(row => row.HasNumber && row.Cells.Length > 1) * 2 > rows.Count(row => row.HasNumber))
             {
-                return IsAligned(rows, candidate) ? ' ' : candidate;
+                return IsAligned(rows, candidate, source.Extension == ".tsv") ? ' ' : candidate;
             }
         }
 
@@ -108,7 +108,7 @@ internal static class DelimitedText
     }
 
     /// <summary>Whether tabs only serve to line columns up, together with spaces or with each other.</summary>
-    private static bool IsAligned(SampleRow[] rows, char delimiter)
+    private static bool IsAligned(SampleRow[] rows, char delimiter, bool isNamedForTabs)
     {
         SampleRow[] numeric = [.. rows.Where(row => row.HasNumber)];
         bool spaced = numeric.Any(row =>
@@ -118,9 +118,14 @@ internal static class DelimitedText
                 && parts.All(part => Cell.IsNumber(part))
             )
         );
+        
+        // Rows of one length whose empty cells lie in different places have gaps.
+        bool hasGaps =
+            (isNamedForTabs || numeric.DistinctBy(row => row.Cells.Length).Count() == 1)
+            && numeric.DistinctBy(row => string.Concat(row.Cells.Take(row.Filled).Select(cell => cell.Length == 0))).Count() > 1;
         bool padded =
-            numeric.All(row => row.Cells.AsSpan(0, row.Filled).Contains(""))
-            || numeric.DistinctBy(row => row.Filled).Count() > 1;
+            !hasGaps
+            && (numeric.All(row => row.Cells.AsSpan(0, row.Filled).Contains("")) || numeric.DistinctBy(row => row.Filled).Count() > 1);
         return delimiter == '\t'
             && (
                 spaced
@@ -135,7 +140,7 @@ internal static class DelimitedText
 
     private static SampleRow[] Sample(Source source, char delimiter, LoadOptions options)
     {
-        using TextRows rows = new(source, delimiter, options.Skip);
-        return SampleRow.Take(rows);
+        using TextRows rows = new(source, delimiter, options);
+        return SampleRow.Take(rows, options);
     }
 }

@@ -6,7 +6,7 @@ namespace Bregman.Data.Tables;
 /// Splits delimited text into cells, with the quoting of RFC 4180. A space as the delimiter stands for any run of
 /// blanks.
 /// </summary>
-internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
+internal sealed class TextRows(Source source, char delimiter, LoadOptions options) : IRows
 {
     /// <summary>The most lines that one quoted cell may span before its quote counts as never closed.</summary>
     private const int MaxQuotedLines = 100;
@@ -23,7 +23,11 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
 
     public int Count => _unsplit?.Count ?? _cells.Count;
 
-    public string[] Comment { get; private set; } = [];
+    public bool IsMarked { get; private set; }
+
+    public bool StartsAsNumber { get; private set; }
+
+    public bool MayHoldMarks => _lines.Line.ContainsAny('.', delimiter == ',' ? '"' : ',');
 
     public ReadOnlySpan<char> this[int column]
     {
@@ -47,8 +51,8 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
             Line = _lines.Number;
             ReadOnlySpan<char> text = _lines.Line.TrimStart(" \uFEFF\u001A");
             if (
-                Line <= skip
-                || text.IsWhiteSpace()
+                Line <= options.Skip
+                || (text.IsWhiteSpace() && !(delimiter == '\t' && text.Contains('\t')))
                 || (Line == 1 && text.StartsWith("sep=", StringComparison.OrdinalIgnoreCase))
             )
             {
@@ -56,15 +60,9 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
             }
 
             int first = _lines.Line.Length - text.Length;
-            if (IsComment(text.TrimStart()))
-            {
-                Comment = Split(_lines.Line.Length - text.TrimStart(" \t#%/").Length)
-                    ? [.. Enumerable.Range(0, Count).Select(k => this[k].ToString())]
-                    : [];
-                continue;
-            }
-
-            while (!Split(first))
+            StartsAsNumber = text is [>= '0' and <= '9', ..] or ['-', >= '0' and <= '9', ..];
+            IsMarked = !StartsAsNumber && options.Comments != false && IsComment(text.TrimStart());
+            while (!Split(first) && !IsMarked)
             {
                 if (_lines.Number - Line >= MaxQuotedLines || !_lines.Extend())
                 {
@@ -72,17 +70,7 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
                 }
             }
 
-            // A lone pair of quotes is how a missing value is written in a single column.
-            bool blank = !char.IsAsciiDigit(text[0]) && (Count > 1 || text[0] != '"');
-            for (int k = 0; k < Count && blank; k++)
-            {
-                blank = this[k].IsEmpty;
-            }
-
-            if (!blank)
-            {
-                return true;
-            }
+            return true;
         }
 
         return false;
@@ -124,14 +112,30 @@ internal sealed class TextRows(Source source, char delimiter, int skip) : IRows
         return text is ['#' or '%', ..] or ['/', '/', ..] && !Cell.IsMissing((end < 0 ? text : text[..end]).Trim());
     }
 
+    /// <summary>
+    /// Where a remark at the end of a line starts. It follows a number, or the last name of a header. In other text a # is
+    /// part of its cell.
+    /// </summary>
+    private int RemarkAt(ReadOnlySpan<char> text, int first)
+    {
+        int remark = text.IndexOf(" # ");
+        if (remark <= first || options.Comments == false || text.Contains('"'))
+        {
+            return text.Length;
+        }
+
+        ReadOnlySpan<char> before = text[first..remark];
+        bool endsHeader = !text[remark..].Contains(delimiter) && before.Contains(delimiter) && !before.ContainsAnyInRange('0', '9');
+        return delimiter == ' ' || endsHeader || Cell.IsNumber(before[(before.LastIndexOf(delimiter) + 1)..].Trim()) ? remark : text.Length;
+    }
+
     /// <summary>False if the text ends inside quotes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private bool Split(int at)
     {
         ReadOnlySpan<char> text = _lines.Line;
         bool blanks = delimiter == ' ';
-        int remark = text.Contains('"') ? -1 : text.IndexOf(" # ");
-        text = remark > at ? text[..remark] : text;
+        text = text[..RemarkAt(text, at)];
         _cells.Clear();
         _unsplit = blanks || text.Contains('"') ? null : (text[at..].Count(delimiter) + 1, at..text.Length);
         while (_unsplit is null)

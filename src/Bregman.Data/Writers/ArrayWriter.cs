@@ -13,6 +13,16 @@ internal sealed record Result(int[] Extents, double[] Entries)
     public int Columns => Extents.Length > 1 ? Extents[^1] : 1;
 
     public int Rows => Entries.Length / Columns;
+
+    /// <summary>As an image: an array whose last of several dimensions is 3 has colours, and any before its rows counts pages.</summary>
+    public (int Pages, int Height, int Width, int Channels) Picture =>
+        Extents switch
+        {
+            [int pages, int height, int width, int channels] => (pages, height, width, channels),
+            [int height, int width, 3] => (1, height, width, 3),
+            [int pages, int height, int width] => (pages, height, width, 1),
+            _ => (1, Rows, Columns, 1),
+        };
 }
 
 /// <summary>Writes an array in the format that a path's extension names. All but PNG read back bit for bit.</summary>
@@ -27,12 +37,22 @@ internal static class ArrayWriter
         [".mtx"] = (stream, result) => WriteText(stream, MarketLines(result)),
         [".json"] = (stream, result) => WriteText(stream, JsonLines(result)),
         [".png"] = WritePng,
+        [".tif"] = WriteTiff,
+        [".tiff"] = WriteTiff,
     };
 
     public static string Extensions => string.Join(", ", Formats.Keys);
 
-    /// <summary>Whether a path's format holds arrays of more than two dimensions.</summary>
-    public static bool HoldsVolumes(string path) => Path.GetExtension(path).ToUpperInvariant() is ".NPY" or ".JSON";
+    /// <summary>Whether a path's format holds an array of the given sizes.</summary>
+    public static bool Holds(string path, int[] extents) =>
+        extents.Length <= 2
+        || Path.GetExtension(path).ToUpperInvariant() switch
+        {
+            ".NPY" or ".JSON" => true,
+            ".TIF" or ".TIFF" => extents.Length == 3 || extents[^1] == 3,
+            ".PNG" => extents is [_, _, 3],
+            _ => false,
+        };
 
     public static Action<Stream, Result>? For(string path) => Formats.GetValueOrDefault(Path.GetExtension(path));
 
@@ -91,7 +111,7 @@ internal static class ArrayWriter
     }
 
     /// <summary>
-    /// Eight bits of grey. Values of about 0 to 1 are stretched to 255, those of about 0 to 255 stay, and any others
+    /// Eight bits of grey or of each colour. Values of about 0 to 1 are stretched to 255, those of about 0 to 255 stay, and any others
     /// are fitted.
     /// </summary>
     private static void WritePng(Stream stream, Result result)
@@ -101,10 +121,11 @@ internal static class ArrayWriter
             least >= -0.25 && most is >= 0.2 and <= 1.25 ? (0, 1)
             : least >= -64 && most is >= 50 and <= 320 ? (0, 255)
             : (least, most);
+        (_, int height, int width, int channels) = result.Picture;
         using MemoryStream packed = new();
         using (ZLibStream zipped = new(packed, CompressionLevel.Optimal, leaveOpen: true))
         {
-            foreach (double[] row in result.Entries.Chunk(result.Columns))
+            foreach (double[] row in result.Entries.Chunk(width * channels))
             {
                 zipped.Write([
                     0,
@@ -116,11 +137,13 @@ internal static class ArrayWriter
         stream.Write(Image.PngMagic);
         WriteChunk(
             stream,
-            [.. "IHDR"u8, .. BigEndian((uint)result.Columns), .. BigEndian((uint)result.Rows), 8, 0, 0, 0, 0]
+            [.. "IHDR"u8, .. BigEndian((uint)width), .. BigEndian((uint)height), 8, (byte)(channels - 1), 0, 0, 0]
         );
         WriteChunk(stream, [.. "IDAT"u8, .. packed.ToArray()]);
         WriteChunk(stream, [.. "IEND"u8]);
     }
+
+    private static void WriteTiff(Stream stream, Result result) => ExtraFormats.Of("--out").WriteTiff(stream, result);
 
     private static byte[] BigEndian(uint value)
     {

@@ -5,6 +5,17 @@ namespace Bregman.Data.Writers;
 /// </summary>
 internal static class OutputFile
 {
+    private static readonly System.Collections.Concurrent.ConcurrentDictionary<string, bool> Drafts = [];
+
+    /// <summary>Removes the drafts that are being written, for a process that is about to be ended.</summary>
+    public static void Abandon()
+    {
+        foreach (string draft in Drafts.Keys)
+        {
+            File.Delete(draft);
+        }
+    }
+
     /// <summary>The path with every link on it followed; empty if links go round in a circle.</summary>
     public static string Resolve(string path) => Resolve(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path)), 0);
 
@@ -19,6 +30,12 @@ internal static class OutputFile
     /// <summary>Finds out, without touching it, whether the file could be written.</summary>
     public static void Probe(string path) => Attempt(path, target =>
         {
+            // Opening a pipe would wait for its reader, and closing it would end the reading.
+            if (MayBeStream(target))
+            {
+                return;
+            }
+
             if (File.Exists(target))
             {
                 File.Open(target, FileMode.Open, FileAccess.Write).Dispose();
@@ -29,7 +46,13 @@ internal static class OutputFile
 
     public static void Write(string path, Action<Stream> write) => Attempt(path, target =>
         {
+            if (MayBeStream(target) && TryWriteThrough(target, write))
+            {
+                return;
+            }
+
             string draft = Beside(target);
+            Drafts[draft] = true;
             try
             {
                 using (FileStream stream = File.Create(draft))
@@ -48,8 +71,25 @@ internal static class OutputFile
             finally
             {
                 File.Delete(draft);
+                Drafts.TryRemove(draft, out _);
             }
         });
+
+    /// <summary>A pipe or a device exists and has no length.</summary>
+    private static bool MayBeStream(string target) => new FileInfo(target) is { Exists: true, Length: 0 };
+
+    /// <summary>Writes into a pipe or a device, which a rename would replace. False for an ordinary empty file.</summary>
+    private static bool TryWriteThrough(string target, Action<Stream> write)
+    {
+        using FileStream stream = new(target, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+        bool isStream = !stream.CanSeek || Path.GetDirectoryName(target) == "/dev";
+        if (isStream)
+        {
+            write(stream);
+        }
+
+        return isStream;
+    }
 
     private static string Beside(string target) =>
         Path.Join(Path.GetDirectoryName(target), "." + Path.GetRandomFileName());

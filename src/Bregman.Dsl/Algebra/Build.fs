@@ -269,6 +269,7 @@ let rec apply (fn: Fn) (operands: Expr list) : Expr =
     | Max, [ bound; u ] when isZero bound -> apply Pos [ u ]
     | Max, [ a; b ] when a = b -> a
     | Pow, [ u; Constant p ] -> power u p
+    | Pow, [ Unary Exp u; p ] when u.IsConstant -> apply Exp [ mul u p ]
     | Pow, [ Constant c as u; p ] when c.Sign > 0 -> apply Exp [ mul (apply Log [ u ]) p ]
     | _, arguments -> call fn arguments
     |> broadcast (shapeOf operands)

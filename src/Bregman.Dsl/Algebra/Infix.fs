@@ -21,7 +21,21 @@ let definitions: string list =
       "acos(u) = pi/2 - asin(u)"
       "acot(u) = atan(1/u)"
       "acosh(u) = log(u + sqrt(u^2 - 1))"
-      "acoth(u) = atanh(1/u)" ]
+      "acoth(u) = atanh(1/u)"
+      "asec(u) = acos(1/u)"
+      "acsc(u) = asin(1/u)"
+      "asech(u) = acosh(1/u)"
+      "acsch(u) = asinh(1/u)" ]
+
+/// cosh^2(t) is cosh(t)^2. The power moves past the bracket that closes the argument.
+let rec private withPowersLast (tokens: string list) : string list =
+    match tokens with
+    | name :: "^" :: exponent :: "(" :: rest when Char.IsLetter name[0] && Char.IsDigit exponent[0] ->
+        let deeper (depth: int) (token: string) = depth + (if token.EndsWith '(' then 1 elif token = ")" then -1 else 0)
+        let inside, after = List.splitAt (List.scan deeper 1 rest |> List.tryFindIndex ((=) 0) |> Option.defaultValue rest.Length) rest
+        "(" :: name :: "(" :: withPowersLast inside @ [ "^"; exponent; ")" ] @ withPowersLast after
+    | first :: rest -> first :: withPowersLast rest
+    | [] -> []
 
 /// The text with the language's tokens. Precedence is the ordinary one, as MathNet's printer means it.
 let retokenise (source: SourceText) : string =
@@ -42,7 +56,7 @@ let retokenise (source: SourceText) : string =
             | text -> if token.Groups[1].Success then text.Substring(0, text.Length - 2) else text
         afterOperand <- Char.IsLetterOrDigit rewritten[rewritten.Length - 1] || rewritten.EndsWith ')' || rewritten.EndsWith '.'
         pieces.Add rewritten
-    String.Join(" ", pieces)
+    String.Join(" ", withPowersLast (List.ofSeq pieces))
 
 /// An equal expression in the functions that MathNet.Symbolics knows.
 let private elementary (e: Expr) : Expr option =

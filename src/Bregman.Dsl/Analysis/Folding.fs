@@ -96,10 +96,10 @@ let private asSet
     | Rearranged Total (Unary Abs x), _ -> ball x OneNormBall
     | _, Operation(Support Nuclear, [ x ]) -> ball x NuclearBall
     | core, _ ->
-        varying core
-        |> List.tryHead
-        |> Option.filter (fun x -> core = norm x)
-        |> Option.bind (fun x -> ball x EuclideanBall)
+        match List.tryHead (varying core) with
+        | Some x when core = norm x -> ball x EuclideanBall
+        | Some x when core = sumOfSquares x && x.Shape <> Scalar -> ball x (root >> EuclideanBall)
+        | _ -> None
 
 /// Gives variables the sets that their constraints amount to.
 let sets (model: TypedModel) (ranges: Ranges) : Declared list * (int * Expr) list =

@@ -11,6 +11,8 @@ type Region =
         Variables: Declared list
         /// The bounds that no set holds: those on part of a large array, and those beside a set that is not a box.
         Bounds: Constraint list
+        /// The constraints that are neither, and so play no part.
+        Ignored: Constraint list
     }
 
 /// The longest vector whose bounds on single entries are gathered into a box.
@@ -85,15 +87,31 @@ let private describe (declared: Declared) : Declared =
     | NuclearBall r -> { declared with SetText = $"nuclearball({Printer.brief r})" }
     | _ -> declared
 
+/// The inequalities that one amounts to, where it limits a largest entry, an absolute value or a square from above.
+let rec private sides (ranges: Ranges) (gap: Expr) : Expr list =
+    let part = Affine.strip gap
+    let limit = neg (div part.Offset part.Scale)
+    let within (edge: Expr) (u: Expr) = [ sub u edge; sub (neg u) edge ]
+    match part.Core, part.Core.Node with
+    | _ when gap.Degree = 1 || not ((ranges.Of part.Scale).Lo > 0.0) -> [ gap ]
+    | Unary Abs u, _ -> within limit u
+    | _, Product [ u, p ] when p = two && ranges.IsNonnegative limit -> within (root limit) u
+    | _, Operation(Support Largest, [ u ]) when gap.Shape = Scalar -> sides ranges (sub u limit)
+    | _ -> [ gap ]
+
 let ofModel (values: Values option) (model: TypedModel) : Region =
-    let variables, _ = Folding.sets model (Ranges(model.Constants @ model.Variables, values, []))
+    let variables, folded = Folding.sets model (Ranges(model.Constants @ model.Variables, values, []))
     let ranges = Ranges(model.Constants @ variables, values, [])
-    let bounds =
-        [ for c in model.Constraints do
-              for gap in (if c.IsEquality then [ c.Gap; neg c.Gap ] else [ c.Gap ]) do
-                  if gap.Degree = 1 then
-                      for bound in Option.toList (Folding.onEntries ranges c.At gap) ->
-                          { c with Gap = gap; IsEquality = false }, bound ]
+    let boundsOf (c: Constraint) =
+        [ for gap in (if c.IsEquality then [ c.Gap; neg c.Gap ] else sides ranges c.Gap) do
+              if gap.Degree = 1 then
+                  for bound in Option.toList (Folding.onEntries ranges c.At gap) -> { c with Gap = gap; IsEquality = false }, bound ]
+    let byConstraint = List.map boundsOf model.Constraints
+    let bounds = List.concat byConstraint
+    let ignored =
+        [ for k, (c, own) in List.indexed (List.zip model.Constraints byConstraint) do
+              if own.IsEmpty && not (folded |> List.exists (fst >> (=) k)) then
+                  c ]
     let narrow (declared: Declared) =
         let own = bounds |> List.filter (fun (_, bound) -> bound.Variable = declared.Symbol)
         let gathered, others = own |> List.partition (fun (_, bound) -> Folding.isBoxed declared.Set && isGathered bound)
@@ -101,4 +119,4 @@ let ofModel (values: Values option) (model: TypedModel) : Region =
         | Some narrowed -> narrowed, List.map fst others
         | None -> describe declared, List.map fst own
     let narrowed, rest = List.unzip (List.map narrow variables)
-    { Variables = narrowed; Bounds = List.concat rest }
+    { Variables = narrowed; Bounds = List.concat rest; Ignored = ignored }

@@ -93,4 +93,7 @@ type LcReport internal (result: Checked, style: Printer.Style) =
     /// <summary>The same report with its formulas and sentences in LaTeX.</summary>
     member _.ToLatex() : LcReport = LcReport(result, Printer.Latex)
 
+    /// What was left out of the files.
+    member internal _.Notes: string list = result.Notes
+
     member internal _.Checked: Checked = result

@@ -8,16 +8,21 @@ open Bregman.Core
 type internal Found =
     { Name: string
       Extents: int array
-      Entries: float array }
+      Entries: float array
+      /// The names along one dimension, which is counted from 0; empty if there are none.
+      Labels: string array
+      Labelled: int }
 
     static member Of(name: string, shape: Shape, entries: float array) : Found =
-        { Name = name; Extents = (Shape.Of(Calls.storedDims shape)).Extents; Entries = entries }
+        { Name = name; Extents = (Shape.Of(Calls.storedDims shape)).Extents; Entries = entries; Labels = [||]; Labelled = 0 }
 
 module internal Answers =
     let variables (model: Typed.TypedModel) (point: float array) : Found array =
         let cut (offset: int) (declared: Typed.Declared) =
             let count = declared.Symbol.Shape.Count
-            Found.Of(declared.Name, declared.Symbol.Shape, (if count = point.Length then point else Array.sub point offset count)), offset + count
+            let found = Found.Of(declared.Name, declared.Symbol.Shape, (if count = point.Length then point else Array.sub point offset count))
+            let labelled (axis: Labels.Axis) = { found with Labels = axis.Names; Labelled = axis.Dimension }
+            model.Labels.TryFind declared.Name |> Option.fold (fun _ -> labelled) found, offset + count
         Array.ofList (fst (List.mapFold cut 0 model.Declarations))
 
     /// An output that has no meaning at the point, as an index out of range has none, is one NaN.
@@ -43,7 +48,8 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
         |> Array.ofList
 
     let notes =
-        [| yield! answer.Reasons
+        [| yield! model.Notes
+           yield! answer.Reasons
            for declared in model.Variables do
                if List.contains declared.Symbol model.Symmetric && not declared.Set.IsSemidefinite then
                    yield $"{declared.Name} is taken as symmetric, since logdet takes it and nothing tells it from its transpose."
@@ -116,6 +122,9 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
         let copy = System.Array.CreateInstance(typeof<float>, (if found.Extents.Length = 0 then [| 1 |] else found.Extents))
         found.Entries.CopyTo(Bregman.Core.LinearAlgebra.Extents.EntriesOf copy)
         copy
+
+    /// <summary>The names of the table's columns that a variable has an entry, or a row or column, for. Empty if there are none.</summary>
+    member _.Labels(name: string) : IReadOnlyList<string> = System.Array.AsReadOnly (find name).Labels
 
     /// <summary>
     /// The multipliers of a constraint, counted from 0 in the order of the script: how much the optimum improves for each

@@ -34,13 +34,15 @@ let private frozen (model: TypedModel) (variables: Declared list) (kept: Declare
         Kernels = List.choose own model.Kernels
         Symmetric = model.Symmetric |> List.filter ((=) kept.Symbol) }
 
-/// Under the model's kernel where a formula is proved for it, and else under one that is found.
-let all (values: Values) (model: TypedModel) : Block list =
+/// Those of the smooth part f: under the model's kernel where a formula is proved for it, and else under one that is found.
+/// A block in which a term of f is no longer seen to be smooth has no constant.
+let all (values: Values) (written: TypedModel) (f: Expr) : Block list =
+    let model = { written with Objective = f }
     let variables = (Region.ofModel (Some values) model).Variables
     let attempt (own: TypedModel) =
         try
             match Allowance.Within(0.5, fun () -> KernelSearch.find values own (fun () -> false)) with
-            | Some(pair, Ok { Formula = Some formula }) -> Some { Name = own.Variables.Head.Name; Pair = pair; Formula = formula }
+            | Some(pair, Ok { Formula = Some formula }) when pair.Others.IsEmpty -> Some { Name = own.Variables.Head.Name; Pair = pair; Formula = formula }
             | _ -> None
         with :? ModelException ->
             None

@@ -27,6 +27,7 @@ type internal Checked =
       StrongConvexity: float option
       Consequences: Step list
       Blocks: Blocks.Block list
+      Notes: string list
       /// For a model without data, those for which it was refuted, and its parts with them.
       Example: (Examples.Given list * Pairing) option }
 
@@ -64,6 +65,13 @@ module internal Check =
           Prose.step "`h =` {0}." [ pair.H ] ]
 
     let private say (text: string) : Step = Prose.say text
+
+    /// A witness may break the constraints that play no part, and the reader is told which those are.
+    let private caveat (pair: Pairing) : Step list =
+        match pair.Ignored |> List.map (_.At >> Errors.lineOf) |> List.distinct with
+        | [] -> []
+        | [ line ] -> [ say $"The constraint in line {line} is no set of one variable, and the witness need not meet it." ]
+        | first :: _ -> [ say $"The constraints from line {first} on are no sets of one variable, and the witness need not meet them." ]
 
     let private conclusion (found: Proved) : Step =
         match found.Formula, found.Value with
@@ -158,13 +166,14 @@ module internal Check =
           Pair = pair
           Proved = proved
           Witness = Option.map clipped witness
-          Steps = opening pair @ Prose.named pair.F steps
+          Steps = opening pair @ Prose.named pair.F steps @ (if verdict = LcVerdict.Refuted then caveat pair else [])
           Assumptions = []
           IsConvex = false
           LowerSide = None
           StrongConvexity = None
           Consequences = []
           Blocks = []
+          Notes = model.Notes
           Example = None }
 
     /// Without data, the claim is about all the data in the declared sets, so one example refutes it.
@@ -203,4 +212,4 @@ module internal Check =
             LowerSide = if isProved then briefly (fun () -> Consequences.lowerSide pair) else None
             StrongConvexity = sigma
             Consequences = if isProved then Consequences.statements pair convex sigma else []
-            Blocks = Blocks.all values model }
+            Blocks = Blocks.all values model pair.F }

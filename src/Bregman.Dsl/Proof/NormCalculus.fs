@@ -152,15 +152,14 @@ let hessian (ranges: Ranges) (e: Expr) : (int * Expr) list option =
     let monomials (exponents: int list, coefficient: Expr) =
         let point, direction = List.splitAt apart.Count exponents.Tail
         let constant, terms = termsOf coefficient
-        [ for c, data in (constant, one) :: terms do
+        let summands = (constant, one) :: terms
+        // A bound may be multiplied by each summand only if none is negative, although their sum never is.
+        let isSigned = summands |> List.forall (fun (c, data) -> c.Sign >= 0 && ranges.IsNonnegative data)
+        [ for c, data in (if isSigned then summands else [ Rational.One, coefficient ]) do
               if not c.IsZero then
                   (exponents.Head + List.sum point, data), ({ Coefficient = c; Point = point; Direction = direction }: Spheres.Monomial) ]
     let onSpheres (all: (int list * Expr) list) =
-        let isPlain (_, each: Spheres.Monomial) = each.Coefficient.Sign > 0
-        let found = List.collect monomials all
-        if not (List.forall isPlain found) then
-            raise Untamed
-        [ for (d, data), own in List.groupBy fst found -> d, scale (Spheres.largest (List.map snd own)) data ]
+        [ for (d, data), own in List.groupBy fst (List.collect monomials all) -> d, scale (Spheres.largest (List.map snd own)) data ]
     try
         let bound = if e.Size > 1500.0 then raise Untamed else (sizes ranges apart e).Second
         if bound.Degree > 24 || bound.Size > 2e4 then

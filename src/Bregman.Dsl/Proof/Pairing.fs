@@ -12,6 +12,7 @@ type internal Pairing =
         Variables: Declared list
         /// The bounds that are not part of the variables' sets.
         Bounds: Constraint list
+        Ignored: Constraint list
         Kernels: Presets.Chosen list
         Smooth: NormalForm.Term list
         Others: NormalForm.Term list
@@ -111,6 +112,7 @@ module internal Pairing =
         { Values = values
           Variables = region.Variables
           Bounds = region.Bounds
+          Ignored = region.Ignored
           Kernels = kernels
           Smooth = smooth
           Others = others

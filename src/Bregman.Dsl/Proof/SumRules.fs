@@ -64,7 +64,7 @@ let private weightOfRows (z: Expr) (weights: Expr) : Expr =
     match z.Node with
     | Symbol _ -> largest weights
     | Operation(MatMul, [ x; _ ]) when x.Node.IsSymbol && not x.IsConstant && z.Shape.IsGrid -> largest (sumAlong 2 weights)
-    | Operation(MatMul, [ _; x ]) when x.Node.IsSymbol && z.Shape.IsGrid -> largest (sumAlong 1 weights)
+    | Operation(MatMul, [ _; x ]) when x.Node.IsSymbol && not x.IsConstant && z.Shape.IsGrid -> largest (sumAlong 1 weights)
     | _ -> total weights
 
 /// The rules for a φ'' that is singular at 0, in which the weights K_ij x_j / z_i must add up to at most 1.

@@ -19,7 +19,7 @@ let private ofPower (factor: Expr, p: Rational) : Expr * Rational =
         match m.Node with
         | Operation(MatMul, [ Diagonal r; a ]) ->
             let c, weights = multipleOf (loosePowers [ r, two ])
-            scale c (support OpNorm (operation Gram [ a; broadcast r.Shape weights; a ] (Grid(a.Shape.Columns, a.Shape.Columns)))), Rational.One
+            scale c.Abs (support OpNorm (operation Gram [ a; broadcast r.Shape weights; a ] (Grid(a.Shape.Columns, a.Shape.Columns)))), Rational.One
         | _ -> factor, p
     | _ -> factor, p
 

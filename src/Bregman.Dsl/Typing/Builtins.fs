@@ -147,7 +147,7 @@ let all: Map<string, Builtin> =
 /// The options that take a string.
 let wordOptions: string list = [ "order" ]
 
-let loadOptions: string list = [ "columns"; "except"; "name"; "delimiter"; "decimal"; "header"; "skip" ]
+let loadOptions: string list = [ "columns"; "except"; "name"; "delimiter"; "decimal"; "header"; "units"; "comments"; "totals"; "skip"; "equals"; "encode"; "missing"; "colour" ]
 
 /// What other tools call some of these.
 let synonyms: Map<string, string> =

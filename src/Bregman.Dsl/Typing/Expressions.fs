@@ -6,7 +6,7 @@ open Bregman.Dsl.Arrays
 open Bregman.Dsl.Calls
 
 /// Turns located syntax, whose names have been checked, into expressions.
-type internal Expressions(shapes: Shapes, values: Values, files: Files) as this =
+type internal Expressions(shapes: Shapes, values: Values, loader: Loader) as this =
     /// The limits on an expression once every let and def in it is written out.
     static let maxSize, maxDepth, maxSteps = 1e6, 1000, 2000000
 
@@ -207,7 +207,7 @@ type internal Expressions(shapes: Shapes, values: Values, files: Files) as this 
         | _, Some builtin, { Form = Family(body, loops) } :: rest ->
             x.OverFamily(context, call (operands rest |> List.map _.Only), builtin, body, loops)
         | _, Some builtin, _ -> operators.Call(call [], builtin, operands positional)
-        | _ -> Batch.uniform (Files.ExpressionOf(files.Load(positional.Head, named), false))
+        | _ -> Batch.uniform (Files.ExpressionOf(loader.Load(Loads.request positional.Head named, false), false))
 
     member private _.Bounded(at: Position, e: Expr) : Expr =
         if e.Size > maxSize then

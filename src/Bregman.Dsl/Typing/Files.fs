@@ -6,7 +6,8 @@ open System.Diagnostics
 open System.IO
 open Bregman.Core.LinearAlgebra
 open Bregman.Data
-open Bregman.Dsl.Ast
+
+
 
 /// Which files a script may read.
 type internal Access =
@@ -18,7 +19,7 @@ type internal Access =
 
 /// The files that a model has read, each parsed once.
 type internal Files(access: Access) =
-    let parsed = ConcurrentDictionary<string, Stored>()
+    let parsed = ConcurrentDictionary<string, Stored * Loaded>()
     let paths = ConcurrentBag<string>()
     let mutable ticks = 0L
 
@@ -48,59 +49,23 @@ type internal Files(access: Access) =
     /// The full path of every file read.
     member _.Paths: string list = List.ofSeq paths
 
-    member _.Read(at: Position, path: string, written: string, options: LoadOptions, text: string) : Stored =
+    /// The full path of a file. One that stands in for another is named by the caller, and so is not confined.
+    member _.Locate(request: Loads.Request, standsIn: bool) : string = if standsIn then request.Path else locate request.At request.Path
+
+    /// The others are all the loads of the same file, with which this one may have to keep its rows aligned.
+    member _.Read(path: string, request: Loads.Request, others: Loads.Request list) : Stored * Loaded =
+        let options = request.Options.Among [| for other in others -> other.Options |]
         let read _ =
             let began = Stopwatch.GetTimestamp()
             try
-                let content = DataFile.Load(path, written, options.SharedAmong Bregman.Core.LinearAlgebra.Ranks.Current)
+                let loaded = DataFile.Load(path, request.Path, options.SharedAmong Ranks.Current)
                 paths.Add path
                 ticks <- ticks + Stopwatch.GetTimestamp() - began
-                { Text = text; Content = content }
+                ({ Text = request.Text; Content = loaded.Matrix }: Stored), loaded
             with :? DataFileException as error ->
-                Errors.report at error.Message (Option.ofObj error.Remedy)
-        parsed.GetOrAdd(path + "\n" + text, read)
-
-    /// A call of load.
-    member files.Load(path: Syntax, named: (string * Syntax) list) : Stored =
-        let text (syntax: Syntax) =
-            match syntax.Form with
-            | Text value -> value
-            | _ -> Errors.fail syntax.At "expected a string in quotes"
-        let texts (syntax: Syntax) =
-            match syntax.Form with
-            | Brackets rows -> List.concat rows |> List.map text |> Array.ofList
-            | _ -> [| text syntax |]
-        let character (allowed: string) (syntax: Syntax) =
-            match (text syntax).Replace("\\t", "\t") with
-            | mark when mark.Length = 1 && allowed.Contains mark -> mark[0]
-            | _ -> Errors.fail syntax.At $"""expected one of these characters: {allowed.Replace("\t", "\\t")}"""
-        let flag (syntax: Syntax) =
-            match syntax.Form with
-            | Name("true" | "false" as word) -> word = "true"
-            | _ -> Errors.fail syntax.At "expected true or false"
-        let lines (syntax: Syntax) =
-            match syntax.Form with
-            | Literal value when value.AsInt.IsSome -> value.AsInt.Value
-            | _ -> Errors.fail syntax.At "expected a number of lines"
-        let given name read = (Map named).TryFind name |> Option.map read
-        let options =
-            LoadOptions(
-                Columns = Option.toObj (given "columns" texts),
-                Except = Option.toObj (given "except" texts),
-                Name = Option.toObj (given "name" text),
-                Delimiter = Option.toNullable (given "delimiter" (character ", ;\t|:")),
-                DecimalMark = Option.toNullable (given "decimal" (character ".,")),
-                Header = Option.toNullable (given "header" flag),
-                Skip = defaultArg (given "skip" lines) 0
-            )
-        let shown (syntax: Syntax) =
-            match syntax.Form with
-            | Name word -> word
-            | Literal value -> string value.Num
-            | Text value -> $"\"{value}\""
-            | _ -> "[" + String.Join(", ", texts syntax |> Array.map (fun item -> $"\"{item}\"")) + "]"
-        let call = String.Join(", ", $"\"{text path}\"" :: [ for name, value in named -> $"{name} = {shown value}" ])
-        files.Read(path.At, locate path.At (text path), text path, options, $"load({call})")
+                Errors.report request.At error.Message (Option.ofObj error.Remedy)
+        let aligned = if options.Aligned.Length = 0 then [] else others |> List.map _.OptionsText
+        parsed.GetOrAdd(String.Join("\n", path :: request.Text :: string options.IsInherited :: aligned), read)
 
     /// A single row or column is a vector, unless a matrix is wanted.
     static member ExpressionOf(stored: Stored, asMatrix: bool) : Expr =
@@ -114,3 +79,27 @@ type internal Files(access: Access) =
             | host ->
                 Grid(Size (host :?> Bregman.Core.ILinearOperator).Rows, Size (host :?> Bregman.Core.ILinearOperator).Columns)
         Arrays.operation (Given stored) [] shape
+
+/// The loads of one script, each with whether it stands in for the script's own, and what they have had to say.
+type internal Loader(files: Files, requests: Lazy<(Loads.Request * bool) list>) =
+    let notes, doubts = ResizeArray<string>(), ResizeArray<Position * string * string>()
+
+    let byFile =
+        lazy
+            [ if requests.Value |> List.exists (fun (request, _) -> request.Options.Gaps = Gaps.Dropped) then
+                  for request, standsIn in requests.Value -> Path.GetFullPath(files.Locate(request, standsIn)), request ]
+
+    /// Whether some table had a header.
+    member val HasLabels: bool = false with get, set
+
+    member _.Notes: string list = List.distinct (List.ofSeq notes)
+    member _.Doubts: (Position * string * string) list = List.ofSeq doubts |> List.distinctBy (fun (_, message, _) -> message)
+
+    member loader.Load(request: Loads.Request, standsIn: bool) : Stored =
+        let path = files.Locate(request, standsIn)
+        let others = byFile.Value |> List.filter (fun (file, _) -> file = Path.GetFullPath path) |> List.map snd
+        let stored, loaded = files.Read(path, request, others)
+        loader.HasLabels <- loader.HasLabels || not (isNull loaded.Matrix.Labels)
+        notes.AddRange loaded.Notes
+        doubts.AddRange [ for doubt in loaded.Doubts -> request.At, doubt.Message, doubt.Remedy ]
+        stored

@@ -34,7 +34,7 @@ let private typeAll (expressions: Expressions) (constantFor: Expr -> Expr) (atte
     fst (List.mapFold next [] all)
 
 /// Finds their mistakes and shapes, with the variables as data that have no value.
-let prepare (expressions: Expressions) (shapes: Shapes) (files: Files) (all: Written list) : Typed.Outputs =
+let prepare (expressions: Expressions) (shapes: Shapes) (loader: Loader) (all: Written list) : Typed.Outputs =
     let unknown (x: Expr) = Expr(Symbol(x.Variables.MinimumElement, Data, None), x.Shape)
     let typed, dimensions = typeAll expressions unknown (fun work -> Some(work ())) all, shapes.Known
     let attempt (work: unit -> Expr) =
@@ -43,4 +43,4 @@ let prepare (expressions: Expressions) (shapes: Shapes) (files: Files) (all: Wri
         with :? ModelException ->
             None
     { Shapes = List.map2 (fun output (e: Expr option) -> output.Name, e.Value.Shape) all typed
-      At = fun values constantFor -> typeAll (Expressions(Shapes(dimensions, values), values, files)) constantFor attempt all }
+      At = fun values constantFor -> typeAll (Expressions(Shapes(dimensions, values), values, loader)) constantFor attempt all }

@@ -28,10 +28,22 @@ type Inputs =
 
 let private maxUnknowns: float = 1e8
 
+/// The loads that a script makes once the host's bindings have taken the place of its values.
+let private loadsOf (inputs: Inputs) : (Loads.Request * bool) list =
+    [ for at, statement in inputs.Script.Statements do
+          match statement with
+          | Declare declaration when inputs.Bindings.ContainsKey declaration.Name ->
+              match inputs.Bindings[declaration.Name] with
+              | FromFile path -> yield Loads.instead at path declaration, true
+              | _ -> ()
+          | _ -> yield! Loads.formulasOf statement |> List.collect Loads.within |> List.map (fun request -> request, false) ]
+
 type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, matrices: Set<string>) =
     let rows = ResizeArray<string>()
     let shapes = Shapes(learned, values)
-    let expressions = Expressions(shapes, values, inputs.Files)
+    let loader = Loader(inputs.Files, lazy (loadsOf inputs))
+    let expressions = Expressions(shapes, values, loader)
+    let dimensionLabels, variableLabels = ResizeArray<string * string array>(), ResizeArray<string * Labels.Axis>()
     let dimensionNames = Names.dimensions inputs.Script
     let mutable scope: Map<string, Meaning> = Map.empty
     let stated, outputs = ResizeArray<string option * Constraint list>(), ResizeArray<OutputStatements.Written>()
@@ -75,7 +87,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
             Some(Files.ExpressionOf(content, asMatrix), true)
         match inputs.Bindings.TryFind declaration.Name, declaration.Value with
         | Some(Content content), _ -> stored content
-        | Some(FromFile path), _ -> stored (inputs.Files.Read(at, path, path, Bregman.Data.LoadOptions(), $"load(\"{path}\")"))
+        | Some(FromFile path), _ -> stored (loader.Load(Loads.instead at path declaration, true))
         | Some(Written syntax), _
         | None, Some syntax ->
             let value = constant $"the value of {declaration.Name}" syntax
@@ -129,6 +141,23 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                  $"""{name}({String.concat ", " (List.map Printer.brief arguments)})""")
         | _ -> Anything, ""
 
+    /// A datum gives its names to the dimensions that it is declared with, and a variable takes them from its own.
+    let label (declaration: Declaration) (symbol: Expr) =
+        let namesOf (dim: Syntax) =
+            match dim.Form with
+            | Name name -> (Labels.agreed (List.ofSeq dimensionLabels)).TryFind name
+            | Call("size", [ array; { Form = Literal d } ], []) when d.IsOne || d = two -> Labels.along (d.AsInt.Value - 1) (typed array)
+            | _ -> None
+        let dims = List.indexed (defaultArg declaration.Dimensions [])
+        if declaration.Kind = VarKind then
+            for k, names in dims |> List.choose (fun (k, dim) -> namesOf dim |> Option.map (fun names -> k, names)) |> List.truncate 1 do
+                variableLabels.Add((declaration.Name, { Dimension = k; Names = names }))
+        else
+            for k, dim in List.truncate 2 dims do
+                match dim.Form, Labels.along k symbol with
+                | Name name, Some names -> dimensionLabels.Add((name, names))
+                | _ -> ()
+
     let declare (at: Position) (declaration: Declaration) : Declared =
         let symbol =
             match declaration.Kind, valueOf at declaration, declaration.Dimensions with
@@ -141,6 +170,9 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                     | None -> fst value
                 Expr(Symbol(declaration.Name, Data, Some definition), definition.Shape)
         let set, text = setOf declaration symbol.Shape
+        if loader.HasLabels then
+            label declaration symbol
+
         scope <- scope.Add(declaration.Name, Value(Batch.uniform symbol))
         { Name = declaration.Name; Symbol = symbol; Set = set; SetText = text; At = at }
 
@@ -245,6 +277,8 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
               Stated = []
               Outputs = { Shapes = []; At = fun _ _ -> [] }
               Warnings = []
+              Notes = []
+              Labels = Map.empty
               Starts = Map.empty
               Kernels = []
               Method = None
@@ -262,13 +296,15 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                 Declarations = variables
                 Stated = Constraints.stated (List.ofSeq stated)
                 Nonnegatives = List.ofSeq findings.Nonnegatives }
-        let prepared = OutputStatements.prepare expressions shapes inputs.Files (List.ofSeq outputs)
+        let prepared = OutputStatements.prepare expressions shapes loader (List.ofSeq outputs)
         let warnings =
-            List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
+            loader.Doubts @ List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
         { whole with
             Outputs = prepared
+            Notes = loader.Notes
+            Labels = if loader.HasLabels then Map(Map.toList (Labels.agreed (Labels.byProducts whole.Expressions)) @ List.ofSeq variableLabels) else Map.empty
             Warnings =
-                [ for at, message, remedy in warnings |> List.distinctBy (fun (at, _, _) -> at) ->
+                [ for at, message, remedy in warnings |> List.distinctBy (fun (at, message, _) -> at, message) ->
                       Errors.warning at message remedy ] }
 
     member _.Dimensions: Map<string, Dim> = shapes.Known

@@ -93,6 +93,10 @@ type TypedModel =
         Stated: Stated list
         Outputs: Outputs
         Warnings: Diagnostic list
+        /// What was left out of the files, or changed in them.
+        Notes: string list
+        /// For each variable that has an entry for each named column of a table, those names.
+        Labels: Map<string, Labels.Axis>
         Starts: Map<string, Position * Expr>
         Kernels: KernelSpec list
         Method: MethodSpec option

@@ -1,7 +1,7 @@
 namespace Bregman.Data;
 
-/// <summary>A stream that can only be read forwards.</summary>
-internal abstract class ReadOnlyStream : Stream
+/// <summary>A stream that by default can only be read forwards.</summary>
+internal abstract class ForwardStream : Stream
 {
     public override bool CanRead => true;
 
@@ -31,7 +31,7 @@ internal abstract class ReadOnlyStream : Stream
 }
 
 /// <summary>Throws once more than a limit has been read.</summary>
-internal sealed class CappedStream(Stream inner, long limit, DataFileException excess) : ReadOnlyStream
+internal sealed class CappedStream(Stream inner, long limit, DataFileException excess) : ForwardStream
 {
     private long _read;
 
@@ -53,7 +53,7 @@ internal sealed class CappedStream(Stream inner, long limit, DataFileException e
 }
 
 /// <summary>The next bytes of a stream, which must all be there. It leaves the stream open.</summary>
-internal sealed class WindowStream(Stream inner, long length) : ReadOnlyStream
+internal sealed class WindowStream(Stream inner, long length) : ForwardStream
 {
     public long Left { get; private set; } = length;
 
