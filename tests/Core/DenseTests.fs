@@ -18,7 +18,7 @@ let private image (map: LinearMap) (x: float array) =
     result
 
 let private large =
-    "data A = randn(400, 300, seed = 1) ;; var x[300]: nonneg ;; minimize sum(log(1 + exp(A*x - 1))) + norm1(x)"
+    "data A = randn(400, 300, seed = 1) ;; var x[300]: nonneg ;; minimize sum(log(1 + exp(A*x - 1))) + norm1(x - 0.01)"
 let private picture = "data Y = rand(200, 200, seed = 1) ;; var U[200, 200] ;; minimize sumsq(U - Y)/2 + tv(U)/9"
 
 [<Tests>]
@@ -82,7 +82,8 @@ let tests =
           property "differences, on one thread and on three" 20 (fun random ->
               use _ = Team.Enter 3
               let m, n, down = pick random [ 2; 9; 300 ], pick random [ 2; 11; 301 ], random.Next 2 = 0
-              let x, map = normals random (m * n), (if down then DifferenceMap(1, m, n, false) else DifferenceMap(m, n, 1, false))
+              let x, map =
+                  normals random (m * n), (if down then DifferenceMap(1, m, n, false) else DifferenceMap(m, n, 1, false))
               let expected =
                   [| for k in 0 .. m * n - 1 do
                          if (if down then k / n < m - 1 else k % n < n - 1) then
