@@ -4,6 +4,7 @@ Dictionary<string, Action> benchmarks = new()
 {
     ["gradient"] = GradientBench.Run,
     ["softmax"] = SoftmaxBench.Run,
+    ["control"] = ControlBench.Run,
     ["dense"] = DenseBench.Run,
     ["factor"] = FactorBench.Run,
     ["idle"] = IdleBench.Run,

@@ -50,6 +50,14 @@ let property name cases (check: Random -> unit) =
             replay = Some(uint64 (setting "BREGMAN_SEED") <<< 40 ||| 1UL, 3UL, None) }
     testPropertyWithConfig config name (fun (FsCheck.DoNotShrink(FsCheck.DoNotSize(seed: int))) -> check (Random seed))
 
+/// A property that only some cases reach, which say so. At least the given share of them must.
+let propertyReached (share: float) name cases (check: Random -> bool) =
+    test name {
+        let seeds, count = Random(setting "BREGMAN_SEED"), cases * campaign
+        let reached = [ 1..count ] |> List.filter (fun _ -> check (Random(seeds.Next()))) |> List.length
+        Expect.isGreaterThanOrEqual (float reached) (share * float count) $"the cases of {count} that reached the property"
+    }
+
 /// The first diagnostic that an action raises.
 let mistakeOf (action: unit -> 'T) =
     match

@@ -30,7 +30,7 @@ internal sealed class CheckCommand : ModelCommand
         Model model = Load(parsed);
         LcReport report = parsed.GetValue(_claim) is { } claim ? model.CheckLc(claim) : model.CheckLc();
         Outputs outputs = new([], parsed.GetValue(_report), overwriteInputs: false);
-        outputs.Check(model, PathOf(parsed), new Dictionary<string, Shape>());
+        outputs.Check(model, PathOf(parsed), new Dictionary<string, int[]>());
         LcReport shown = parsed.GetValue(_latex) ? report.ToLatex() : report;
         if (parsed.GetValue(Json))
         {
@@ -102,7 +102,10 @@ internal sealed class CheckCommand : ModelCommand
 
         Terminal.Field("assuming", report.Assumptions.Count > 0 ? string.Join(", ", report.Assumptions) : null);
         Terminal.Fields("proof", report.Proof.Select((step, k) => $"{k + 1}. {step}"));
-        Terminal.Fields("blocks", report.Blocks.Select(block => $"{block.Variable}: L = {block.Formula} under {block.Kernel}"));
+        Terminal.Fields(
+            "blocks",
+            report.Blocks.Select(block => $"{block.Variable}: L = {block.Formula} under {block.Kernel}")
+        );
         Terminal.Field("f convex", report.IsConvex ? "proved" : "not proved");
         Terminal.Field(
             "two-sided L",

@@ -8,6 +8,15 @@ internal static class Cluster
 {
     public const string Flag = "--mpi";
 
+    /// <summary>Where launchers tell a process how many there are.</summary>
+    private static readonly string[] LauncherVariables =
+    [
+        "PMI_SIZE",
+        "OMPI_COMM_WORLD_SIZE",
+        "MV2_COMM_WORLD_SIZE",
+        "SLURM_STEP_NUM_TASKS",
+    ];
+
     public static bool IsFirst => Ranks.Current is null or { Rank: 0 };
 
     public static Option<bool> Option() =>
@@ -15,7 +24,8 @@ internal static class Cluster
 
     public static bool IsAskedFor(ParseResult parsed) =>
         parsed.Errors.Count == 0
-        && parsed.CommandResult.Command.Options.OfType<Option<bool>>().FirstOrDefault(option => option.Name == Flag) is { } flag
+        && parsed.CommandResult.Command.Options.OfType<Option<bool>>().FirstOrDefault(option => option.Name == Flag)
+            is { } flag
         && parsed.GetValue(flag);
 
     /// <summary>Under a launcher but without the flag, every process would do the same work and write the same files.</summary>
@@ -23,7 +33,9 @@ internal static class Cluster
     {
         if (Launched() > 1)
         {
-            terminal.Error.WriteLine($"bregman: warning: this is one of {Launched()} processes, and each works alone\n  to share the rows among them, add {Flag}");
+            terminal.Error.WriteLine(
+                $"bregman: warning: this is one of {Launched()} processes, and each works alone\n  to share the rows among them, add {Flag}"
+            );
         }
     }
 
@@ -48,7 +60,9 @@ internal static class Cluster
         int code = ExitCode.Mistake;
         if (Launched() > ranks.Count)
         {
-            own.Fail($"bregman: error: {Launched()} processes were started, but MPICH sees {ranks.Count}\n  start them with MPICH's own mpiexec");
+            own.Fail(
+                $"bregman: error: {Launched()} processes were started, but MPICH sees {ranks.Count}\n  start them with MPICH's own mpiexec"
+            );
         }
         else if (
             Least(Hot.Wide ? WidePack.Width : PortablePack.Width)
@@ -86,9 +100,14 @@ internal static class Cluster
 
     /// <summary>The number of processes that the launcher of MPICH, Open MPI, MVAPICH or Slurm says it has started.</summary>
     private static int Launched() =>
-        ((string[])["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
-            .Select(name => int.TryParse(Environment.GetEnvironmentVariable(name), out int count) ? count : 0)
-            .FirstOrDefault(count => count > 0);
+        int.TryParse(
+            Array
+                .ConvertAll(LauncherVariables, Environment.GetEnvironmentVariable)
+                .FirstOrDefault(size => size is not null),
+            out int count
+        )
+            ? count
+            : 0;
 
     private static int Least(int value)
     {

@@ -62,7 +62,7 @@ internal sealed class CompareCommand : SolvingCommand
         }
 
         Outputs outputs = new([], parsed.GetValue(ReportFile), overwriteInputs: false);
-        outputs.Check(model, PathOf(parsed), new Dictionary<string, Shape>());
+        outputs.Check(model, PathOf(parsed), new Dictionary<string, int[]>());
         Entrant[] entrants =
         [
             .. models.Select(each => new Entrant(each.Spec, Solve(parsed, each.Model, keepHistory: true))),

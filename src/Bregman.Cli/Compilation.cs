@@ -31,7 +31,9 @@ internal static class Compilation
         );
         try
         {
-            return (Deadline.Abandonable(() => model.CompileOn(options.Threads)), Left());
+            CompiledModel compiled = Deadline.Abandonable(() => model.CompileOn(options.Threads));
+            WarmUp.Stop();
+            return (compiled, Left());
         }
         catch (OperationCanceledException)
         {

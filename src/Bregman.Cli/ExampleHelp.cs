@@ -9,6 +9,7 @@ internal sealed class ExampleHelp : SynchronousCommandLineAction
     private static readonly string[] Examples =
     [
         "solve lasso.breg --set lambda=100 --out w=w.csv",
+        "solve lasso.breg --sweep \"lambda=logspace(4, 1, 20)\" --report path.html",
         "solve poisson.breg --data A=A.mtx --data b=counts.csv --tol 1e-9 --report poisson.html",
         "verify lasso.breg --point w=other.npy",
         "verify lasso.breg result.json --tol 1e-4",
@@ -17,6 +18,7 @@ internal sealed class ExampleHelp : SynchronousCommandLineAction
         "check poisson.breg --kernel shannon --L 10",
         "derive lasso.breg --latex",
         "kernel --at 1 -- \"t*log(t) + t^2/2\"",
+        "lsp",
     ];
 
     public override bool ClearsParseErrors => true;

@@ -8,7 +8,7 @@ namespace Bregman.Cli;
 /// </summary>
 internal sealed class Outputs((string Variable, string Path)[] arrays, string? report, bool overwriteInputs)
 {
-    public void Check(Model model, string script, IReadOnlyDictionary<string, Shape> shapes)
+    public void Check(Model model, string script, IReadOnlyDictionary<string, int[]> shapes)
     {
         string[] variables = [.. shapes.Keys];
         foreach ((string variable, string path) in arrays)
@@ -31,10 +31,10 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
                 );
             }
 
-            if (!ArrayWriter.Holds(path, shapes[variable].Extents))
+            if (!ArrayWriter.Holds(path, shapes[variable]))
             {
                 throw new DataFileException(
-                    $"{path}: {variable} is {shapes[variable]}, which this format cannot hold",
+                    $"{path}: {variable} is {string.Join(" x ", shapes[variable])}, which this format cannot hold",
                     "write it as .npy, .json or .tif, or write an output that is a slice of it"
                 );
             }
@@ -83,7 +83,7 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
         }
     }
 
-    public void Write(Solution solution)
+    public void Write(IEnumerable<Found> all)
     {
         if (!Cluster.IsFirst)
         {
@@ -92,10 +92,8 @@ internal sealed class Outputs((string Variable, string Path)[] arrays, string? r
 
         foreach ((string variable, string path) in arrays)
         {
-            Found found = solution.Variables.Concat(solution.Outputs).First(candidate => candidate.Name == variable);
-            OutputFile.Write(path, stream =>
-                ArrayWriter.For(path)!(stream, new Result(found.Extents, found.Entries))
-            );
+            Found found = all.First(candidate => candidate.Name == variable);
+            OutputFile.Write(path, stream => ArrayWriter.For(path)!(stream, new Result(found.Extents, found.Entries)));
         }
     }
 }

@@ -61,6 +61,7 @@ internal static class Program
             new CheckCommand(terminal),
             new DeriveCommand(terminal),
             new KernelCommand(terminal),
+            new LspCommand(),
         };
 
     private static ParseResult Parse(Command root, string[] arguments) =>
@@ -68,14 +69,22 @@ internal static class Program
 
     private static int Main(string[] arguments)
     {
-        bool mayShare = Array.Exists(arguments, argument => argument.StartsWith(Cluster.Flag, StringComparison.Ordinal));
+        bool mayShare = Array.Exists(arguments, argument =>
+            argument.StartsWith(Cluster.Flag, StringComparison.Ordinal)
+        );
         WarmUp.Start(mayShare ? [] : arguments);
         using Signals signals = new(isSolving: arguments is ["solve" or "compare" or "verify", ..]);
         UTF8Encoding encoding = new(encoderShouldEmitUTF8Identifier: false);
         StreamWriter error = new(new StandardStream(Console.OpenStandardError()), encoding) { AutoFlush = true };
         StandardStream results = new(Console.OpenStandardOutput());
         StreamWriter output = new(results, encoding, 1 << 16);
-        Terminal terminal = new(output, error, !Console.IsOutputRedirected, !Console.IsErrorRedirected, signals.Interrupt);
+        Terminal terminal = new(
+            output,
+            error,
+            !Console.IsOutputRedirected,
+            !Console.IsErrorRedirected,
+            signals.Interrupt
+        );
         bool isShared = mayShare && Cluster.IsAskedFor(Parse(Commands(terminal), arguments));
         if (!isShared)
         {

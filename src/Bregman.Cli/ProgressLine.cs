@@ -19,6 +19,15 @@ internal sealed class ProgressLine(Terminal terminal) : IProgress<SolveProgress>
         );
     }
 
+    public void Count(int done, int all)
+    {
+        if (terminal.ErrorIsTerminal)
+        {
+            _shown = Interval;
+            terminal.Error.Write($"\r{done} of {all} values\e[K");
+        }
+    }
+
     public void Dispose()
     {
         if (_shown > 0)

@@ -2,9 +2,9 @@ namespace Bregman.Cli;
 
 internal sealed class SolveCommand : SolvingCommand
 {
+    public const int ShownNames = 50;
     private const int ShownEntries = 20;
-    private const int ShownNames = 50;
-    private const int ShownColumns = 8;
+    private const int ShownColumns = 10;
     private readonly Option<string> _method = new("--method")
     {
         HelpName = "SPEC",
@@ -21,21 +21,37 @@ internal sealed class SolveCommand : SolvingCommand
         Description = "Let --out replace a file that the model reads",
     };
 
+    private readonly Option<string[]> _sweep = Pairs("--sweep", "NAME=EXPR", "Solve for each value of a param in turn");
+
     public SolveCommand(Terminal terminal)
         : base("solve", "Solve a model, and bound the error of the answer.", terminal)
     {
-        foreach (Option option in (Option[])[_method, _out, _overwrite])
+        foreach (Option option in (Option[])[_method, _sweep, _out, _overwrite])
         {
             Add(option);
         }
+
+        _sweep.Validators.Add(result =>
+        {
+            if (result.Tokens.Count > 1)
+            {
+                result.AddError("--sweep takes one param");
+            }
+        });
     }
 
     protected override int Run(ParseResult parsed)
     {
         Model model = parsed.GetValue(_method) is { } method ? Load(parsed).WithMethod(method) : Load(parsed);
         Outputs outputs = new([.. PairsOf(parsed, _out)], parsed.GetValue(ReportFile), parsed.GetValue(_overwrite));
+        if (PairsOf(parsed, _sweep).ToArray() is [var (name, formula)])
+        {
+            return RunSweep(parsed, model, name, formula, outputs);
+        }
+
         Timed timed = Solve(parsed, model, outputs.HasReport, compiled =>
-            outputs.Check(model, PathOf(parsed), ShapesOf(compiled.Structure.Model)));
+            outputs.Check(model, PathOf(parsed), ShapesOf(compiled.Structure.Model))
+        );
         if (parsed.GetValue(Json))
         {
             JsonOutput.Write(Terminal.Out, json => json.WriteSolution(timed));
@@ -45,7 +61,7 @@ internal sealed class SolveCommand : SolvingCommand
             Summarise(timed);
         }
 
-        outputs.Write(timed.Solution);
+        outputs.Write([.. timed.Solution.Variables, .. timed.Solution.Outputs]);
         outputs.WriteReport(() =>
             Report.Page.OfRuns(PathOf(parsed), model, [new Entrant(timed.Solution.Method, timed)])
         );
@@ -82,11 +98,16 @@ internal sealed class SolveCommand : SolvingCommand
         }
 
         int each = variable.Entries.Length / count;
-        double[] Under(int k) => [.. Enumerable.Range(0, each).Select(j => variable.Entries[variable.Labelled == 0 ? (k * each) + j : (j * count) + k])];
+        double[] Under(int k) =>
+            [
+                .. Enumerable
+                    .Range(0, each)
+                    .Select(j => variable.Entries[variable.Labelled == 0 ? (k * each) + j : (j * count) + k]),
+            ];
         return
         [
-            .. variable.Labels
-                .Select((name, k) => (Name: name.Length > 0 ? name : $"{k + 1}", Entries: Under(k)))
+            .. variable
+                .Labels.Select((name, k) => (Name: name.Length > 0 ? name : $"{k + 1}", Entries: Under(k)))
                 .Where(row => count <= ShownNames || row.Entries.Any(entry => entry != 0)),
         ];
     }
@@ -100,12 +121,42 @@ internal sealed class SolveCommand : SolvingCommand
 
         int width = rows.Max(row => row.Name.Length);
         IEnumerable<string> lines = rows.Select(row =>
-            $"{row.Name.PadRight(width)}  {string.Concat(row.Entries.Select(entry => Terminal.Number(entry, 5).PadRight(12)))}".TrimEnd());
-        return rows.Length < variable.Labels.Length ? lines.Append($"and {variable.Labels.Length - rows.Length} that are zero") : lines;
+            $"{row.Name.PadRight(width)}  {string.Concat(row.Entries.Select(entry => Terminal.Number(entry, 5).PadRight(12)))}".TrimEnd()
+        );
+        return rows.Length < variable.Labels.Length
+            ? lines.Append($"and {variable.Labels.Length - rows.Length} that are zero")
+            : lines;
     }
 
-    private static Dictionary<string, Shape> ShapesOf(Typed.TypedModel model) =>
-        model.Declarations.Select(declared => (declared.Name, declared.Symbol.Shape)).Concat(model.Outputs.Shapes.Select(output => output.ToValueTuple())).ToDictionary();
+    private static Dictionary<string, int[]> ShapesOf(Typed.TypedModel model) =>
+        model
+            .Declarations.Select(declared => (declared.Name, declared.Symbol.Shape))
+            .Concat(model.Outputs.Shapes.Select(output => output.ToValueTuple()))
+            .ToDictionary(each => each.Item1, each => each.Item2.Extents);
+
+    private int RunSweep(ParseResult parsed, Model model, string name, string formula, Outputs outputs)
+    {
+        Sweep? best = null;
+        for (int run = 0; run == 0 || (run < Repeats(parsed) && !Terminal.Interrupt.IsCancellationRequested); run++)
+        {
+            Sweep sweep = Sweep.Run(model, name, formula, OptionsOf(parsed), Terminal, (compiled, count) =>
+                outputs.Check(
+                    model,
+                    PathOf(parsed),
+                    ShapesOf(compiled.Structure.Model)
+                        .ToDictionary(each => each.Key, each => (int[])[count, .. each.Value])
+                )
+            );
+            best = best is null || sweep.Seconds < best.Seconds ? sweep : best;
+        }
+
+        best!.Print(Terminal, parsed.GetValue(Json));
+        outputs.Write(best.Stacked());
+        outputs.WriteReport(() => Report.Page.OfSweep(PathOf(parsed), model.Bind(name, best.Values[0]), best));
+        return best.Mistake is { } mistake ? throw mistake
+            : best.Succeeded ? ExitCode.Success
+            : ExitCode.Inconclusive;
+    }
 
     private void Summarise(Timed timed)
     {
@@ -136,7 +187,10 @@ internal sealed class SolveCommand : SolvingCommand
             if ((index < ShownEntries || prices.Name.Length > 0) && Core.LinearAlgebra.Vec.IsFinite(prices.Entries))
             {
                 Found shown = prices.Entries.Length == 1 ? new Found("", [], prices.Entries, [], 0) : prices;
-                Terminal.Field("multiplier", $"{(prices.Name.Length > 0 ? prices.Name : index + 1)}: {Describe(shown)}");
+                Terminal.Field(
+                    "multiplier",
+                    $"{(prices.Name.Length > 0 ? prices.Name : index + 1)}: {Describe(shown)}"
+                );
             }
         }
 

@@ -7,7 +7,24 @@ internal sealed record Timed(Solution Solution, CompiledModel Model, double Load
 {
     public bool Succeeded => Solution.Status is SolveStatus.Optimal or SolveStatus.Stationary;
 
-    public string Status => System.Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName(Solution.Status.ToString());
+    public string Status =>
+        Solution.Status switch
+        {
+            SolveStatus.Optimal => "optimal",
+            SolveStatus.Stationary => "stationary",
+            SolveStatus.Infeasible => "infeasible",
+            SolveStatus.Unbounded => "unbounded",
+            SolveStatus.IterationLimit => "iteration_limit",
+            SolveStatus.TimeLimit => "time_limit",
+            SolveStatus.Cancelled => "cancelled",
+            _ => "numerical_error",
+        };
+
+    public static Timed Of(CompiledModel model, Solution solution)
+    {
+        (double load, double symbolic, double data) = model.Seconds;
+        return new(solution, model, load, symbolic + solution.GeneratingSeconds, data + solution.Seconds);
+    }
 }
 
 /// <summary>A command that solves, with the options that limit a solve.</summary>
@@ -31,14 +48,18 @@ internal abstract class SolvingCommand : ModelCommand
 
     protected Option<string> ReportFile { get; } = ReportOption();
 
+    protected SolveOptions OptionsOf(ParseResult parsed) => _limits.Read(parsed, Terminal);
+
+    protected int Repeats(ParseResult parsed) => (int)(parsed.GetValue(_repeat) ?? 1);
+
     /// <summary>Each repeat starts from the parsed files and the generated code, and from nothing else.</summary>
     protected Timed Solve(ParseResult parsed, Model model, bool keepHistory, Action<CompiledModel>? beforehand = null)
     {
-        SolveOptions options = _limits.Read(parsed, Terminal);
+        SolveOptions options = OptionsOf(parsed);
         options.KeepHistory = keepHistory;
         TimeSpan limit = options.TimeLimit;
         Timed? best = null;
-        for (int run = 0; run < (parsed.GetValue(_repeat) ?? 1); run++)
+        for (int run = 0; run < Repeats(parsed); run++)
         {
             if (run > 0)
             {
@@ -54,11 +75,9 @@ internal abstract class SolvingCommand : ModelCommand
                 beforehand?.Invoke(compiled);
             }
 
-            Solution solution = compiled.Solve(options, Terminal.Interrupt);
-            (double load, double symbolic, double data) = compiled.Seconds;
-            Timed timed = new(solution, compiled, load, symbolic + solution.GeneratingSeconds, data + solution.Seconds);
+            Timed timed = Timed.Of(compiled, compiled.Solve(options, Terminal.Interrupt));
             best ??= timed;
-            if (solution.Status == SolveStatus.Cancelled)
+            if (timed.Solution.Status == SolveStatus.Cancelled)
             {
                 break;
             }

@@ -55,4 +55,14 @@ internal sealed record Terminal(
             Field(index == 0 ? label : "", line);
         }
     }
+
+    /// <summary>Rows of cells in aligned columns.</summary>
+    public void Table(string[][] rows)
+    {
+        int[] widths = [.. rows[0].Select((_, k) => rows.Max(row => row[k].Length))];
+        foreach (string[] row in rows)
+        {
+            Out.WriteLine(string.Join("  ", row.Select((cell, k) => cell.PadRight(widths[k]))).TrimEnd());
+        }
+    }
 }

@@ -1,28 +1,37 @@
 namespace Bregman.Cli;
 
 /// <summary>
-/// Has the runtime compile the engine's loops on a spare processor, while the script is still being read.
+/// Most of a small solve's time goes into loading types and compiling methods at their first use. While the script and its data
+/// are being read, spare processors do that for the symbolic layer and the engine, on tiny models.
 /// </summary>
 internal static class WarmUp
 {
+    private const string Script =
+        "data A = rand(9, 4, seed = 1)\nvar x[4]\nvar c\nminimize sumsq(A*x + c - rand(9, seed = 2))/2 + norm1(x)";
+
+    private static readonly CancellationTokenSource Ending = new();
+
     public static void Start(string[] arguments)
     {
-        if (Environment.ProcessorCount > 1 && arguments is ["solve" or "compare", ..])
+        if (Environment.ProcessorCount == 1 || arguments is not ["solve" or "compare" or "verify", _, ..])
         {
-            new Thread(Solve) { IsBackground = true }.Start();
-        }
-    }
-
-    private static void Solve()
-    {
-        static double Parabola(ReadOnlySpan<double> x, Span<double> gradient)
-        {
-            x.CopyTo(gradient);
-            return 1 + (((x[0] * x[0]) + (x[1] * x[1])) / 2);
+            return;
         }
 
-        double[] lower = [1, -1],
-            upper = [double.PositiveInfinity, double.PositiveInfinity];
-        new CompositeProblem(Parabola, [3, 2]) { IsConvex = true, Set = ConvexSets.Box(lower, upper) }.Solve();
+        Thread symbolic = new(() => Model.Parse(Script).Compile()) { IsBackground = true };
+        void Rehearse()
+        {
+            Rehearsal.OfSmallFits(Ending.Token);
+
+            // A third busy thread would take time from the real work.
+            symbolic.Join();
+            Rehearsal.OfLargeFits(Ending.Token);
+        }
+
+        symbolic.Start();
+        new Thread(Rehearse) { IsBackground = true }.Start();
     }
+
+    /// <summary>The real solve needs the processors.</summary>
+    public static void Stop() => Ending.Cancel();
 }

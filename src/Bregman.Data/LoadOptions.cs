@@ -57,6 +57,9 @@ internal sealed record LoadOptions
 
     public bool Colour { get; init; }
 
+    /// <summary>Whether a table is read only as far as its header, which gives the labels of an empty matrix.</summary>
+    public bool NamesOnly { get; init; }
+
     /// <summary>The loads of this file that must keep the same rows. A row with a gap in any of their columns is left out.</summary>
     public LoadOptions[] Aligned { get; private init; } = [];
 
@@ -78,6 +81,9 @@ internal sealed record LoadOptions
     public LoadOptions Among(LoadOptions[] loads) =>
         loads.Append(this).Where(load => load.Name == Name).ToArray() is var same
         && Array.Exists(same, load => load.Gaps == Gaps.Dropped)
-            ? this with { Aligned = same }
+            ? this with
+            {
+                Aligned = same,
+            }
             : this;
 }

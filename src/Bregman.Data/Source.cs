@@ -77,7 +77,8 @@ internal sealed class Source
     public DataFileException Fail(long line, string cause, string? remedy = null) =>
         new($"{Name}, line {line}: {cause}", remedy);
 
-    public DataFileException LacksColumns(string cause, string remedy) => new($"{Name}: {cause}", remedy) { LacksColumns = true };
+    public DataFileException LacksColumns(string cause, string remedy) =>
+        new($"{Name}: {cause}", remedy) { LacksColumns = true };
 
     /// <summary>Records what was left out or changed, as a sentence without its full stop.</summary>
     public void Note(string what) => _notes.Add($"In {Name}, {what}.");
@@ -86,14 +87,19 @@ internal sealed class Source
     public void NoteLeftOut(IReadOnlyList<long> lines, string reason)
     {
         const int Listed = 5;
-        string listed = string.Join(", ", lines.Take(Listed)) + (lines.Count > Listed ? ", ..." : "");
         if (lines.Count > 0)
         {
-            Note(lines.Count == 1 ? $"line {listed} was left out {reason}" : $"{lines.Count} lines ({listed}) were left out {reason}");
+            string listed = string.Join(", ", lines.Take(Listed)) + (lines.Count > Listed ? ", ..." : "");
+            Note(
+                lines.Count == 1
+                    ? $"line {listed} was left out {reason}"
+                    : $"{lines.Count} lines ({listed}) were left out {reason}"
+            );
         }
     }
 
-    public void Warn(long line, string cause, string remedy) => _doubts.Add(new($"{Name}, line {line}: {cause}", remedy));
+    public void Warn(long line, string cause, string remedy) =>
+        _doubts.Add(new($"{Name}, line {line}: {cause}", remedy));
 
     public Loaded Result(Matrix matrix) => new(matrix, _notes, _doubts);
 
@@ -113,7 +119,10 @@ internal sealed class Source
                 $"there is no array of real numbers '{wanted}'",
                 Spelling.Nearest(wanted!, names) is { } near ? $"did you mean '{near}'?" : $"it holds {listed}"
             ),
-            _ => throw Fail($"it holds several arrays: {listed}", $"choose one with name = \"{Tables.Cell.Shorten(found[0])}\""),
+            _ => throw Fail(
+                $"it holds several arrays: {listed}",
+                $"choose one with name = \"{Tables.Cell.Shorten(found[0])}\""
+            ),
         };
     }
 
@@ -194,10 +203,14 @@ internal sealed class Source
                         ? head
                         : head[..Math.Max(0, head.LastIndexOfAnyInRange((byte)0, (byte)127))]
                 ) => Encoding.UTF8,
-            _ => CodePagesEncodingProvider.Instance.GetEncoding(1252)!,
+            _ => Windows1252(),
         };
         return new StreamReader(Open(), encoding, detectEncodingFromByteOrderMarks: true, HeadLength);
     }
+
+    /// <summary>In a method of its own, so that the code pages are loaded only when they are needed.</summary>
+    [System.Runtime.CompilerServices.MethodImpl(System.Runtime.CompilerServices.MethodImplOptions.NoInlining)]
+    private static Encoding Windows1252() => CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
 
     private Stream OpenStored() => _piped is null ? OpenFile() : new MemoryStream(_piped);
 

@@ -67,6 +67,7 @@ type private Lifted(structure: Structure, values: Values, layout: Maps.Layout, p
         | EuclideanBall r -> [ Build.sub (Arrays.norm x) r ]
         | OneNormBall r -> [ Build.sub (Arrays.total (Build.unary Abs x)) r ]
         | NuclearBall r -> [ Build.sub (Arrays.support Nuclear x) r ]
+        | Semidefinite -> [ Arrays.support Eigenvalue (Build.neg x) ]
         | _ -> []
 
     /// What must be at most zero, apart from the declared sets.
@@ -131,7 +132,8 @@ let private compareLifted (random: Random) (structure: Structure) (oracle: Oracl
 /// Convexity is claimed within the sets and the constraints that became bounds or sets.
 let private expectConvex (random: Random) (structure: Structure) (oracle: Oracle) : bool =
     let absorbed =
-        let owners = List.choose (fun (bound: Folding.Bound) -> bound.Owner) structure.Bounds @ List.map fst structure.Folded
+        let owners =
+            List.choose (fun (bound: Folding.Bound) -> bound.Owner) structure.Bounds @ List.map fst structure.Folded
         [ for k, stated in List.indexed structure.Model.Stated do
               if stated.Runs |> List.exists (fun run -> List.contains run.Owner owners) then
                   k ]

@@ -27,10 +27,21 @@ let tests =
         "report"
         [ for arguments, model, parts in
               [ [ "solve" ], poisson, [ "<math"; "<svg"; "optimal"; "Newton steps"; "proved" ]
-                [ "solve" ], "var U[3, 3]\nminimize sumsq(U - diag(@)) + tv(U)", [ "data:image/png;base64," ]
+                [ "solve" ],
+                "data Y = eye(20)*sum(@)\nvar U[20, 20]\nminimize sumsq(U - Y) + tv(U)",
+                [ "data:image/png;base64,"; "the data Y" ]
                 [ "compare"; "--method"; "auto"; "--method"; "fista(restart = true)" ],
                 poisson,
                 [ "fista(restart = true)"; "seconds" ]
+                [ "solve" ],
+                "var x[3]\nminimize sumsq(x - @)\nsubject to cap: sum(x) <= 3",
+                [ "<td>cap: sum(x) &lt;= 3</td><td>2</td>"; "class=\"bar\"" ]
+                [ "solve" ],
+                "data Y = [i*j for i in 1:16, j in 1:16]\nvar x[256]\nminimize sumsq(x - vec(Y)) + 1",
+                [ "as 16 rows of 16"; "data:image/png" ]
+                [ "solve"; "--sweep"; "p=1:3" ],
+                "param p\nvar x[3]\nminimize sumsq(x - @) + p*norm1(x)",
+                [ "x against p"; "<svg" ]
                 [ "check" ], poisson, [ "proved"; "<ol><li>" ] ] do
               test $"{arguments.Head} shows {parts.Head}, loads nothing, and keeps text as text" {
                   let html = report arguments model File.ReadAllText
@@ -68,7 +79,11 @@ let tests =
                       (let _, dom, _ = open' "--dump-dom" in dom),
                       Bregman.Data.DataFile.Load(shot, shot, Bregman.Data.LoadOptions()).Matrix.ToDense().ToArray())
               Expect.stringContains dom "<title>a&amp;b'.breg</title>" "the title is untouched"
-              Expect.equal (Regex.Count(dom, "<svg")) 3 "two plots of the gap, and the solution"
+              Expect.equal
+                  (Regex.Count(dom, "<svg"), Regex.Count(dom, "class=\"bar\""))
+                  (1, 3)
+                  "the plot of the gap, and the answer"
+              Expect.isLessThan (dom.IndexOf "<h2>Answer") (dom.IndexOf "<h2>Evidence") "the order"
               // This is the luma of the first curve's colour.
               Expect.isGreaterThan
                   (picture |> Array.filter (fun grey -> abs (grey - 87.21) < 0.01)).Length

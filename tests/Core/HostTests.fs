@@ -48,13 +48,31 @@ let private needFormulas =
       "dual_newton"
       "dual_coordinate"
       "block_bregman"
-      "logdet_projection" ]
+      "logdet_projection"
+      "sparse_newton" ]
 
 [<Tests>]
 let tests =
     testList
         "the engine alone"
-        [ for descriptor in Catalog.MethodTable.Named |> Array.filter (fun named -> not (List.contains named.Name needFormulas)) do
+        [ test "a constraint has its multiplier, and a warm start its effect" {
+              let distance =
+                  GradientFunction(fun x gradient ->
+                      gradient[0] <- x[0] - 3.0
+                      1.0 + (x[0] - 3.0) ** 2.0 / 2.0)
+              let problem = CompositeProblem(distance, ReadOnlySpan [| 0.0 |], IsConvex = true)
+              problem.AddConstraint(
+                  Operators.SliceMap(0, 1, 1),
+                  ReadOnlySpan [| 0.0 |],
+                  ConvexSets.Box(ReadOnlySpan [| -5.0 |], ReadOnlySpan [| 1.0 |])
+              )
+              let result = problem.SolveAsync(SolverSettings(Threads = 2, KeepHistory = true)).Result
+              near 1e-5 (result.Multipliers 0).[0] 2.0 (string result)
+              Expect.isNonEmpty result.History "the history"
+              let resumed = problem.Solve(SolverSettings(MethodOptions SolveMethod.Admm, WarmStart = result, MaxIterations = 0))
+              near 1e-5 resumed.Point[0] 1.0 "the start"
+          }
+          for descriptor in Catalog.MethodTable.Named |> Array.filter (fun named -> not (List.contains named.Name needFormulas)) do
               test $"{descriptor.Name} takes the host's function, kernel and set" {
                   let needsFaces =
                       List.contains

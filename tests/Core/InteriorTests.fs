@@ -31,9 +31,10 @@ let tests =
         [ property "by itself it reaches the objective of the method of multipliers" 40 (fun random ->
               let text = polyhedral random
               let reached = solve $"{text} ;; method interior_point"
+              Expect.equal reached.Status SolveStatus.Optimal text
               near 2e-6 reached.Objective (solve $"{text} ;; method multipliers").Objective text
               Expect.isLessThan reached.Violation 1e-7 text
-              Expect.isLessThan reached.Iterations 100 text)
+              Expect.isLessThan reached.Iterations 30 text)
           for n, model in
               [ 1000, "var x[1000] ;; minimize sumsq(x - y)/2 + 500*norm1(diff(diff(x)))"
                 3000, "var x[3000] ;; minimize sumsq(x - y)/2 + 50*tv(x)"

@@ -193,6 +193,7 @@ let private splitting =
           [ "admm(rho = 1)", 100.0
             "douglas_rachford(rho = 1)", 100.0
             "proximal_admm(rho = 1, tau = 0.01)", 200.0
+            "proximal_admm(rho = 1, m1 = 2, m2 = 0.5)", 200.0
             "chambolle_pock(sigma = 1, tau = 0.01)", 200.0 ] do
           theorem $"{name}: 1/k for the mean of the iterates (S §4.2)" (fun seed ->
               let trial, total = Trial(fit seed, name), Array.zeroCreate 8
@@ -240,6 +241,33 @@ let private equivalences =
               instanceOf $"{fit seed} ;; method proximal_admm(rho = 0.7, tau = 0.01)",
               instanceOf $"{fit seed} ;; method chambolle_pock(sigma = 0.7, tau = 0.01)"
           agree 50 a b (fun () -> Array.append a.Point (a :?> Admm).Y) (fun () -> Array.append b.Point (b :?> ChambollePock).Y))
+      test "the general proximal ADMM takes the steps of its formulas (S §4.2)" {
+          // With r = |x| and g = |z| at z = 2x - 1, each step has a closed form.
+          let _, running =
+              instanceOf
+                  "var x ;; minimize (x - 3)^2/2 + abs(x) + abs(2*x - 1) ;; method proximal_admm(rho = 1, m1 = 2, m2 = 0.5)"
+          let shrink (by: float) (v: float) = float (sign v) * max 0.0 (abs v - by)
+          let admm = running :?> Admm
+          let mutable x, z, y = running.Point[0], admm.Z[0], 0.0
+          for _ in 1..10 do
+              x <- shrink 1.0 (3.0 + 2.0 * (z + 1.0 - y) + 2.0 * x) / 7.0
+              z <- shrink 1.0 (2.0 * x - 1.0 + y + 0.5 * z) / 1.5
+              y <- y + 2.0 * x - 1.0 - z
+              running.Step() |> ignore
+              nearAll 1e-8 [ running.Point[0]; admm.Z[0]; admm.Y[0] ] [ x; z; y ] "the iterate"
+      }
+      theorem "without adaptation ADMM keeps its first penalty" (fun seed ->
+          let penalties (options: string) =
+              let _, running = instanceOf $"{fit seed} ;; method admm({options})"
+              let weights = Array.zeroCreate 14
+              List.distinct
+                  [ for _ in 1..40 ->
+                        (running.Step(), running.WriteMultipliers(0, Span(Array.zeroCreate 14), Span weights))
+                        |> fun _ -> weights[0] ]
+          Expect.equal
+              ((penalties "adaptive = false").Length, (penalties "adaptive = true").Length > 1)
+              (1, true)
+              "the penalties")
       theorem "dual averaging is mirror descent for a Legendre kernel, and not otherwise (S §3.4.1)" (fun seed ->
           let pair kernel =
               [ for name in [ "mirror"; "dual_averaging" ] ->
@@ -261,6 +289,7 @@ let private everyMethod =
               | "sinkhorn" ->
                   "var P[3, 4]: nonneg ;; minimize (dot(rand(3, 4, seed = 1), P) + sum(xlogx(P))) ;; subject to sum(P, 1) == 1"
               | "dual_newton" -> "var x[8] ;; minimize sum(xlogx(x)) ;; subject to rand(2, 8, seed = 1)*x == 1"
+              | "sparse_newton" -> header 1 + "var x[8] ;; minimize (sumsq(G*x - g) + norm1(x))"
               | "dual_coordinate" -> header 1 + "var x[8] ;; minimize (norm1(G*x - g) + sumsq(x)/2)"
               | "block_bregman" -> "var W[5, 2] ;; var H[2, 4] ;; minimize sumsq(W*H - rand(5, 4, seed = 1))"
               | "logdet_projection" -> "var X[2, 2]: psd ;; minimize (trace([2, 1; 1, 3]*X) - logdet(X) + norm1(X)/2)"
@@ -277,7 +306,12 @@ let private everyMethod =
           }
           // These methods spend far more on a factorisation or on a pass over a matrix in each step than on its arrays.
           let allocating =
-              [ "fully_corrective"; "least_squares"; "levenberg_marquardt"; "interior_point"; "working_set" ]
+              [ "fully_corrective"
+                "least_squares"
+                "levenberg_marquardt"
+                "interior_point"
+                "working_set"
+                "sparse_newton" ]
               @ [ "sinkhorn"; "dual_newton"; "dual_coordinate"; "block_bregman"; "logdet_projection" ]
           if not (List.contains descriptor.Name allocating) then
               allocatesNothing descriptor.Name 3 1 $"{text} ;; method {descriptor.Name}" ]

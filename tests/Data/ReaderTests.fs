@@ -62,7 +62,8 @@ let tests =
               Expect.stringContains (refusal (fun () -> load (LoadOptions()) "several.mat")) "several arrays: T, S" "no guess"
           }
           test "a stack has its pages first, and colour comes last" {
-              let stack, colour = (load (LoadOptions()) "stack.tif").ToDense(), (load (LoadOptions(Colour = true)) "colour.png").ToDense()
+              let stack, colour =
+                  (load (LoadOptions()) "stack.tif").ToDense(), (load (LoadOptions(Colour = true)) "colour.png").ToDense()
               Expect.equal (stack.Extents, stack.ToArray()[15]) ([| 2; 3; 4 |], 400.0) "the stack"
               Expect.equal (colour.Extents, colour.ToArray()[9..11]) ([| 3; 4; 3 |], [| 200.0; 201.0; 202.0 |]) "the colours"
           }
@@ -70,7 +71,7 @@ let tests =
               let whole = File.ReadAllBytes(Path.Join(files, "table.numpy.csv.gz"))
               for lost in [ 1; 8; 20 ] do
                   let message = refusal (fun () -> loadBytes (LoadOptions()) "t.csv.gz" whole[.. whole.Length - 1 - lost])
-                  Expect.stringContains message "compressed data" $"without {lost} bytes"
+                  Expect.isMatch message "cut short|damaged" $"without {lost} bytes"
           }
           test "an error value in a sheet is not a blank row" {
               Expect.stringContains (refusal (fun () -> load (LoadOptions()) "error.xlsx")) "line 4" "the place"

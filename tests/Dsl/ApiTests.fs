@@ -31,12 +31,20 @@ let private generatedBy (work: unit -> unit) =
     work ()
     Codegen.Spent.Loops - before
 
+/// The generator prints an array of any rank as one of rank 1, so the members that have others are also listed as the runtime prints them.
+let private withRanks (assembly: Reflection.Assembly) =
+    List.sort
+        [ for owner in assembly.GetExportedTypes() do
+              for each in owner.GetMembers() do
+                  if (string each).Contains "[," then
+                      $"// {owner.Name}: {each}\n" ]
+
 /// A line for each public type and member.
 let private surface (assembly: Reflection.Assembly) =
     let options = PublicApiGenerator.ApiGeneratorOptions(IncludeAssemblyAttributes = false)
     PublicApiGenerator.ApiGenerator.GeneratePublicApi(assembly, options).ReplaceLineEndings("\n").Split '\n'
     |> Array.filter (fun line -> not (line.TrimStart().StartsWith "[Microsoft.FSharp.Core."))
-    |> String.concat "\n"
+    |> fun lines -> String.concat "\n" [ yield! lines; yield! withRanks assembly ]
 
 [<Tests>]
 let tests =
@@ -84,6 +92,47 @@ let tests =
                           (abs (together.Objective - alone.Objective))
                           (max together.Gap alone.Gap)
                           "the objectives"
+          }
+          test "a sparse matrix binds by its entries, which add up" {
+              let diagonal (places: int array) (entries: float array) = lasso.BindSparse("A", 2, 2, places, places, entries)
+              let sparse = diagonal [| 0; 1; 1 |] [| 2.0; 1.0; 2.0 |]
+              let full = lasso.Bind("A", array2D [ [ 2.0; 0.0 ]; [ 0.0; 3.0 ] ])
+              let objective (model: Model) = model.Bind("b", [| 4.0; 5.0 |]).Compile().Solve().Objective
+              near 1e-9 (objective sparse) (objective full) "the objective"
+              Expect.throwsT<ArgumentException> (fun () -> diagonal [| 2 |] [| 1.0 |] |> ignore) "a row too far"
+          }
+          test "plain arrays start some variables, and the script the others" {
+              let wells =
+                  (parse "var x ;; var y ;; minimize (x^2 - 1)^2 + (y^2 - 4)^2 + 1 ;; start x = 2 ;; start y = 3").Compile()
+              let solution = wells.SolveAsync(SolveOptions(Start = readOnlyDict [ "x", [| -2.0 |] ])).Result
+              nearAll 1e-5 [ solution.Scalar "x"; solution.Scalar "y" ] [ -1.0; 2.0 ] "the wells"
+              Expect.isMatch (string solution) @"^Stationary: objective 1, no gap, by \w+ in \d+ iterations$" "the summary"
+          }
+          test "typed options name every method and option, for models and for the engine" {
+              let named = Catalog.MethodTable.Named
+              Expect.equal
+                  (set [ for method in Enum.GetValues<SolveMethod>() -> string (MethodOptions method) ])
+                  (set ("auto" :: [ for descriptor in named -> descriptor.Name ]))
+                  "the methods"
+              let properties = set [ for property in typeof<MethodOptions>.GetProperties() -> property.Name.ToLowerInvariant() ]
+              Expect.all
+                  (named |> Seq.collect _.Options)
+                  (fun option -> properties.Contains(option.Name.ToLowerInvariant()))
+                  "the options"
+              let method = MethodOptions(SolveMethod.Bpg, Rule = StepRule.Fixed, L = 40.0)
+              Expect.equal (string method) "bpg(L = 40, step = \"fixed\")" "the spelling"
+              Expect.equal (lasso.Bind("A", a).Bind("b", b).WithMethod(method).Compile().Solve().Method) "bpg" "the model"
+              Expect.equal (SolverSettings(method).Options["step"]) "fixed" "the engine"
+          }
+          test "the engine alone has the settings and results that a model has" {
+              let names (owner: Type) =
+                  set
+                      [ for each in owner.GetMembers() do
+                            if each.MemberType <> Reflection.MemberTypes.Method || not (each.Name.Contains "et_") then
+                                each.Name ]
+              Expect.isEmpty (names typeof<SolveOptions> - names typeof<SolverSettings>) "settings"
+              let byName = set [ "Array"; "Kernel"; "Labels"; "Matrix"; "MultipliersOf"; "Scalar"; "Vector" ]
+              Expect.equal (names typeof<Solution> - names typeof<SolverResult>) byName "results"
           }
           test "progress is reported, and may cancel" {
               use source = new CancellationTokenSource()

@@ -207,7 +207,7 @@ let tests =
               Expect.equal (report.Verdict, report.L) (LcVerdict.Proved, Nullable 3.0) "the constant"
               Expect.isLessThanOrEqual report.LowerBound.Value 3.0 "the lower bound"
           }
-          property "no pair of points contradicts a proof" 100 (fun random ->
+          propertyReached 0.25 "no pair of points contradicts a proof" 100 (fun random ->
               let text, set = randomModel random
               match
                   (try
@@ -215,7 +215,9 @@ let tests =
                    with :? ModelException ->
                        None)
               with
-              | None -> Tally.count "models" "rejected"
+              | None ->
+                  Tally.count "models" "rejected"
+                  false
               | Some report ->
                   Tally.count "models" (string report.Verdict)
                   Expect.isFalse ((Seq.last report.Proof).Contains "contradicts") text
@@ -223,4 +225,5 @@ let tests =
                       Expect.isFalse
                           (report.LowerBound.GetValueOrDefault() > report.L.Value * (1.0 + 1e-5) + 1e-7)
                           $"the witness has {report.LowerBound}, above {report.L}, in\n{text}"
-                      hunt random report text set) ]
+                      hunt random report text set
+                  report.Verdict = LcVerdict.Proved) ]

@@ -62,7 +62,7 @@ let tests =
               test $"{text} is proved convex" { Expect.isTrue (isConvex (vectors + text)) "proved" }
           for text in nonconvex do
               test $"{text} is not" { Expect.isFalse (isConvex (vectors + text)) "not proved" }
-          property "what is proved convex lies below its chords" 500 (fun random ->
+          propertyReached 0.15 "what is proved convex lies below its chords" 500 (fun random ->
               let text, low = AlgebraTests.formula random 3, pick random [ -3.0; 0.0; 0.5 ]
               let proved =
                   try
@@ -77,4 +77,5 @@ let tests =
                       Expect.isLessThanOrEqual
                           (f ((a + b) / 2.0))
                           ((f a + f b) / 2.0 + 1e-7 * (1.0 + abs (f a) + abs (f b)))
-                          $"{text} between {a} and {b}") ]
+                          $"{text} between {a} and {b}"
+              proved && e.Degree > 1) ]

@@ -153,6 +153,12 @@ let tests =
                   (valueOf (MathNetInfix.Read "-t^2 + ln(t)*lg(100) + log(2, t)*|1 - |t|| + e^t*1E-05.0") 4.0)
                   (-16.0 + 2.0 * log 4.0 + 6.0 + exp 4.0 * 1e-5)
                   "its notation"
+              near
+                  1e-12
+                  (valueOf (MathNetInfix.Read "cosh^2(t) + asec(t)") 2.0)
+                  (cosh 2.0 ** 2.0 + acos 0.5)
+                  "powers of functions"
+              Expect.equal (MathNetInfix.Read "e^t") "exp(t)" "the exponential"
               Expect.stringContains (mistakeOf (fun () -> MathNetInfix.Write "info + 1")).Message "reserves" "a reserved name"
           }
           property "a formula survives the round trip through MathNet's notation" 100 (fun random ->

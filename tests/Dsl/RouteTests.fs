@@ -109,7 +109,7 @@ let private factorisations =
 let private verdictWith (change: DualPoint -> DualPoint) =
     let compiled = (parse (entropic + balanced)).Compile()
     let budget = Budget(1e-6, 1000, 60.0, Threading.CancellationToken.None)
-    let outcome = (Pipeline.solve compiled.Prepared budget None null).Outcome
+    let outcome = (Pipeline.solve compiled.Prepared None budget None null).Outcome
     let found = outcome.Result.Certificate
     Verification.Verifier(outcome.Route.Problem, budget).Verify(Candidate(found.Point, Dual = change found.Dual))
 
@@ -144,7 +144,7 @@ let tests =
               test $"the fused product of {name} has the derivatives of its formula" {
                   let compiled = (parse (counts + text.Replace(" + 0.1*norm1(H)", ""))).Compile()
                   let f =
-                      (Instance.ofPrepared compiled.Prepared (Budget(1e-6, 1, 60.0, Threading.CancellationToken.None)))
+                      (Instance.ofPrepared compiled.Prepared None (Budget(1e-6, 1, 60.0, Threading.CancellationToken.None)))
                           .Problem.Smooth
                   Expect.exists f.Terms (fun term -> term :? Functions.ProductTerm) "the term"
                   let x, v =

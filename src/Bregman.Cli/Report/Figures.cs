@@ -1,179 +1,98 @@
-using System.Net;
-using Bregman.Data.Writers;
-using OxyPlot;
-using OxyPlot.Axes;
-using OxyPlot.Series;
-
 namespace Bregman.Cli.Report;
 
-/// <summary>Plots as inline SVG and images as inline PNG. Users' text goes only into the captions.</summary>
+/// <summary>Chooses the table, plot or picture that says most about an array.</summary>
 internal static class Figures
 {
-    private const int MaxPoints = 1500;
-    private const int MaxSlices = 4;
-    private static readonly string[] Colours =
-    [
-        "#0072b2",
-        "#d55e00",
-        "#009e73",
-        "#cc79a7",
-        "#e69f00",
-        "#56b4e9",
-        "#000000",
-    ];
+    /// <summary>The length up to which a side is read as numbers, or as so many curves.</summary>
+    private const int Short = 12;
 
-    /// <summary>Curves on log axes; nothing if no point can be shown.</summary>
-    public static string LogPlot(string x, string y, IReadOnlyList<Series> curves)
+    private const int MaxPathCurves = 60;
+
+    /// <param name="array">A variable or an output with more than one entry.</param>
+    /// <param name="data">The data of the same shape, of which those that resemble it are shown beside it.</param>
+    public static string Of(Found array, IEnumerable<Found> data)
     {
-        static bool Shows((double X, double Y) point) => point is ( > 0 and < 1e100, > 1e-100 and < 1e100);
-        static Axis Logarithmic(AxisPosition position, string title, IEnumerable<double> values) =>
-            new LogarithmicAxis
-            {
-                Position = position,
-                Title = title,
-                Minimum = Math.Pow(10, Math.Floor(Math.Log10(values.Min()))),
-                Maximum = Math.Pow(10, Math.Floor(Math.Log10(values.Max())) + 1),
-                MajorGridlineStyle = LineStyle.Dot,
-                LabelFormatter = value => Terminal.Number(value, 3),
-            };
-        (double X, double Y)[] all = [.. curves.SelectMany(curve => curve.Points).Where(Shows)];
-        if (all.Length == 0)
+        string caption = $"{array.Name}: {SolveCommand.Describe(array)}";
+        Found[] alike = [.. data.Where(datum => Correlation(array.Entries, datum.Entries) > 0.5).Take(2)];
+        return array.Extents switch
         {
-            return "";
-        }
-
-        string legend = string.Join(
-            " ",
-            curves.Select(
-                (curve, k) =>
-                    $"<span style=\"color:{Colours[k % Colours.Length]}\">■</span> {WebUtility.HtmlEncode(curve.Name)}"
-            )
-        );
-        return Plot(
-            [
-                Logarithmic(AxisPosition.Bottom, x, all.Select(point => point.X)),
-                Logarithmic(AxisPosition.Left, y, all.Select(point => point.Y)),
-            ],
-            curves.Select(curve => curve.Points.Where(Shows).ToArray()),
-            legend
-        );
+            _ when !array.Entries.All(entry => Math.Abs(entry) < 1e100) => $"<p>{Html.Text(caption)}</p>",
+            _ when SolveCommand.ByName(array) is { Length: > 0 and <= SolveCommand.ShownNames } rows => EntryTable.Of(
+                array,
+                rows
+            ),
+            [<= Short] or [<= Short, <= Short] => EntryTable.Of(array, Numbered(array)),
+            [_] => OfVector(array, alike.FirstOrDefault(), caption),
+            [<= Short, _] or [_, <= Short] => Plots.Curves(Strands(array), null, caption),
+            _ => Pictures.Beside([(array, caption), .. alike.Select(datum => (datum, $"the data {datum.Name}"))]),
+        };
     }
 
-    /// <summary>A vector as a plot of its entries, a matrix as an image, and a volume as slices.</summary>
-    public static string Of(Found variable)
+    /// <summary>The entries that move most along a path, given an array with the points of the path as its first dimension.</summary>
+    public static string Path(string param, double[] values, Found stacked)
     {
-        string caption = WebUtility.HtmlEncode($"{variable.Name}: {SolveCommand.Describe(variable)}");
-        if (variable.Entries.Length == 1 || !variable.Entries.All(entry => Math.Abs(entry) < 1e100))
-        {
-            return $"<p>{caption}</p>";
-        }
+        int count = stacked.Entries.Length / values.Length;
+        double[] Along(int k) => [.. values.Select((_, point) => stacked.Entries[(point * count) + k])];
+        string Name(int k) =>
+            stacked.Extents.Length == 2 && stacked.Labels.Length == count ? stacked.Labels[k] : $"{k + 1}";
+        int[] moving =
+        [
+            .. Enumerable
+                .Range(0, count)
+                .OrderByDescending(k => Along(k).Max() - Along(k).Min())
+                .Take(MaxPathCurves)
+                .Order(),
+        ];
+        string which = moving.Length < count ? $", the {moving.Length} entries that move most," : "";
+        return count == 0
+            ? ""
+            : Plots.Path(
+                values,
+                [.. moving.Select(k => new Series(Name(k), [.. values.Zip(Along(k))]))],
+                $"{stacked.Name}{which} against {param}"
+            );
+    }
 
-        if (NamedEntries.Suits(variable))
-        {
-            return NamedEntries.Table(variable);
-        }
-
-        if (variable.Extents.Length == 1)
-        {
-            Axis[] axes =
-            [
-                new LinearAxis
-                {
-                    Position = AxisPosition.Bottom,
-                    Title = "entry",
-                    MinimumMajorStep = 1,
-                },
-                new LinearAxis
-                {
-                    Position = AxisPosition.Left,
-                    MinimumPadding = 0.05,
-                    MaximumPadding = 0.05,
-                    LabelFormatter = value => Terminal.Number(value, 6),
-                },
-            ];
-            return Plot(
-                axes,
-                [
-                    [.. variable.Entries.Select((entry, k) => (k + 1.0, entry))],
-                ],
+    private static string OfVector(Found vector, Found? data, string caption)
+    {
+        double[] entries = vector.Entries;
+        return Pictures.SideOf(entries) is > 0 and var side
+                ? Pictures.Beside([
+                    (new Found(vector.Name, [side, side], entries, [], 0), $"{caption}, as {side} rows of {side}"),
+                ])
+            : 3 * entries.Count(entry => entry != 0) < entries.Length ? Plots.Stems(entries, caption)
+            : Plots.Curves(
+                [Curve(vector.Name, entries)],
+                data is null ? null : Curve(data.Name, data.Entries),
                 caption
             );
-        }
-
-        return variable.Extents.Length == 2 ? Image(new Result(variable.Extents, variable.Entries), caption) : Slices(variable, caption);
     }
 
-    private static string Image(Result matrix, string caption)
+    private static Series Curve(string name, IEnumerable<double> entries) =>
+        new(name, [.. entries.Select((entry, k) => (k + 1.0, entry))]);
+
+    private static (string Name, double[] Entries)[] Numbered(Found array) =>
+        [.. array.Entries.Chunk(array.Entries.Length / array.Extents[0]).Select((row, k) => ($"{k + 1}", row))];
+
+    /// <summary>The rows of a wide matrix, or the columns of a tall one.</summary>
+    private static Series[] Strands(Found matrix)
     {
-        using MemoryStream png = new();
-        ArrayWriter.For(".png")!(png, matrix);
-        return $"<figure><img alt=\"{caption}\" src=\"data:image/png;base64,{Convert.ToBase64String(png.ToArray())}\"><figcaption>{caption}</figcaption></figure>";
+        int columns = matrix.Extents[1];
+        return matrix.Extents[0] <= columns
+            ? [.. matrix.Entries.Chunk(columns).Select((row, i) => Curve($"row {i + 1}", row))]
+            :
+            [
+                .. Enumerable
+                    .Range(0, columns)
+                    .Select(j => Curve($"column {j + 1}", matrix.Entries.Where((_, k) => k % columns == j))),
+            ];
     }
 
-    /// <summary>Evenly spaced slices through the first two dimensions, side by side and so on one scale of grey.</summary>
-    private static string Slices(Found volume, string caption)
+    private static double Correlation(double[] a, double[] b)
     {
-        int rows = volume.Extents[0];
-        int columns = volume.Extents[1];
-        int depth = volume.Entries.Length / (rows * columns);
-        int count = Math.Min(depth, MaxSlices);
-        int[] slices = [.. Enumerable.Range(0, count).Select(k => ((2 * k) + 1) * depth / (2 * count))];
-
-        // A line of the largest value parts one slice from the next.
-        int width = (count * (columns + 1)) - 1;
-        double[] strip = Core.LinearAlgebra.Vec.Filled(rows * width, volume.Entries.Max());
-        foreach ((int k, int slice) in slices.Index())
-        {
-            for (int place = 0; place < rows * columns; place++)
-            {
-                strip[(place / columns * width) + (k * (columns + 1)) + (place % columns)] = volume.Entries[(place * depth) + slice];
-            }
-        }
-
-        int last = volume.Extents[^1];
-        string Name(int slice) => volume.Extents.Length == 3 ? $"[:, :, {slice + 1}]" : $"[:, :, {(slice / last) + 1}, {(slice % last) + 1}]";
-        return Image(new Result([rows, width], strip), $"{caption}; the slices {string.Join(", ", slices.Select(Name))}");
-    }
-
-    private static string Plot(Axis[] axes, IEnumerable<(double X, double Y)[]> curves, string caption)
-    {
-        PlotModel plot = new()
-        {
-            DefaultFont = "sans-serif",
-            Culture = CultureInfo.InvariantCulture,
-            PlotMargins = new OxyThickness(72, 8, 16, 44),
-        };
-        foreach (Axis axis in axes)
-        {
-            axis.AxisTitleDistance = axis.Position == AxisPosition.Left ? 16 : 6;
-            plot.Axes.Add(axis);
-        }
-
-        foreach ((int k, (double X, double Y)[] points) in curves.Index())
-        {
-            OxyColor colour = OxyColor.Parse(Colours[k % Colours.Length]);
-            LineSeries line = new()
-            {
-                Color = colour,
-                MarkerFill = colour,
-                MarkerSize = 2.5,
-                MarkerType = points.Length <= 60 ? MarkerType.Circle : MarkerType.None,
-                StrokeThickness = 1.5,
-            };
-
-            // Of a long stretch, only the extremes would be seen.
-            line.Points.AddRange(
-                points
-                    .Chunk(1 + (2 * points.Length / MaxPoints))
-                    .SelectMany(run =>
-                        new[] { run.MinBy(point => point.Y), run.MaxBy(point => point.Y) }.Distinct().Order()
-                    )
-                    .Select(point => new DataPoint(point.X, point.Y))
-            );
-            plot.Series.Add(line);
-        }
-
-        string svg = SvgExporter.ExportToString(plot, 440, 300, isDocument: false);
-        return $"<figure>{svg[svg.IndexOf("<svg", StringComparison.Ordinal)..]}<figcaption>{caption}</figcaption></figure>";
+        double meanOfA = a.Average();
+        double meanOfB = b.Average();
+        return a.Zip(b, (x, y) => (x - meanOfA) * (y - meanOfB)).Sum()
+            / Math.Sqrt(a.Sum(x => (x - meanOfA) * (x - meanOfA)) * b.Sum(y => (y - meanOfB) * (y - meanOfB)));
     }
 }

@@ -85,24 +85,29 @@ internal sealed partial class MathMl(string latex)
 
     private string Next() => _tokens.TryDequeue(out string? token) ? token : " ";
 
-    private string Fence() =>
-        Element(
-            "mo",
-            Next() is var token && Signs.TryGetValue(token, out string? sign) ? sign : token,
-            " lspace=\"0\" rspace=\"0\""
-        );
-
-    private string Closed(string row, bool fenced)
+    private string Group()
     {
+        string row = Row();
         Next();
-        return fenced ? row + Fence() : row;
+        return row;
+    }
+
+    /// <summary>Brackets grow only around a fraction, and only to its height, since fonts round every stretch far upwards.</summary>
+    private string Fenced()
+    {
+        string opening = Next();
+        string row = Group();
+        string size = row.Contains("<mfrac>", StringComparison.Ordinal) ? "maxsize=\"1.9em\"" : "stretchy=\"false\"";
+        string Fence(string token) =>
+            Element("mo", Signs.GetValueOrDefault(token, token), $" lspace=\"0\" rspace=\"0\" {size}");
+        return $"<mrow>{Fence(opening)}{row}{Fence(Next())}</mrow>";
     }
 
     private string Atom() =>
         Next() switch
         {
-            "{" => Closed(Row(), fenced: false),
-            @"\left" => $"<mrow>{Fence()}{Closed(Row(), fenced: true)}</mrow>",
+            "{" => Group(),
+            @"\left" => Fenced(),
             @"\frac" => $"<mfrac>{Atom()}{Atom()}</mfrac>",
             @"\sqrt" => $"<msqrt>{Atom()}</msqrt>",
             @"\," => "<mspace width=\"0.17em\"></mspace>",

@@ -1,168 +1,167 @@
-using System.Net;
+using static Bregman.Cli.Report.Html;
 
 namespace Bregman.Cli.Report;
 
-/// <summary>A report as one HTML file, which has no scripts and loads nothing.</summary>
+/// <summary>A report as one HTML file, which has no scripts and loads nothing. The answer comes first, and then the evidence.</summary>
 internal static class Page
 {
+    private const int MaxConstraints = 40;
+
     private const string Style = """
-        body { font: 16px/1.55 system-ui, sans-serif; max-width: 940px; margin: 2em auto; padding: 0 1em; color: #1b1b1b; background: #fff }
-        h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc; font-size: 1.2em }
-        table { border-collapse: collapse } th, td { text-align: left; padding: .25em 1.2em .25em 0 }
+        body { font: 16px/1.5 system-ui, sans-serif; max-width: 940px; margin: 1.5em auto; padding: 0 1em; color: #1b1b1b; background: #fff }
+        h1 { margin-bottom: .3em } h2 { margin-top: 1.4em; border-bottom: 1px solid #ccc; font-size: 1.2em }
+        table { border-collapse: collapse } th, td { text-align: left; padding: .2em 1.2em .2em 0 }
         pre { background: #f4f4f4; padding: .8em; overflow-x: auto } li { margin: .3em 0 } section { overflow-x: auto }
-        figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; width: 440px } figcaption { font-size: .9em }
-        .number { text-align: right } .bar { height: .8em; background: #0072b2 } caption { text-align: left; font-weight: bold }
-        img { width: 100%; max-height: 600px; object-fit: contain; image-rendering: pixelated }
+        figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; min-width: 200px; max-width: 100% }
+        figcaption { font-size: .9em; max-width: 440px } figure td, figure th { padding: 0 1em 0 0; font-weight: normal }
+        img { width: 440px; max-height: 300px; object-fit: contain; object-position: left; image-rendering: pixelated; display: block }
+        .number { text-align: right; font-variant-numeric: tabular-nums } .bar { height: .8em; background: #0072b2 }
+        .good, .bad { padding: .5em .8em; border-left: 5px solid #009e73; background: #eef8f4 } .bad { border-color: #d55e00; background: #fcf2ea }
         """;
 
     public static string OfRuns(string path, Model model, IReadOnlyList<Entrant> runs)
     {
-        string[] header = ["method", "status", "objective", "gap", "violation", "kernel", "iterations", "seconds"];
-        string table =
-            $"<table><tr>{string.Concat(header.Select(name => $"<th>{name}</th>"))}</tr>"
-            + string.Concat(
-                runs.Select(entrant =>
-                {
-                    Solution solution = entrant.Run.Solution;
-                    string[] cells =
-                    [
-                        entrant.Spec,
-                        entrant.Run.Status,
-                        Terminal.Number(solution.Objective, 10),
-                        Terminal.Number(solution.Gap, 2),
-                        Terminal.Number(solution.Violation, 2),
-                        solution.Kernel,
-                        $"{solution.Iterations}",
-                        Terminal.Number(entrant.Run.Solve, 2),
-                    ];
-                    return $"<tr>{string.Concat(cells.Select(cell => $"<td>{Text(cell)}</td>"))}</tr>";
-                })
-            )
-            + "</table>";
-        string notes = List(
-            "ul",
-            runs.SelectMany(entrant =>
-                entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))
-            )
-        );
         Entrant shown = runs.MinBy(entrant => (!entrant.Run.Succeeded, entrant.Run.Solution.Gap))!;
+        Timed run = shown.Run;
+        string evidence = Section("Evidence", Runs(runs) + Convergence(runs));
+        bool hasAnswer = run.Solution.Status is not (SolveStatus.Infeasible or SolveStatus.Unbounded);
+        string answer = hasAnswer
+            ? Section(runs.Count > 1 ? $"Answer of {shown.Spec}" : "Answer", Answer(run))
+                + Section("Constraints", Constraints(run))
+            : "";
+        string results = runs.Count > 1 ? evidence + answer : Banner(run) + answer + evidence;
         return Whole(
             path,
             model,
-            Section("Result", table + notes)
-                + Section("Convergence", Convergence(runs))
-                + Section(
-                    runs.Count > 1 ? $"Solution of {shown.Spec}" : "Solution",
-                    string.Concat(shown.Run.Solution.Variables.Concat(shown.Run.Solution.Outputs).Select(Figures.Of))
-                )
-                + Derived(model)
-                + TryProof(model)
+            results + Mathematics.Statement(model) + Mathematics.Derived(model) + Mathematics.TryProof(model)
+        );
+    }
+
+    public static string OfSweep(string path, Model model, Sweep sweep)
+    {
+        double[] values = sweep.Values[..sweep.Points.Count];
+        Found objectives = new(
+            "objective",
+            [values.Length],
+            [.. sweep.Points.Select(point => point.Solution.Objective)],
+            [],
+            0
+        );
+        string paths = string.Concat(
+            sweep.Stacked().Append(objectives).Select(stacked => Figures.Path(sweep.Name, values, stacked))
+        );
+        string notes = List("ul", sweep.Points.SelectMany(point => point.Solution.Notes).Distinct().Select(Text));
+        return Whole(
+            path,
+            model,
+            Section("Path", paths) + Section("Evidence", Table(sweep.Table()) + notes) + Mathematics.Statement(model)
         );
     }
 
     public static string OfCheck(string path, Model model, LcReport report) =>
-        Whole(path, model, Proof(report) + Derived(model));
+        Whole(path, model, Mathematics.Proof(report) + Mathematics.Statement(model) + Mathematics.Derived(model));
 
-    private static string Text(string text) => WebUtility.HtmlEncode(text);
-
-    private static string Section(string title, string body) => $"<section><h2>{Text(title)}</h2>\n{body}</section>\n";
-
-    private static string List(string tag, IEnumerable<string> items) =>
-        $"<{tag}>{string.Concat(items.Select(item => $"<li>{item}</li>\n"))}</{tag}>";
-
-    private static string Fields(IEnumerable<(string Label, string? Html)> fields) =>
-        $"<table>{string.Concat(fields.Where(field => field.Html is not null).Select(field => $"<tr><th>{Text(field.Label)}</th><td>{field.Html}</td></tr>\n"))}</table>";
-
-    private static string Whole(string path, Model model, string body) =>
-        $"""
+    private static string Whole(string path, Model model, string body)
+    {
+        string title = Text(Path.GetFileName(path));
+        return $"""
             <!DOCTYPE html>
             <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
             <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-            <title>{Text(Path.GetFileName(path))}</title><style>{Style}</style></head><body><h1>{Text(
-                Path.GetFileName(path)
-            )}</h1>
-            {Section(
-                "Model",
-                Fields(model.Typeset().Select(line => (line.Item1, (string?)MathMl.Formula(line.Item2))))
-            )}{body}{Section("Script", $"<pre>{Text(model.Source.Text.Text)}</pre>")}</body></html>
+            <title>{title}</title><style>{Style}</style></head><body><h1>{title}</h1>
+            {body}{Section("Script", $"<pre>{Text(model.Source.Text.Text)}</pre>")}</body></html>
 
             """;
+    }
 
-    /// <summary>The gap where there is one, and else the distance from the best objective.</summary>
+    /// <summary>The status, and what it means.</summary>
+    private static string Banner(Timed run)
+    {
+        string objective = Terminal.Number(run.Solution.Objective, 10);
+        string meaning = run.Solution.Status switch
+        {
+            SolveStatus.Optimal =>
+                $"The objective is {objective}, and no feasible point is better by more than {Terminal.Number(run.Solution.Gap, 2)}.",
+            SolveStatus.Stationary =>
+                $"The objective is {objective}. No small move improves it, but a better point may exist elsewhere.",
+            SolveStatus.Infeasible => "No point meets all the constraints.",
+            SolveStatus.Unbounded => "The objective improves without limit.",
+            _ => $"The solve stopped early. This is the best point that it saw, with the objective {objective}.",
+        };
+        return $"<p class=\"{(run.Succeeded ? "good" : "bad")}\"><strong>{run.Status}</strong>: {meaning}</p>\n";
+    }
+
+    private static string Answer(Timed run)
+    {
+        ILookup<bool, Found> isScalar = run
+            .Solution.Variables.Concat(run.Solution.Outputs)
+            .ToLookup(found => found.Entries.Length == 1);
+        return string.Concat(isScalar[false].Select(array => Figures.Of(array, run.Model.DataLike(array))))
+            + Fields(isScalar[true].Select(scalar => (scalar.Name, (string?)Terminal.Number(scalar.Entries[0], 9))));
+    }
+
+    private static string Constraints(Timed run)
+    {
+        const string Meaning =
+            "<p>A multiplier is what the optimum gains for each unit by which its constraint is loosened. It is zero where the constraint does not bind.</p>";
+        static string[] Row(string text, Found prices) =>
+            [text, prices.Entries.Length == 1 ? Terminal.Number(prices.Entries[0], 6) : SolveCommand.Describe(prices)];
+        Found[] all = run.Solution.Constraints;
+        string rest =
+            all.Length > MaxConstraints ? $"<p>The JSON has those of the other {all.Length - MaxConstraints}.</p>" : "";
+        return all.Length == 0
+            ? ""
+            : Table([
+                ["constraint", "multipliers"],
+                .. run.Model.ConstraintTexts.Zip(all, Row).Take(MaxConstraints),
+            ])
+                + rest
+                + Meaning;
+    }
+
+    private static string Runs(IReadOnlyList<Entrant> runs)
+    {
+        static string[] Row(Entrant entrant) =>
+            [
+                entrant.Spec,
+                entrant.Run.Status,
+                Terminal.Number(entrant.Run.Solution.Objective, 10),
+                Terminal.Number(entrant.Run.Solution.Gap, 2),
+                Terminal.Number(entrant.Run.Solution.Violation, 2),
+                entrant.Run.Solution.Kernel,
+                $"{entrant.Run.Solution.Iterations}",
+                Terminal.Number(entrant.Run.Solve, 2),
+            ];
+        return Table([
+                ["method", "status", "objective", "gap", "violation", "kernel", "iterations", "seconds"],
+                .. runs.Select(Row),
+            ])
+            + List(
+                "ul",
+                runs.SelectMany(entrant =>
+                    entrant.Run.Solution.Notes.Select(note => Text(runs.Count > 1 ? $"{entrant.Spec}: {note}" : note))
+                )
+            );
+    }
+
+    /// <summary>The gap where there is one, and else the distance from the best objective. Time matters only in a comparison.</summary>
     private static string Convergence(IReadOnlyList<Entrant> runs)
     {
-        bool certified = runs.All(entrant => entrant.Run.Solution.History.Any(state => double.IsFinite(state.Gap)));
+        bool isCertified = runs.All(entrant =>
+            entrant.Run.Solution.History.Count(state => double.IsFinite(state.Gap)) > 1
+        );
+        Series[] Gaps(Func<SolveProgress, double> x) =>
+            [
+                .. runs.Select(entrant => new Series(
+                    entrant.Spec,
+                    [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]
+                )),
+            ];
         string Against(string name, Func<SolveProgress, double> x) =>
-            Figures.LogPlot(
-                name,
-                certified ? "gap" : "distance from the best objective",
-                certified
-                    ?
-                    [
-                        .. runs.Select(entrant => new Series(
-                            entrant.Spec,
-                            [.. entrant.Run.Solution.History.Select(state => (x(state), state.Gap))]
-                        )),
-                    ]
-                    : Entrant.Errors(runs, x)
-            );
-        return
-            Against("iteration", state => state.Iteration) + Against("seconds", state => state.Seconds)
-                is { Length: > 0 } plots
-            ? plots
-            : "<p>The solve ended before there was a curve to draw.</p>";
-    }
-
-    private static string Derived(Model model)
-    {
-        Derivation derived = model.Derive().ToLatex();
-        return Section(
-            "Derived",
-            Fields([
-                ("smooth part f", MathMl.Formula(derived.Smooth)),
-                ("other terms r", MathMl.Formula(derived.Nonsmooth)),
-                .. derived.Gradient.Select(pair => ($"gradient in {pair.Key}", MathMl.Formula(pair.Value))),
-                .. derived.Hessian.Select(pair => ($"Hessian product in {pair.Key}", MathMl.Formula(pair.Value))),
-                ("dual, to be maximised", derived.Dual is { } dual ? MathMl.Formula(dual) : null),
-            ]) + (derived.Iteration.Count > 0 ? List("ol", derived.Iteration.Select(MathMl.Sentence)) : "")
-        );
-    }
-
-    /// <summary>A check that cannot be made must not cost a solve its report.</summary>
-    private static string TryProof(Model model)
-    {
-        try
-        {
-            return Proof(model.CheckLc());
-        }
-        catch (ModelException error)
-        {
-            return Section("LC constant", $"<p>{Text($"It was not checked: {error.Diagnostics[0].Message}.")}</p>");
-        }
-    }
-
-    private static string Proof(LcReport plain)
-    {
-        static string? Amount(double? value) => value is { } known ? Terminal.Number(known, 10) : null;
-        LcReport report = plain.ToLatex();
-        return Section(
-            "LC constant",
-            Fields([
-                ("verdict", CheckCommand.VerdictOf(report)),
-                ("kernel", Text(report.Kernel)),
-                ("L", Amount(report.L)),
-                ("formula", report.Formula is { } formula ? MathMl.Formula(formula) : null),
-                ("largest ratio found", Amount(report.LowerBound)),
-                (
-                    "witness",
-                    report is { Verdict: LcVerdict.Refuted, Witness: { } witness }
-                        ? $"point {CheckCommand.Brief(witness.Point)}, direction {CheckCommand.Brief(witness.Direction)}"
-                        : null
-                ),
-                ("assuming", report.Assumptions.Count > 0 ? Text(string.Join(", ", report.Assumptions)) : null),
-            ])
-                + List("ol", report.Proof.Select(MathMl.Sentence))
-                + List("ul", report.Consequences.Select(MathMl.Sentence))
-        );
+            isCertified
+                ? Plots.Logarithmic(name, "gap", Gaps(x))
+                : Plots.Logarithmic(name, "distance from the best objective", Entrant.Errors(runs, x));
+        return Against("iteration", state => state.Iteration)
+            + (runs.Count > 1 ? Against("seconds", state => state.Seconds) : "");
     }
 }

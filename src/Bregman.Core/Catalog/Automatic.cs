@@ -141,6 +141,19 @@ internal sealed class Automatic(Problem problem, Budget budget)
             };
         }
 
+        if (problem.Dimension > ReducedNewtonSystem.AlwaysFactor && SparseNewton.Suits(problem))
+        {
+            return Of(
+                "sparse_newton",
+                _ => new SparseNewton(problem, budget),
+                "Kinks hold most unknowns at zero, so Newton steps apply to a growing set of columns."
+            ) with
+            {
+                IsShortcut = true,
+                Fallback = new(QuasiNewtonSteps),
+            };
+        }
+
         if (
             problem.Dimension > ReducedNewtonSystem.AlwaysFactor
             && WorkingSet.Suits(problem)
@@ -164,15 +177,18 @@ internal sealed class Automatic(Problem problem, Budget budget)
                 StepCost = problem.Dimension * GradientCost,
                 Refines = GradientCost < SmallGradient,
             }
-            : Of(
-                "quasi_newton",
-                _ => new QuasiNewton(problem.Smooth, problem.Penalty, problem.Start, screens: true),
-                "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply."
-            ) with
-            {
-                Fallback = new(() => Newton() with { Cost = NewtonCost() }),
-            };
+            : QuasiNewtonSteps();
     }
+
+    private Route QuasiNewtonSteps() =>
+        Of(
+            "quasi_newton",
+            before => new QuasiNewton(problem.Smooth, problem.Penalty, before?.Point ?? problem.Start, screens: true),
+            "The smooth part has a gradient and the rest is polyhedral, so quasi-Newton steps apply."
+        ) with
+        {
+            Fallback = new(() => Newton() with { Cost = NewtonCost() }),
+        };
 
     private Route Newton() =>
         Of(

@@ -36,6 +36,15 @@ internal static class DualRoutes
 
     private static Route? Fastest(Problem problem, Budget budget)
     {
+        if (DualActiveSet.For(problem) is { } again)
+        {
+            return new Route("active_set", problem, _ => again)
+            {
+                Reason =
+                    "The model is a quadratic program that is solved again, so its factor and its active constraints are kept.",
+            };
+        }
+
         if (LogDetProjection.Suits(problem))
         {
             return Projections(problem, budget) with

@@ -39,6 +39,8 @@ internal sealed record Setup(
     /// <summary>1/L, if the option L is given.</summary>
     public double? FixedStep => 1 / Number("L");
 
+    public PenaltyRule Penalty => new(Number("rho"), IsAdaptive: Options.GetValueOrDefault("adaptive") is not false);
+
     public double? Number(string name) => Options.GetValueOrDefault(name) as double?;
 
     public string? Word(string name) => Options.GetValueOrDefault(name) as string;
@@ -73,7 +75,7 @@ internal sealed record MethodDescriptor(
 {
     public const string TooLarge = "it needs sets with a conic form, and a factorisation that fits in memory";
 
-    /// <summary>A method that runs as published, on the problem as it is.</summary>
+    /// <summary>A method that runs on the problem as it is, and returns its last iterate.</summary>
     public MethodDescriptor(string name, MethodOption[] options, Requirement[] demands, Func<Setup, Method> build)
         : this(name, options, demands, setup => new Route(name, setup.Problem, _ => build(setup))
         {

@@ -13,7 +13,8 @@ internal static class MethodTable
     private static readonly MethodOption L = Positive("L"),
         Restart = Flag("restart"),
         Step = Positive("step"),
-        Rho = Positive("rho");
+        Rho = Positive("rho"),
+        Adaptive = Flag("adaptive");
     private static readonly Requirement[] Proximal = [Unconstrained, Smooth],
         Conditional = [Unconstrained, Smooth, Bounded];
 
@@ -97,31 +98,33 @@ internal static class MethodTable
         )),
         new("sliding", [L], Conditional, s => new Sliding(s.F, s.Number("L"), s.Budget)),
         new("accelerated_frank_wolfe", [], Conditional, s => new AcceleratedFrankWolfe(s.F)),
-        new("admm", [Rho], [Affine], s => new Admm(Splitting.Exact(s.Problem), s.Number("rho"), s.Budget)),
-        new("proximal_admm", [Rho, Positive("tau")], [Affine, Convex, Proximable], s => new ProximalAdmm(
-            Splitting.Linearised(s.Problem),
-            s.Number("rho"),
-            s.Number("tau")
-        )),
-        new("douglas_rachford", [Rho], [Affine], s => new DouglasRachford(
+        new("admm", [Rho, Adaptive], [Affine], s => new Admm(Splitting.Exact(s.Problem), s.Penalty, s.Budget)),
+        new(
+            "proximal_admm",
+            [Rho, Positive("tau"), Positive("m1"), Positive("m2"), Adaptive],
+            [Affine, Convex, Proximable],
+            ProximalAlternation
+        ),
+        new("douglas_rachford", [Rho, Adaptive], [Affine], s => new DouglasRachford(
             Splitting.Exact(s.Problem),
-            s.Number("rho"),
+            s.Penalty,
             s.Budget
         )),
         new(
             "chambolle_pock",
-            [Positive("tau"), Positive("sigma"), Fraction("theta")],
+            [Positive("tau"), Positive("sigma"), Fraction("theta"), Adaptive],
             [Affine, Convex, Proximable],
             s => new ChambollePock(
                 Splitting.Linearised(s.Problem),
                 s.Number("tau"),
                 s.Number("sigma"),
-                s.Number("theta") ?? 1
+                s.Number("theta") ?? 1,
+                s.Penalty
             )
         ),
-        new("multipliers", [OneOf("penalty", "quadratic", "exponential"), Rho], [], s => new MultiplierMethod(
+        new("multipliers", [OneOf("penalty", "quadratic", "exponential"), Rho, Adaptive], [], s => new MultiplierMethod(
             s.Problem,
-            s.Number("rho"),
+            s.Number("rho") ?? (s.Penalty.IsAdaptive ? null : 1),
             s.Word("penalty") == "exponential",
             s.Budget
         ))
@@ -152,6 +155,7 @@ internal static class MethodTable
         new("block_bregman", [], [Factorisation], s => Blocks(s.F)) { UsesKernel = true },
         new("logdet_projection", [], [LogDetBarrier], s => DualRoutes.Projections(s.Problem, s.Budget)),
         new("working_set", [], [BoundedBelow], s => new WorkingSet(s.Problem)),
+        new("sparse_newton", [], [SparseFit], s => new SparseNewton(s.Problem, s.Budget)),
     ];
 
     /// <summary>The row that chooses among the others.</summary>
@@ -170,6 +174,15 @@ internal static class MethodTable
             Kernel = BlockBregman.KernelOf(f.Problem, prefersBurg),
         };
     }
+
+    /// <summary>With m1 the step in x is solved for, and without it M₁ makes that one proximal step.</summary>
+    private static Admm ProximalAlternation(Setup setup) =>
+        setup.Number("m1") is { } m1
+            ? new Admm(Splitting.Exact(setup.Problem), setup.Penalty, setup.Budget, m1) { M2 = setup.Number("m2") ?? 0 }
+            : new LinearisedAdmm(Splitting.Linearised(setup.Problem), setup.Penalty, setup.Number("tau"))
+            {
+                M2 = setup.Number("m2") ?? 0,
+            };
 
     private static double? GradientStep(Setup setup)
     {

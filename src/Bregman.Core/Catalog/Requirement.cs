@@ -110,4 +110,7 @@ internal sealed record Requirement(string Reason, Func<Problem, bool> IsMet)
             "it needs a smooth convex objective over lower bounds or one simplex, with a finite gradient there",
             WorkingSet.Suits
         );
+
+    public static Requirement SparseFit { get; } =
+        new("it needs a convex loss of dense rows, with l1 terms on all but a few unknowns", SparseNewton.Suits);
 }

@@ -19,6 +19,9 @@ internal sealed class BoundSearch(Evaluation at)
     /// </summary>
     private readonly bool _isTransient = at.Problem.IsVast;
 
+    /// <summary>Whether some unknowns are strongly convex and others may still need a partner.</summary>
+    private readonly bool _isPartlyCurved =
+        at.Problem.Moduli?.Range().Min == 0 || (at.Problem.Moduli is not null && !at.Problem.Penalty.IsZero);
     private double[]? _lastPoint;
     private DualPoint? _kept;
     private int _calls,
@@ -48,8 +51,7 @@ internal sealed class BoundSearch(Evaluation at)
         _lastPoint = x;
         double bound = _tangent.Set(at, new DualPoint(x, multipliers), withNoise: false).LowerBound();
         Consider(bound, x, multipliers, null);
-        bool isStronglyConvex = _problem.Moduli is not null;
-        if (double.IsFinite(bound) && (!isStronglyConvex || (_problem.Penalty.IsZero && multipliers.Length > 0)))
+        if (double.IsFinite(bound) && (!_isPartlyCurved || (_problem.Penalty.IsZero && multipliers.Length > 0)))
         {
             return;
         }

@@ -133,12 +133,16 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
         };
     }
 
-    private Outcome WithFallback(Route route)
+    private Outcome WithFallback(Route route, Method? before = null, Outcome? earlier = null)
     {
-        Outcome first = Follow(route, null, null);
-        return NeedsFallback(first) && Planned(route.Fallback) is { } fallback
-            ? Better(first, Follow(fallback, fallback.Problem == route.Problem ? _method : null, first))
-            : first;
+        Outcome first = Follow(route, before, earlier);
+        if (!NeedsFallback(first) || Planned(route.Fallback) is not { } fallback)
+        {
+            return first;
+        }
+
+        Method? last = fallback.Problem == route.Problem ? _method : null;
+        return Better(first, route.IsShortcut ? WithFallback(fallback, last, first) : Follow(fallback, last, first));
     }
 
     /// <summary>
@@ -198,7 +202,7 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                             is { Status: null or SolveStatus.Stationary }
                                 or { Status: SolveStatus.Optimal, IsInflated: true }
                         && !budget.IsSpent
-                        && !route.PrecedesStart
+                        && !(route.PrecedesStart || route.IsShortcut)
                     )
                     {
                         found = diagnosis.Examine(method, found, step, isLast && !(hasFallback && found.IsWitnessed))

@@ -79,4 +79,13 @@ internal sealed record Outcome(SolveStatus Status, Assessment Result, Route Rout
 
         return slope;
     }
+
+    /// <summary>One line for people, with the objective as the model writes it.</summary>
+    public string Summary(double objective)
+    {
+        string gap = double.IsFinite(Result.Gap) ? FormattableString.Invariant($"gap {Result.Gap:0.0e0}") : "no gap";
+        return FormattableString.Invariant(
+            $"{Status}: objective {objective:G10}, {gap}, by {Route.Name} in {Iterations} iteration{(Iterations == 1 ? "" : "s")}"
+        );
+    }
 }

@@ -31,6 +31,9 @@ internal sealed record Route(string Name, Problem Problem, Func<Method?, Method>
     /// </summary>
     public bool PrecedesStart { get; init; }
 
+    /// <summary>Whether it only goes before the usual route, which is its fallback and keeps a fallback of its own.</summary>
+    public bool IsShortcut { get; init; }
+
     /// <summary>Planning it may take a symbolic factorisation, so that is done only when it may be needed.</summary>
     public Lazy<Route?>? Fallback { get; init; }
 

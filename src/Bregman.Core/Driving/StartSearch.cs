@@ -13,7 +13,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     private static readonly double[] Shares = [0, 1e-6, 1e-3, 0.5, 0.9, 0.99, 0.9999, 1];
     private readonly Penalty _r = problem.Penalty;
     private readonly double[] _x = problem.Start;
-    private readonly DenseMatrix _center = new(problem.Dimension, 1);
+    private double[] Center => field ??= new double[problem.Dimension];
 
     private double[] Trial => field ??= new double[_x.Length];
 
@@ -63,6 +63,17 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     /// </summary>
     public bool Place(Block[] free, (Block Block, int Order)[] squares, Action complete)
     {
+        if (
+            free.Length == 0
+            && _r.Blocks.All(block => block.Whole is null)
+            && Vec.IsWithin(_x, _r.Lower, _r.Upper)
+            && IsInside(_x)
+        )
+        {
+            CloseFiniteBounds();
+            return true;
+        }
+
         bool isPenalised = !_r.IsZero;
         if (isPenalised)
         {
@@ -71,10 +82,10 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
 
         foreach (Block block in free)
         {
-            _center.Values[block.Range].CopyTo(_x.AsSpan(block.Range));
+            Center.AsSpan(block.Range).CopyTo(_x.AsSpan(block.Range));
         }
 
-        Span<double> given = DenseMatrix.Column(_x).Values;
+        Span<double> given = _x.ToArray();
         bool found = false;
         for (int guess = 0; guess < (free.Length > 0 ? 7 : 1) && !found; guess++)
         {
@@ -92,7 +103,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             // must.
             foreach (double share in free.Length == _r.Blocks.Length && guess == 0 ? [0] : Shares)
             {
-                Vec.Combine(1 - share, given, share, _center.Values, _x);
+                Vec.Combine(1 - share, given, share, Center, _x);
                 complete();
                 found = IsInside(_x);
                 if (found)
@@ -122,13 +133,13 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         {
             if (block.Whole is { IsIndicator: true } whole)
             {
-                whole.Set.Center(_center.Values[block.Range]);
+                whole.Set.Center(Center.AsSpan(block.Range));
             }
             else
             {
                 for (int j = block.Offset; j < block.Offset + block.Length; j++)
                 {
-                    _center[j] = Box.Inside(_r.Lower[j], _r.Upper[j]);
+                    Center[j] = Box.Inside(_r.Lower[j], _r.Upper[j]);
                 }
             }
         }
@@ -142,7 +153,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
     {
         if (guess == 0 && problem.IsConvex)
         {
-            _center.Values[block.Range].CopyTo(x);
+            Center.AsSpan(block.Range).CopyTo(x);
             return;
         }
 
@@ -151,7 +162,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
         {
             double room = block.Whole is { IsIndicator: true, Set.IsConvex: true }
                 ? 0.1 / x.Length
-                : Math.Min(1, Math.Min(_center[j] - _r.Lower[j], _r.Upper[j] - _center[j]));
+                : Math.Min(1, Math.Min(Center[j] - _r.Lower[j], _r.Upper[j] - Center[j]));
             double shift = guess switch
             {
                 0 => 0.1 * x[i],
@@ -159,7 +170,7 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
                 2 => 0.5 * x[i],
                 _ => -0.5,
             };
-            x[i] = _center[j] + (room * shift);
+            x[i] = Center[j] + (room * shift);
 
             // With large data, only points very near the origin may be free of overflow.
             double origin = Math.Min(Math.Max(0, _r.Lower[j]), _r.Upper[j]);
@@ -167,14 +178,14 @@ internal sealed class StartSearch(Problem problem, Func<double[], bool> admits)
             {
                 bool isDiagonal = i % (order + 1) == 0;
                 x[i] =
-                    block.Whole is { IsIndicator: true } ? _center[j] + (isDiagonal ? room / 2 : 0)
+                    block.Whole is { IsIndicator: true } ? Center[j] + (isDiagonal ? room / 2 : 0)
                     : isDiagonal && _r.Upper[j] > 0 ? Box.Inside(Math.Max(0, _r.Lower[j]), _r.Upper[j])
                     : origin;
             }
 
             if (guess > 3 && block.Whole is not { IsIndicator: true })
             {
-                x[i] = origin + (Math.Pow(1e-4, guess - 3) * (_center[j] - origin));
+                x[i] = origin + (Math.Pow(1e-4, guess - 3) * (Center[j] - origin));
             }
         }
     }

@@ -91,6 +91,11 @@ internal sealed class Termination
         foreach (Candidate candidate in method.Candidates(_at.Objective, isLast))
         {
             Assessment offered = Of(Verifier.Verify(candidate, needsWitness), candidate);
+            if (offered is { Status: null, Gap: double.PositiveInfinity } && SparingCurved(candidate) is { } spared)
+            {
+                offered = Of(Verifier.Verify(spared, needsWitness), spared);
+            }
+
             _budget.Note(
                 $"            polished: objective {offered.Objective:G12}, gap {offered.Gap:0.0e0}, violation {offered.Violation:0.0e0}"
             );
@@ -119,6 +124,27 @@ internal sealed class Termination
                     ? offered
                     : found
         );
+    }
+
+    /// <summary>
+    /// The candidate with no correction in the entries that are strongly convex, which have a bound for any slope. A
+    /// correction forfeits that, and fails where the slope that it should balance is itself round-off.
+    /// </summary>
+    private Candidate? SparingCurved(Candidate candidate)
+    {
+        if (_problem.Moduli is null || candidate.Dual is not { Correction: { } step } dual)
+        {
+            return null;
+        }
+
+        ReadOnlySpan<double> moduli = _problem.StrongConvexity;
+        double[] spared = new double[step.Length];
+        for (int j = 0; j < step.Length; j++)
+        {
+            spared[j] = moduli[j] > 0 ? 0 : step[j];
+        }
+
+        return Vec.Same(spared, step) ? null : candidate with { Dual = dual with { Correction = spared } };
     }
 
     private Assessment AssessIterate(Method method, int iteration, bool stalled, bool isLast)

@@ -58,8 +58,7 @@ internal abstract class ComposedTerm : SmoothTerm
             return false;
         }
 
-        OuterDiagonal(Response.Values);
-        squared.AddTranspose(Response.Values, diagonal);
+        squared.AddTranspose(RowWeights(), diagonal);
         return true;
     }
 
@@ -80,7 +79,7 @@ internal abstract class ComposedTerm : SmoothTerm
     protected virtual bool IsSeparable => false;
 
     /// <summary>That diagonal, valid until the next product.</summary>
-    public ReadOnlySpan<double> RowWeights()
+    public virtual ReadOnlySpan<double> RowWeights()
     {
         OuterDiagonal(Response.Values);
         return Response.Values;

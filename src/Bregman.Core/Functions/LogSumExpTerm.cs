@@ -64,7 +64,7 @@ internal sealed class LogSumExpTerm(Mapping mapping, double weight) : ComposedTe
     protected override void Respond()
     {
         Vec.Multiply(Slope.Values, Change.Values, Response.Values);
-        Vec.Add(-Vec.Sum(Response.Values) / weight, Slope.Values, Response.Values);
+        Vec.Add(weight > 0 ? -Vec.Sum(Response.Values) / weight : 0, Slope.Values, Response.Values);
     }
 
     protected override void OuterDiagonal(Span<double> diagonal) => Slope.Values.CopyTo(diagonal);

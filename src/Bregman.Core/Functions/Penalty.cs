@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Bregman.Core.Functions;
 
 /// <summary>
@@ -137,13 +139,7 @@ internal sealed class Penalty : IProximable
             return !(least < _ends[k].Lower || greatest > _ends[k].Upper);
         }
 
-        bool isWithin = true;
-        for (int j = range.Start.Value; j < range.End.Value; j++)
-        {
-            isWithin &= x[j] >= Lower[j] & x[j] <= Upper[j];
-        }
-
-        return isWithin;
+        return Vec.IsWithin(x[range], Lower.AsSpan(range), Upper.AsSpan(range));
     }
 
     public bool HasKinks(Range range) =>
@@ -178,12 +174,7 @@ internal sealed class Penalty : IProximable
     [MethodImpl(Hot.Loop)]
     public double Value(ReadOnlySpan<double> x)
     {
-        double sum = 0;
-        for (int j = 0; j < x.Length && IsKinked; j++)
-        {
-            sum += Kink(j, x[j]);
-        }
-
+        double sum = IsKinked ? Kinks(x) : 0;
         foreach (Block block in Blocks)
         {
             sum += block.Whole?.Value(x[block.Range]) ?? 0;
@@ -222,6 +213,32 @@ internal sealed class Penalty : IProximable
         u >= Center[j] && x >= Center[j] ? Right[j] * (u - x)
         : u <= Center[j] && x <= Center[j] ? Left[j] * (u - x)
         : Kink(j, u) - Kink(j, x);
+
+    [MethodImpl(Hot.Loop)]
+    private double Kinks(ReadOnlySpan<double> x)
+    {
+        Vector<double> sums = default;
+        int j = 0;
+        for (; j + Vector<double>.Count <= x.Length; j += Vector<double>.Count)
+        {
+            Vector<double> offsets = new Vector<double>(x[j..]) - new Vector<double>(Center, j);
+            sums +=
+                offsets
+                * Vector.ConditionalSelect(
+                    Vector.GreaterThan(offsets, default),
+                    new Vector<double>(Right, j),
+                    new Vector<double>(Left, j)
+                );
+        }
+
+        double sum = Vector.Sum(sums);
+        for (; j < x.Length; j++)
+        {
+            sum += Kink(j, x[j]);
+        }
+
+        return sum;
+    }
 
     /// <summary>The least and greatest of the lower bounds, or of the upper.</summary>
     private (double Min, double Max) EndsOf(bool lower) =>

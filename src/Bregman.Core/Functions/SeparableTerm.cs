@@ -3,10 +3,13 @@ namespace Bregman.Core.Functions;
 /// <summary>Σ φ(z_i) with z = K x + c. The gradient and each Hessian product read K once.</summary>
 internal sealed class SeparableTerm : ComposedTerm, IProximable
 {
+    /// <summary>The entries that a loop takes at once where it keeps no array of its results.</summary>
+    private const int Tile = 1024;
+
     private readonly AffineMapping _mapping;
     private readonly EntryFunction _function;
     private readonly Lazy<CurvaturePass> _curvatures;
-    private RowPass? _probe;
+
     private SlopeSolver? _solver;
     private double[]? _inside;
     private bool[]? _dead;
@@ -57,13 +60,15 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     private SlopePass Slopes => field ??= new(_function.BareSlopes(Z, Slope), this);
 
-    private RowPass Values => field ??= _function.Values(Z, Change);
+    private Sweeper Values => field ??= SumOf(_function.Values(Z, new(1, 1)));
 
     public override SeparableTerm Fork() => On(_mapping);
 
     /// <summary>The same term wherever the unknowns that are not kept are zero.</summary>
-    public SeparableTerm Keeping(bool[] kept) =>
-        On(new AffineMapping(_mapping.Jacobian.Keeping(kept), _mapping.Offset));
+    public SeparableTerm Keeping(bool[] kept) => Through(_mapping.Jacobian.Keeping(kept));
+
+    /// <summary>The same term with another map in place of K.</summary>
+    public SeparableTerm Through(LinearMap map) => On(new AffineMapping(map, _mapping.Offset));
 
     private SeparableTerm On(AffineMapping mapping) =>
         new(mapping, _function)
@@ -84,16 +89,10 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
             return sums is null ? null : ValueOfSums(x, sums);
         }
 
-        const int Tile = 1024;
-        EntryLoops loops = Loops;
+        RowPass loop = _function.Values(new(1, 1), new(1, 1));
         return new Sweeper(_mapping.Rows, 8, 1, (start, end, sums) =>
-        {
-            double[] values = new double[Math.Min(Tile, end - start)];
-            for (int first = start; first < end; first += Tile)
-            {
-                sums[0] += loops.Values(first, x.AsSpan(own.Start.Value + first, Math.Min(Tile, end - first)), values);
-            }
-        }).Run()[0];
+            sums[0] = Sum(loop, start, x.AsSpan(own.Start.Value + start, end - start))
+        ).Run()[0];
     }
 
     public override double Evaluate(ReadOnlySpan<double> x, Span<double> gradient)
@@ -101,7 +100,7 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         _curved = false;
         _mapping.WriteOffset(Z.Values);
         _mapping.Jacobian.Sweep(x, Slopes, gradient);
-        return Values.RunAll();
+        return Values.Run()[0];
     }
 
     public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
@@ -154,8 +153,10 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     protected override double EvaluateOuter()
     {
         Slopes.RunAll();
-        return Values.RunAll();
+        return Values.Run()[0];
     }
+
+    public override ReadOnlySpan<double> RowWeights() => Curvatures;
 
     protected override void Respond() => Curved().RunAll();
 
@@ -176,17 +177,45 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return Vec.MaxAbs(Response.Values) == 0 ? slack : double.PositiveInfinity;
     }
 
-    /// <summary>Returns the slack of the rows for which it found a bound, and clears their responses.</summary>
+    /// <summary>Σ φ over some entries of z from a row on, without storing the summands.</summary>
     [MethodImpl(Hot.Loop)]
+    [SkipLocalsInit]
+    private static double Sum(RowPass values, int start, ReadOnlySpan<double> z)
+    {
+        Span<double> tile = stackalloc double[Tile];
+        double sum = 0;
+        for (int first = 0; first < z.Length; first += Tile)
+        {
+            sum += values.RunOn(start + first, z.Slice(first, Math.Min(Tile, z.Length - first)), tile);
+        }
+
+        return sum;
+    }
+
+    private Sweeper SumOf(RowPass values) =>
+        new(Z.Length, 8, 1, (start, end, sums) => sums[0] = Sum(values, start, Z.Values[start..end]));
+
+    /// <summary>Returns the slack of the rows for which it found a bound, and clears their responses.</summary>
     private double BoundSlack()
     {
-        Span<double> z = Z.Values,
-            slope = Slope.Values,
-            change = Change.Values,
-            response = Response.Values;
-        _probe ??= _function.Slopes(new DenseMatrix(z.Length, 1), new DenseMatrix(z.Length, 1));
-        Span<double> w = _probe.Input.Values,
-            reached = _probe.Output.Values;
+        double slack = 0;
+        for (int first = 0; first < Z.Length; first += Tile)
+        {
+            slack += BoundSlack(first..Math.Min(Z.Length, first + Tile));
+        }
+
+        return slack;
+    }
+
+    [MethodImpl(Hot.Loop)]
+    private double BoundSlack(Range rows)
+    {
+        ReadOnlySpan<double> z = Z.Values[rows];
+        ReadOnlySpan<double> slope = Slope.Values[rows];
+        ReadOnlySpan<double> change = Change.Values[rows];
+        Span<double> response = Response.Values[rows];
+        Span<double> w = stackalloc double[z.Length];
+        Span<double> reached = stackalloc double[z.Length];
         double slack = 0;
         foreach (double stretch in (ReadOnlySpan<double>)[1.125, 2, 8, 0.99, 0.5])
         {
@@ -195,19 +224,17 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
                 w[i] = z[i] + (stretch * change[i]) + (4 * ScalarMath.Epsilon * Math.CopySign(z[i], change[i]));
             }
 
-            _probe.RunAll();
+            Loops.Slopes(rows.Start.Value, w, reached);
             for (int i = 0; i < z.Length; i++)
             {
                 double beyond =
                     (response[i] == 0 ? 0 : response[i] / Math.Abs(response[i]))
                     * (reached[i] - slope[i] - response[i]);
-                if (!(beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i])))
+                if (beyond >= -4 * ScalarMath.Epsilon * Math.Abs(slope[i]))
                 {
-                    continue;
+                    slack += response[i] * (w[i] - z[i]);
+                    response[i] = 0;
                 }
-
-                slack += response[i] * (w[i] - z[i]);
-                response[i] = 0;
             }
 
             if (Vec.MaxAbs(response) == 0)

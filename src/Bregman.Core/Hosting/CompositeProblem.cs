@@ -70,7 +70,9 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
             throw new ArgumentException("The tolerance must lie between 0 and 1.", nameof(settings));
         }
 
-        Problem problem = Build();
+        ArgumentOutOfRangeException.ThrowIfLessThan(settings.Threads, 1);
+        using Team team = Team.Enter(settings.Threads);
+        Problem problem = Build([.. settings.Start ?? settings.WarmStart?.Point ?? _start]);
         MethodDescriptor descriptor =
             settings.Method == "auto"
                 ? MethodTable.Auto(problem)
@@ -120,6 +122,7 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         )
         {
             AbsoluteTolerance = settings.AbsoluteTolerance,
+            Log = settings.Log,
         };
         Route route = descriptor.Plan(
             new Setup(f, budget, options, () => ((double)options["L"], Kernel is null ? 1 : 0))
@@ -128,10 +131,23 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
                 $"The method {descriptor.Name} cannot run: {MethodDescriptor.TooLarge}.",
                 nameof(settings)
             );
-        return new SolverResult(
-            new Driver(budget, settings.Progress is { } progress ? progress.Report : null).Run(route)
-        );
+        List<SolveProgress> history = [];
+        Action<SolveProgress>? observe = settings.KeepHistory ? history.Add : null;
+        observe += settings.Progress is { } progress ? progress.Report : null;
+        return new SolverResult(new Driver(budget, observe).Run(route), history.AsReadOnly(), budget.Elapsed);
     }
+
+    /// <summary>Solves on a thread of its own. Cancelling gives the status, and not a cancelled task.</summary>
+    public Task<SolverResult> SolveAsync(
+        SolverSettings? settings = null,
+        CancellationToken cancellationToken = default
+    ) =>
+        Task.Factory.StartNew(
+            () => Solve(settings, cancellationToken),
+            CancellationToken.None,
+            TaskCreationOptions.LongRunning,
+            TaskScheduler.Default
+        );
 
     private static ConvexSet Adapt(IConvexSet set, int dimension) =>
         set is not ConvexSet own ? new HostSet(dimension, set)
@@ -155,9 +171,10 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
         );
     }
 
-    private Problem Build()
+    private Problem Build(double[] start)
     {
         int n = _start.Length;
+        ArgumentOutOfRangeException.ThrowIfNotEqual(start.Length, n);
         ConvexSet? set = Set is null ? null : Adapt(Set, n);
         Penalty r = new([new Block(0, n, set is null or Box ? null : new Nonsmooth(set, isIndicator: true))]);
         (set as Box)?.Lower.CopyTo(r.Lower, 0);
@@ -180,9 +197,9 @@ public sealed class CompositeProblem(GradientFunction function, ReadOnlySpan<dou
             throw new ArgumentException("The l1 weight must not be negative, and goes with no set, a box or a ball.");
         }
 
-        double[] x = [.. _start];
+        double[] x = [.. start];
         r.Prox(x, 0);
-        if (n == 0 || !(Math.Sqrt(Vec.SquaredDistance(x, _start)) <= 1e-8 * Vec.Norm(_start)))
+        if (n == 0 || !(Math.Sqrt(Vec.SquaredDistance(x, start)) <= 1e-8 * Vec.Norm(start)))
         {
             throw new ArgumentException("The start is empty or outside the set.");
         }

@@ -10,6 +10,9 @@ internal sealed unsafe class DenseMatrix : Matrix
     private readonly int _offset;
 
     public DenseMatrix(int rows, int columns)
+        : this(rows, columns, isCleared: true) { }
+
+    private DenseMatrix(int rows, int columns, bool isCleared)
         : base(rows, columns)
     {
         if ((long)rows * columns > MaxEntries)
@@ -20,7 +23,7 @@ internal sealed unsafe class DenseMatrix : Matrix
         Length = rows * columns;
         if (HugePages.Suit(Length))
         {
-            (_storage, _offset) = HugePages.Allocate(Length + Hot.Padding);
+            (_storage, _offset) = HugePages.Allocate(Length + Hot.Padding, isCleared);
         }
         else
         {
@@ -75,6 +78,9 @@ internal sealed unsafe class DenseMatrix : Matrix
         return result;
     }
 
+    /// <summary>Room whose entries and padding are still to be written. What is never touched costs no memory.</summary>
+    public static DenseMatrix Uninitialised(int rows, int columns) => new(rows, columns, isCleared: false);
+
     public static DenseMatrix Column(double[] values) => Of(values.Length, 1, values);
 
     public static DenseMatrix Scalar(double value) => Of(1, 1, [value]);
@@ -126,5 +132,20 @@ internal sealed unsafe class DenseMatrix : Matrix
         DenseMatrix result = new(Columns, Rows);
         Transpose(Values, Rows, Columns, result.Values);
         return result;
+    }
+
+    /// <summary>A size with room to grow, at which consecutive rows do not fall into one set of the cache.</summary>
+    public static int RoomFor(int size) => Hot.Padded(size + (size / 3)) | Hot.Padding;
+
+    /// <summary>A larger matrix that has its first rows in the top left corner, and any numbers elsewhere.</summary>
+    public DenseMatrix Grown(int rows, int columns, int kept)
+    {
+        DenseMatrix grown = Uninitialised(rows, columns);
+        for (int i = 0; i < kept; i++)
+        {
+            Row(i).CopyTo(grown.Row(i));
+        }
+
+        return grown;
     }
 }

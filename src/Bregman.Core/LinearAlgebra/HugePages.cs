@@ -28,12 +28,12 @@ internal static unsafe class HugePages
 
     public static bool Suit(int length) => length >= Page / sizeof(double) && Madvise != 0;
 
-    /// <summary>A pinned array with this many zeros from an offset on a cache line.</summary>
-    public static (double[] Storage, int Offset) Allocate(int length)
+    /// <summary>A pinned array with this many entries from an offset on a cache line, which are zeros if that is asked for.</summary>
+    public static (double[] Storage, int Offset) Allocate(int length, bool isCleared)
     {
         // The collector's own clearing may touch small pages before the advice, but it leaves fresh memory untouched
         // until it is used.
-        bool isVast = length >= 32 * Page / sizeof(double);
+        bool isVast = isCleared && length >= 32 * Page / sizeof(double);
         int room = length + ((Page + (Stagger * Staggers)) / sizeof(double));
         double[] storage = isVast
             ? GC.AllocateArray<double>(room, pinned: true)
@@ -43,7 +43,7 @@ internal static unsafe class HugePages
 
         Advise(first + lead, (nint)length * sizeof(double));
         int offset = (int)(lead + (Interlocked.Increment(ref _count) % Staggers * Stagger)) / sizeof(double);
-        storage.AsSpan(offset, isVast ? 0 : length).Clear();
+        storage.AsSpan(offset, isVast || !isCleared ? 0 : length).Clear();
         return (storage, offset);
     }
 

@@ -291,4 +291,26 @@ internal static class Vec
             entry = Math.Abs(entry);
         }
     }
+
+    /// <summary>Whether every entry lies in its interval. NaN does not.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static bool IsWithin(ReadOnlySpan<double> x, ReadOnlySpan<double> lower, ReadOnlySpan<double> upper)
+    {
+        ReadOnlySpan<Vector<double>> entries = Packs(x);
+        ReadOnlySpan<Vector<double>> lows = Packs(lower);
+        ReadOnlySpan<Vector<double>> highs = Packs(upper);
+        Vector<long> within = Vector<long>.AllBitsSet;
+        for (int k = 0; k < entries.Length; k++)
+        {
+            within &= Vector.GreaterThanOrEqual(entries[k], lows[k]) & Vector.LessThanOrEqual(entries[k], highs[k]);
+        }
+
+        bool isWithin = within == Vector<long>.AllBitsSet;
+        for (int j = entries.Length * Vector<double>.Count; j < x.Length; j++)
+        {
+            isWithin &= x[j] >= lower[j] && x[j] <= upper[j];
+        }
+
+        return isWithin;
+    }
 }

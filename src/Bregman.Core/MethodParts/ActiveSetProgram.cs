@@ -6,16 +6,10 @@ namespace Bregman.Core.MethodParts;
 /// </summary>
 internal sealed class ActiveSetProgram(int size)
 {
-    /// <summary>The share of its diagonal that is added to the Hessian, which may be singular.</summary>
-    private const double Damping = 1e-11;
-
-    /// <summary>Row a of the factor L belongs to the entry _free[a].</summary>
-    private readonly double[] _factor = new double[size * size];
-    private readonly int[] _free = new int[size];
+    private readonly FaceFactor _face = new();
     private readonly bool[] _isFree = new bool[size];
     private readonly double[] _move = new double[size],
         _normal = new double[size];
-    private int _count;
 
     public double[] Hessian { get; } = new double[size * size];
 
@@ -36,7 +30,7 @@ internal sealed class ActiveSetProgram(int size)
     {
         for (int j = 0; j < size; j++)
         {
-            Hessian[j * (size + 1)] = (Hessian[j * (size + 1)] * (1 + Damping)) + 1e-200;
+            Hessian[j * (size + 1)] = (Hessian[j * (size + 1)] * (1 + FaceFactor.Damping)) + 1e-200;
             if (Point[j] > Lower[j] && Point[j] < Upper[j])
             {
                 Release(j);
@@ -50,7 +44,7 @@ internal sealed class ActiveSetProgram(int size)
             int blocked = Advance();
             if (blocked >= 0)
             {
-                bool isRoundOff = _free[blocked] == released;
+                bool isRoundOff = _face[blocked] == released;
                 Hold(blocked);
                 released = -1;
                 if (isRoundOff)
@@ -95,9 +89,9 @@ internal sealed class ActiveSetProgram(int size)
         FindMove();
         double share = 1;
         int blocked = -1;
-        for (int a = 0; a < _count; a++)
+        for (int a = 0; a < _face.Count; a++)
         {
-            int j = _free[a];
+            int j = _face[a];
             double reach = ((_move[a] > 0 ? Upper[j] : Lower[j]) - Point[j]) / _move[a];
             if (_move[a] != 0 && reach < share)
             {
@@ -106,9 +100,9 @@ internal sealed class ActiveSetProgram(int size)
             }
         }
 
-        for (int a = 0; a < _count; a++)
+        for (int a = 0; a < _face.Count; a++)
         {
-            int j = _free[a];
+            int j = _face[a];
             Point[j] =
                 a != blocked
                     ? Math.Clamp(Point[j] + (share * _move[a]), Lower[j], Upper[j])
@@ -123,80 +117,35 @@ internal sealed class ActiveSetProgram(int size)
     [MethodImpl(Hot.Loop)]
     private void FindMove()
     {
-        Span<double> move = _move.AsSpan(0, _count);
-        Span<double> normal = _normal.AsSpan(0, _count);
-        for (int a = 0; a < _count; a++)
+        Span<double> move = _move.AsSpan(0, _face.Count);
+        Span<double> normal = _normal.AsSpan(0, _face.Count);
+        for (int a = 0; a < _face.Count; a++)
         {
-            move[a] = -Gradient[_free[a]];
-            normal[a] = Weights[_free[a]];
+            move[a] = -Gradient[_face[a]];
+            normal[a] = Weights[_face[a]];
         }
 
-        SolveLower(move);
+        _face.SolveLower(move);
         if (Vec.MaxAbs(normal) > 0)
         {
-            SolveLower(normal);
+            _face.SolveLower(normal);
             double multiplier = Vec.Dot(normal, move) / Vec.Dot(normal, normal);
             Vec.Add(-multiplier, normal, move);
             Vec.Add(multiplier, Weights, Gradient);
         }
 
-        for (int a = _count - 1; a >= 0; a--)
-        {
-            move[a] /= _factor[a * (size + 1)];
-            Vec.Add(-move[a], _factor.AsSpan(a * size, a), move[..a]);
-        }
+        _face.SolveUpper(move);
     }
 
-    [MethodImpl(Hot.Loop)]
-    private void SolveLower(Span<double> b)
-    {
-        for (int a = 0; a < b.Length; a++)
-        {
-            b[a] = (b[a] - Vec.Dot(_factor.AsSpan(a * size, a), b[..a])) / _factor[a * (size + 1)];
-        }
-    }
-
-    /// <summary>Adds a row to the factor.</summary>
     private void Release(int j)
     {
-        Span<double> row = _factor.AsSpan(_count * size, _count);
-        for (int a = 0; a < _count; a++)
-        {
-            row[a] = Hessian[(j * size) + _free[a]];
-        }
-
-        SolveLower(row);
-        double diagonal = Hessian[j * (size + 1)];
-        _factor[_count * (size + 1)] = Math.Sqrt(Math.Max(diagonal - Vec.Dot(row, row), Damping * diagonal));
-        _free[_count++] = j;
+        _face.Append(j, Hessian.AsSpan(j * size, size));
         _isFree[j] = true;
     }
 
-    /// <summary>Takes a row out of the factor, and makes the rest triangular again by Givens rotations.</summary>
-    [MethodImpl(Hot.Loop)]
-    private void Hold(int gone)
+    private void Hold(int row)
     {
-        _isFree[_free[gone]] = false;
-        _count--;
-        Span<double> cosines = _move;
-        Span<double> sines = _normal;
-        for (int a = gone; a < _count; a++)
-        {
-            _free[a] = _free[a + 1];
-            Span<double> row = _factor.AsSpan(a * size, a + 2);
-            _factor.AsSpan((a + 1) * size, a + 2).CopyTo(row);
-            for (int b = gone; b < a; b++)
-            {
-                (row[b], row[b + 1]) = (
-                    (cosines[b] * row[b]) + (sines[b] * row[b + 1]),
-                    (cosines[b] * row[b + 1]) - (sines[b] * row[b])
-                );
-            }
-
-            double length = double.Hypot(row[a], row[a + 1]);
-            cosines[a] = row[a] / length;
-            sines[a] = row[a + 1] / length;
-            row[a] = length;
-        }
+        _isFree[_face[row]] = false;
+        _face.RemoveAt(row);
     }
 }

@@ -5,6 +5,7 @@ namespace Bregman.Core.Methods;
 
 /// <summary>
 /// x⁺ = argmin s + r + c‖A x - z + y/c‖²/2, z⁺ = argmin g + c‖A x⁺ - z + y/c‖²/2, y⁺ = y + c(A x⁺ - z⁺).
+/// The proximal form of Shefi and Teboulle (2014) adds m₁‖x⁺ - x‖²/2 to the first step and m₂‖z⁺ - z‖²/2 to the second.
 /// </summary>
 internal class Admm : Method
 {
@@ -12,10 +13,10 @@ internal class Admm : Method
     private readonly Balance _balance;
     private readonly double[] _before;
 
-    public Admm(Splitting split, double? rho, Budget budget)
-        : this(split, rho) => _resolvent = new Resolvent(split, budget);
+    public Admm(Splitting split, PenaltyRule rho, Budget budget, double m1 = 0)
+        : this(split, rho) => _resolvent = new Resolvent(split, budget, m1);
 
-    protected Admm(Splitting split, double? rho)
+    protected Admm(Splitting split, PenaltyRule rho)
     {
         Split = split;
         Z = split.G.Vector();
@@ -30,6 +31,8 @@ internal class Admm : Method
     public override double[] Point => Split.IsConsensus ? Z : _resolvent!.X;
 
     public override bool HasCostlySteps => _resolvent is not null;
+
+    public double M2 { get; init; }
 
     public double[] Y { get; }
 
@@ -46,7 +49,8 @@ internal class Admm : Method
         Z.CopyTo(_before, 0);
         bool moved = MoveX(c);
         Vec.Combine(1, Image, 1 / c, Y, Z);
-        Split.G.Prox(Z, 1 / c);
+        Vec.Combine(c / (c + M2), Z, M2 / (c + M2), _before, Z);
+        Split.G.Prox(Z, 1 / (c + M2));
         for (int i = 0; i < Y.Length; i++)
         {
             Y[i] += c * (Image[i] - Z[i]);
@@ -63,15 +67,14 @@ internal class Admm : Method
     protected virtual bool MoveX(double c)
     {
         Vec.Combine(1, Z, -1 / c, Y, Image);
-        _resolvent!.Solve(Image, c, Image);
-        return false;
+        return _resolvent!.Solve(Image, c, Image);
     }
 }
 
 /// <summary>
-/// Shefi and Teboulle's proximal ADMM with M₁ = I/τ - c AᵀA, which makes the update of x one proximal step.
+/// The proximal ADMM with M₁ = I/τ - c AᵀA, which makes the update of x one proximal step.
 /// </summary>
-internal sealed class ProximalAdmm(Splitting split, double? rho, double? tau) : Admm(split, rho)
+internal sealed class LinearisedAdmm(Splitting split, PenaltyRule rho, double? tau) : Admm(split, rho)
 {
     private readonly double[] _x = [.. split.Problem.Start],
         _next = new double[split.Problem.Dimension];

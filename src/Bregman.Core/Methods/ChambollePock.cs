@@ -19,7 +19,7 @@ internal sealed class ChambollePock : Method
     private readonly double? _tau,
         _sigma;
 
-    public ChambollePock(Splitting split, double? tau, double? sigma, double theta)
+    public ChambollePock(Splitting split, double? tau, double? sigma, double theta, PenaltyRule rule)
     {
         _split = split;
         Point = [.. split.Problem.Start];
@@ -31,7 +31,7 @@ internal sealed class ChambollePock : Method
         _theta = theta;
         _tau = tau;
         _sigma = sigma ?? (tau is { } given ? Math.Max((1 / given) - _curvature, 0.01 / given) / _squaredNorm : null);
-        _balance = new Balance(null, split.Ratio() * Math.Sqrt(_squaredNorm), Point.Length, Y.Length);
+        _balance = new Balance(rule, split.Ratio() * Math.Sqrt(_squaredNorm), Point.Length, Y.Length);
     }
 
     public override double[] Point { get; }

@@ -16,7 +16,7 @@ internal sealed class DouglasRachford : Method
         _v,
         _other;
 
-    public DouglasRachford(Splitting split, double? rho, Budget budget)
+    public DouglasRachford(Splitting split, PenaltyRule rho, Budget budget)
     {
         (_split, _resolvent) = (split, new Resolvent(split, budget));
         _u = split.G.Vector();

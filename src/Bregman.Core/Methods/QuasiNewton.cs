@@ -17,8 +17,7 @@ internal sealed unsafe class QuasiNewton : Method
     private readonly Sweeper _face,
         _advance,
         _compare;
-    private readonly double[] _diagonal,
-        _steps;
+
     private readonly bool _hasSimplex,
         _isSparse;
     private double[] _x,
@@ -46,8 +45,6 @@ internal sealed unsafe class QuasiNewton : Method
         _trial = new double[n];
         _g = new double[n];
         _next = new double[n];
-        _diagonal = new double[n];
-        _steps = new double[n];
 
         // More pairs save iterations, and are worth having while reading them costs little beside a gradient.
         // A sparse gradient reads its unknowns out of order, and takes three times as long for its cost.
@@ -123,11 +120,14 @@ internal sealed unsafe class QuasiNewton : Method
     private void Rescale()
     {
         _whole.At(_x);
-        Metric.Measure(_whole, _r, _x, _diagonal, _steps, reach: 1);
+
+        // Between steps, the trial and its gradient are free to hold the diagonal and its steps.
+        double[] steps = _next;
+        Metric.Measure(_whole, _r, _x, _trial, steps, reach: 1);
         Span<double> scale = _memory.Scale.Values;
         for (int j = 0; j < scale.Length; j++)
         {
-            scale[j] = _due == 0 ? _steps[j] : Math.Min(_steps[j], 2 * scale[j]);
+            scale[j] = _due == 0 ? steps[j] : Math.Min(steps[j], 2 * scale[j]);
         }
 
         _memory.Recount();
@@ -228,10 +228,11 @@ internal sealed unsafe class QuasiNewton : Method
         return false;
     }
 
-    /// <summary>Projects the trial onto each simplex, moving only free entries.</summary>
+    /// <summary>Projects the trial onto each simplex, moving only free entries. Its gradient is still to be written.</summary>
     private void Confine()
     {
-        Vec.Multiply(_memory.Scale.Values, _memory.Free.Values, _steps);
+        double[] steps = _next;
+        Vec.Multiply(_memory.Scale.Values, _memory.Free.Values, steps);
         foreach (Block block in _r.Blocks)
         {
             if (!block.IsSimplex)
@@ -246,7 +247,7 @@ internal sealed unsafe class QuasiNewton : Method
                 _memory.Direction.Values[block.Range],
                 _trial.AsSpan(block.Range)
             );
-            Simplex.Project(_trial.AsSpan(block.Range), _steps.AsSpan(block.Range), ((Simplex)block.Whole!.Set).Total);
+            Simplex.Project(_trial.AsSpan(block.Range), steps.AsSpan(block.Range), ((Simplex)block.Whole!.Set).Total);
         }
     }
 

@@ -19,6 +19,38 @@ internal sealed class ChainMap(LinearMap outer, LinearMap inner) : LinearMap(out
 
     public override bool IsStencil { get; } = inner is SliceMap && outer.IsStencil;
 
+    public override bool HasCheapColumns =>
+        outer is ScaleMap ? inner.HasCheapColumns : outer.HasCheapColumns && inner.Cost <= 4L * Columns;
+
+    /// <summary>The columns of the inner map, as rows.</summary>
+    private SparseMatrix? InnerColumns => field ??= inner.ToSparse()?.Transposed();
+
+    public override void AddColumns(ColumnRequest request)
+    {
+        if (outer is ScaleMap scaling && request.Scaling is null)
+        {
+            inner.AddColumns(request with { Scaling = scaling });
+            return;
+        }
+
+        if (InnerColumns is not { } columns)
+        {
+            base.AddColumns(request);
+            return;
+        }
+
+        List<WantedColumn> combined = [];
+        foreach (WantedColumn wanted in request.Columns)
+        {
+            for (int p = columns.Starts[wanted.Column]; p < columns.Starts[wanted.Column + 1]; p++)
+            {
+                combined.Add(new(columns.Indices[p], wanted.Row, wanted.Factor * columns.Values[p]));
+            }
+        }
+
+        outer.AddColumns(request with { Columns = [.. combined] });
+    }
+
     public override LinearMap Keeping(ReadOnlySpan<bool> kept) =>
         _slice is not null ? new ChainMap(outer.Keeping(kept.Slice(_slice.Offset, _slice.Rows)), inner)
         : inner is ScaleMap ? new ChainMap(outer.Keeping(kept), inner)
@@ -170,6 +202,10 @@ internal sealed class SumMap(LinearMap[] maps) : LinearMap(maps[0].Rows, maps[0]
         LinearMap[] parts = [.. _maps.Select(map => map.Magnitude(power)).OfType<LinearMap>()];
         return parts.Length == _maps.Length ? new SumMap(parts) : null;
     }
+
+    public override bool HasCheapColumns => Array.TrueForAll(_maps, map => map.HasCheapColumns);
+
+    public override void AddColumns(ColumnRequest request) => Array.ForEach(_maps, map => map.AddColumns(request));
 
     public override LinearMap Keeping(ReadOnlySpan<bool> kept)
     {

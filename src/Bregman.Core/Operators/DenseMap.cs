@@ -15,6 +15,38 @@ internal sealed class DenseMap(DenseMatrix matrix) : DenseMap<Entry.Plain>(matri
     }
 
     public override SparseMatrix? ToSparse() => SparseAlgebra.Of(Stored);
+
+    public override bool HasCheapColumns => true;
+
+    public override void AddColumns(ColumnRequest request) =>
+        new Sweeper(Rows, 16 * request.Columns.Length, 0, (start, end, _) => AddColumns(request, start, end)).Run();
+
+    /// <summary>Eight rows at a time, so that each column gets a whole cache line.</summary>
+    [MethodImpl(Hot.Loop)]
+    private unsafe void AddColumns(ColumnRequest request, int start, int end)
+    {
+        double* factors = stackalloc double[Hot.Padding];
+        for (int top = start; top < end; top += Hot.Padding)
+        {
+            int height = Math.Min(Hot.Padding, end - top);
+            for (int i = 0; i < height; i++)
+            {
+                factors[i] = request.Scaling?.FactorAt(top + i) ?? 1;
+            }
+
+            double* rows = Stored.Pointer + ((nint)top * Columns);
+            double* targets = request.Target.Pointer + top;
+            foreach ((int column, int row, double factor) in request.Columns)
+            {
+                double* source = rows + column;
+                double* target = targets + ((nint)row * request.Target.Columns);
+                for (int i = 0; i < height; i++, source += Columns)
+                {
+                    target[i] += factor * factors[i] * *source;
+                }
+            }
+        }
+    }
 }
 
 /// <summary>What is made of each entry of a matrix as it is read.</summary>

@@ -13,6 +13,9 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     /// <summary>About how many of its entries are not zero.</summary>
     public virtual long Entries => Cost;
 
+    /// <summary>Whether <see cref="AddColumns"/> costs far less for each column than a product with a stored matrix.</summary>
+    public virtual bool HasCheapColumns => Cost <= 4L * Math.Max(Rows, Columns);
+
     /// <summary>Whether <see cref="AddStretch"/> is implemented.</summary>
     public virtual bool IsStencil => false;
 
@@ -61,6 +64,19 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
     /// result += scale times one row of K. False, for every row alike, if rows cannot be had cheaply.
     /// </summary>
     public virtual bool TryAddRow(int row, double scale, Span<double> result) => false;
+
+    public virtual void AddColumns(ColumnRequest request)
+    {
+        double[] unit = new double[Columns];
+        double[] column = new double[Rows];
+        foreach (WantedColumn wanted in request.Columns)
+        {
+            unit[wanted.Column] = 1;
+            Apply(unit, column);
+            unit[wanted.Column] = 0;
+            request.Add(wanted, column);
+        }
+    }
 
     /// <summary>
     /// Adds the entries of K v, or of Kᵀv, from <paramref name="start"/> on. Several threads may call it at once.
@@ -143,6 +159,19 @@ internal abstract class LinearMap(int rows, int columns) : ILinearOperator
         public override long Cost => map.Cost;
 
         public override long Entries => map.Entries;
+
+        public override bool HasCheapColumns => map is DenseMap || base.HasCheapColumns;
+
+        public override void AddColumns(ColumnRequest request)
+        {
+            if (map is not DenseMap stored)
+            {
+                base.AddColumns(request);
+                return;
+            }
+
+            Array.ForEach(request.Columns, wanted => request.Add(wanted, stored.Matrix.Row(wanted.Column)));
+        }
 
         public override void Add(ReadOnlySpan<double> x, Span<double> result) => map.AddTranspose(x, result);
 

@@ -48,6 +48,9 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
 
     public Analyses Analyses { get; init; } = new();
 
+    /// <summary>Null unless the model is being solved again and again.</summary>
+    public Recollection? Recollection { get; init; }
+
     public ReadOnlySpan<double> StrongConvexity => Moduli is null ? default : Moduli.Values;
 
     /// <summary>

@@ -129,7 +129,8 @@ internal sealed class SparseHessian : IHessianFactor
         _factor!.Solve(solution);
     }
 
-    private static SparseMatrix? Assemble(SumTerm f, int n)
+    /// <summary>Its entries at the point where f was last evaluated; null if they are too many.</summary>
+    public static SparseMatrix? Assemble(SumTerm f, int n)
     {
         HessianParts parts = new(n);
         f.AddHessian(parts);

@@ -192,7 +192,13 @@ internal sealed class Evaluation(Problem problem)
     /// </summary>
     public bool IsInflated()
     {
-        bool isLarge = Largest > Math.Min(FarLarger * Math.Max(1, Scales.ForcedSize), RoundOff.Excess * Scales.ForcedSize);
+        if (!Problem.HasConstraints)
+        {
+            return false;
+        }
+
+        bool isLarge =
+            Largest > Math.Min(FarLarger * Math.Max(1, Scales.ForcedSize), RoundOff.Excess * Scales.ForcedSize);
         bool DwarfsData(TightRow row) =>
             row.Terms > FarLarger * Scales.UnknownSize * row.Norm
             || row.Terms > RoundOff.Magnification * Scales.LeastForcedSize * row.Norm;
@@ -211,7 +217,7 @@ internal sealed class Evaluation(Problem problem)
 
     private bool HasTightRowWith(Func<TightRow, bool> test)
     {
-        if (!Problem.HasConstraints || Scales.ForcedSize == 0)
+        if (Scales.ForcedSize == 0)
         {
             return false;
         }

@@ -138,7 +138,7 @@ internal sealed class Verifier(Problem given, Budget goals)
     /// Beside a pole it moves by as much as it is large. That is no round-off, so a longer move must show a far larger
     /// change.
     /// </remarks>
-    public double Sensitivity(double[] x, double objective)
+    public double Sensitivity(double[] x, double objective, double wanted = 0)
     {
         const double LongMove = 1 << 20,
             Growth = 1 << 10;
@@ -155,7 +155,14 @@ internal sealed class Verifier(Problem given, Budget goals)
             return double.IsFinite(moved) ? moved : 0;
         }
 
-        double change = Math.Max(Change(0, 2), Math.Max(Change(1, 4), Change(2, 8)));
+        // A caller that has no use for less is spared the other probes where the first is far too small, but not zero.
+        double first = Change(2, 8);
+        if (first > 0 && first * LongMove < wanted)
+        {
+            return 0;
+        }
+
+        double change = Math.Max(first, Math.Max(Change(0, 2), Change(1, 4)));
         double guard = Change(1, LongMove) / Growth;
         guard = guard < change ? Math.Max(guard, Math.Max(Change(0, LongMove), Change(2, LongMove)) / Growth) : guard;
         return Math.Max(1e-300, Math.Min(change, guard));
@@ -263,7 +270,9 @@ internal sealed class Verifier(Problem given, Budget goals)
         return IsWithin(cancelled)
             || (
                 gap <= 2 * (Math.Abs(point.Objective) + ofBound)
-                && IsWithin(cancelled + Sensitivity(point.X, point.Objective))
+                && IsWithin(
+                    cancelled + Sensitivity(point.X, point.Objective, wanted: Math.Abs(point.Objective) - cancelled)
+                )
             );
     }
 

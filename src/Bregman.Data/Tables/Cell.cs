@@ -43,7 +43,7 @@ internal static partial class Cell
         string.Concat(cell.Take(40).Select(c => char.IsControl(c) ? '?' : c)) + (cell.Length > 40 ? "..." : "");
 
     /// <summary>Whether a cell stands where a number should: a gap, a value beyond a limit such as &lt;0.5, or a word for either.</summary>
-    public static bool IsAbsent(string cell) => IsMissing(cell) || cell == Uncomputed || Censored().IsMatch(cell);
+    public static bool IsAbsent(string cell) => IsMissing(cell) || cell == Uncomputed || IsCensored(cell);
 
     public static bool IsMissing(ReadOnlySpan<char> cell)
     {
@@ -141,6 +141,12 @@ internal static partial class Cell
             return true;
         }
 
+        // Words need no pattern.
+        if (text.AsSpan().ContainsAnyInRange('F', 'Z') || text.AsSpan().ContainsAnyInRange('A', 'C'))
+        {
+            return false;
+        }
+
         // With the marks swapped, one pattern serves both conventions.
         if (mark == ',')
         {
@@ -161,8 +167,26 @@ internal static partial class Cell
             && double.IsFinite(value);
     }
 
-    [GeneratedRegex(@"^([<>≤≥~]=?\s*[-0-9.,]+\S*|[<>]?\s*(LOD|LOQ|BDL|BLQ|n\.?[ad]\.?|nil|--+))$", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
-    private static partial Regex Censored();
+    /// <summary>A limit such as &lt;0.5, or a word for a value below one.</summary>
+    private static bool IsCensored(string cell)
+    {
+        string rest = cell.TrimStart('<', '>', '≤', '≥', '~', '=', ' ');
+        return (rest.Length < cell.Length && rest is ['-' or '.' or ',' or (>= '0' and <= '9'), ..])
+            || rest.ToUpperInvariant()
+                is "LOD"
+                    or "LOQ"
+                    or "BDL"
+                    or "BLQ"
+                    or "NIL"
+                    or "NA"
+                    or "N.A."
+                    or "N.A"
+                    or "ND"
+                    or "N.D."
+                    or "N.D"
+                    or "--"
+                    or "---";
+    }
 
     /// <summary>A sign, digits perhaps in groups of three, a fraction, and an exponent with E or Fortran's D.</summary>
     [GeneratedRegex(

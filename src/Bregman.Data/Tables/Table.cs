@@ -21,6 +21,11 @@ internal sealed class Table(Source source, Body body, Column[] columns, LoadOpti
 
     public static Matrix Read(Source source, Func<IRows> open, Layout layout, LoadOptions options, char? likelyMark)
     {
+        if (options.NamesOnly)
+        {
+            return new DenseMatrix(0, layout.Width) { Labels = layout.Names };
+        }
+
         int[] selected = ColumnNames.Select(source, layout, options);
         foreach (int index in Enumerable.Range(0, options.Columns is null ? layout.Width : 0).Where(layout.IsIndex))
         {
@@ -34,7 +39,10 @@ internal sealed class Table(Source source, Body body, Column[] columns, LoadOpti
         if (options.Aligned.Length > 0)
         {
             int[] watched = [.. options.Aligned.SelectMany(load => ColumnsOf(source, layout, load)).Union(selected)];
-            body.LeaveOut([.. body.Rows().Where(row => Array.Exists(watched, row.IsMissing)).Select(row => row.Line)], "for missing values");
+            body.LeaveOut(
+                [.. body.Rows().Where(row => Array.Exists(watched, row.IsMissing)).Select(row => row.Line)],
+                "for missing values"
+            );
         }
 
         if (options.Level is { } level)
@@ -64,7 +72,9 @@ internal sealed class Table(Source source, Body body, Column[] columns, LoadOpti
         int[] widths = Array.ConvertAll(columns, column => column.Width(options));
         Share share = Share.Of(options.Ranks, body.Count, widths.Sum(width => (long)width));
         DenseMatrix result = Limits.Allocate(source, share.Count, widths.Sum(width => (long)width));
-        DataFileException?[] faults = new DataFileException?[Math.Clamp(result.Length / 400_000, 1, Math.Min(4, Environment.ProcessorCount))];
+        DataFileException?[] faults = new DataFileException?[
+            Math.Clamp(result.Length / 400_000, 1, Math.Min(4, Environment.ProcessorCount))
+        ];
         void FillPart(int part)
         {
             try
@@ -81,8 +91,12 @@ internal sealed class Table(Source source, Body body, Column[] columns, LoadOpti
         Task[] others = [.. Enumerable.Range(1, faults.Length - 1).Select(part => Task.Run(() => FillPart(part)))];
         FillPart(0);
         Array.ForEach(others, other => other.GetAwaiter().GetResult());
-        Matrix whole = faults.FirstOrDefault(fault => fault is not null) is { } first ? throw first : share.Whole(result);
-        whole.Labels = body.Layout.Names is { } names ? [.. columns.SelectMany(column => column.Labels(names[column.Place], options))] : null;
+        Matrix whole = faults.FirstOrDefault(fault => fault is not null) is { } first
+            ? throw first
+            : share.Whole(result);
+        whole.Labels = body.Layout.Names is { } names
+            ? [.. columns.SelectMany(column => column.Labels(names[column.Place], options))]
+            : null;
         return whole;
     }
 
@@ -131,18 +145,26 @@ internal sealed class Table(Source source, Body body, Column[] columns, LoadOpti
 
         if (cell == Cell.Uncomputed)
         {
-            return source.Fail(row.Line, $"the formula in {place} has no stored value", "open the workbook in a spreadsheet, and save it again");
+            return source.Fail(
+                row.Line,
+                $"the formula in {place} has no stored value",
+                "open the workbook in a spreadsheet, and save it again"
+            );
         }
 
         if (Cell.IsNumber(cell))
         {
-            return source.Fail(row.Line, $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do");
+            return source.Fail(
+                row.Line,
+                $"'{cell}' in {place} does not use the decimal mark '{mark}' as other cells do"
+            );
         }
 
         bool isFirst = body.Rows().First().Line == row.Line;
         string? remedy =
             layout.Names is null ? (isFirst ? "if this line is a header, say header = true" : null)
-            : !layout.IsNumeric(column) ? $"leave the column out with except = \"{Cell.Shorten(layout.Names[column])}\", or read it with equals = or encode ="
+            : !layout.IsNumeric(column)
+                ? $"leave the column out with except = \"{Cell.Shorten(layout.Names[column])}\", or read it with equals = or encode ="
             : isFirst && !Cell.IsAbsent(cell) ? "if this line gives the units, say units = true"
             : $"if the column is not needed, leave it out with except = \"{Cell.Shorten(layout.Names[column])}\"";
         return source.Fail(row.Line, $"'{Cell.Shorten(cell)}' in {place} is not a number", remedy);

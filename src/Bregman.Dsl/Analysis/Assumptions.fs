@@ -13,7 +13,11 @@ let entryName (name: string) (shape: Shape) (row: int) (column: int) : string =
     | Scalar -> name
     | Grid _
     | Volume ->
-        let indices, _ = List.mapFoldBack (fun length rest -> rest % length + 1, rest / length) (List.ofArray shape.Extents[.. shape.Rank - 2]) row
+        let indices, _ =
+            List.mapFoldBack
+                (fun length rest -> rest % length + 1, rest / length)
+                (List.ofArray shape.Extents[.. shape.Rank - 2])
+                row
         $"""{name}[{String.Join(", ", indices @ [ column + 1 ])}]"""
     | _ -> $"{name}[{row + column + 1}]"
 
@@ -90,7 +94,10 @@ let outside (values: Values) (declared: Declared) (value: Expr) (slack: float) :
     match declared.Set with
     | Anything -> None
     | Symmetric ->
-        if Transposes.hasSymmetricEntries ((values.Dense value).ToArray()) (fst value.Shape.Sizes) then None else Some "it differs from its transpose"
+        if Transposes.hasSymmetricEntries ((values.Dense value).ToArray()) (fst value.Shape.Sizes) then
+            None
+        else
+            Some "it differs from its transpose"
     | Positive when slack = 0.0 -> offender values value (fun entry -> entry > 0.0) |> Option.map found
     | Nonneg
     | Positive -> offender values value (fun entry -> entry >= 0.0 || entry >= -room.Value) |> Option.map found
@@ -134,58 +141,64 @@ let verifyKernel (values: Values) (at: Position) (formula: Expr) : unit =
         if e.IsKnown && not (Maps.isOpaque e) then
             requireNumbers values (lazy at) e false
 
-/// Whether the arguments of a set have values.
-let isDecided (set: SetSpec) : bool =
+let private argumentsOf (set: SetSpec) : Expr list =
     match set with
-    | Between(lower, upper) -> lower.IsKnown && upper.IsKnown
+    | Between(lower, upper) -> [ lower; upper ]
     | EuclideanBall size
     | OneNormBall size
     | NuclearBall size
-    | AtMostNonzero size -> size.IsKnown
-    | _ -> true
+    | AtMostNonzero size -> [ size ]
+    | _ -> []
 
-/// Constants that have no value are passed over.
-let verify (values: Values) (model: TypedModel) : unit =
-    let isValued (e: Expr) = e.IsKnown && not (Maps.isOpaque e)
+/// Whether the arguments of a set have values.
+let isDecided (set: SetSpec) : bool = argumentsOf set |> List.forall _.IsKnown
+
+let private verifyBox (values: Values) (declared: Declared) : unit =
+    match declared.Set with
+    | Between(lower, upper) ->
+        List.iter (fun bound -> requireNumbers values (lazy declared.At) bound true) [ lower; upper ]
+        let shape = declared.Symbol.Shape
+        let lo, hi = values.Spread(shape, lower), values.Spread(shape, upper)
+        let isEmpty (k: int) = lo[k] > hi[k] || lo[k] = infinity || hi[k] = -infinity
+        for k in Option.toList (Seq.tryFind isEmpty (seq { 0 .. lo.Length - 1 })) do
+            let entry = entryName declared.Name shape (k / snd shape.Sizes) (k % snd shape.Sizes)
+            Errors.fail declared.At $"the box of {entry} is empty: it runs from {Errors.number lo[k]} to {Errors.number hi[k]}"
+    | _ -> ()
+
+let private verifyConstant (values: Values) (declared: Declared) : unit =
+    if not declared.Set.IsAnything then
+        requireNumbers values (lazy declared.At) declared.Symbol true
+    for fault in Option.toList (outside values declared declared.Symbol 0.0) do
+        Errors.fail declared.At $"{declared.Name} is declared {declared.SetText}, but {fault}"
+
+let private verifyNonnegative (values: Values) (e: Expr, what: string, at: Position) : unit =
+    for row, column, value in Option.toList (offender values e (fun value -> not (value < 0.0))) do
+        Errors.fail at $"{what} must be nonnegative, but {entryName (nameOf e) e.Shape row column} is {Errors.number value}"
+
+/// The checks whose constants pass a test, ready to be run on values.
+let checks (model: TypedModel) (isChosen: Expr list -> bool) : Values -> unit =
+    let chooses (own: Expr) (others: Expr list) = not (Maps.isOpaque own) && isChosen (own :: others)
     let placeOf (e: Expr) =
         model.Constants
         |> List.tryFind (fun declared -> declared.Symbol = e)
         |> Option.map (fun declared -> declared.At)
         |> Option.defaultWith (fun () -> model.PlaceOf e)
-    let constant (declared: Declared) =
-        if not declared.Set.IsAnything then
-            requireNumbers values (lazy declared.At) declared.Symbol true
-        for fault in Option.toList (outside values declared declared.Symbol 0.0) do
-            Errors.fail declared.At $"{declared.Name} is declared {declared.SetText}, but {fault}"
-    let nonnegative (e: Expr, what: string, at: Position) =
-        for row, column, value in Option.toList (offender values e (fun value -> not (value < 0.0))) do
-            Errors.fail at $"{what} must be nonnegative, but {entryName (nameOf e) e.Shape row column} is {Errors.number value}"
-    let bounds (declared: Declared) =
-        match declared.Set with
-        | Between(lower, upper) ->
-            List.iter (fun bound -> requireNumbers values (lazy declared.At) bound true) [ lower; upper ]
-            let lo, hi = values.Spread(declared.Symbol.Shape, lower), values.Spread(declared.Symbol.Shape, upper)
-            for k in
-                Option.toList (
-                    Seq.tryFind (fun k -> lo[k] > hi[k] || lo[k] = infinity || hi[k] = -infinity) (seq { 0 .. lo.Length - 1 })
-                ) do
-                Errors.fail
-                    declared.At
-                    $"the box of {entryName declared.Name declared.Symbol.Shape (k / snd declared.Symbol.Shape.Sizes) (k % snd declared.Symbol.Shape.Sizes)} is empty: it runs from {Errors.number lo[k]} to {Errors.number hi[k]}"
-        | _ -> ()
-    model.Constants
-    |> List.filter (fun declared -> isValued declared.Symbol && isDecided declared.Set)
-    |> Errors.collect constant
-    model.Variables
-    |> List.filter (fun declared -> declared.Symbol.IsKnown && isDecided declared.Set)
-    |> Errors.collect bounds
-    model.Nonnegatives |> List.filter (fun (e, _, _) -> isValued e) |> Errors.collect nonnegative
+    let ofSets = List.filter (fun (declared: Declared) -> chooses declared.Symbol (argumentsOf declared.Set))
+    let constants, variables = ofSets model.Constants, ofSets model.Variables
+    let nonnegatives = model.Nonnegatives |> List.filter (fun (e, _, _) -> chooses e [])
     // An infinite bound in an inequality is no bound.
     let sides =
         Collections.Generic.HashSet
             [ for c in model.Constraints do
                   if not c.IsEquality then
                       for _, term in snd (termsOf c.Gap) -> plain term ]
-    constantsIn model.Expressions
-    |> List.filter isValued
-    |> Errors.collect (fun e -> requireNumbers values (lazy (placeOf e)) e (sides.Contains e))
+    let numbers = constantsIn model.Expressions |> List.filter (fun e -> chooses e [])
+    fun values ->
+        values.Timed(fun () ->
+            Errors.collect (verifyConstant values) constants
+            Errors.collect (verifyBox values) variables
+            Errors.collect (verifyNonnegative values) nonnegatives
+            numbers |> Errors.collect (fun e -> requireNumbers values (lazy (placeOf e)) e (sides.Contains e)))
+
+/// Constants that have no value are passed over.
+let verify (values: Values) (model: TypedModel) : unit = checks model (List.forall _.IsKnown) values

@@ -10,33 +10,13 @@ open Bregman.Core.Solving
 open Bregman.Dsl.Build
 open Bregman.Dsl.Statements
 
-/// A parsed script with what the host has given it.
+/// Where a model came from: the templates of the last one that was compiled in full, and the values that it has been given since.
 [<NoComparison; NoEquality>]
-type internal Parsed =
-    { Inputs: Inputs
-      Scope: Names.Scope }
-
-    member source.Text: SourceText = source.Inputs.Script.Source
-
-    member source.Bind(name: string, binding: Binding) : Parsed =
-        let constants =
-            [ for _, statement in source.Inputs.Script.Statements do
-                  match statement with
-                  | Ast.Declare d when d.Kind <> Ast.VarKind -> d.Name
-                  | _ -> () ]
-        if not (List.contains name constants) then
-            let listed = if constants.IsEmpty then "it declares none" else "it declares " + String.Join(", ", constants)
-            Errors.advise
-                { Source = source.Text; Offset = -1 }
-                $"the model has no data or param named '{name}'"
-                (defaultArg (Errors.suggestion name constants) listed)
-        { source with Inputs = { source.Inputs with Bindings = source.Inputs.Bindings.Add(name, binding) } }
-
-    member source.Bind(name: string, content: obj) : Parsed = source.Bind(name, Content { Text = name; Content = content })
+type internal Lineage = { Templates: Lazy<Templates>; Given: Map<string, Matrix>; Template: Template option }
 
 /// <summary>A model with all its data, ready to be solved. It is immutable, and may be solved from several threads at once.</summary>
 [<Sealed>]
-type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float * float * float) =
+type CompiledModel private (source: Parsed, prepared: Prepared, lineage: Lineage, seconds: float * float * float) =
     let values, structure = prepared.Values, prepared.Structure
     let evaluator = lazy (Assembly.evaluator values structure)
 
@@ -47,6 +27,29 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
         if own <> [ for found in solution.Variables -> found.Name, found.Entries.Length ] then
             invalidArg "options" "The warm start is a solution of a model with other variables."
         solution.Variables |> Array.collect (fun found -> found.Entries)
+
+    /// The variables end to end, with NaN for those that have no entries.
+    let joined (argument: string) (point: Collections.Generic.IReadOnlyDictionary<string, float array>) =
+        let variables = structure.Model.Declarations
+        for name in point.Keys |> Seq.except [ for declared in variables -> declared.Name ] do
+            invalidArg argument $"The model has no variable '{name}'."
+        let entriesOf (declared: Typed.Declared) =
+            match point.TryGetValue declared.Name with
+            | true, entries when entries.Length = declared.Symbol.Shape.Count -> entries
+            | true, entries ->
+                invalidArg argument $"{declared.Name} is {declared.Symbol.Shape}, but is given {entries.Length} entries."
+            | _ -> Array.create declared.Symbol.Shape.Count nan
+        Array.concat (List.map entriesOf variables)
+
+    let startOf (options: SolveOptions) =
+        let warm = options.WarmStart |> Option.ofObj |> Option.map warmPoint
+        match options.Start with
+        | null -> warm
+        | given when given.Values |> Seq.exists (fun entries -> not (Vec.IsFinite entries)) ->
+            invalidArg (nameof options) "The start has an entry that is not a finite number."
+        | given ->
+            let own = joined (nameof options) given
+            Some(warm |> Option.fold (Array.map2 (fun entry earlier -> if Double.IsNaN entry then earlier else entry)) own)
 
     let budgetOf (options: SolveOptions) (cancellation: CancellationToken) =
         if not (options.Tolerance > 0.0 && options.Tolerance < 1.0) then
@@ -70,41 +73,18 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             Guarded.here source.Text work
 
     static member internal Of(source: Parsed, values: Values, threads: int) : CompiledModel =
-        CompiledModel.Of(source, values, threads, Sparse.Analyses())
+        CompiledModel.Of(source, values, threads, Sparse.Analyses(), Set.empty)
 
-    static member private Of(source: Parsed, values: Values, threads: int, analyses: Sparse.Analyses) : CompiledModel =
+    static member private Of
+        (source: Parsed, values: Values, threads: int, analyses: Sparse.Analyses, hopeless: Set<string>)
+        : CompiledModel =
         let began, loaded = Stopwatch.GetTimestamp(), source.Inputs.Files.Seconds
-        let analyse () =
-            use _ = Team.Enter threads
-            let typed = typeModel source.Inputs source.Scope values
-            requireComplete typed
-            let kinks = Methods.kinks typed
-            Assumptions.verify values typed
-            let structure = Structure.analyse values kinks (Gathering.gather values typed)
-            if not (isNull Ranks.Current) then
-                Shares.require structure
-            structure.Doubt.Force() |> ignore
-            for term in structure.Terms do
-                match term.Form with
-                | NormalForm.Entrywise(core, body) -> Compiler.prepare (Affine.placeholder core.Shape) body
-                | _ -> ()
-            for found, _ in Option.toList (Products.trySplit structure.Terms) do
-                Compiler.prepare (Affine.placeholder found.Product.Shape) found.Body
-            let strict = if isNull Ranks.Current then Separable.termsOf structure else []
-            strict |> List.iter (fun each -> each.Inverse.Force() |> ignore)
-            structure, Barriers.tryOpen values structure, strict
-        let structure, opened, strict = Guarded.deep source.Text analyse
+        let prepared = Preparation.ofSource source values threads analyses
         let load = source.Inputs.Files.Seconds - loaded
-        let conic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryOf structure))
         CompiledModel(
             source,
-            { Values = values
-              Structure = structure
-              Opened = opened
-              Strict = strict
-              Conic = conic
-              WhollyConic = lazy (Guarded.deep source.Text (fun () -> ConicForm.tryWhole structure conic.Value))
-              Analyses = analyses },
+            prepared,
+            { Templates = lazy (Templates(source, prepared, hopeless)); Given = Map.empty; Template = None },
             (load, Stopwatch.GetElapsedTime(began).TotalSeconds - load - values.Seconds, values.Seconds)
         )
 
@@ -116,8 +96,23 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
 
     member internal _.Prepared: Prepared = prepared
 
+    /// The dense data that have the shape of an array of the answer, the last declared first.
+    member internal _.DataLike(found: Found) : Found seq =
+        seq {
+            for declared in List.rev structure.Model.Constants do
+                if
+                    declared.Symbol.Shape.Extents = found.Extents
+                    && not (Maps.restsOn (fun content -> not (content :? DenseMatrix)) declared.Symbol)
+                then
+                    Found.Of(declared.Name, declared.Symbol.Shape, (values.Dense declared.Symbol).ToArray())
+        }
+
+    /// The text of each constraint that has multipliers of its own.
+    member internal _.ConstraintTexts: string seq = Constraints.texts structure.Model.Stated
+
     /// <summary>What is allowed but likely to be a mistake, such as <c>max(X, 2)</c> for the maxima of the rows.</summary>
-    member _.Warnings: Collections.Generic.IReadOnlyList<Diagnostic> = Array.AsReadOnly(Array.ofList structure.Model.Warnings)
+    member _.Warnings: Collections.Generic.IReadOnlyList<Diagnostic> =
+        Array.AsReadOnly(Array.ofList structure.Model.Warnings)
 
     /// <summary>The number of unknowns. The delegates take the variables end to end, in the order of the script, the last index running fastest.</summary>
     member _.Dimension: int = structure.Model.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)
@@ -142,27 +137,49 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
     member model.ToObjectiveFunction() : MathNet.Numerics.Optimization.IObjectiveFunction =
         MathNetExchange.objective (if structure.Model.Maximize then -1.0 else 1.0) model.Value model.Gradient model.HessianProduct
 
-    /// <summary>The same model with another value for a scalar param or datum. Generated code and other data are reused.</summary>
-    member _.With(name: string, value: float) : CompiledModel =
-        CompiledModel.Rebound(source, prepared, name, DenseMatrix.Scalar value)
+    /// <summary>
+    /// The same model with another value for a scalar param or datum. Generated code and other data are reused. So are the
+    /// analysis, the factors and the last optimum of a convex model, wherever they still apply.
+    /// </summary>
+    /// <exception cref="ModelException">The value does not fit the model.</exception>
+    member model.With(name: string, value: float) : CompiledModel = model.Rebound(name, DenseMatrix.Scalar value)
 
     /// <summary>The same model with another value for a vector param or datum.</summary>
-    member _.With(name: string, entries: ReadOnlySpan<float>) : CompiledModel =
-        CompiledModel.Rebound(source, prepared, name, DenseMatrix.Of(entries.Length, 1, entries))
+    /// <exception cref="ModelException">The value does not fit the model.</exception>
+    member model.With(name: string, entries: ReadOnlySpan<float>) : CompiledModel =
+        model.Rebound(name, DenseMatrix.Of(entries.Length, 1, entries))
 
-    static member private Rebound(source: Parsed, prepared: Prepared, name: string, content: Matrix) : CompiledModel =
-        let mentions =
-            memoized (fun visit (e: Expr) ->
-                match e.Node with
-                | Symbol(own, _, definition) -> own = name || Option.exists visit definition
-                | Operation(Given stored, _) -> stored.Text = name
-                | _ -> List.exists visit e.Children)
-        CompiledModel.Of(
-            source.Bind(name, box content |> nonNull),
-            Guarded.deep source.Text (fun () -> prepared.Values.Keeping(fun e -> hasData e && not (mentions e))),
-            1,
-            prepared.Analyses
-        )
+    /// <summary>The same model with another value for a matrix.</summary>
+    /// <exception cref="ModelException">The value does not fit the model.</exception>
+    member model.With(name: string, entries: float[,]) : CompiledModel = model.Rebound(name, DenseMatrix.Of entries)
+
+    /// <summary>The same model with another value for a matrix, whose entries are given row by row.</summary>
+    /// <exception cref="ModelException">The value does not fit the model.</exception>
+    member model.With(name: string, entries: ReadOnlySpan<float>, rows: int, columns: int) : CompiledModel =
+        model.Rebound(name, Parsed.ByRows(entries, rows, columns))
+
+    member private _.Rebound(name: string, content: Matrix) : CompiledModel =
+        let began, bound = Stopwatch.GetTimestamp(), source.Bind(name, content)
+        let given, templates = lineage.Given.Add(name, content), lineage.Templates.Value
+        match templates.For given with
+        | Some template ->
+            let valued = guarded (fun () -> template.Given given)
+            let data = valued.Values.Seconds
+            CompiledModel(
+                bound,
+                valued,
+                { lineage with Given = given; Template = Some template },
+                (0.0, Stopwatch.GetElapsedTime(began).TotalSeconds - data, data)
+            )
+        | None ->
+            let mentions =
+                memoized (fun visit (e: Expr) ->
+                    match e.Node with
+                    | Symbol(own, _, definition) -> given.ContainsKey own || Option.exists visit definition
+                    | Operation(Given stored, _) -> given.ContainsKey stored.Text
+                    | _ -> List.exists visit e.Children)
+            let others = Guarded.deep source.Text (fun () -> templates.Values.Keeping(fun e -> hasData e && not (mentions e)))
+            CompiledModel.Of(bound, others, 1, prepared.Analyses, templates.Hopeless)
 
     /// <summary>Solves the model. Running out of iterations or time, or being cancelled, is a status and not an exception.</summary>
     /// <exception cref="ModelException">The method does not fit the model, or no start can be found.</exception>
@@ -176,7 +193,7 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             | null -> SolveOptions()
             | given -> given
         let budget = budgetOf options cancellationToken
-        let warm, history = options.WarmStart |> Option.ofObj |> Option.map warmPoint, ResizeArray<SolveProgress>()
+        let warm, history = startOf options, ResizeArray<SolveProgress>()
         let observe (state: SolveProgress) =
             let shown = if structure.Model.Maximize then state.Negated() else state
             if options.KeepHistory then
@@ -184,14 +201,73 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             match options.Progress with
             | null -> ()
             | progress -> progress.Report shown
-        let run () =
+        let run (workspace: Workspace option) =
             use _ = Team.Enter options.Threads
             let before = Codegen.Spent.Seconds
             let isWatched = options.KeepHistory || not (isNull options.Progress)
-            let answer = Pipeline.solve prepared budget warm (if isWatched then Action<_> observe else null)
+            let start = warm |> Option.orElse (workspace |> Option.bind _.Optimum)
+            let answer = Pipeline.solve prepared workspace budget start (if isWatched then Action<_> observe else null)
             let generating = Codegen.Spent.Seconds - before
-            Solution(answer, history.ToArray(), budget.Elapsed - generating, generating)
-        guarded run
+            let solution = Solution(answer, history.ToArray(), budget.Elapsed - generating, generating)
+            for kept in Option.toList workspace do
+                if solution.Status = SolveStatus.Optimal then
+                    kept.Optimum <- Some(warmPoint solution)
+            solution
+        guarded (fun () ->
+            match lineage.Template with
+            | Some template -> template.Using(Some >> run)
+            | None -> run None)
+
+    /// <summary>Solves on a thread of its own. Cancelling gives the status, and not a cancelled task.</summary>
+    member model.SolveAsync
+        (
+            [<Optional; DefaultParameterValue(null: SolveOptions | null)>] options: SolveOptions | null,
+            [<Optional>] cancellationToken: CancellationToken
+        ) : Tasks.Task<Solution> =
+        let solve = Func<_>(fun () -> model.Solve(options, cancellationToken))
+        Tasks.Task.Factory.StartNew(
+            solve,
+            CancellationToken.None,
+            Tasks.TaskCreationOptions.LongRunning,
+            Tasks.TaskScheduler.Default
+        )
+
+    /// <summary>
+    /// Solves for each value of a scalar param in turn, each from the last answer. The time limit is for all of them, and the
+    /// path ends early with a solve that it or the token has stopped.
+    /// </summary>
+    /// <exception cref="ModelException">A value does not fit the model.</exception>
+    member model.Sweep
+        (
+            name: string,
+            values: Collections.Generic.IEnumerable<float>,
+            [<Optional; DefaultParameterValue(null: SolveOptions | null)>] options: SolveOptions | null,
+            [<Optional>] cancellationToken: CancellationToken
+        ) : Collections.Generic.IReadOnlyList<Solution> =
+        let path = model.Path(name, values, options |> Option.ofObj |> Option.defaultWith SolveOptions, cancellationToken)
+        Array.AsReadOnly [| for struct (_, solution) in path -> solution |]
+
+    /// Each point of a sweep, with its model, as soon as it is solved.
+    member internal model.Path
+        (name: string, values: float seq, options: SolveOptions, cancellation: CancellationToken)
+        : struct (CompiledModel * Solution) seq =
+        let began, each = Stopwatch.GetTimestamp(), options.Copy()
+        let shapes (solution: Solution) = [ for found in solution.Variables -> found.Entries.Length ]
+        seq {
+            use remaining = values.GetEnumerator()
+            let mutable isStopped = false
+            while not isStopped && remaining.MoveNext() do
+                let point = model.With(name, remaining.Current)
+                let own = [ for declared in point.Structure.Model.Declarations -> declared.Symbol.Shape.Count ]
+                each.WarmStart <- each.WarmStart |> Option.ofObj |> Option.filter (shapes >> (=) own) |> Option.toObj
+                each.TimeLimit <- max TimeSpan.Zero (options.TimeLimit - Stopwatch.GetElapsedTime began)
+                let solution = point.Solve(each, cancellation)
+                isStopped <- solution.Status = SolveStatus.Cancelled || solution.Status = SolveStatus.TimeLimit
+                if solution.Status <= SolveStatus.Stationary then
+                    each.WarmStart <- solution
+                    each.Start <- null
+                yield struct (point, solution)
+        }
 
     /// <summary>
     /// Judges a point from any solver, with the entries of each variable by its name and matrices by rows. A solve within
@@ -205,16 +281,10 @@ type CompiledModel private (source: Parsed, prepared: Prepared, seconds: float *
             [<Optional>] cancellationToken: CancellationToken
         ) : PointReport =
         let options = options |> Option.ofObj |> Option.defaultWith SolveOptions
-        let budget, variables = budgetOf options cancellationToken, structure.Model.Declarations
-        for name in point.Keys |> Seq.except [ for declared in variables -> declared.Name ] do
-            invalidArg (nameof point) $"The model has no variable '{name}'."
-        let entriesOf (declared: Typed.Declared) =
-            match point.TryGetValue declared.Name with
-            | true, entries when entries.Length = declared.Symbol.Shape.Count -> entries
-            | true, entries ->
-                invalidArg (nameof point) $"{declared.Name} is {declared.Symbol.Shape}, but is given {entries.Length} entries."
-            | _ -> invalidArg (nameof point) $"The point has no value for {declared.Name}."
-        let x = Array.concat (List.map entriesOf variables)
+        let budget, x = budgetOf options cancellationToken, joined (nameof point) point
+        for declared in structure.Model.Declarations do
+            if not (point.ContainsKey declared.Name) then
+                invalidArg (nameof point) $"The point has no value for {declared.Name}."
         guarded (fun () ->
             use _ = Team.Enter options.Threads
             PointReport(Pipeline.verify prepared budget x, structure))

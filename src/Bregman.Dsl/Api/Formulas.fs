@@ -32,11 +32,7 @@ module internal Loose =
             { frame with
                 Statements =
                     frame.Statements @ List.mapi declare unknowns @ [ at, Ast.Objective(false, Parser.expressionIn formula) ] }
-        let model =
-            typeModel
-                { Script = script; Bindings = Map.empty; Files = Files Nothing; Overrides = []; Warn = ignore }
-                (Names.check script)
-                (Values())
+        let model = typeModel (Inputs.Of(script, Files Nothing)) (Names.check script) (Values())
         if subexpressionsWhere (fun _ -> true) [ model.Objective ] |> List.exists (fun e -> e.Shape <> Scalar) then
             Errors.fail at "the formula must be made of scalars"
         model.Objective, model.Variables.Head

@@ -32,11 +32,13 @@ type LcBlock internal (variable: string, kernel: string, formula: string) =
 type LcReport internal (result: Checked, style: Printer.Style) =
     let formula (proved: Proved option) : string | null =
         proved |> Option.bind _.Formula |> Option.map (Tidy.formula >> Printer.write style) |> Option.toObj
-    let sentences (steps: Step list) : IReadOnlyList<string> = Array.AsReadOnly [| for step in steps -> Prose.render style (Tidy.step step) |]
+    let sentences (steps: Step list) : IReadOnlyList<string> =
+        Array.AsReadOnly [| for step in steps -> Prose.render style (Tidy.step step) |]
     let proof, consequences, constant = sentences result.Steps, sentences result.Consequences, formula result.Proved
 
     let blocks =
-        [| for block in result.Blocks -> LcBlock(block.Name, Presets.describe block.Pair.Kernels, Printer.write style (Tidy.formula block.Formula)) |]
+        [| for block in result.Blocks ->
+               LcBlock(block.Name, Presets.describe block.Pair.Kernels, Printer.write style (Tidy.formula block.Formula)) |]
 
     let twoSided =
         Option.map2
@@ -94,6 +96,15 @@ type LcReport internal (result: Checked, style: Printer.Style) =
     member _.ToLatex() : LcReport = LcReport(result, Printer.Latex)
 
     /// What was left out of the files.
+    /// <summary>The verdict, the kernel and the constant, in one line.</summary>
+    override report.ToString() : string =
+        let value = Option.ofNullable report.L |> Option.map Errors.number
+        let constants =
+            List.choose id [ Option.ofObj report.Formula; value ]
+            |> List.distinct
+            |> List.map (fun text -> $", L = {text}")
+        $"""{report.Verdict} for the kernel {report.Kernel}{String.concat "" constants}"""
+
     member internal _.Notes: string list = result.Notes
 
     member internal _.Checked: Checked = result

@@ -12,18 +12,15 @@ open Bregman.Dsl.Statements
 /// <summary>A parsed model script. It is immutable: each binding returns a new model, and copies what it is given.</summary>
 [<Sealed>]
 type Model private (source: Parsed) =
+    static let maxSweep = 100000
+
     static let ofText (name: string) (text: string) (access: Access) =
         let script = Parser.source name text
         Guarded.deep script (fun () ->
             let parsed = Parser.script script
-            Model
-                { Inputs = { Script = parsed; Bindings = Map.empty; Files = Files access; Overrides = []; Warn = ignore }
-                  Scope = Names.check parsed })
+            Model { Inputs = Inputs.Of(parsed, Files access); Scope = Names.check parsed })
 
-    let bound (name: string) (content: Matrix) =
-        if content.Rows = 0 || content.Columns = 0 then
-            invalidArg (nameof name) $"The array for '{name}' is empty."
-        Model(source.Bind(name, box content |> nonNull))
+    let bound (name: string) (content: Matrix) = Model(source.Bind(name, content))
 
     let overriding (origin: string) (text: string) (parse: SourceText -> Ast.Statement) =
         let piece = Parser.source origin text
@@ -52,7 +49,9 @@ type Model private (source: Parsed) =
 
     let check (claim: float option) : LcReport =
         let retype (values: Values) (example: Examples.Given list) =
-            let given = example |> List.fold (fun (all: Parsed) each -> all.Bind(each.Name, box (Examples.content each) |> nonNull)) source
+            let given =
+                example
+                |> List.fold (fun (all: Parsed) each -> all.Bind(each.Name, box (Examples.content each) |> nonNull)) source
             let typed = typeModel { given.Inputs with Warn = ignore } source.Scope values
             Assumptions.verify values typed
             typed
@@ -109,9 +108,7 @@ type Model private (source: Parsed) =
 
     /// <summary>Gives a matrix its entries, row by row.</summary>
     member _.Bind(name: string, entries: ReadOnlySpan<float>, rows: int, columns: int) : Model =
-        if rows < 0 || int64 rows * int64 columns <> int64 entries.Length then
-            invalidArg (nameof entries) $"{entries.Length} entries do not make a {rows} x {columns} matrix."
-        bound name (DenseMatrix.Of(rows, columns, entries))
+        bound name (Parsed.ByRows(entries, rows, columns))
 
     /// <summary>Gives an array of three dimensions its entries.</summary>
     member _.Bind(name: string, entries: float[,,]) : Model = bound name (DenseMatrix.Of entries)
@@ -135,6 +132,25 @@ type Model private (source: Parsed) =
     member _.Bind(name: string, entries: MathNet.Numerics.LinearAlgebra.Matrix<float>) : Model =
         bound name (MathNetExchange.stored entries)
 
+    /// <summary>Gives a sparse matrix its entries, each with its row and column counted from 0. Those in one place add up.</summary>
+    member _.BindSparse
+        (
+            name: string,
+            rows: int,
+            columns: int,
+            rowOf: ReadOnlySpan<int>,
+            columnOf: ReadOnlySpan<int>,
+            entries: ReadOnlySpan<float>
+        ) : Model =
+        if rows < 1 || columns < 1 || rowOf.Length <> entries.Length || columnOf.Length <> entries.Length then
+            invalidArg (nameof entries) "The matrix needs a row and a column, and each entry needs one of each."
+        for k in 0 .. entries.Length - 1 do
+            if uint rowOf[k] >= uint rows || uint columnOf[k] >= uint columns then
+                invalidArg
+                    (nameof entries)
+                    $"Entry {k} is at ({rowOf[k]}, {columnOf[k]}), which is outside a {rows} x {columns} matrix."
+        bound name (SparseMatrix.FromEntries(rows, columns, rowOf, columnOf, entries))
+
     /// <summary>Stands an operator in for a matrix. It is not copied, and concurrent solves call it concurrently.</summary>
     member _.Bind(name: string, matrix: ILinearOperator) : Model =
         if matrix.Rows < 1 || matrix.Columns < 1 then
@@ -143,6 +159,9 @@ type Model private (source: Parsed) =
 
     /// <summary>Replaces the script's method, as in <c>"fista(restart = true)"</c>.</summary>
     member _.WithMethod(method: string) : Model = overriding "method" method (Parser.expressionIn >> Ast.MethodIs)
+
+    /// <summary>Replaces the script's method by one with typed options.</summary>
+    member model.WithMethod(method: MethodOptions) : Model = model.WithMethod(string method)
 
     /// <summary>Replaces the script's kernel, as in <c>"burg"</c> or <c>"sum(cosh(x)) for x"</c>.</summary>
     member _.WithKernel(kernel: string) : Model = overriding "kernel" kernel Parser.kernelIn
@@ -153,8 +172,7 @@ type Model private (source: Parsed) =
 
     /// <summary>Proves or refutes that some L makes L·h - f convex, finding a kernel h if none is given. It needs no data.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
-    member _.CheckLc() : LcReport =
-        check None
+    member _.CheckLc() : LcReport = check None
 
     /// <summary>Proves or refutes that the given L makes L·h - f convex.</summary>
     /// <exception cref="ModelException">The model or its data have mistakes.</exception>
@@ -179,16 +197,38 @@ type Model private (source: Parsed) =
               else
                   "minimize", write typed.Objective
               for c in typed.Constraints do
-                  "subject to", write c.Rows + (if c.IsEquality then " = 0" elif c.IsMatrixInequality then " \\preceq 0" else " \\le 0")
+                  "subject to",
+                  write c.Rows
+                  + (if c.IsEquality then " = 0"
+                     elif c.IsMatrixInequality then " \\preceq 0"
+                     else " \\le 0")
               for declared in typed.Variables do
                   let set = if declared.SetText = "" then "" else $", in {declared.SetText}"
                   "over", write declared.Symbol + Printer.words $", {declared.Symbol.Shape}{set}" ])
 
     member internal _.Source: Parsed = source
 
-    member internal _.Warning(warn: Action<Diagnostic>) : Model = Model { source with Inputs = { source.Inputs with Warn = warn.Invoke } }
+    member internal _.Warning(warn: Action<Diagnostic>) : Model =
+        Model { source with Inputs = { source.Inputs with Warn = warn.Invoke } }
 
     member internal _.BindFile(name: string, path: string) : Model = Model(source.Bind(name, FromFile path))
+
+    /// The entries of a formula in the model's other data, as the values of a scalar param, with the seconds spent on files and on data.
+    member internal model.ValuesOf(name: string, text: string, threads: int) : struct (float array * float * float) =
+        let piece, inputs = Parser.source $"--sweep {name}" text, model.Bind(name, 1.0).Source.Inputs
+        let at, values, loaded = { Source = piece; Offset = 0 }, Values(), inputs.Files.Seconds
+        let evaluate () =
+            use _ = Team.Enter threads
+            let formula = Parser.expressionIn piece
+            Names.checkExpression source.Scope formula
+            let e = constantIn { inputs with Loose = Set.singleton name } source.Scope values formula
+            if not e.IsKnown then
+                Errors.fail at $"the values of {name} must be known, but these depend on {name} or on data that have no value"
+            if e.Shape.IsGrid || e.Shape.IsVolume || e.Shape.Count > maxSweep then
+                Errors.fail at $"the values of {name} must be a vector of at most {maxSweep} entries, but they are {e.Shape}"
+            (values.Dense e).ToArray()
+        let entries = Guarded.deep piece evaluate
+        struct (entries, inputs.Files.Seconds - loaded, values.Seconds)
 
     /// Gives a constant the value of an expression in plain numbers.
     member internal _.Set(name: string, text: string) : Model =

@@ -6,34 +6,54 @@ open Bregman.Core
 
 /// An array of an answer, stored with the last index running fastest. A row is a vector.
 type internal Found =
-    { Name: string
-      Extents: int array
-      Entries: float array
-      /// The names along one dimension, which is counted from 0; empty if there are none.
-      Labels: string array
-      Labelled: int }
+    {
+        Name: string
+        Extents: int array
+        Entries: float array
+        /// The names along one dimension, which is counted from 0; empty if there are none.
+        Labels: string array
+        Labelled: int
+    }
 
     static member Of(name: string, shape: Shape, entries: float array) : Found =
-        { Name = name; Extents = (Shape.Of(Calls.storedDims shape)).Extents; Entries = entries; Labels = [||]; Labelled = 0 }
+        { Name = name
+          Extents = (Shape.Of(Calls.storedDims shape)).Extents
+          Entries = entries
+          Labels = [||]
+          Labelled = 0 }
 
 module internal Answers =
     let variables (model: Typed.TypedModel) (point: float array) : Found array =
         let cut (offset: int) (declared: Typed.Declared) =
             let count = declared.Symbol.Shape.Count
-            let found = Found.Of(declared.Name, declared.Symbol.Shape, (if count = point.Length then point else Array.sub point offset count))
+            let found =
+                Found.Of(
+                    declared.Name,
+                    declared.Symbol.Shape,
+                    (if count = point.Length then point else Array.sub point offset count)
+                )
             let labelled (axis: Labels.Axis) = { found with Labels = axis.Names; Labelled = axis.Dimension }
             model.Labels.TryFind declared.Name |> Option.fold (fun _ -> labelled) found, offset + count
         Array.ofList (fst (List.mapFold cut 0 model.Declarations))
 
     /// An output that has no meaning at the point, as an index out of range has none, is one NaN.
     let outputs (values: Values) (model: Typed.TypedModel) (variables: Found array) : Found array =
-        let scratch, entries = lazy (values.Keeping(fun _ -> true)), lazy (dict [ for found in variables -> found.Name, found.Entries ])
-        let constantFor (x: Expr) = Selections.ofEntries x.Variables.MinimumElement x.Shape entries.Value[x.Variables.MinimumElement]
+        let scratch, entries =
+            lazy (values.Keeping(fun _ -> true)), lazy (dict [ for found in variables -> found.Name, found.Entries ])
+        let constantFor (x: Expr) =
+            let name = Printer.text x
+            Selections.ofEntries
+                name
+                x.Shape
+                (if x.IsConstant then (values.Dense x).ToArray() else entries.Value[x.Variables.MinimumElement])
         let evaluate (name: string, _) (value: Expr option) =
             match value with
             | Some e -> Found.Of(name, e.Shape, (scratch.Value.Dense e).ToArray())
             | None -> Found.Of(name, Scalar, [| nan |])
-        if model.Outputs.Shapes.IsEmpty then [||] else Array.ofList (List.map2 evaluate model.Outputs.Shapes (model.Outputs.At scratch.Value constantFor))
+        if model.Outputs.Shapes.IsEmpty then
+            [||]
+        else
+            Array.ofList (List.map2 evaluate model.Outputs.Shapes (model.Outputs.At scratch.Value constantFor))
 
 /// <summary>The result of a solve. Whatever the status, it holds the point that was reached.</summary>
 [<Sealed>]
@@ -44,7 +64,9 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     let gap, violation = outcome.Result.Gap, outcome.Result.Violation
     let multipliers =
         Multipliers.ofConstraints answer.Instance outcome
-        |> List.map2 (fun (stated: Typed.Stated) entries -> Found.Of(defaultArg stated.Label "", stated.Shape, entries)) model.Stated
+        |> List.map2
+            (fun (stated: Typed.Stated) entries -> Found.Of(defaultArg stated.Label "", stated.Shape, entries))
+            model.Stated
         |> Array.ofList
 
     let notes =
@@ -61,12 +83,17 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
 
     let objective = if model.Maximize then 0.0 - outcome.Result.Objective else outcome.Result.Objective
 
+    let summary = outcome.Summary objective
+
     let named = lazy (dict [ for found in Array.append variables outputs -> found.Name, found ])
 
     let find (name: string) =
         match named.Value.TryGetValue name with
         | true, found -> found
-        | _ -> invalidArg (nameof name) $"""There is no variable '{name}'. The variables are {String.Join(", ", named.Value.Keys)}."""
+        | _ ->
+            invalidArg
+                (nameof name)
+                $"""There is no variable '{name}'. The variables are {String.Join(", ", named.Value.Keys)}."""
 
     /// <summary>Why the solve stopped.</summary>
     member _.Status: SolveStatus = status
@@ -119,7 +146,8 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     /// <summary>A copy of a variable or an output with its own dimensions, such as a <c>double[,,]</c>. A scalar has one entry.</summary>
     member _.Array(name: string) : Array =
         let found = find name
-        let copy = System.Array.CreateInstance(typeof<float>, (if found.Extents.Length = 0 then [| 1 |] else found.Extents))
+        let copy =
+            System.Array.CreateInstance(typeof<float>, (if found.Extents.Length = 0 then [| 1 |] else found.Extents))
         found.Entries.CopyTo(Bregman.Core.LinearAlgebra.Extents.EntriesOf copy)
         copy
 
@@ -140,6 +168,9 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
         match multipliers |> Array.tryFind (fun found -> found.Name = name && name <> "") with
         | Some found -> Array.copy found.Entries
         | None -> invalidArg (nameof name) $"There is no constraint '{name}'."
+
+    /// <summary>The status, the objective with its gap, and the method, in one line.</summary>
+    override _.ToString() : string = summary
 
     member internal _.Variables: Found array = variables
     member internal _.Outputs: Found array = outputs
@@ -175,3 +206,11 @@ and [<Sealed>] SolveOptions() =
 
     /// <summary>A solution of a model with the same variables, to start from.</summary>
     member val WarmStart: Solution | null = null with get, set
+
+    /// <summary>
+    /// Entries to start from, by variable, with the last index running fastest. They go before <see cref="WarmStart"/>, and a
+    /// variable that is left out starts as it otherwise would.
+    /// </summary>
+    member val Start: IReadOnlyDictionary<string, float array> | null = null with get, set
+
+    member internal options.Copy() : SolveOptions = options.MemberwiseClone() :?> SolveOptions

@@ -43,3 +43,7 @@ type PointReport internal (verdict: Verification.Verdict, structure: Structure) 
 
     /// <summary>Why there is no gap, in sentences.</summary>
     member _.Notes: System.Collections.Generic.IReadOnlyList<string> = System.Array.AsReadOnly notes
+
+    /// <summary>The status, the objective, its gap and the violation, in one line.</summary>
+    override _.ToString() : string =
+        $"{status}: objective {Errors.number objective}, gap {Errors.number gap}, violation {Errors.number violation}"

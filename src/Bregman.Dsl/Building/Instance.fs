@@ -1,11 +1,37 @@
 namespace Bregman.Dsl
 
 open System
+open System.Collections.Generic
 open Bregman.Core.Catalog
 open Bregman.Core.Functions
 open Bregman.Core.LinearAlgebra
 open Bregman.Core.Solving
 open Bregman.Core.Sparse
+
+/// What one solve of a model leaves for the next, when only data without a value in its structure change.
+[<Sealed>]
+type internal Workspace(structure: Structure) =
+    let terms = Dictionary<NormalForm.Term, SmoothTerm>(HashIdentity.Reference)
+    let couplings = Dictionary<Restriction, Coupling>(HashIdentity.Reference)
+
+    static let reuse (built: Dictionary<'Key, 'T>) (isKnown: bool) (build: 'Key -> 'T) (key: 'Key) : 'T =
+        if isKnown && not (built.ContainsKey key) then
+            built[key] <- build key
+        if isKnown then built[key] else build key
+
+    member val Layout: Maps.Layout =
+        { Maps.layoutOf [ for declared in structure.Variables -> declared.Symbol ] with
+            Built = Some(Dictionary()) }
+    member val Recollection: Recollection = Recollection()
+
+    /// The last optimum, in the model's own variables.
+    member val Optimum: float array option = None with get, set
+
+    member _.Term (build: NormalForm.Term -> SmoothTerm) (term: NormalForm.Term) : SmoothTerm =
+        reuse terms term.Value.IsKnown build term
+
+    member _.Coupling (build: Restriction -> Coupling) (restriction: Restriction) : Coupling =
+        reuse couplings (restriction.Parts |> List.forall _.IsKnown) build restriction
 
 /// An analysed model with its data, and what its solves share.
 [<NoComparison; NoEquality>]
@@ -43,7 +69,7 @@ type internal Instance =
 module internal Instance =
     /// Sets each lifted variable to what it stands for. Where that is undefined, as 0/0 is, its value stays.
     let private complete (values: Values) (layout: Maps.Layout) (structure: Structure) (x: float array) : unit =
-        let definitions = Collections.Generic.Dictionary<Expr, Expr>()
+        let definitions = Dictionary<Expr, Expr>()
         let valueOf = Compiler.valueAt values layout x
         for symbol, e in structure.Lifted do
             definitions[symbol] <-
@@ -67,14 +93,28 @@ module internal Instance =
                 complete values layout structure x
         if structure.Lifted.IsEmpty && symmetric.IsEmpty then null else Action<_> run
 
-    let private assemble (values: Values) (structure: Structure) (analyses: Analyses) (budget: Budget) : Instance =
-        let layout = Maps.layoutOf [ for declared in structure.Variables -> declared.Symbol ]
+    let private assemble
+        (values: Values)
+        (structure: Structure)
+        (analyses: Analyses)
+        (workspace: Workspace option)
+        (budget: Budget)
+        : Instance =
+        let layout =
+            match workspace with
+            | Some kept -> kept.Layout
+            | None -> Maps.layoutOf [ for declared in structure.Variables -> declared.Symbol ]
         let r, coupled = Penalties.build values layout structure
         let takesRows (spec: Typed.MethodSpec) =
             MethodTable.Named
             |> Array.exists (fun descriptor ->
                 descriptor.Name = spec.Method && Array.contains Requirement.Proximable descriptor.Requirements)
-        let termOf = Assembly.termOf (Option.exists takesRows structure.Model.Method) values layout structure.Ranges
+        let freshTerm = Assembly.termOf (Option.exists takesRows structure.Model.Method) values layout structure.Ranges
+        let freshCoupling = Assembly.restrictionCoupling values layout structure
+        let termOf, couplingOf =
+            match workspace with
+            | Some kept -> kept.Term freshTerm, kept.Coupling freshCoupling
+            | None -> freshTerm, freshCoupling
         let convex = structure.Doubt.Value.IsNone
         let losses (term: NormalForm.Term) = if convex then None else Assembly.tryLosses values layout structure.Ranges term
         let products, terms =
@@ -92,8 +132,7 @@ module internal Instance =
                 barrier.ResistsSkew <- List.contains x structure.Model.Symmetric
             | _ -> ()
         let couplings =
-            List.map (Assembly.gaugeCoupling values layout structure) coupled
-            @ List.map (Assembly.restrictionCoupling values layout structure) structure.Restrictions
+            List.map (Assembly.gaugeCoupling values layout structure) coupled @ List.map couplingOf structure.Restrictions
         let f = SumTerm(layout.Count, Array.ofList (List.map snd smooth))
         { Values = values
           Structure = structure
@@ -110,6 +149,7 @@ module internal Instance =
                 Complete = completion values layout structure,
                 Asymptotics = Rays.asymptotics values layout structure,
                 Analyses = analyses,
+                Recollection = (workspace |> Option.map _.Recollection |> Option.toObj),
                 IsRough = (structure.Terms |> List.exists (fun term -> term.Form.IsRough))
             )
           Smooth = smooth
@@ -118,10 +158,11 @@ module internal Instance =
           Budget = budget }
 
     /// Its start is still to be found.
-    let build (values: Values) (structure: Structure) (budget: Budget) : Instance = assemble values structure (Analyses()) budget
+    let build (values: Values) (structure: Structure) (budget: Budget) : Instance =
+        assemble values structure (Analyses()) None budget
 
     let private conicOf (prepared: Prepared) (plain: Instance) (structure: Structure) : Instance =
-        let instance = assemble prepared.Values structure prepared.Analyses plain.Budget
+        let instance = assemble prepared.Values structure prepared.Analyses None plain.Budget
         plain.Problem.Start.CopyTo(instance.Problem.Start, 0)
         complete prepared.Values instance.Layout structure instance.Problem.Start
         instance.Problem.Original <- plain.Problem
@@ -133,8 +174,8 @@ module internal Instance =
         instance
 
     /// A conic form takes the start, so it is built only once that has been found.
-    let ofPrepared (prepared: Prepared) (budget: Budget) : Instance =
-        let plain = assemble prepared.Values prepared.Structure prepared.Analyses budget
+    let ofPrepared (prepared: Prepared) (workspace: Workspace option) (budget: Budget) : Instance =
+        let plain = assemble prepared.Values prepared.Structure prepared.Analyses workspace budget
         let form (structure: Lazy<Structure option>) =
             let instance = lazy (structure.Value |> Option.map (conicOf prepared plain))
             Func<_>(fun () -> instance.Value |> Option.map _.Problem |> Option.toObj)

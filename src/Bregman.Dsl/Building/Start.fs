@@ -107,7 +107,7 @@ let private refuse (structure: Structure) (terms: (NormalForm.Term * SmoothTerm)
         $"no point was found at which {what} is finite"
         "if there is one, give it with 'start'"
 
-/// The warm start holds the model's own variables, end to end. A kernel may ask for a point strictly inside the sets.
+/// The warm start holds the model's own variables, end to end, with NaN for those that it leaves open. A kernel may ask for a point strictly inside the sets.
 let find
     (values: Values)
     (layout: Maps.Layout)
@@ -120,8 +120,17 @@ let find
     : unit =
     let r, x = problem.Penalty, problem.Start
     let search = StartSearch(problem, Func<_, _> admits)
-    warm |> Option.iter (fun point -> point.CopyTo(x, 0))
-    let free = if warm.IsSome then [] else stated values structure r x
+    let free =
+        match warm with
+        | Some point when not (Array.exists Double.IsNaN point) ->
+            point.CopyTo(x, 0)
+            []
+        | _ ->
+            let unstated, given = stated values structure r x, defaultArg warm [||]
+            given |> Array.iteri (fun j entry -> x[j] <- if Double.IsNaN entry then x[j] else entry)
+            unstated
+            |> List.filter (fun block ->
+                given.Length = 0 || Array.exists Double.IsNaN (Array.sub given block.Offset block.Length))
     let identities =
         [| for declared, block in Seq.zip structure.Variables r.Blocks do
                if
@@ -131,12 +140,12 @@ let find
     let lift () =
         problem.Complete |> Option.ofObj |> Option.iter (fun complete -> complete.Invoke x)
     lift ()
-    let given = DenseMatrix.Column x
+    let given = Array.copy x
     let attempt () = search.Place(Array.ofList free, identities, Action lift)
     let retry () =
         refuseDeadRows structure terms values layout
         problem.Smooth.Forget()
-        given.Values.CopyTo(Span x)
+        given.CopyTo(x, 0)
         attempt ()
     if not (attempt () || retry ()) then
         match seekDomain values layout structure r budget search.IsInside x with

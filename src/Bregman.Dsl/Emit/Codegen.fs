@@ -117,7 +117,9 @@ let private emit (program: Program) : VectorLoop =
     load total
     call "Sum"
     il.Emit OpCodes.Ret
-    loop.CreateDelegate<VectorLoop>()
+    let compiled = loop.CreateDelegate<VectorLoop>()
+    Runtime.CompilerServices.RuntimeHelpers.PrepareDelegate compiled
+    compiled
 
 /// A host that compiles ever new models must not grow without limit.
 let private maxCached: int = 4096

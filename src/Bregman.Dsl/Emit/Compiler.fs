@@ -49,9 +49,20 @@ let loop (values: Values) (z: Expr) (body: Expr) (input: DenseMatrix) (output: D
     let program, operands = Lowering.ofBody body
     Codegen.bind program input [ for operand in operands -> if operand = z then input else values.Dense operand ] output
 
-let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
-    let offset = atOrigin e
-    AffineMapping(linearPart values.Get layout e, (if isZero offset then null else values.Dense offset))
+/// Where mappings are kept, one whose offset alone has changed keeps its linear part.
+let rec affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
+    let offset () =
+        let constant = atOrigin e
+        if isZero constant then null else values.Dense constant
+    match layout.Built with
+    | Some built when e.IsKnown ->
+        if not (built.ContainsKey e) then
+            built[e] <- AffineMapping(linearPart values.Get layout e, offset ())
+        built[e]
+    | Some _ when snd (splitOffset e) |> List.forall (fun (_, term) -> term.IsKnown) ->
+        let moving = broadcast e.Shape (ofTerms Rational.Zero (snd (splitOffset e)))
+        AffineMapping((affine values layout moving).Jacobian, offset ())
+    | _ -> AffineMapping(linearPart values.Get layout e, offset ())
 
 /// Splits long sums, so that no loop has too many operands.
 let private narrowed (root: Expr) : Expr =

@@ -45,7 +45,9 @@ let private entriesOf (selections: Selection list) (source: Shape) : int array =
             Array.map2 (fun before place -> before * length + place) outer own
         else
             Array.init (outer.Length * own.Length) (fun k -> outer[k / own.Length] * length + own[k % own.Length])
-    List.zip selections (List.ofArray (Shape.Of(source.Padded 2)).Extents) |> List.tail |> List.fold deeper (placesOf selections.Head)
+    List.zip selections (List.ofArray (Shape.Of(source.Padded 2)).Extents)
+    |> List.tail
+    |> List.fold deeper (placesOf selections.Head)
 
 /// The entries before, along and after a dimension, each as one length.
 let private around (dimension: int) (shape: Shape) : int * int * int =
@@ -149,10 +151,15 @@ let tryStep (evaluate: Evaluate) (e: Expr) : (Expr * LinearMap) option =
     | _ -> None
 
 /// Where the variables lie among all the unknowns.
+[<NoComparison; NoEquality>]
 type Layout =
-    { Offsets: Map<string, int>
-      Variables: Expr list
-      Count: int }
+    {
+        Offsets: Map<string, int>
+        Variables: Expr list
+        Count: int
+        /// The mappings that earlier solves have built, if they are kept.
+        Built: System.Collections.Generic.Dictionary<Expr, Bregman.Core.Functions.AffineMapping> option
+    }
 
     member layout.OffsetOf(variable: Expr) : int = layout.Offsets[variable.Variables.MinimumElement]
 
@@ -162,7 +169,7 @@ let layoutOf (variables: Expr list) : Layout =
     let offsets, count =
         variables
         |> List.mapFold (fun offset (v: Expr) -> (v.Variables.MinimumElement, offset), offset + v.Shape.Count) 0
-    { Offsets = Map offsets; Variables = variables; Count = count }
+    { Offsets = Map offsets; Variables = variables; Count = count; Built = None }
 
 /// The sums of a matrix, however they are spelt, as a number times the plain spelling.
 let rec marginalIn (e: Expr) : (Expr * Expr) option =

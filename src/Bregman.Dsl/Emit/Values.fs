@@ -9,6 +9,9 @@ open Bregman.Dsl.Arrays
 /// Raised when the entries of a host's operator would be needed.
 exception internal EntriesNeeded of name: string
 
+/// Raised when the value of a datum that has none would be needed.
+exception internal Valueless
+
 /// Whether this thread is inside work that is being timed.
 type private Working =
     [<ThreadStatic; DefaultValue>]
@@ -19,15 +22,25 @@ type private Working =
         and set (value: bool) = Working.now <- value
 
 /// The values of constant expressions, each computed once. It may be used from several threads.
-type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
-    let ranges = ConcurrentDictionary<Matrix, Interval option>(HashIdentity.Reference)
+type internal Values private (known: ConcurrentDictionary<Expr, Matrix>, parent: Values option) =
+    let ranges = ConcurrentDictionary<Matrix, Interval option>(1, 7, HashIdentity.Reference)
 
     let mutable ticks = 0L
-    new() = Values(ConcurrentDictionary())
+    new() = Values(ConcurrentDictionary(), None)
 
-    /// A copy that holds only the values that pass a test.
+    /// Gives values to data that have none. All that does not depend on those stays with this.
+    member v.Giving(data: (Expr * Matrix) list) : Values =
+        let given = ConcurrentDictionary(1, 17)
+        for symbol, value in data do
+            given[symbol] <- value
+        Values(given, Some v)
+
+    /// A copy that holds only the values that pass a test. What it computes stays with it.
     member _.Keeping(test: Expr -> bool) : Values =
-        Values(ConcurrentDictionary(known |> Seq.filter (fun entry -> test entry.Key)))
+        let all = parent |> Option.fold (fun own (outer: Values) -> Seq.append outer.Known own) known
+        Values(ConcurrentDictionary(all |> Seq.filter (fun entry -> test entry.Key)), None)
+
+    member private _.Known: Collections.Generic.KeyValuePair<Expr, Matrix> seq = known
 
     /// The time spent on the data, without that of generating code.
     member _.Seconds: float = float ticks / float Diagnostics.Stopwatch.Frequency
@@ -48,6 +61,7 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
     member v.Get(e: Expr) : Matrix =
         match known.TryGetValue e with
         | true, value -> value
+        | _ when parent.IsSome && e.IsKnown -> v.Timed(fun () -> parent.Value.Get e)
         | _ -> known.GetOrAdd(e, v.Timed(fun () -> v.Compute e))
 
     member v.Dense(e: Expr) : DenseMatrix = (v.Get e).ToDense()
@@ -67,6 +81,7 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             if Double.IsNaN lo then None else Some(Interval.make lo hi)
         match e with
         | Arrays.Rearranged Transpose inner -> v.Range inner
+        | _ when parent.IsSome && e.IsKnown -> parent.Value.Range e
         | _ -> ranges.GetOrAdd(v.Get(unbroadcast e), measure)
 
     /// An elementwise function that keeps zeros keeps sparse arrays sparse.
@@ -107,7 +122,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         let isSparse (part: Expr) =
             part.Shape.IsGrid && not (Maps.isOpaque part) && not (v.Get part :? DenseMatrix)
         let hasSparseForm (part: Expr) =
-            Maps.restsOn (fun content -> content :? SparseMatrix) part || ((|Rearranged|_|) (Adjoint DiagonalOf) part).IsSome
+            Maps.restsOn (fun content -> content :? SparseMatrix) part
+            || ((|Rearranged|_|) (Adjoint DiagonalOf) part).IsSome
         let ones dim = broadcast (Vector dim) one
         match e.Node with
         | Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> Some(SparseMatrix.Diagonal((v.Dense entries).ToArray()))
@@ -138,7 +154,8 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
             | _ -> None
         | Operation(MatMul, [ a; b ]) when e.Shape.IsGrid && List.forall hasSparseForm [ a; b ] && isSparse a && isSparse b ->
             match v.Get a, v.Get b with
-            | (:? SparseMatrix as left), (:? SparseMatrix as right) -> SparseAlgebra.Product(left, right) |> Option.ofObj |> Option.map (fun product -> product)
+            | (:? SparseMatrix as left), (:? SparseMatrix as right) ->
+                SparseAlgebra.Product(left, right) |> Option.ofObj |> Option.map (fun product -> product)
             | _ -> None
         | Operation(Join, parts) when List.exists isSparse parts -> Some(Tables.Stack [| for part in parts -> v.Get part |])
         | _ -> None
@@ -147,6 +164,7 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>) =
         let rows = fst e.Shape.Sizes
         match e.Node with
         | Symbol(_, _, Some definition) -> v.Get definition
+        | Symbol _ -> raise Valueless
         | Operation(Given { Content = :? Matrix as matrix }, _) when matrix.Rows = rows ->
             if e.Shape.IsGrid then matrix else matrix.ToDense()
         | Operation(Given { Content = :? Matrix as matrix }, _) -> matrix.Transposed().ToDense()

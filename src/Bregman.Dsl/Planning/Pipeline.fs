@@ -17,7 +17,8 @@ let conjugate (values: Values) (structure: Structure) : GradientFunction =
     let instance = Instance.build values structure (Budget(1e-6, 0, infinity, Threading.CancellationToken.None))
     let chosen = Geometry.complete instance true (fun _ -> "energy")
     let kernels = Geometry.kernels instance chosen
-    let count = chosen |> List.filter (fun kernel -> List.exists kernel.Holds structure.Model.Variables) |> List.length
+    let count =
+        chosen |> List.filter (fun kernel -> List.exists kernel.Holds structure.Model.Variables) |> List.length
     Start.find values instance.Layout structure instance.Smooth instance.Problem instance.Budget None (Geometry.admits kernels)
     let h =
         Build.sum
@@ -51,9 +52,15 @@ let private attempt (warm: float array option) (instance: Instance) : Attempt =
 
 /// Builds the engine's problem, plans a route and follows it. Under auto, a route for a special form goes first: the
 /// dual, or a barrier without its cone. The model as it is follows if that does not suffice.
-let solve (prepared: Prepared) (budget: Budget) (warm: float array option) (observe: Action<SolveProgress> | null) : Answer =
+let solve
+    (prepared: Prepared)
+    (workspace: Workspace option)
+    (budget: Budget)
+    (warm: float array option)
+    (observe: Action<SolveProgress> | null)
+    : Answer =
     let isAutomatic = (Methods.named prepared.Structure.Model).IsNone
-    let general = lazy (attempt warm (Instance.ofPrepared prepared budget))
+    let general = lazy (attempt warm (Instance.ofPrepared prepared workspace budget))
     let opened =
         prepared.Opened
         |> Option.map (fun structure -> attempt warm (Instance.build prepared.Values structure budget))
@@ -119,14 +126,14 @@ let verify (prepared: Prepared) (budget: Budget) (point: float array) : Verdict 
             | null -> Candidate x
             | found -> Candidate(x, Dual = found.Dual, Witness = (if isNull found.Witness then found.Point else found.Witness))
         Verifier(instance.Problem, budget).Verify(candidate, needsWitness)
-    let plain = Instance.ofPrepared prepared budget
+    let plain = Instance.ofPrepared prepared None budget
     let alone = judge plain null true
     if not (keepsSymmetry plain point) then
         alone.Contradicted()
     elif not alone.Violation.IsTolerable || prepared.Structure.Doubt.Value.IsSome then
         alone
     else
-        let answer = solve prepared (budget.Tightened()) None null
+        let answer = solve prepared None (budget.Tightened()) None null
         let result = answer.Outcome.Result
         let judged =
             judge answer.Instance result.Certificate (answer.Outcome.Status <> SolveStatus.Optimal || result.IsWitnessed)

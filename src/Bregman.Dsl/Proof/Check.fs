@@ -16,20 +16,22 @@ type LcVerdict =
 
 [<NoComparison; NoEquality>]
 type internal Checked =
-    { Verdict: LcVerdict
-      Pair: Pairing
-      Proved: Proved option
-      Witness: Witness option
-      Steps: Step list
-      Assumptions: string list
-      IsConvex: bool
-      LowerSide: Proved option
-      StrongConvexity: float option
-      Consequences: Step list
-      Blocks: Blocks.Block list
-      Notes: string list
-      /// For a model without data, those for which it was refuted, and its parts with them.
-      Example: (Examples.Given list * Pairing) option }
+    {
+        Verdict: LcVerdict
+        Pair: Pairing
+        Proved: Proved option
+        Witness: Witness option
+        Steps: Step list
+        Assumptions: string list
+        IsConvex: bool
+        LowerSide: Proved option
+        StrongConvexity: float option
+        Consequences: Step list
+        Blocks: Blocks.Block list
+        Notes: string list
+        /// For a model without data, those for which it was refuted, and its parts with them.
+        Example: (Examples.Given list * Pairing) option
+    }
 
 module internal Check =
     /// After this no further kernel or path is tried.
@@ -71,7 +73,8 @@ module internal Check =
         match pair.Ignored |> List.map (_.At >> Errors.lineOf) |> List.distinct with
         | [] -> []
         | [ line ] -> [ say $"The constraint in line {line} is no set of one variable, and the witness need not meet it." ]
-        | first :: _ -> [ say $"The constraints from line {first} on are no sets of one variable, and the witness need not meet them." ]
+        | first :: _ ->
+            [ say $"The constraints from line {first} on are no sets of one variable, and the witness need not meet them." ]
 
     let private conclusion (found: Proved) : Step =
         match found.Formula, found.Value with
@@ -114,7 +117,9 @@ module internal Check =
                 + $"by interval arithmetic, which is more than the {Errors.number claimed} claimed."
             LcVerdict.Refuted, witness, [ say text ]
         | Ok found, _, _ ->
-            LcVerdict.Unknown, witness, proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
+            LcVerdict.Unknown,
+            witness,
+            proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
         | Error why, _, _ ->
             match diverging () with
             | Some(path, found) ->
@@ -122,7 +127,9 @@ module internal Check =
                 let text =
                     $"As a straight path through the witness {limit}, the leading orders of the two curvatures show "
                     + "that their ratio tends to `∞`. So no `L` exists."
-                let slowly = [ if found.Witness.Ratio <= leastRatio claim then say "It grows so slowly that the witness shows only its start." ]
+                let slowly =
+                    [ if found.Witness.Ratio <= leastRatio claim then
+                          say "It grows so slowly that the witness shows only its start." ]
                 LcVerdict.Refuted, Some found.Witness, say text :: slowly
             | None -> LcVerdict.Unknown, witness, [ say $"Nothing is proved: {why}." ]
 
@@ -133,7 +140,7 @@ module internal Check =
         model.Variables |> List.forall (fun declared -> given |> List.exists _.Holds(declared))
 
     /// The verdict alone, without what follows from it.
-    let private decide (values: Values) (model: TypedModel) (claim: float option) (budget: Budget) : Checked =
+    let decide (values: Values) (model: TypedModel) (claim: float option) (budget: Budget) : Checked =
         let pair, found = KernelSearch.find values model (fun () -> budget.IsSpent)
         let isKnown =
             pair.F.IsKnown
@@ -145,16 +152,22 @@ module internal Check =
             |> Option.bind (fun h ->
                 Sampling.probe model pair h budget
                 |> Option.map (fun (instance, ratio) -> Witnesses.Comparison(model, pair, h), instance, ratio))
-        let enough = Result.toOption found |> Option.bind _.Value |> Option.fold (fun _ l -> 0.999 * l) (1e3 * leastRatio claim)
+        let enough =
+            Result.toOption found |> Option.bind _.Value |> Option.fold (fun _ l -> 0.999 * l) (1e3 * leastRatio claim)
         let seen =
-            probed |> Option.bind (fun (comparison, instance, ratio) -> Sampling.search pair comparison instance ratio enough)
+            probed
+            |> Option.bind (fun (comparison, instance, ratio) -> Sampling.search pair comparison instance ratio enough)
         let outcome = Result.bind (uncontradicted seen) found
         let diverging () =
             probed
             |> Option.filter (fun _ -> hasKernels model)
             |> Option.bind (fun (comparison, instance, ratio) ->
                 let sighted = ratio, seen |> Option.map _.Witness
-                Allowance.Within(1.5, fun () -> Divergence.find comparison pair.F instance.Problem sighted (leastRatio claim) budget) |> Option.flatten)
+                Allowance.Within(
+                    1.5,
+                    fun () -> Divergence.find comparison pair.F instance.Problem sighted (leastRatio claim) budget
+                )
+                |> Option.flatten)
         let verdict, witness, steps = judge claim outcome seen diverging
         let proved =
             Result.toOption outcome
@@ -177,7 +190,14 @@ module internal Check =
           Example = None }
 
     /// Without data, the claim is about all the data in the declared sets, so one example refutes it.
-    let private byExample (values: Values) (model: TypedModel) (retype: Examples.Given list -> TypedModel) (claim: float option) (budget: Budget) (general: Checked) : Checked =
+    let byExample
+        (values: Values)
+        (model: TypedModel)
+        (retype: Examples.Given list -> TypedModel)
+        (claim: float option)
+        (budget: Budget)
+        (general: Checked)
+        : Checked =
         let refute (example: Examples.Given list) =
             try
                 let found = decide values (retype example) claim budget
@@ -188,14 +208,19 @@ module internal Check =
                         { general with
                             Verdict = LcVerdict.Refuted
                             Witness = found.Witness
-                            Steps = opening general.Pair @ say $"It does not hold for all the data that are declared: take {listed}." :: steps
+                            Steps =
+                                opening general.Pair
+                                @ say $"It does not hold for all the data that are declared: take {listed}." :: steps
                             Example = Some(example, found.Pair) }
                 else
                     None
             with :? ModelException ->
                 None
         if general.Verdict = LcVerdict.Unknown && hasKernels model then
-            Examples.variants values model |> Seq.takeWhile (fun _ -> not budget.IsSpent) |> Seq.tryPick (fun example -> Allowance.Within(3.0, fun () -> refute example) |> Option.flatten) |> Option.defaultValue general
+            Examples.variants values model
+            |> Seq.takeWhile (fun _ -> not budget.IsSpent)
+            |> Seq.tryPick (fun example -> Allowance.Within(3.0, fun () -> refute example) |> Option.flatten)
+            |> Option.defaultValue general
         else
             general
 

@@ -13,13 +13,29 @@ type internal Allowance =
     [<ThreadStatic; DefaultValue>]
     static val mutable private limit: int64
 
+    [<ThreadStatic; DefaultValue>]
+    static val mutable private cancellation: Threading.CancellationToken
+
     /// The steps that take about a second.
     static member Second: int64 = 10_000_000L
 
     static member Spend(steps: int) : unit =
         Allowance.used <- Allowance.used + int64 steps
-        if Allowance.limit > 0L && Allowance.used > Allowance.limit then
+        if (Allowance.limit > 0L && Allowance.used > Allowance.limit) || Allowance.cancellation.IsCancellationRequested then
+            Allowance.Stop()
+
+    /// An exception from a module's initialiser would leave that module broken for the life of the process.
+    static member private Stop() : unit =
+        let isInitialiser (frame: Diagnostics.StackFrame) =
+            match frame.GetMethod() with
+            | :? Reflection.ConstructorInfo as called -> called.IsStatic
+            | _ -> false
+        if not (Array.exists isInitialiser (Diagnostics.StackTrace().GetFrames())) then
+            Allowance.cancellation.ThrowIfCancellationRequested()
             raise Exhausted
+
+    /// From now on, this thread's symbolic work ends when the token is cancelled.
+    static member Watch(token: Threading.CancellationToken) : unit = Allowance.cancellation <- token
 
     /// Nothing if the work would take more than about so many seconds, or more than an enclosing limit leaves.
     static member Within(seconds: float, work: unit -> 'T) : 'T option =

@@ -5,7 +5,8 @@ open System.Collections.Generic
 
 /// <summary>A mistake in a model or its data, or a warning of a likely one, with its place.</summary>
 [<Sealed>]
-type Diagnostic internal (file: string, line: int, column: int, sourceLine: string, message: string, remedy: string option, kind: string) =
+type Diagnostic
+    internal (file: string, line: int, column: int, sourceLine: string, message: string, remedy: string option, kind: string) =
     /// <summary>The script's path, or the option that the text came from.</summary>
     member _.File: string = file
 
@@ -20,6 +21,8 @@ type Diagnostic internal (file: string, line: int, column: int, sourceLine: stri
 
     /// <summary>What to do about it, if that is known.</summary>
     member _.Remedy: string | null = Option.toObj remedy
+
+    member internal _.IsWarning: bool = kind = "warning"
 
     /// <summary>The place and message, then the source line, a caret and the remedy.</summary>
     override _.ToString() : string =

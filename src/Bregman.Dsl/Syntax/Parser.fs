@@ -17,13 +17,23 @@ let private minusSigns: string list = [ "-"; "−"; "–" ]
 /// The loops of a family. After a comma there is another loop, or else whatever may follow the family.
 let private loops (range: P<Syntax>) : P<Loop list> =
     let index = name .>> keyword "in"
-    let loop (start: P<string>) = pipe2 start (required "a range" range) (fun index over -> { Index = index; Over = over })
+    let loop (start: P<string>) =
+        pipe2 start (required "a range" range) (fun index over -> { Index = index; Over = over })
     let further = attempt (skipChar ',' >>. blankLines >>. index) <|> attempt (blankLines >>. keyword "for" >>. index)
     let first = required "an index" name .>> required "'in'" (keyword "in")
-    attempt (blankLines >>. keyword "for") >>. pipe2 (loop first) (many (loop further)) (fun head rest -> head :: rest)
+    attempt (blankLines >>. keyword "for")
+    >>. pipe2 (loop first) (many (loop further)) (fun head rest -> head :: rest)
 
 let private comparisons: (string * Comparison) list =
-    [ "==", IsEqual; "!=", IsUnequal; "≠", IsUnequal; "<=", IsAtMost; "≤", IsAtMost; ">=", IsAtLeast; "≥", IsAtLeast; "<", IsLess; ">", IsGreater ]
+    [ "==", IsEqual
+      "!=", IsUnequal
+      "≠", IsUnequal
+      "<=", IsAtMost
+      "≤", IsAtMost
+      ">=", IsAtLeast
+      "≥", IsAtLeast
+      "<", IsLess
+      ">", IsGreater ]
 
 /// An expression that may be a range, and one that may also be a comparison. Each matches nothing, without failing, at a
 /// token that cannot begin an expression.
@@ -44,12 +54,14 @@ let private expressions: P<Syntax> * P<Syntax> =
             | Span(first, step, last) -> { first with Form = Range(first, step, last) }
             | One only -> only
             | All -> invalidOp "A range has ends."
-    let compare (left: Syntax) = Option.fold (fun _ ((test, _), right) -> { left with Form = Compare(left, test, right) }) left
+    let compare (left: Syntax) =
+        Option.fold (fun _ ((test, _), right) -> { left with Form = Compare(left, test, right) }) left
     let compared = pipe2 ranged (opt (operator comparisons .>>. operand ranged)) compare
     let orFamily (item: P<Syntax>) =
         pipe2 item (opt (loops ranged)) (fun body -> Option.fold (fun _ all -> { body with Form = Family(body, all) }) body)
 
-    let argument = (attempt (name .>> equals) .>>. operand compared |>> Choice2Of2) <|> (orFamily compared |>> Choice1Of2)
+    let argument =
+        (attempt (name .>> equals) .>>. operand compared |>> Choice2Of2) <|> (orFamily compared |>> Choice1Of2)
     let call name arguments =
         match arguments with
         | None -> Name name
@@ -101,8 +113,10 @@ let private expressions: P<Syntax> * P<Syntax> =
     signedDefinition.Value <- nested (negation <|> (skipChar '+' >>. blankLines >>. operand signed) <|> power)
 
     let chain spellings (item: P<Syntax>) = pipe2 item (many (operator spellings .>>. operand item)) join
-    let product = chain [ "*", Times; "×", Times; "·", Times; "/", Over; ".*", DotTimes; "./", DotOver; "\\", Under ] signed
-    let signs = ("+", Plus) :: (".+", DotPlus) :: List.collect (fun sign -> [ sign, Minus; "." + sign, DotMinus ]) minusSigns
+    let product =
+        chain [ "*", Times; "×", Times; "·", Times; "/", Over; ".*", DotTimes; "./", DotOver; "\\", Under ] signed
+    let signs =
+        ("+", Plus) :: (".+", DotPlus) :: List.collect (fun sign -> [ sign, Minus; "." + sign, DotMinus ]) minusSigns
     wholeDefinition.Value <- chain signs product
     ranged, compared
 
@@ -133,12 +147,21 @@ let private declaration (kind: Kind) (declared: string) : P<Statement> =
 /// the earlier ones of the statement that have no loops and use their indices.
 let private constraints: P<Statement> =
     let spellings =
-        [ "<=", AtMost; "≤", AtMost; ">=", AtLeast; "≥", AtLeast; "==", Equal; "<<", Precedes; "⪯", Precedes; ">>", Succeeds; "⪰", Succeeds ]
+        [ "<=", AtMost
+          "≤", AtMost
+          ">=", AtLeast
+          "≥", AtLeast
+          "==", Equal
+          "<<", Precedes
+          "⪯", Precedes
+          ">>", Succeeds
+          "⪰", Succeeds ]
     let links first (rest: (Relation * Syntax) list) =
         List.map2 (fun left (relation, right) -> left, relation, right) (List.take rest.Length (first :: List.map snd rest)) rest
     let label = opt (attempt (name .>> skipChar ':') .>> blankLines)
     let chain = pipe2 value (required "<=, >= or ==" (many1 (operator spellings |>> fst .>>. value))) links
-    let one = pipe3 label chain (loops expression <|>% []) (fun label links loops -> { Label = label; Links = links; Loops = loops })
+    let one =
+        pipe3 label chain (loops expression <|>% []) (fun label links loops -> { Label = label; Links = links; Loops = loops })
     let share (own: Requirement) (later: Loop list) =
         let uses (left, _, right) = List.exists (mentions [ for loop in later -> loop.Index ]) [ left; right ]
         if not own.Loops.IsEmpty then own, own.Loops
@@ -203,7 +226,7 @@ let private streamOf (source: SourceText) : CharStream<State> =
     new CharStream<State>(source.Text, 0, source.Text.Length, UserState = { Source = source; Brackets = 0; Depth = 0 })
 
 /// After a mistake, parsing goes on at the next line that begins with a keyword, so one run reports several.
-let script (source: SourceText) : Script =
+let tolerantly (source: SourceText) : Script * Diagnostic list =
     use stream = streamOf source
     let parsed = ResizeArray()
     let resume =
@@ -224,9 +247,12 @@ let script (source: SourceText) : Script =
             next ()
         with :? ModelException as error ->
             failures <- failures @ List.ofSeq error.Diagnostics
-    if not failures.IsEmpty then
-        raise (ModelException failures)
-    { Source = source; Statements = List.ofSeq parsed }
+    { Source = source; Statements = List.ofSeq parsed }, failures
+
+let script (source: SourceText) : Script =
+    match tolerantly source with
+    | parsed, [] -> parsed
+    | _, failures -> raise (ModelException failures)
 
 let private fragment (parser: P<'T>) (source: SourceText) : 'T =
     use stream = streamOf source

@@ -38,7 +38,7 @@ let blankLines: P<unit> = skipBlanks true
 
 let private isNameStart (c: char) : bool = Char.IsLetter c || c = '_' || Char.IsSurrogate c
 
-let private isNamePart (c: char) : bool =
+let isNamePart (c: char) : bool =
     isNameStart c
     || Char.IsDigit c
     || (c >= '₀' && c <= '₉')
@@ -62,7 +62,8 @@ let unexpected (wanted: string) : P<'T> =
             | Some '@' -> Some "the matrix product is written *"
             | Some('²' | '³') -> Some "a power is written ^"
             | Some('|' | '‖') -> Some "write abs(x), norm1(x) or norm2(x)"
-            | Some('<' | '>' | '=') when wanted.Contains "<=" -> Some "a constraint uses <=, >= or ==, and a matrix inequality << or >>"
+            | Some('<' | '>' | '=') when wanted.Contains "<=" ->
+                Some "a constraint uses <=, >= or ==, and a matrix inequality << or >>"
             | Some('%' | '/') -> Some "a comment starts with #"
             | Some c when (isNameStart c || c = '(') && afterNumber -> Some "a product needs its *, as in 2*x"
             | Some c when (isNamePart c || c = '.') && wanted.Contains "']'" -> Some "separate the entries with commas"

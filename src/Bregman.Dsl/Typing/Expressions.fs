@@ -15,6 +15,9 @@ type internal Expressions(shapes: Shapes, values: Values, loader: Loader) as thi
     let mutable steps = 0
     let mutable depth = 0
 
+    /// Is told of each piece of syntax with its value. Only an editor listens.
+    member val Observe: Syntax -> Batch -> unit = (fun _ _ -> ()) with get, set
+
     member _.Findings: Findings = findings
     member _.Families: Families = families
     member _.Operators: Operators = operators
@@ -236,6 +239,7 @@ type internal Expressions(shapes: Shapes, values: Values, loader: Loader) as thi
         try
             let result = x.Derive(context, syntax)
             findings.Places.TryAdd(x.Bounded(syntax.At, result.Array), syntax.At) |> ignore
+            x.Observe syntax result
             result
         finally
             depth <- depth - 1

@@ -14,7 +14,7 @@ type Scope = private { Meanings: Map<string, Meaning>; Later: Set<string>; Outpu
 let private withConstants (names: string list) (scope: Scope) : Scope =
     { scope with Meanings = List.fold (fun all name -> Map.add name Constant all) scope.Meanings names }
 
-let private introduced (statement: Statement) : string option =
+let introduced (statement: Statement) : string option =
     match statement with
     | Declare declaration -> Some declaration.Name
     | Let(name, _)
@@ -91,11 +91,17 @@ let rec checkExpression (scope: Scope) (syntax: Syntax) : unit =
         | Some _, _ ->
             Errors.advise syntax.At $"'{name}' is not a function" $"index it as {name}[...], or multiply as {name}*(...)"
         | None, None -> undeclared scope syntax.At "function" name (Seq.append Builtins.all.Keys [ "load" ])
-        let builtin = if Option.exists (fun (own: Meaning) -> own.IsFunction) (scope.Meanings.TryFind name) then None else Builtins.all.TryFind name
+        let builtin =
+            if Option.exists (fun (own: Meaning) -> own.IsFunction) (scope.Meanings.TryFind name) then
+                None
+            else
+                Builtins.all.TryFind name
         let isWord (option: string, value: Syntax) = value.Form.IsText && List.contains option Builtins.wordOptions
         let arguments = positional @ List.map snd (List.filter (isWord >> not) named)
         match arguments with
-        | { Form = Family(body, loops) } :: rest when builtin |> Option.exists (fun found -> found.Action positional.Length = Calls.Reducing 1) ->
+        | { Form = Family(body, loops) } :: rest when
+            builtin |> Option.exists (fun found -> found.Action positional.Length = Calls.Reducing 1)
+            ->
             checkExpression (checkLoops scope loops) body
             each rest
         | _ when name = "load" && not (scope.Meanings.ContainsKey name) -> ()
@@ -159,7 +165,9 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
     | SubjectTo requirements ->
         let sides (requirement: Requirement) =
             let first, _, _ = requirement.Links.Head
-            Errors.collect (checkExpression (checkLoops scope requirement.Loops)) (first :: [ for _, _, right in requirement.Links -> right ])
+            Errors.collect
+                (checkExpression (checkLoops scope requirement.Loops))
+                (first :: [ for _, _, right in requirement.Links -> right ])
         Errors.collect sides requirements
     | Output(name, _) when scope.Meanings.TryFind name = Some Unknown ->
         Errors.advise at $"'{name}' is a variable, which is shown anyway" "give the output another name"
@@ -186,7 +194,11 @@ let checkStatement (scope: Scope) (at: Position) (statement: Statement) : unit =
 /// Returns the scope at the end of the script.
 let check (script: Script) : Scope =
     let builtIn = [ for name in Set.union (dimensions script) (set [ "pi"; "inf" ]) -> name, Constant ]
-    let scope = ref { Meanings = Map builtIn; Later = script.Statements |> List.choose (snd >> introduced) |> set; Outputs = [] }
+    let scope =
+        ref
+            { Meanings = Map builtIn
+              Later = script.Statements |> List.choose (snd >> introduced) |> set
+              Outputs = [] }
     let seen = System.Collections.Generic.Dictionary<string, Position>()
     let once (key: string) (at: Position) =
         if not (seen.TryAdd(key, at)) then
@@ -207,7 +219,8 @@ let check (script: Script) : Scope =
         | Start(name, _) -> once $"the start of {name}" at
         | KernelIs(_, Some(_, name)) -> once $"the kernel for {name}" at
         | KernelIs _ -> once "the kernel" at
-        | SubjectTo requirements -> requirements |> List.choose _.Label |> List.iter (fun label -> once $"the constraint {label}" at)
+        | SubjectTo requirements ->
+            requirements |> List.choose _.Label |> List.iter (fun label -> once $"the constraint {label}" at)
         | Declare { Kind = VarKind; Name = name } when List.contains name before.Outputs -> once $"the output {name}" at
         | Output(name, _) ->
             once $"the output {name}" at

@@ -8,7 +8,7 @@ open Bregman.Dsl.Ast
 [<NoComparison; NoEquality>]
 type Written = { Name: string; Formula: Syntax; Scope: Map<string, Meaning> }
 
-/// The names that some formulas may reach, with constants in place of the variables in their values.
+/// The names that some formulas may reach, with constants in place of the variables and the data without a value.
 let rec private valued (constantFor: Expr -> Expr) (formula: Syntax) (scope: Map<string, Meaning>) : Map<string, Meaning> =
     let rec namesIn (syntax: Syntax) =
         match syntax.Form with
@@ -17,15 +17,24 @@ let rec private valued (constantFor: Expr -> Expr) (formula: Syntax) (scope: Map
         | _ -> []
         @ List.collect namesIn (children syntax)
     let replaced =
-        Arrays.replace (fun e -> if e.IsConstant then Some e elif e.Node.IsSymbol then Some(constantFor e) else None)
+        Arrays.replace (fun e ->
+            if e.IsConstant && e.IsKnown then Some e
+            elif e.Node.IsSymbol then Some(constantFor e)
+            else None)
     Map
         [ for name in List.distinct (namesIn formula) do
               match scope.TryFind name with
               | Some(Value batch) -> name, Value { batch with Array = replaced batch.Array }
-              | Some(Function(parameters, body, closure, isScalar)) -> name, Function(parameters, body, valued constantFor body closure, isScalar)
+              | Some(Function(parameters, body, closure, isScalar)) ->
+                  name, Function(parameters, body, valued constantFor body closure, isScalar)
               | None -> () ]
 
-let private typeAll (expressions: Expressions) (constantFor: Expr -> Expr) (attempt: (unit -> Expr) -> Expr option) (all: Written list) : Expr option list =
+let private typeAll
+    (expressions: Expressions)
+    (constantFor: Expr -> Expr)
+    (attempt: (unit -> Expr) -> Expr option)
+    (all: Written list)
+    : Expr option list =
     let next (earlier: (string * Expr) list) (output: Written) =
         let context = Context.Of(valued constantFor output.Formula output.Scope)
         let within = earlier |> List.fold (fun (outer: Context) (name, e) -> outer.With(name, Batch.uniform e)) context
@@ -35,7 +44,8 @@ let private typeAll (expressions: Expressions) (constantFor: Expr -> Expr) (atte
 
 /// Finds their mistakes and shapes, with the variables as data that have no value.
 let prepare (expressions: Expressions) (shapes: Shapes) (loader: Loader) (all: Written list) : Typed.Outputs =
-    let unknown (x: Expr) = Expr(Symbol(x.Variables.MinimumElement, Data, None), x.Shape)
+    let unknown (x: Expr) =
+        if x.IsConstant then x else Expr(Symbol(x.Variables.MinimumElement, Data, None), x.Shape)
     let typed, dimensions = typeAll expressions unknown (fun work -> Some(work ())) all, shapes.Known
     let attempt (work: unit -> Expr) =
         try

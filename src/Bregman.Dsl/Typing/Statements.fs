@@ -22,9 +22,22 @@ type Inputs =
         Files: Files
         /// Kernel and method statements that take the place of the script's.
         Overrides: (Position * Statement) list
+        /// The data that keep the shapes of their values but not the values, so that what is derived holds for any others.
+        Loose: Set<string>
         /// Is told of each warning.
         Warn: Diagnostic -> unit
+        /// Is told of each piece of syntax with its value.
+        Observe: Syntax -> Batch -> unit
     }
+
+    static member Of(script: Script, files: Files) : Inputs =
+        { Script = script
+          Bindings = Map.empty
+          Files = files
+          Overrides = []
+          Loose = Set.empty
+          Warn = ignore
+          Observe = fun _ _ -> () }
 
 let private maxUnknowns: float = 1e8
 
@@ -43,10 +56,11 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
     let shapes = Shapes(learned, values)
     let loader = Loader(inputs.Files, lazy (loadsOf inputs))
     let expressions = Expressions(shapes, values, loader)
+    do expressions.Observe <- inputs.Observe
     let dimensionLabels, variableLabels = ResizeArray<string * string array>(), ResizeArray<string * Labels.Axis>()
     let dimensionNames = Names.dimensions inputs.Script
     let mutable scope: Map<string, Meaning> = Map.empty
-    let stated, outputs = ResizeArray<string option * Constraint list>(), ResizeArray<OutputStatements.Written>()
+    let stated, outputs = ResizeArray<Constraints.Link>(), ResizeArray<OutputStatements.Written>()
     let typed (syntax: Syntax) = expressions.Of(Context.Of scope, syntax).Array
 
     let constant (what: string) (syntax: Syntax) =
@@ -146,11 +160,13 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
         let namesOf (dim: Syntax) =
             match dim.Form with
             | Name name -> (Labels.agreed (List.ofSeq dimensionLabels)).TryFind name
-            | Call("size", [ array; { Form = Literal d } ], []) when d.IsOne || d = two -> Labels.along (d.AsInt.Value - 1) (typed array)
+            | Call("size", [ array; { Form = Literal d } ], []) when d.IsOne || d = two ->
+                Labels.along (d.AsInt.Value - 1) (typed array)
             | _ -> None
         let dims = List.indexed (defaultArg declaration.Dimensions [])
         if declaration.Kind = VarKind then
-            for k, names in dims |> List.choose (fun (k, dim) -> namesOf dim |> Option.map (fun names -> k, names)) |> List.truncate 1 do
+            for k, names in
+                dims |> List.choose (fun (k, dim) -> namesOf dim |> Option.map (fun names -> k, names)) |> List.truncate 1 do
                 variableLabels.Add((declaration.Name, { Dimension = k; Names = names }))
         else
             for k, dim in List.truncate 2 dims do
@@ -168,7 +184,10 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
                     match dims with
                     | Some dims -> declaredValue at declaration.Name dims value
                     | None -> fst value
-                Expr(Symbol(declaration.Name, Data, Some definition), definition.Shape)
+                Expr(
+                    Symbol(declaration.Name, Data, (if inputs.Loose.Contains declaration.Name then None else Some definition)),
+                    definition.Shape
+                )
         let set, text = setOf declaration symbol.Shape
         if loader.HasLabels then
             label declaration symbol
@@ -292,20 +311,29 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
             { model with
                 Variables = variables
                 Constants = List.rev model.Constants
-                Constraints = stated |> Seq.collect snd |> List.ofSeq
+                Constraints = stated |> Seq.collect _.Constraints |> List.ofSeq
                 Declarations = variables
                 Stated = Constraints.stated (List.ofSeq stated)
                 Nonnegatives = List.ofSeq findings.Nonnegatives }
         let prepared = OutputStatements.prepare expressions shapes loader (List.ofSeq outputs)
         let warnings =
-            loader.Doubts @ List.ofSeq findings.Warnings @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
+            loader.Doubts
+            @ List.ofSeq findings.Warnings
+            @ Determinants.asymmetries values whole (List.ofSeq findings.Symmetrised)
         { whole with
             Outputs = prepared
             Notes = loader.Notes
-            Labels = if loader.HasLabels then Map(Map.toList (Labels.agreed (Labels.byProducts whole.Expressions)) @ List.ofSeq variableLabels) else Map.empty
+            Labels =
+                if loader.HasLabels then
+                    Map(Map.toList (Labels.agreed (Labels.byProducts whole.Expressions)) @ List.ofSeq variableLabels)
+                else
+                    Map.empty
             Warnings =
                 [ for at, message, remedy in warnings |> List.distinctBy (fun (at, message, _) -> at, message) ->
                       Errors.warning at message remedy ] }
+
+    /// After a run, a constant formula in the script's names.
+    member _.Constant(formula: Syntax) : Expr = constant "the formula" formula
 
     member _.Dimensions: Map<string, Dim> = shapes.Known
 
@@ -348,6 +376,18 @@ let typeModel (inputs: Inputs) (known: Names.Scope) (values: Values) : TypedMode
             | Some(more, other) -> mend more other
             | None -> raise mistake
     mend Set.empty (attempt Set.empty Map.empty)
+
+/// A constant formula in the data of a script.
+let constantIn (inputs: Inputs) (known: Names.Scope) (values: Values) (formula: Syntax) : Expr =
+    let script = { inputs.Script with Statements = Dependence.neededBy formula inputs.Script }
+    let rec attempt (learned: Map<string, Dim>) =
+        let typer = Typer({ inputs with Script = script; Overrides = [] }, values, learned, Set.empty)
+        try
+            typer.Run known |> ignore
+            typer.Constant formula
+        with Learned(name, value) ->
+            attempt (typer.Dimensions.Add(name, value))
+    attempt Map.empty
 
 /// A model can be solved once every constant and dimension has a value and its unknowns fit in memory.
 let requireComplete (model: TypedModel) : unit =

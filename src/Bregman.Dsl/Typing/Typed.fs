@@ -45,7 +45,7 @@ type Constraint =
 type Run = { Owner: int; First: int; Count: int }
 
 /// A constraint as the script states it, which may be a whole family, and the runs that hold its rows.
-type Stated = { Label: string option; Shape: Shape; Runs: Run list }
+type Stated = { Label: string option; Shape: Shape; Runs: Run list; At: Position }
 
 /// The outputs of a model, which are constants once the variables have values.
 [<NoComparison; NoEquality>]
