@@ -66,7 +66,7 @@ let tests =
               Expect.equal code 0 "success"
               Expect.isMatch
                   output
-                  @"(?s)mu 16: Optimal, 0 nonzero.*mu 0.25: Optimal, [23] nonzero.*Proved: L = sum\(b\).*at \(1.000, -2.000\)"
+                  @"(?s)Optimal: x = .*Optimal, 0 nonzero.*Optimal, [23] nonzero\s+Optimal.* by fista.*Proved: L = sum\(b\).*at \(1.000, -2.000\)"
                   "the output"
           }
           test "links lead somewhere" {
@@ -75,6 +75,24 @@ let tests =
                       Expect.isTrue
                           (Path.Exists(Path.Join(repository, Path.GetDirectoryName page, link.Groups[1].Value)))
                           $"{link.Value} in {page}"
+          }
+          test "the gallery shows every example" {
+              for path in Directory.GetFiles(examples, "*.breg", SearchOption.AllDirectories) do
+                  Expect.stringContains
+                      (read "docs/gallery.md")
+                      (Path.GetRelativePath(repository, path).Replace('\\', '/'))
+                      "the link"
+          }
+          test "each translation of a CVXPY expression is one of the language" {
+              let table = (read "docs/translating.md").Split("| CVXPY | Bregman |").[2].Split("\n\n").[0]
+              let ours = [ for row in List.tail (lines table) -> row.Split('|').[2] ]
+              let spelt = [ for found in Regex.Matches(String.concat " " ours, "`([^`]+)`") -> found.Groups[1].Value ]
+              Expect.isGreaterThan spelt.Length 40 "the expressions"
+              for text in List.except [ "nonneg" ] spelt do
+                  let model =
+                      parse
+                          $"data A = eye(3) ;; data b = ones(3) ;; var x[3]: nonneg, s: nonneg, X[3, 3]: psd ;; minimize sum({text})"
+                  Expect.equal (model.Compile().Dimension) 13 text
           }
           test "the manual names every function, set, kernel and method" {
               let names = List.concat [ List.ofSeq Builtins.all.Keys; List.ofSeq Typed.sets.Keys; Typed.kernelPresets ]

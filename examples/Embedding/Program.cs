@@ -2,7 +2,7 @@ using Bregman.Core;
 using Bregman.Dsl;
 using Embedding;
 
-// A regularisation path: each solve starts from the last, and nothing is compiled again.
+// A model with data from the program.
 double[,] a = { { 1, 0, 1 }, { 0, 1, 1 }, { 1, 1, 0 }, { 2, 0, 0 } };
 double[] b = [3, 1, 2, 4];
 Model lasso = Model.Parse(
@@ -15,12 +15,20 @@ Model lasso = Model.Parse(
     """
 );
 CompiledModel problem = lasso.Bind("A", a).Bind("b", b).Compile();
-Solution? last = null;
-foreach (double mu in (double[])[16, 4, 1, 0.25])
+Solution solution = problem.Solve(new SolveOptions { Tolerance = 1e-8 });
+Console.WriteLine($"{solution.Status}: x = {string.Join(", ", solution.Vector("x").Select(entry => $"{entry:F3}"))}");
+
+// New values, for which nothing is compiled again.
+Solution next = await problem.With("b", [3, 1, 2, 5]).SolveAsync();
+Console.WriteLine(next);
+foreach (Solution point in problem.Sweep("mu", [16, 4, 1, 0.25]))
 {
-    last = problem.With("mu", mu).Solve(new SolveOptions { Tolerance = 1e-8, WarmStart = last });
-    Console.WriteLine($"mu {mu}: {last.Status}, {last.Vector("x").Count(entry => entry != 0)} nonzero");
+    Console.WriteLine($"{point.Status}, {point.Vector("x").Count(entry => entry != 0)} nonzero");
 }
+
+// A method with typed options.
+MethodOptions fista = new(SolveMethod.Fista) { Restart = true };
+Console.WriteLine(lasso.Bind("A", a).Bind("b", b).WithMethod(fista).Compile().Solve());
 
 // An LC constant, with no data.
 LcReport report = Model
@@ -45,5 +53,5 @@ static double Distance(ReadOnlySpan<double> x, Span<double> gradient)
 }
 
 CompositeProblem own = new(Distance, [5, 5]) { IsConvex = true, Kernel = new CoshKernel() };
-SolverResult result = own.Solve(new SolverSettings { Method = "bpg", Tolerance = 1e-10 });
+SolverResult result = own.Solve(new SolverSettings(new(SolveMethod.Bpg)) { Tolerance = 1e-10 });
 Console.WriteLine($"{result.Status} at ({result.Point[0]:F3}, {result.Point[1]:F3})");

@@ -97,13 +97,15 @@ internal abstract class ModelCommand : Command
     {
         // A command may type its model more than once.
         HashSet<string> warnings = [];
-        Model model = Model.Load(PathOf(parsed)).Warning(warning =>
-        {
-            if (warnings.Add(warning.ToString()) && Cluster.IsFirst)
+        Model model = Model
+            .Load(PathOf(parsed))
+            .Warning(warning =>
             {
-                Terminal.Error.WriteLine(warning);
-            }
-        });
+                if (warnings.Add(warning.ToString()) && Cluster.IsFirst)
+                {
+                    Terminal.Error.WriteLine(warning);
+                }
+            });
         model = PairsOf(parsed, _data).Aggregate(model, (bound, pair) => bound.BindFile(pair.Name, pair.Value));
         model = PairsOf(parsed, _set).Aggregate(model, (bound, pair) => bound.Set(pair.Name, pair.Value));
         return (parsed.GetValue(_kernel) ?? []).Aggregate(model, (changed, kernel) => changed.WithKernel(kernel));

@@ -18,7 +18,10 @@ internal sealed class Signals : IDisposable
     {
         void Stop(PosixSignalContext context)
         {
-            context.Cancel = isSolving && context.Signal is PosixSignal.SIGINT or PosixSignal.SIGTERM && !_interrupt.IsCancellationRequested;
+            context.Cancel =
+                isSolving
+                && context.Signal is PosixSignal.SIGINT or PosixSignal.SIGTERM
+                && !_interrupt.IsCancellationRequested;
             _interrupt.Cancel();
             if (!context.Cancel)
             {
@@ -26,7 +29,10 @@ internal sealed class Signals : IDisposable
             }
         }
 
-        foreach (PosixSignal signal in (PosixSignal[])[PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP, PosixSignal.SIGQUIT])
+        foreach (
+            PosixSignal signal in (PosixSignal[])
+                [PosixSignal.SIGINT, PosixSignal.SIGTERM, PosixSignal.SIGHUP, PosixSignal.SIGQUIT]
+        )
         {
             _registrations.Add(PosixSignalRegistration.Create(signal, Stop));
         }

@@ -17,7 +17,8 @@ internal sealed class StandardStream(Stream inner) : Data.ForwardStream
         {
             inner.Write(buffer, offset, Fault is null ? count : 0);
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
+        catch (Exception error)
+            when (error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException)
         {
             Fault ??= error.Message;
         }

@@ -75,7 +75,8 @@ internal sealed class VerifyCommand : ModelCommand
         (int rows, int columns) = variable.Symbol.Shape.Sizes;
         bool isTurned = Math.Min(rows, columns) == 1 && stored.Rows == columns && stored.Columns == rows;
         int[]? extents = (stored as DenseMatrix)?.Extents;
-        bool fits = extents?.SequenceEqual(variable.Symbol.Shape.Extents) ?? ((stored.Rows == rows && stored.Columns == columns) || isTurned);
+        bool fits = extents?.SequenceEqual(variable.Symbol.Shape.Extents)
+            ?? ((stored.Rows == rows && stored.Columns == columns) || isTurned);
         return fits
             ? stored.ToDense().ToArray()
             : throw new DataFileException(

@@ -7,8 +7,9 @@ internal static class DataFile
 {
     /// <summary>Reads an array; messages call the file by <paramref name="name"/>.</summary>
     public static Loaded Load(string path, string name, LoadOptions options) =>
-        options.IsInherited && (options.NamedColumns.Any() || options.Name is not null) ? LoadInstead(path, name, options)
-        : LoadExactly(path, name, options.IsInherited ? WithoutDialect(options) : options);
+        options.IsInherited && (options.NamedColumns.Any() || options.Name is not null)
+            ? LoadInstead(path, name, options)
+            : LoadExactly(path, name, options.IsInherited ? WithoutDialect(options) : options);
 
     /// <summary>Reads a script, in any encoding that a table may have.</summary>
     public static string LoadText(string path, string name) => Read(path, name, source =>
@@ -28,7 +29,15 @@ internal static class DataFile
 
     /// <summary>How another file was laid out says nothing of this one, and could cost it rows.</summary>
     private static LoadOptions WithoutDialect(LoadOptions options) =>
-        options with { Name = null, Delimiter = null, DecimalMark = null, Header = null, Units = null, Skip = 0 };
+        options with
+        {
+            Name = null,
+            Delimiter = null,
+            DecimalMark = null,
+            Header = null,
+            Units = null,
+            Skip = 0,
+        };
 
     /// <summary>Keeps the options that were written for another file, as far as this one has the columns that they name.</summary>
     private static Loaded LoadInstead(string path, string name, LoadOptions options)
@@ -45,8 +54,24 @@ internal static class DataFile
             }
             catch (DataFileException) when (first.LacksColumns)
             {
-                Loaded whole = LoadExactly(path, name, WithoutDialect(options) with { Columns = null, Except = null, Level = null });
-                return whole with { Notes = [.. whole.Notes, $"All of {name} was read, since it has none of the columns that the script names."] };
+                Loaded whole = LoadExactly(
+                    path,
+                    name,
+                    WithoutDialect(options) with
+                    {
+                        Columns = null,
+                        Except = null,
+                        Level = null,
+                    }
+                );
+                return whole with
+                {
+                    Notes =
+                    [
+                        .. whole.Notes,
+                        $"All of {name} was read, since it has none of the columns that the script names.",
+                    ],
+                };
             }
             catch (DataFileException)
             {

@@ -43,7 +43,9 @@ internal sealed class GzipContent(Func<Stream> openStored) : ForwardStream
         stored.ReadExactly(tail);
         Span<byte> length = stackalloc byte[4];
         BinaryPrimitives.WriteUInt32LittleEndian(length, (uint)_length);
-        return _length > 0 && tail.AsSpan().LastIndexOf(length) is >= 0 and var at && !tail.AsSpan(at + 4).ContainsAnyExcept((byte)0);
+        return _length > 0
+            && tail.AsSpan().LastIndexOf(length) is >= 0 and var at
+            && !tail.AsSpan(at + 4).ContainsAnyExcept((byte)0);
     }
 
     /// <summary>A file of several members is whole if one more after it is unpacked too.</summary>

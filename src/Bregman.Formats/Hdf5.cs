@@ -36,10 +36,19 @@ internal sealed class Hdf5(Source source, bool isMatlab)
     /// <summary>MATLAB keeps text as whole numbers, an empty array as its sizes, and the parts of cells in groups of its own.</summary>
     private bool IsArray(IH5Object item) =>
         item is IH5Dataset dataset
-            ? IsNumeric(dataset) && !(isMatlab && (item.AttributeExists("MATLAB_empty") || item.AttributeExists("MATLAB_object_decode") || IsText(item)))
+            ? IsNumeric(dataset)
+                && !(
+                    isMatlab
+                    && (
+                        item.AttributeExists("MATLAB_empty")
+                        || item.AttributeExists("MATLAB_object_decode")
+                        || IsText(item)
+                    )
+                )
             : isMatlab && item.AttributeExists(SparseRows);
 
-    private static bool IsText(IH5Object item) => item.AttributeExists("MATLAB_class") && item.Attribute("MATLAB_class").Read<string>() == "char";
+    private static bool IsText(IH5Object item) =>
+        item.AttributeExists("MATLAB_class") && item.Attribute("MATLAB_class").Read<string>() == "char";
 
     private IEnumerable<(string, IH5Object)> Arrays(IH5Group group, string prefix, int depth) =>
         group
@@ -47,7 +56,8 @@ internal sealed class Hdf5(Source source, bool isMatlab)
             .Where(child => !(isMatlab && child.Name.StartsWith('#')))
             .SelectMany(child =>
                 IsArray(child) ? [(prefix + child.Name, child)]
-                : child is IH5Group inner && depth < MaxDepth ? Arrays(inner, prefix + child.Name + (isMatlab ? '.' : '/'), depth + 1)
+                : child is IH5Group inner && depth < MaxDepth
+                    ? Arrays(inner, prefix + child.Name + (isMatlab ? '.' : '/'), depth + 1)
                 : []
             );
 
@@ -61,9 +71,18 @@ internal sealed class Hdf5(Source source, bool isMatlab)
             throw source.TooPacked();
         }
 
-        DenseMatrix array = sizes.Length > 2 ? Volume.Allocate(source, sizes) : Limits.Allocate(source, sizes.FirstOrDefault(1), sizes.Length > 1 ? sizes[1] : 1);
-        IH5DataType type = dataset.Type.Class == H5DataTypeClass.Enumerated ? dataset.Type.Enumeration.BaseType : dataset.Type;
-        Action<IH5Dataset, Span<double>> widen = (type.Class == H5DataTypeClass.FloatingPoint ? 'f' : type.FixedPoint.IsSigned ? 'i' : 'u', type.Size) switch
+        DenseMatrix array =
+            sizes.Length > 2
+                ? Volume.Allocate(source, sizes)
+                : Limits.Allocate(source, sizes.FirstOrDefault(1), sizes.Length > 1 ? sizes[1] : 1);
+        IH5DataType type =
+            dataset.Type.Class == H5DataTypeClass.Enumerated ? dataset.Type.Enumeration.BaseType : dataset.Type;
+        Action<IH5Dataset, Span<double>> widen = (
+            type.Class == H5DataTypeClass.FloatingPoint ? 'f'
+            : type.FixedPoint.IsSigned ? 'i'
+            : 'u',
+            type.Size
+        ) switch
         {
             ('f', 2) => Widen<Half>,
             ('f', 4) => Widen<float>,
@@ -84,7 +103,10 @@ internal sealed class Hdf5(Source source, bool isMatlab)
         }
         catch (Exception error) when (error.Message.StartsWith("Byte order", StringComparison.Ordinal))
         {
-            throw source.Fail($"the numbers of '{dataset.Name}' are big-endian, which load does not read", "save them little-endian");
+            throw source.Fail(
+                $"the numbers of '{dataset.Name}' are big-endian, which load does not read",
+                "save them little-endian"
+            );
         }
 
         if (isMatlab && sizes.Length > 1)
@@ -103,6 +125,13 @@ internal sealed class Hdf5(Source source, bool isMatlab)
             : throw source.Fail($"'{group.Name}' is not an array of real numbers");
 
         double[] starts = Part("jc");
-        return Compressed.Of(source, (group.Attribute(SparseRows).Read<ulong>(), starts.Length - 1), byRows: false, starts, Part("ir"), Part("data"));
+        return Compressed.Of(
+            source,
+            (group.Attribute(SparseRows).Read<ulong>(), starts.Length - 1),
+            byRows: false,
+            starts,
+            Part("ir"),
+            Part("data")
+        );
     }
 }

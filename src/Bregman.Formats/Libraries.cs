@@ -9,11 +9,14 @@ internal sealed class Libraries : ExtraFormats
     /// <summary>Room for a library to follow a circle of links in a damaged file until its ration of reads runs out.</summary>
     private const int StackBytes = 512 << 20;
 
-    public override Matrix ReadHdf5(Source source, LoadOptions options) => Run(source, "HDF5 file", stream => Hdf5.Read(source, stream, options));
+    public override Matrix ReadHdf5(Source source, LoadOptions options) =>
+        Run(source, "HDF5 file", stream => Hdf5.Read(source, stream, options));
 
-    public override Matrix ReadParquet(Source source, LoadOptions options) => Run(source, "Parquet file", stream => ParquetTable.Read(source, stream, options));
+    public override Matrix ReadParquet(Source source, LoadOptions options) =>
+        Run(source, "Parquet file", stream => ParquetTable.Read(source, stream, options));
 
-    public override Matrix ReadTiff(Source source, LoadOptions options) => Run(source, "TIFF image", stream => TiffImage.Read(source, stream, options));
+    public override Matrix ReadTiff(Source source, LoadOptions options) =>
+        Run(source, "TIFF image", stream => TiffImage.Read(source, stream, options));
 
     public override void WriteTiff(Stream stream, Result result) => TiffImage.Write(stream, result);
 
@@ -56,7 +59,8 @@ internal sealed class Libraries : ExtraFormats
             set => inner.Position = value;
         }
 
-        public override int Read(Span<byte> buffer) => _reads-- > 0 ? inner.Read(buffer) : throw new EndOfStreamException();
+        public override int Read(Span<byte> buffer) =>
+            _reads-- > 0 ? inner.Read(buffer) : throw new EndOfStreamException();
 
         public override long Seek(long offset, SeekOrigin origin) => inner.Seek(offset, origin);
 

@@ -18,16 +18,42 @@ internal sealed class ParquetTable
         _source = source;
         _reader = reader;
         double count = reader.RowGroups.Sum(group => (double)group.RowCount);
-        _count = count >= 0 && count <= Math.Min(Limits.Unpacked(source.StoredLength) / sizeof(double), Array.MaxLength) ? (int)count : throw source.TooPacked();
-        _columns = [.. reader.Schema.Fields.Select(field => new Lazy<Array>(() => source.Guard("Parquet file", () => ReadColumn(field))))];
+        _count =
+            count >= 0 && count <= Math.Min(Limits.Unpacked(source.StoredLength) / sizeof(double), Array.MaxLength)
+                ? (int)count
+                : throw source.TooPacked();
+        _columns =
+        [
+            .. reader.Schema.Fields.Select(field => new Lazy<Array>(() =>
+                source.Guard("Parquet file", () => ReadColumn(field))
+            )),
+        ];
     }
 
     public static Matrix Read(Source source, Stream stream, LoadOptions options)
     {
         ParquetTable table = new(source, ParquetReader.CreateAsync(stream).GetAwaiter().GetResult());
         string[] names = [.. table._reader.Schema.Fields.Select(field => field.Name)];
-        Layout layout = new(1, names.Length, names) { Numeric = [.. table._reader.Schema.Fields.Select(field => field is DataField data && NumberReader(data) is not null)] };
-        return Table.Read(source, () => new Rows(table), layout, options with { DecimalMark = '.', Totals = options.Totals ?? false }, null);
+        Layout layout = new(1, names.Length, names)
+        {
+            Numeric =
+            [
+                .. table._reader.Schema.Fields.Select(field =>
+                    field is DataField data && NumberReader(data) is not null
+                ),
+            ],
+        };
+        return Table.Read(
+            source,
+            () => new Rows(table),
+            layout,
+            options with
+            {
+                DecimalMark = '.',
+                Totals = options.Totals ?? false,
+            },
+            null
+        );
     }
 
     private static Func<ParquetRowGroupReader, DataField, IEnumerable<double>>? NumberReader(DataField field) =>
@@ -77,10 +103,17 @@ internal sealed class ParquetTable
         {
             return field switch
             {
-                DataField { IsArray: false } data when NumberReader(data) is { } read => _reader.RowGroups.SelectMany(group => read(group, data)).ToArray(),
-                DataField { IsArray: false } data when data.ClrType == typeof(string) || data.ClrType == typeof(ReadOnlyMemory<char>) =>
-                    _reader.RowGroups.SelectMany(group => Texts(group, data)).ToArray(),
-                _ => throw _source.Fail($"the column '{field.Name}' holds neither numbers nor text", $"leave it out with except = \"{field.Name}\""),
+                DataField { IsArray: false } data when NumberReader(data) is { } read => _reader
+                    .RowGroups.SelectMany(group => read(group, data))
+                    .ToArray(),
+                DataField { IsArray: false } data
+                    when data.ClrType == typeof(string) || data.ClrType == typeof(ReadOnlyMemory<char>) => _reader
+                    .RowGroups.SelectMany(group => Texts(group, data))
+                    .ToArray(),
+                _ => throw _source.Fail(
+                    $"the column '{field.Name}' holds neither numbers nor text",
+                    $"leave it out with except = \"{field.Name}\""
+                ),
             };
         }
     }
@@ -93,19 +126,23 @@ internal sealed class ParquetTable
 
         public bool IsBlank => false;
 
-        
-
         public ReadOnlySpan<char> this[int column] =>
-            table._columns[column].Value is double[] numbers ? numbers[Line - 1].ToString("R", CultureInfo.InvariantCulture) : ((string?[])table._columns[column].Value)[Line - 1];
+            table._columns[column].Value is double[] numbers
+                ? numbers[Line - 1].ToString("R", CultureInfo.InvariantCulture)
+                : ((string?[])table._columns[column].Value)[Line - 1];
 
         public bool Read() => ++Line <= table._count;
 
         public bool TryParse(int column, char mark, out double value) =>
-            table._columns[column].Value is double[] numbers ? !double.IsNaN(value = numbers[Line - 1]) : Cell.TryParse(this[column], mark, out value);
+            table._columns[column].Value is double[] numbers
+                ? !double.IsNaN(value = numbers[Line - 1])
+                : Cell.TryParse(this[column], mark, out value);
 
         /// <summary>The format has a null of its own, so no text stands for one.</summary>
         public bool IsMissing(int column) =>
-            table._columns[column].Value is double[] numbers ? double.IsNaN(numbers[Line - 1]) : ((string?[])table._columns[column].Value)[Line - 1] is null;
+            table._columns[column].Value is double[] numbers
+                ? double.IsNaN(numbers[Line - 1])
+                : ((string?[])table._columns[column].Value)[Line - 1] is null;
 
         public void Dispose() { }
     }

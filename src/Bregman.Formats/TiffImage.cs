@@ -10,7 +10,8 @@ internal static class TiffImage
 
     public static Matrix Read(Source source, Stream stream, LoadOptions options)
     {
-        using Tiff tiff = Tiff.ClientOpen(source.Name, "r", stream, new TiffStream()) ?? throw new InvalidDataException("it has no image");
+        using Tiff tiff = Tiff.ClientOpen(source.Name, "r", stream, new TiffStream())
+            ?? throw new InvalidDataException("it has no image");
         List<TiffPage> pages = [];
         do
         {
@@ -50,7 +51,11 @@ internal static class TiffImage
             tiff.SetField(TiffTag.ROWSPERSTRIP, height);
             for (int i = 0; i < height; i++)
             {
-                System.Runtime.InteropServices.MemoryMarshal.AsBytes(result.Entries.AsSpan(((page * height) + i) * width * channels, width * channels)).CopyTo(row);
+                System
+                    .Runtime.InteropServices.MemoryMarshal.AsBytes(
+                        result.Entries.AsSpan(((page * height) + i) * width * channels, width * channels)
+                    )
+                    .CopyTo(row);
                 tiff.WriteScanline(row, i);
             }
 

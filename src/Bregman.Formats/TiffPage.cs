@@ -19,20 +19,35 @@ internal sealed class TiffPage(Source source, Tiff tiff)
     public void Read(Raster raster, int first)
     {
         tiff.SetDirectory(_number);
-        Photometric meaning = tiff.GetField(TiffTag.PHOTOMETRIC) is [var given] ? (Photometric)given.ToInt() : Photometric.MINISBLACK;
+        Photometric meaning = tiff.GetField(TiffTag.PHOTOMETRIC) is [var given]
+            ? (Photometric)given.ToInt()
+            : Photometric.MINISBLACK;
         int channels = Field(tiff, TiffTag.SAMPLESPERPIXEL);
         int colours = meaning == Photometric.RGB ? 3 : 1;
-        ExtraSample extra = tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds] && kinds.ToByteArray() is [var kind, ..] ? (ExtraSample)kind : ExtraSample.UNSPECIFIED;
+        ExtraSample extra =
+            tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds] && kinds.ToByteArray() is [var kind, ..]
+                ? (ExtraSample)kind
+                : ExtraSample.UNSPECIFIED;
         bool hasAlpha = channels == colours + 1 && extra != ExtraSample.UNSPECIFIED;
-        if (meaning is not (Photometric.MINISBLACK or Photometric.MINISWHITE or Photometric.RGB or Photometric.PALETTE) || channels != colours + (hasAlpha ? 1 : 0))
+        if (
+            meaning is not (Photometric.MINISBLACK or Photometric.MINISWHITE or Photometric.RGB or Photometric.PALETTE)
+            || channels != colours + (hasAlpha ? 1 : 0)
+        )
         {
-            throw source.Fail($"it is a TIFF image of {channels} channels that are neither grey nor RGB", "save it as grey or RGB, or as .npy");
+            throw source.Fail(
+                $"it is a TIFF image of {channels} channels that are neither grey nor RGB",
+                "save it as grey or RGB, or as .npy"
+            );
         }
 
         double white = Field(tiff, TiffTag.SAMPLEFORMAT) == (int)SampleFormat.IEEEFP ? 1 : Math.Pow(2, Bits) - 1;
         if (meaning is Photometric.MINISWHITE or Photometric.PALETTE && first == 0)
         {
-            source.Note(meaning == Photometric.PALETTE ? "the values are those stored, without the colour map" : "the values are those stored, in which 0 is white");
+            source.Note(
+                meaning == Photometric.PALETTE
+                    ? "the values are those stored, without the colour map"
+                    : "the values are those stored, in which 0 is white"
+            );
         }
 
         double[] samples = Samples(channels);
@@ -40,7 +55,14 @@ internal sealed class TiffPage(Source source, Tiff tiff)
         {
             double opacity = hasAlpha ? samples[k + colours] / white : 1;
             double scale = extra == ExtraSample.ASSOCALPHA && opacity > 0 ? opacity : 1;
-            raster.Set(first + pixel, samples[k] / scale, samples[k + (colours / 2)] / scale, samples[k + colours - 1] / scale, opacity, white);
+            raster.Set(
+                first + pixel,
+                samples[k] / scale,
+                samples[k + (colours / 2)] / scale,
+                samples[k + colours - 1] / scale,
+                opacity,
+                white
+            );
         }
     }
 
@@ -52,9 +74,15 @@ internal sealed class TiffPage(Source source, Tiff tiff)
         bool isTiled = tiff.IsTiled();
         int together = Field(tiff, TiffTag.PLANARCONFIG) == (int)PlanarConfig.SEPARATE ? 1 : channels;
         int across = isTiled ? Field(tiff, TiffTag.TILEWIDTH) : Width;
-        int down = isTiled ? Field(tiff, TiffTag.TILELENGTH) : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP), (uint)Height);
+        int down = isTiled
+            ? Field(tiff, TiffTag.TILELENGTH)
+            : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP), (uint)Height);
         long pitch = (((long)across * together * Bits) + 7) / 8;
-        if (across <= 0 || down <= 0 || (double)pitch * down > Math.Min(Limits.Unpacked(source.StoredLength), Array.MaxLength))
+        if (
+            across <= 0
+            || down <= 0
+            || (double)pitch * down > Math.Min(Limits.Unpacked(source.StoredLength), Array.MaxLength)
+        )
         {
             throw source.TooPacked();
         }
@@ -69,13 +97,19 @@ internal sealed class TiffPage(Source source, Tiff tiff)
                 for (int left = 0; left < Width; left += across, number++)
                 {
                     int rows = Math.Min(down, Height - top);
-                    int read = isTiled ? tiff.ReadEncodedTile(number, block, 0, block.Length) : tiff.ReadEncodedStrip(number, block, 0, (int)(pitch * rows));
+                    int read = isTiled
+                        ? tiff.ReadEncodedTile(number, block, 0, block.Length)
+                        : tiff.ReadEncodedStrip(number, block, 0, (int)(pitch * rows));
                     for (int i = 0; i < rows; i++)
                     {
                         Decode(new MemoryStream(block, (int)(i * pitch), read >= pitch * rows ? (int)pitch : 0), row);
                         for (int k = 0; k < Math.Min(across, Width - left) * together; k++)
                         {
-                            samples[((((top + i) * (long)Width) + left + (k / together)) * channels) + plane + (k % together)] = row[k];
+                            samples[
+                                ((((top + i) * (long)Width) + left + (k / together)) * channels)
+                                    + plane
+                                    + (k % together)
+                            ] = row[k];
                         }
                     }
                 }
@@ -89,7 +123,17 @@ internal sealed class TiffPage(Source source, Tiff tiff)
     private void Decode(MemoryStream bytes, double[] row)
     {
         SampleFormat format = (SampleFormat)Field(tiff, TiffTag.SAMPLEFORMAT);
-        Numbers numbers = new(format switch { SampleFormat.IEEEFP => 'f', SampleFormat.INT => 'i', SampleFormat.UINT or SampleFormat.VOID => 'u', _ => '?' }, Bits / 8, !BitConverter.IsLittleEndian);
+        Numbers numbers = new(
+            format switch
+            {
+                SampleFormat.IEEEFP => 'f',
+                SampleFormat.INT => 'i',
+                SampleFormat.UINT or SampleFormat.VOID => 'u',
+                _ => '?',
+            },
+            Bits / 8,
+            !BitConverter.IsLittleEndian
+        );
         if (Bits % 8 == 0 && numbers.IsKnown)
         {
             numbers.Read(bytes, row);

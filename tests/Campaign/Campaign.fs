@@ -52,7 +52,21 @@ let language: string list =
     @ casesOf<Comparison> ()
     @ List.ofSeq Builtins.all.Keys
     @ List.ofSeq Typed.sets.Keys
-    @ [ "negation"; "transpose"; "brackets"; "[:]"; "[i]"; "[i:j]"; "[i:k:j]"; "end"; "pi"; "inf"; "let"; "def"; "range"; "family"; "for" ]
+    @ [ "negation"
+        "transpose"
+        "brackets"
+        "[:]"
+        "[i]"
+        "[i:j]"
+        "[i:k:j]"
+        "end"
+        "pi"
+        "inf"
+        "let"
+        "def"
+        "range"
+        "family"
+        "for" ]
 
 /// A generated case: its text, the words in it, and a trial that names its outcomes or raises the evidence of a fault.
 [<NoComparison; NoEquality>]
@@ -67,7 +81,7 @@ let private countFor (words: string list) : int = campaign * max 125 (words.Leng
 /// Case k has a random source of its own, so BREGMAN_CASE=k runs it alone.
 let private numbers (count: int) : int list =
     match Environment.GetEnvironmentVariable "BREGMAN_CASE" with
-    | null -> [ 1 .. count ]
+    | null -> [ 1..count ]
     | listed -> [ for text in listed.Split ',' -> int text ]
 
 /// A long campaign shows each fault at once, past the test runner's buffer.

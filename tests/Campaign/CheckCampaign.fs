@@ -63,7 +63,8 @@ let private expectTrue (random: Random) (script: Scripts.Script) (oracle: Oracle
 /// Along one variable, the formula of its block times its kernel curves at least as much as f.
 let private expectBlocks (random: Random) (script: Scripts.Script) (oracle: Oracle) (report: LcReport) : unit =
     for block, shown in Seq.zip report.Checked.Blocks report.Blocks do
-        let f, h, l = Naive.formula (Printer.text block.Pair.F), Naive.formula (Printer.text block.Pair.H), Naive.formula shown.Formula
+        let f, h, l =
+            Naive.formula (Printer.text block.Pair.F), Naive.formula (Printer.text block.Pair.H), Naive.formula shown.Formula
         let isOwn = Array.concat [ for v in script.Variables -> Array.create v.Count (v.Name = block.Name) ]
         for x, other in List.pairwise (oracle.Inside(random, [ oracle.Objective; f; h ], 10)) do
             let at = oracle.At(x, minus other x |> Array.mapi (fun j d -> if isOwn[j] then d else 0.0))
@@ -111,4 +112,10 @@ let private draw (random: Random) : Campaign.Case =
 [<Tests>]
 let tests =
     let shares = [ "proved", 0.1; "proved as a formula", 0.02; "refuted", 0.05 ]
-    testList "campaigns" [ Campaign.run "constants" (List.except [ "Precedes"; "Succeeds"; "for" ] Campaign.language @ Typed.kernelPresets) shares draw ]
+    testList
+        "campaigns"
+        [ Campaign.run
+              "constants"
+              (List.except [ "Precedes"; "Succeeds"; "for" ] Campaign.language @ Typed.kernelPresets)
+              shares
+              draw ]

@@ -4,7 +4,9 @@ module internal Bregman.Tests.Grammar
 open System
 
 let private functions: string list =
-    "exp expm1 log log1p sqrt abs sign sin cos tan atan sinh cosh tanh asinh atanh sigmoid softplus xlogx pos lambertw lgamma erf normcdf lognormcdf".Split ' '
+    "exp expm1 log log1p sqrt abs sign sin cos tan atan sinh cosh tanh asinh atanh sigmoid softplus xlogx pos lambertw lgamma erf normcdf lognormcdf"
+        .Split
+        ' '
     |> List.ofArray
 
 /// Functions of @ that are convex, on their domain or on part of it, and near misses.
@@ -44,7 +46,13 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
         | 2 ->
             pick random [ $"ones({n})"; $"zeros({n})"; $"linspace(0, pi, {n})"; $"rand({n}, seed = 1)"; $"randn({n}, seed = 2)" ]
         | 3 when chance 0.5 ->
-            pick random [ $"(1:{n})"; $"logspace(-1, 1, {n})"; g.Mask n; $"(1:length(ones({n})))"; (if n = 3 then "((B'*B + eye(3)) \\ c)" else $"(size(B, 1) .- (1:{n}))") ]
+            pick
+                random
+                [ $"(1:{n})"
+                  $"logspace(-1, 1, {n})"
+                  g.Mask n
+                  $"(1:length(ones({n})))"
+                  (if n = 3 then "((B'*B + eye(3)) \\ c)" else $"(size(B, 1) .- (1:{n}))") ]
         | _ -> pick random named
 
     member g.Mask(n: int) : string =
@@ -59,16 +67,37 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
             choose
                 [ fun () -> $"""permute({inner ()}, {pick random [ "[2, 1, 3]"; "[3, 1, 2]"; "[1, 3, 2]"; "[3, 2, 1]" ]})"""
                   fun () -> $"cumsum({inner ()}, dim = {random.Next(1, 4)})"
-                  fun () -> $"""conv({pick random [ "k"; "B"; "rand(3, 1, 3, seed = 4)"; "randn(3, 3, 3, seed = 5)" ]}, {inner ()})"""
-                  fun () -> $"""({inner ()} {pick random [ "+"; ".*" ]} {pick random [ "c"; "w'"; "B"; "reshape(e, 1, 1, 3)" ]})"""
+                  fun () ->
+                      $"""conv({pick random [ "k"; "B"; "rand(3, 1, 3, seed = 4)"; "randn(3, 3, 3, seed = 5)" ]}, {inner ()})"""
+                  fun () ->
+                      $"""({inner ()} {pick random [ "+"; ".*" ]} {pick random [ "c"; "w'"; "B"; "reshape(e, 1, 1, 3)" ]})"""
                   fun () -> $"{inner ()}[[3, 1, 1], :, end:-1:1]" ]
         else
             let m = g.Matrix(depth - 1)
-            pick random [ $"reshape(kron({g.Constant 3}, vec({m})), 3, 3, 3)"; $"[c[i]*{m} + i for i in 1:3]"; $"({m} .* reshape(w, 1, 1, 3))"; $"reshape([{m}; B; {m}'], 3, 3, 3, order = \"rows\")" ]
+            pick
+                random
+                [ $"reshape(kron({g.Constant 3}, vec({m})), 3, 3, 3)"
+                  $"[c[i]*{m} + i for i in 1:3]"
+                  $"({m} .* reshape(w, 1, 1, 3))"
+                  $"reshape([{m}; B; {m}'], 3, 3, 3, order = \"rows\")" ]
 
     /// A function of a matrix or a volume along one of its dimensions.
     member _.Reduced(array: string, rank: int) : string =
-        let name = pick random [ "max"; "min"; "norm1"; "norm2"; "norm2"; "norminf"; "sumsq"; "logsumexp"; "logsumexp"; "prod"; "geo_mean"; "norm" ]
+        let name =
+            pick
+                random
+                [ "max"
+                  "min"
+                  "norm1"
+                  "norm2"
+                  "norm2"
+                  "norminf"
+                  "sumsq"
+                  "logsumexp"
+                  "logsumexp"
+                  "prod"
+                  "geo_mean"
+                  "norm" ]
         $"""{name}({array}, {if name = "norm" then "3, " else ""}dim = {random.Next(1, rank + 1)})"""
 
     /// A scalar member of a family in i, or in i and j, that is usually affine. The indices run from 1 to 3 at most.
@@ -76,7 +105,14 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
         let i, j, v, m = pick random indices, pick random indices, g.Vector(3, depth - 1), g.Matrix(depth - 1)
         if depth > 0 && chance 0.4 then
             let a, b = g.Member(indices, depth - 1), g.Member(indices, depth - 1)
-            pick random [ $"({a} - {b})"; $"({a} + c[{j}])"; $"(B[{i}, {j}]*{a})"; $"({a}/{i})"; $"({i} != {j})*{a}"; $"sum([{a}, {b}] .* [1, {i}])" ]
+            pick
+                random
+                [ $"({a} - {b})"
+                  $"({a} + c[{j}])"
+                  $"(B[{i}, {j}]*{a})"
+                  $"({a}/{i})"
+                  $"({i} != {j})*{a}"
+                  $"sum([{a}, {b}] .* [1, {i}])" ]
         else
             pick
                 random
@@ -143,9 +179,18 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
                   fun () -> $"where({g.Mask n}, {inner n}, {inner n})" ]
         | 3 when depth > 0 && chance 0.15 ->
             let m = g.Matrix(depth - 1)
-            pick random [ $"at({m}, [1, 3, 3], 1:3)"; $"vec({m})[2:3:end]"; $"""[{g.Member([ "i" ], depth - 1)} for i in 1:3]"""; $"sum(w[i]*({m})[i, :] for i in 1:3)" ]
+            pick
+                random
+                [ $"at({m}, [1, 3, 3], 1:3)"
+                  $"vec({m})[2:3:end]"
+                  $"""[{g.Member([ "i" ], depth - 1)} for i in 1:3]"""
+                  $"sum(w[i]*({m})[i, :] for i in 1:3)" ]
         | 4 when depth > 0 && chance 0.1 ->
-            pick random [ $"kron({inner 2}, {g.Constant 2})"; $"(kron(B[1:2, 1:2], eye(2))*{inner 4})"; $"(kron(G[1:2, 1:2], B[2:3, 1:2])'*{inner 4})" ]
+            pick
+                random
+                [ $"kron({inner 2}, {g.Constant 2})"
+                  $"(kron(B[1:2, 1:2], eye(2))*{inner 4})"
+                  $"(kron(G[1:2, 1:2], B[2:3, 1:2])'*{inner 4})" ]
         | 2 -> pick random [ $"diff({inner 3})"; $"({inner 3})[1:2]"; $"({inner 3})[[3, 3]]"; $"({inner 3})[1:2:end]" ]
         | 4 when chance 0.2 -> pick random [ $"[{inner 3}; {g.Number()}]"; $"[{inner 2}; {inner 2}]" ]
         | 4 -> $"""({pick random [ "A"; "A"; "A"; "G"; "G"; "standardize(G)" ]}*{inner 3})"""
@@ -196,14 +241,29 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
                   $"conv(B, {m})"
                   $"({g.Number()}*{m})"
                   $"[{m}[:, 1:2], c]"
-                  pick random [ $"({m} - c)"; $"({m} .* w')"; $"({m} + {g.Vector(3, depth - 1)}')"; $"cumsum({m}, dim = 2)"; $"({m} + cov(G))"; $"({m} + logm(diag(e)))" ]
+                  pick
+                      random
+                      [ $"({m} - c)"
+                        $"({m} .* w')"
+                        $"({m} + {g.Vector(3, depth - 1)}')"
+                        $"cumsum({m}, dim = 2)"
+                        $"({m} + cov(G))"
+                        $"({m} + logm(diag(e)))" ]
                   pick random [ $"sum({g.Volume(depth - 1)}, dim = {random.Next(1, 4)})"; $"{g.Volume(depth - 1)}[:, 2, :]" ]
                   $"""[{g.Member([ "i"; "j" ], depth - 1)} for i in 1:3, j in 1:3]""" ]
         elif variables.Contains "X" && (chance 0.8 || not (variables.Contains "x")) then
             "X"
         else
             let v = g.Vector(3, depth - 1)
-            pick random [ $"diag({v})"; $"(B'*diag({v})*B)"; $"(B'*diag({v})*B)"; $"(c*{v}')"; $"(B*diag({v}))"; $"({v} .+ c')"; $"(w .- {v}')" ]
+            pick
+                random
+                [ $"diag({v})"
+                  $"(B'*diag({v})*B)"
+                  $"(B'*diag({v})*B)"
+                  $"(c*{v}')"
+                  $"(B*diag({v}))"
+                  $"({v} .+ c')"
+                  $"(w .- {v}')" ]
 
     /// A scalar that is usually affine.
     member g.Scalar(depth: int) : string =
@@ -237,7 +297,15 @@ type Grammar(random: Random, variables: Set<string>, wildness: float) =
         match random.Next(if variables.Contains "X" then 36 else 28) with
         | 12 ->
             let v = vector ()
-            pick random [ $"(-geo_mean({v}))"; $"prod({v})"; $"(-prod({v})^(1/{n}))"; $"(-log(prod({v})))"; $"sum_largest({v}, 2)"; $"sum_largest(abs({v}), 1.5)"; $"""norm({v}, {pick random [ "1"; "2"; "p"; "3"; "inf" ]})""" ]
+            pick
+                random
+                [ $"(-geo_mean({v}))"
+                  $"prod({v})"
+                  $"(-prod({v})^(1/{n}))"
+                  $"(-log(prod({v})))"
+                  $"sum_largest({v}, 2)"
+                  $"sum_largest(abs({v}), 1.5)"
+                  $"""norm({v}, {pick random [ "1"; "2"; "p"; "3"; "inf" ]})""" ]
         | 13
         | 14 ->
             let indices, loops = g.Loops()

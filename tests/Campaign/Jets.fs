@@ -153,7 +153,9 @@ let private derivativeOfDigamma (order: int) (t: float) : float =
     if order = 0 then
         SpecialFunctions.DiGamma t
     else
-        -(-1.0 ** n) * SpecialFunctions.Factorial order * (tail + List.sumBy (fun k -> (t + float k) ** (-n - 1.0)) [ 2999 .. -1 .. 0 ])
+        -(-1.0 ** n)
+        * SpecialFunctions.Factorial order
+        * (tail + List.sumBy (fun k -> (t + float k) ** (-n - 1.0)) [ 2999..-1..0 ])
 
 /// The error of these functions is absolute near their zeros.
 let private ofGamma (f: float -> float) (order: int) (a: Jet) : Jet =
@@ -198,7 +200,11 @@ let rec apply (name: string) (a: Jet) : Jet =
     | "lognormcdf" when a.F.Value < -12.0 -> unsure
     | "lognormcdf" ->
         let ratio (t: float) = density t / normal t
-        coarse (chain ((fun t -> if t > 0.0 then log1p -(normal -t) else log (normal t)), ratio, (fun t -> -ratio t * (t + ratio t))) a)
+        coarse (
+            chain
+                ((fun t -> if t > 0.0 then log1p -(normal -t) else log (normal t)), ratio, (fun t -> -ratio t * (t + ratio t)))
+                a
+        )
     | "lambertw" ->
         let slope (t: float) = exp -(lambert t) / (1.0 + lambert t)
         let bend (t: float) = -(slope t ** 2.0) * (2.0 + lambert t) / (1.0 + lambert t)

@@ -20,13 +20,20 @@ let private compared (comparison: Comparison) (a: Jet) (b: Jet) : Jet =
         | IsUnequal -> lead.Value <> 0.0
         | IsAtLeast -> lead.Value >= 0.0
         | IsGreater -> lead.Value > 0.0
-    if lead.IsPositive || lead.IsNegative || lead.IsZero then number (if holds then 1.0 else 0.0) else unsure
+    if lead.IsPositive || lead.IsNegative || lead.IsZero then
+        number (if holds then 1.0 else 0.0)
+    else
+        unsure
 
 /// The options are numbers, and the only order that is ever named is that by rows.
 let rec private call (name: string) (arguments: Table list) (options: Map<string, int>) : Table =
     let filled (value: float) = array (List.map whole arguments) [] (fun _ -> number value)
     let plain (other: string) (given: Table list) = call other given Map.empty
-    let swept (t: Table) = List.tryItem 1 arguments |> Option.map whole |> Option.orElse (options.TryFind "dim") |> Option.defaultValue (if t.Rows = 1 then 2 else 1)
+    let swept (t: Table) =
+        List.tryItem 1 arguments
+        |> Option.map whole
+        |> Option.orElse (options.TryFind "dim")
+        |> Option.defaultValue (if t.Rows = 1 then 2 else 1)
     match name, arguments with
     | "diff", t :: _ -> differences t (swept t) false
     | "cumsum", t :: _ -> cumulated t (swept t)
@@ -54,7 +61,10 @@ let rec private call (name: string) (arguments: Table list) (options: Map<string
     | "dot", [ a; b ] -> total (times (column [ a ] a.Entries) (column [ b ] b.Entries))
     | "kl", [ p; q ] -> relativeEntropy p q
     | "where", _ ->
-        across arguments (fun given -> if given[0].F.IsZero then given[2] elif given[0].F.IsKnown then given[1] else unsure)
+        across arguments (fun given ->
+            if given[0].F.IsZero then given[2]
+            elif given[0].F.IsKnown then given[1]
+            else unsure)
     | "size", [ t; d ] -> count t.Dims[whole d - 1]
     | "length", [ t ] -> count t.Entries.Length
     | "vec", [ t ] -> byColumns t
@@ -64,7 +74,8 @@ let rec private call (name: string) (arguments: Table list) (options: Map<string
         let length = indices |> List.map _.Entries.Length |> List.max
         table length 1 [ t ] (fun i _ -> t.At [ for each in indices -> int (round (each.At [ i; 0 ]).F.Value) - 1 ])
     | "kron", [ a; b ] ->
-        table (a.Rows * b.Rows) (a.Columns * b.Columns) arguments (fun i j -> weighted (a, b) mul a[i / b.Rows, j / b.Columns] b[i % b.Rows, j % b.Columns])
+        table (a.Rows * b.Rows) (a.Columns * b.Columns) arguments (fun i j ->
+            weighted (a, b) mul a[i / b.Rows, j / b.Columns] b[i % b.Rows, j % b.Columns])
     | "lambda_max", [ m ] -> scalar [ m ] (List.reduce Jets.max (eigenvalues m))
     | "lambda_min", [ m ] -> map neg (plain "lambda_max" [ map neg m ])
     | "entropy", [ m ] -> scalar [ m ] (eigenvalues m |> List.map (apply "xlogx") |> sum |> neg)
@@ -82,7 +93,8 @@ let rec private call (name: string) (arguments: Table list) (options: Map<string
     | "nuclear", [ m ] -> scalar [ m ] (sum (singularValues m))
     | "opnorm", [ m ] -> scalar [ m ] (List.reduce Jets.max (singularValues m))
     | "conv", [ kernel; t ] -> convolve kernel t
-    | "tv", [ t ] -> total (map (apply "sqrt") ([ for d in 1 .. t.Dims.Length -> squares (differences t d true) ] |> List.reduce (map2 add)))
+    | "tv", [ t ] ->
+        total (map (apply "sqrt") ([ for d in 1 .. t.Dims.Length -> squares (differences t d true) ] |> List.reduce (map2 add)))
     | "zeros", _ -> filled 0.0
     | "ones", _ -> filled 1.0
     | "eye", [ n ] -> table (whole n) (whole n) [] (fun i j -> number (if i = j then 1.0 else 0.0))
@@ -135,11 +147,17 @@ let rec evaluate (scope: Scope) (syntax: Syntax) : Table =
     | Call(name, { Form = Family(body, loops) } :: rest, _) ->
         let all, others = [ for each in members scope loops -> evaluate each body ], List.map inner rest
         let reduce (entries: Jet array) = call name (column all entries :: others) Map.empty
-        if all.IsEmpty then count 0
-        elif name = "sumsq" || name.StartsWith "norm" then reduce (all |> List.map _.Entries |> Array.concat)
-        else across all (fun entries -> (reduce (Array.ofList entries)).Entries[0])
+        if all.IsEmpty then
+            count 0
+        elif name = "sumsq" || name.StartsWith "norm" then
+            reduce (all |> List.map _.Entries |> Array.concat)
+        else
+            across all (fun entries -> (reduce (Array.ofList entries)).Entries[0])
     | Call(name, arguments, named) ->
-        call name (List.map inner arguments) (Map [ for option, value in named -> option, (if value.Form.IsText then 0 else whole (inner value)) ])
+        call
+            name
+            (List.map inner arguments)
+            (Map [ for option, value in named -> option, (if value.Form.IsText then 0 else whole (inner value)) ])
     | Brackets [ [ { Form = Family(body, loops) } ] ] ->
         let all = [ for each in members scope loops -> evaluate each body ]
         let entries = column all (all |> List.map _.Entries |> Array.concat)
@@ -148,7 +166,10 @@ let rec evaluate (scope: Scope) (syntax: Syntax) : Table =
         let isRagged = all |> List.exists (fun each -> each.Dims <> all.Head.Dims)
         if isRagged then entries else reshaped (leading @ List.filter ((<>) 1) all.Head.Dims) true entries
     | Range(first, step, last) ->
-        column [] [| for k in whole (inner first) .. Option.fold (fun _ -> inner >> whole) 1 step .. whole (inner last) -> number (float k) |]
+        column
+            []
+            [| for k in whole (inner first) .. Option.fold (fun _ -> inner >> whole) 1 step .. whole (inner last) ->
+                   number (float k) |]
     | Compare(left, comparison, right) -> map2 (compared comparison) (inner left) (inner right)
     | Subscript(target, subscripts) -> subscripted scope (inner target) subscripts
     | Brackets rows ->

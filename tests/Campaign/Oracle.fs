@@ -28,7 +28,9 @@ type Oracle(script: Scripts.Script) =
     let links =
         statements
         |> List.collect (function
-            | SubjectTo requirements -> [ for each in requirements do for link in each.Links -> link, each.Loops ]
+            | SubjectTo requirements ->
+                [ for each in requirements do
+                      for link in each.Links -> link, each.Loops ]
             | _ -> [])
 
     /// The objective to be minimised.
@@ -44,7 +46,11 @@ type Oracle(script: Scripts.Script) =
               let lesser, greater = if relation = AtLeast || relation = Succeeds then right, left else left, right
               let at (form: Form) = { left with Form = form }
               let difference = at (Chain(lesser, [ Minus, left.At, greater ]))
-              let gap = if relation = Precedes || relation = Succeeds then at (Call("lambda_max", [ difference ], [])) else difference
+              let gap =
+                  if relation = Precedes || relation = Succeeds then
+                      at (Call("lambda_max", [ difference ], []))
+                  else
+                      difference
               (if loops.IsEmpty then gap else at (Brackets [ [ at (Family(gap, loops)) ] ])), relation = Equal ]
 
     member _.Constants: Naive.Scope = constants

@@ -210,7 +210,8 @@ let draw (random: Random) (wildness: float) (isForCheck: bool) : Script =
               $"{grammar.Curved(3, 1)} <= {grammar.Constant 3}"
               $"{grammar.Vector(random.Next(2, 5), 2)} >= {grammar.Number()}"
               $"{grammar.Vector(2, 1)} == {grammar.Constant 2}"
-              (let indices, loops = grammar.Loops() in $"{pick random [ id; grammar.Loss ] (grammar.Member(indices, 1))} <= e[i] {loops}")
+              (let indices, loops = grammar.Loops() in
+               $"{pick random [ id; grammar.Loss ] (grammar.Member(indices, 1))} <= e[i] {loops}")
               pick random [ $"{grammar.Matrix 1} >> 0"; $"{grammar.Matrix 1} << S + 9*eye(3)" ] ]
     { Data = dataOf random
       Variables = variables
@@ -232,16 +233,23 @@ let drawNearRule (random: Random) : Script =
               x, nonneg, "shannon", [ "kl(@, e)"; "sum(xlogx(A*@))"; "logsumexp(@)"; "sumsq(G*@)" ]
               x, everywhere, "quartic", [ "sum(@.^4)"; "sum(((G*@).^2 - b).^2)"; "sumsq(@)^2"; "sum(@.^3)" ]
               x, [ "box" ], "energy", [ "sum(@.^18)^2"; "sum(@.^3)^2"; "sum(softplus(G*@))"; "dot(sin(@), @)" ]
-              matrix, [ "psd"; "spectrahedron" ], "logdet", [ "-logdet(X + S)"; "-logdet(#)"; "sumsq(#)"; "-sum(log(diag(#)))"; "-log(c'*#*c)" ]
+              matrix,
+              [ "psd"; "spectrahedron" ],
+              "logdet",
+              [ "-logdet(X + S)"; "-logdet(#)"; "sumsq(#)"; "-sum(log(diag(#)))"; "-log(c'*#*c)" ]
               matrix, [ "psd"; "spectrahedron" ], "von_neumann", [ "-entropy(#)"; "sum(xlogx(diag(#)))"; "xlogx(trace(S*#))" ]
               x, nonneg, "burg", [ "logdet(B'*diag(@.^-2)*B)"; "-logdet(S + G'*diag(A*@)*G)"; "logdet(B'*diag(1 ./ @)*B + S)" ]
-              x, everywhere, "energy", [ "-logsumexp(-@.^2)"; "-log(exp(-sumsq(@)) + 2*exp(sumsq(@)))"; "sum(log(1 + sumsq(@) + @.^2))" ]
+              x,
+              everywhere,
+              "energy",
+              [ "-logsumexp(-@.^2)"; "-log(exp(-sumsq(@)) + 2*exp(sumsq(@)))"; "sum(log(1 + sumsq(@) + @.^2))" ]
               x, everywhere, "quartic", [ "sumsq(@ .* @ - c)"; "sumsq(#*# - B)"; "sum(abs(G*@ - b).^3)" ] ]
     let variable =
         Seq.initInfinite (fun _ -> variableOf random shape)
         |> Seq.find (fun v -> v.Bounds.IsEmpty && List.contains (v.Set.Split('(')[0]) sets)
     let grammar = Grammar(random, set [ variable.Name ], 0.0)
-    let term = (pick random terms).Replace("@", $"({grammar.Vector(3, random.Next 4)})").Replace("#", $"({grammar.Matrix 2})")
+    let term =
+        (pick random terms).Replace("@", $"({grammar.Vector(3, random.Next 4)})").Replace("#", $"({grammar.Matrix 2})")
     { draw random 0.0 true with
         Variables = [ variable ]
         Definitions = [ $"""let u = {if variable.Name = "x" then "x" else "X[:, 1]"} - 1""" ]

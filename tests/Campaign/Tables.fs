@@ -22,7 +22,9 @@ type Table =
 
     /// A dimension of length 1, or one that it lacks, takes any index.
     member t.At(place: int list) : Jet =
-        t.Entries[t.Dims |> List.mapi (fun k length -> length, if length = 1 then 0 else place[k]) |> List.fold (fun flat (length, i) -> flat * length + i) 0]
+        t.Entries[t.Dims
+                  |> List.mapi (fun k length -> length, if length = 1 then 0 else place[k])
+                  |> List.fold (fun flat (length, i) -> flat * length + i) 0]
 
     member t.Item(i: int, j: int) : Jet = t.Entries[i * t.Columns + j]
 
@@ -98,8 +100,7 @@ let product (a: Table) (b: Table) : Table =
     else
         invalidOp "the shapes do not chain"
 
-let sizeOf (part: Jet -> Ball) (entries: Jet array) : float =
-    entries |> Array.map (fun a -> abs (part a).Value) |> Array.max
+let sizeOf (part: Jet -> Ball) (entries: Jet array) : float = entries |> Array.map (fun a -> abs (part a).Value) |> Array.max
 
 /// Widens an entry of the inverse of a matrix, or its log-determinant, by what products with that inverse may lose.
 let illConditioned (m: Table) (inverse: float) (isEntry: bool) (a: Jet) : Jet =
@@ -183,22 +184,30 @@ let huber (t: Jet) (d: Jet) : Jet =
     else rough inner.F
 
 let standardize (t: Table) : Table =
-    let ofColumns (each: Table) =
-        transpose (over (along 1 total each) (count t.Rows))
+    let ofColumns (each: Table) = transpose (over (along 1 total each) (count t.Rows))
     let centred = map2 sub t (ofColumns t)
     over centred (map (apply "sqrt") (ofColumns (squares centred)))
 
 let differences (t: Table) (dimension: int) (padded: bool) : Table =
     let k = dimension - 1
     array (if padded then t.Dims else List.updateAt k (t.Dims[k] - 1) t.Dims) [ t ] (fun place ->
-        if place[k] + 1 < t.Dims[k] then sub (t.At(List.updateAt k (place[k] + 1) place)) (t.At place) else number 0.0)
+        if place[k] + 1 < t.Dims[k] then
+            sub (t.At(List.updateAt k (place[k] + 1) place)) (t.At place)
+        else
+            number 0.0)
 
 let cumulated (t: Table) (dimension: int) : Table =
     array t.Dims [ t ] (fun place -> sum [ for i in 0 .. place[dimension - 1] -> t.At(List.updateAt (dimension - 1) i place) ])
 
 let convolve (kernel: Table) (t: Table) : Table =
     let taps = kernel.Dims @ List.replicate (t.Dims.Length - kernel.Dims.Length) 1
-    let offsets = List.foldBack (fun length rest -> [ for i in 0 .. length - 1 do for others in rest -> i :: others ]) taps [ [] ]
+    let offsets =
+        List.foldBack
+            (fun length rest ->
+                [ for i in 0 .. length - 1 do
+                      for others in rest -> i :: others ])
+            taps
+            [ [] ]
     array t.Dims [ t ] (fun place ->
         sum
             [ for tap in offsets do
@@ -207,7 +216,8 @@ let convolve (kernel: Table) (t: Table) : Table =
                       weighted (kernel, t) mul (kernel.At tap) (t.At source) ])
 
 let permuted (order: int list) (t: Table) : Table =
-    array [ for k in order -> t.Dims[k] ] [ t ] (fun place -> t.At [ for k in 0 .. order.Length - 1 -> place[List.findIndex ((=) k) order] ])
+    array [ for k in order -> t.Dims[k] ] [ t ] (fun place ->
+        t.At [ for k in 0 .. order.Length - 1 -> place[List.findIndex ((=) k) order] ])
 
 let byColumns (t: Table) : Table = column [ t ] (permuted (List.rev [ 0 .. t.Dims.Length - 1 ]) t).Entries
 
@@ -218,11 +228,17 @@ let reshaped (dims: int list) (byRows: bool) (t: Table) : Table =
 /// Of the symmetric part, as the singular values of that part once it is shifted to be definite.
 let eigenvalues (m: Table) : Jet list =
     let shift = number (1.0 + 4.0 * sizeOf _.F m.Entries * float m.Rows)
-    let entry (i: int) (j: int) = add (mul (number 0.5) (add m[i, j] m[j, i])) (if i = j then shift else number 0.0)
+    let entry (i: int) (j: int) =
+        add (mul (number 0.5) (add m[i, j] m[j, i])) (if i = j then shift else number 0.0)
     [ for value in singularValues (table m.Rows m.Rows [ m ] entry) -> sub value shift ]
 
 let sumOfLargest (t: Table) (count: float) : Table =
     let sorted = t.Entries |> Array.sortByDescending _.F.Value
     let all = sum [ for k, a in Array.indexed sorted -> mul (number (Math.Clamp(count - float k, 0.0, 1.0))) a ]
     let error = sorted |> Array.sumBy _.F.Error
-    scalar [ t ] (if sorted |> Array.exists _.F.IsUndefined then undefined else rough { all.F with Error = all.F.Error + 2.0 * error })
+    scalar
+        [ t ]
+        (if sorted |> Array.exists _.F.IsUndefined then
+             undefined
+         else
+             rough { all.F with Error = all.F.Error + 2.0 * error })

@@ -82,7 +82,8 @@ let tests =
                       (apply (map.Magnitude 1) (Array.map abs x)))
           property "a stretch of a stencil's product is that part of the whole" 60 (fun random ->
               let m, n = random.Next(2, 14), random.Next(2, 14)
-              let difference () : LinearMap = pick random [ DifferenceMap(1, m, n, random.Next 2 = 0); DifferenceMap(m, n, 1, random.Next 2 = 0) ]
+              let difference () : LinearMap =
+                  pick random [ DifferenceMap(1, m, n, random.Next 2 = 0); DifferenceMap(m, n, 1, random.Next 2 = 0) ]
               let slice = SliceMap(random.Next 4, m * n, m * n + 3)
               for map in
                   [ difference (); slice; StackMap [| ChainMap(difference (), slice); slice; ChainMap(difference (), slice) |] ] do

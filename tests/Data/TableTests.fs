@@ -48,11 +48,15 @@ let tests =
               }
           for k, (text, place) in List.indexed refusals do
               test $"a row with gaps is not dropped, {k}" {
-                  Expect.throwsC (fun () -> read (LoadOptions()) text |> ignore) (fun error -> Expect.stringContains error.Message place "the place")
+                  Expect.throwsC (fun () -> read (LoadOptions()) text |> ignore) (fun error ->
+                      Expect.stringContains error.Message place "the place")
               }
           test "the decimal mark is that of the whole file" {
               let text = "a;b\n1.250;2,5\n2.000;3,5\n"
-              Expect.equal (ReaderTests.rowsOf (read (LoadOptions(Columns = [| "a" |])) text).Matrix) [ [ 1250.0 ]; [ 2000.0 ] ] "one column"
+              Expect.equal
+                  (ReaderTests.rowsOf (read (LoadOptions(Columns = [| "a" |])) text).Matrix)
+                  [ [ 1250.0 ]; [ 2000.0 ] ]
+                  "one column"
           }
           test "dropped rows keep the loads of a file aligned, and the answer has the names of the columns" {
               inFolder (fun folder ->

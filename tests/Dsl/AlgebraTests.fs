@@ -81,7 +81,11 @@ let tests =
                   for n in 1..19 do
                       let z = Affine.placeholder (Vector(Size n))
                       let input, output =
-                          dense n 1 (Array.init n (fun k -> 0.05 * float (k + 1) * (if fn = Log || fn = LogGamma || k % 3 > 0 then 1.0 else -0.3))),
+                          dense
+                              n
+                              1
+                              (Array.init n (fun k ->
+                                  0.05 * float (k + 1) * (if fn = Log || fn = LogGamma || k % 3 > 0 then 1.0 else -0.3))),
                           DenseMatrix(n, 1)
                       let total = (Compiler.entryFunction (Values()) z (unary fn z)).Slopes(input, output).RunAll()
                       let value t = (Functions.facts fn).Value [ t ]

@@ -63,7 +63,10 @@ let private mistakes =
           near 1e-9 (compiled.Solve().Scalar "x") 22.0 "the entrywise maximum"
           Expect.stringContains compiled.Warnings[0].Remedy "dim = 2" "the remedy"
       }
-      certifies "the new words are still names" -1.0 "var for, in, output ;; data size = 2 ;; minimize (for - in)^2 + (in - size)^2 + output^2 - 1" ]
+      certifies
+          "the new words are still names"
+          -1.0
+          "var for, in, output ;; data size = 2 ;; minimize (for - in)^2 + (in - size)^2 + output^2 - 1" ]
 
 let private optima =
     [ certifies "a matrix inequality" 3.0 "var t ;; minimize t ;; subject to t*eye(2) >> [2, 1; 1, 2]"
@@ -87,7 +90,8 @@ let private families =
           nearAll 1e-3 (family.MultipliersOf "rise") [ for k in 0..39 -> (written.Multipliers k)[0] ] "the multipliers"
       }
       test "a family of any count is one constraint" {
-          let compiled = (parse "var x[20001] ;; minimize sumsq(x) ;; subject to x[t + 1] - x[t] >= 1 for t in 1:20000").Compile()
+          let compiled =
+              (parse "var x[20001] ;; minimize sumsq(x) ;; subject to x[t + 1] - x[t] >= 1 for t in 1:20000").Compile()
           Expect.hasLength compiled.Structure.Model.Constraints 1 "the constraints"
       }
       test "many scalar variables keep their names and values" {
@@ -95,12 +99,16 @@ let private families =
           let solution = solve $"""{variables} ;; minimize {String.Join(" + ", [ for k in 1..300 -> $"(x{k} - {k})^2" ])}"""
           nearAll 1e-5 (List.map solution.Scalar [ "x7"; "x99"; "x300" ]) [ 7.0; 99.0; 100.0 ] "the values"
       }
-      certifies "members that differ in form" 2.0 "var x[3] ;; minimize sumsq(x) ;; subject to sum(x[1:t]) >= [1, 2, 2][t] for t in 1:3" ]
+      certifies
+          "members that differ in form"
+          2.0
+          "var x[3] ;; minimize sumsq(x) ;; subject to sum(x[1:t]) >= [1, 2, 2][t] for t in 1:3" ]
 
 let private volumes =
     [ test "a volume goes through the API" {
           let given = Array3D.init 2 3 4 (fun i j k -> float (100 * i + 10 * j + k))
-          let solution = (parse "data V[a, b, c] ;; var U[a, b, c] ;; minimize sumsq(U - V - 1)").Bind("V", given).Compile().Solve()
+          let solution =
+              (parse "data V[a, b, c] ;; var U[a, b, c] ;; minimize sumsq(U - V - 1)").Bind("V", given).Compile().Solve()
           Expect.equal solution.Status SolveStatus.Optimal "the status"
           near 1e-9 (solution.Array "U" :?> float[,,]).[1, 2, 3] 124.0 "the last entry"
       }
@@ -111,7 +119,10 @@ let private volumes =
                   File.WriteAllText(script, "var x\nminimize (x - 1)^2\noutput U = reshape(1:24, 2, 3, 2, 2)")
                   let code, output, _ = run [ "solve"; script; "--out"; $"U={file}"; "--json" ]
                   Expect.equal code 0 "success"
-                  Expect.equal ((json output).GetProperty("outputs").GetProperty("U").[1].[2].[0].[1].GetDouble()) 18.0 "nested lists"
+                  Expect.equal
+                      ((json output).GetProperty("outputs").GetProperty("U").[1].[2].[0].[1].GetDouble())
+                      18.0
+                      "nested lists"
                   let again = Model.Parse($"data U = load(\"u.{format}\")\nvar x\nminimize (x - U[2, 3, 1, 2])^2", folder)
                   near 1e-9 (again.Compile().Solve().Scalar "x") 18.0 "the same entry")
           } ]
@@ -120,10 +131,15 @@ let private softmax =
     property "the loss of a classifier has the gradient of its formula" 10 (fun random ->
         let m, n, k = random.Next(2, 200), random.Next(2, 20), random.Next(2, 20)
         let a, w = normals random (m * n), normals random (n * k) |> Array.map ((*) 30.0)
-        let compiled = (parse $"data A[m, n] ;; var W[n, {k}] ;; minimize sum(logsumexp(A*W, dim = 2))").Bind("A", ReadOnlySpan a, m, n).Compile()
-        let scores = Array.init m (fun i -> Array.init k (fun c -> Seq.sum (Seq.init n (fun j -> a[i * n + j] * w[j * k + c]))))
+        let compiled =
+            (parse $"data A[m, n] ;; var W[n, {k}] ;; minimize sum(logsumexp(A*W, dim = 2))")
+                .Bind("A", ReadOnlySpan a, m, n)
+                .Compile()
+        let scores =
+            Array.init m (fun i -> Array.init k (fun c -> Seq.sum (Seq.init n (fun j -> a[i * n + j] * w[j * k + c]))))
         let losses = scores |> Array.map (fun z -> Array.max z + log (z |> Array.sumBy (fun s -> exp (s - Array.max z))))
-        let slope (place: int) = Seq.sum (Seq.init m (fun i -> a[i * n + place / k] * exp (scores[i][place % k] - losses[i])))
+        let slope (place: int) =
+            Seq.sum (Seq.init m (fun i -> a[i * n + place / k] * exp (scores[i][place % k] - losses[i])))
         let gradient = Array.zeroCreate w.Length
         near 1e-11 (compiled.Gradient.Invoke(ReadOnlySpan w, Span gradient)) (Array.sum losses) "the value"
         nearAll 1e-9 gradient (Array.init w.Length slope) "the gradient")

@@ -41,8 +41,10 @@ let private formulas =
     [ "data M[m, n] ;; var U[m, 2] ;; var V[2, n] ;; minimize sumsq(M - U*V)/2 ;; kernel 3*(sumsq(U) + sumsq(V))^2/4 + norm2(M)*(sumsq(U) + sumsq(V))/2",
       "1"
       "data M[m, n] ;; data c[m]: nonneg ;; var X[n, n]: psd ;; minimize kl(c, sum((M*X) .* M, 2)) ;; kernel logdet", "sum(c)"
-      "data H[k, n]: nonneg ;; data C[m, n]: nonneg ;; var X[k, m]: nonneg ;; minimize -sum(C .* log(X'*H)) ;; kernel burg", "sum(C)"
-      "data M[m, n] ;; data w[m]: box(-inf, 0) ;; var x[n] ;; minimize -sum(w .* (M*x).^2) ;; kernel energy", "2*opnorm(M'*diag(w)*M)" ]
+      "data H[k, n]: nonneg ;; data C[m, n]: nonneg ;; var X[k, m]: nonneg ;; minimize -sum(C .* log(X'*H)) ;; kernel burg",
+      "sum(C)"
+      "data M[m, n] ;; data w[m]: box(-inf, 0) ;; var x[n] ;; minimize -sum(w .* (M*x).^2) ;; kernel energy",
+      "2*opnorm(M'*diag(w)*M)" ]
 
 let private solves (name: string) (model: string) (kernel: string) =
     test $"bpg steps with {name}" {
@@ -60,7 +62,9 @@ let tests =
                   let report = check text
                   Expect.equal report.Verdict LcVerdict.Proved (String.Join(" ", report.Proof))
                   near 1e-5 report.L.Value constant "the constant"
-                  Expect.isTrue (share = 0.0 || report.LowerBound.Value >= share * constant) $"the lower bound is {report.LowerBound}"
+                  Expect.isTrue
+                      (share = 0.0 || report.LowerBound.Value >= share * constant)
+                      $"the lower bound is {report.LowerBound}"
               }
           for text, formula in formulas do
               test $"without data, {text} has the formula {formula}" { Expect.equal (check text).Formula formula "the formula" }
@@ -78,14 +82,17 @@ let tests =
               Expect.exists report.Proof _.Contains("(rule: columns)") "the rule"
           }
           test "each factor has a block constant" {
-              let blocks (text: string) = [ for block in (check text).Blocks -> block.Variable, block.Kernel, block.Formula ]
+              let blocks (text: string) =
+                  [ for block in (check text).Blocks -> block.Variable, block.Kernel, block.Formula ]
               Expect.equal (blocks factorisation) [ "U", "energy", "opnorm(V)^2"; "V", "energy", "opnorm(U)^2" ] "least squares"
               Expect.equal
                   (blocks "var U[2, 2]: nonneg ;; var V[2, 2]: nonneg ;; minimize kl(Y, U*V) ;; kernel burg")
                   [ "U", "burg", "max(sum(Y, 2))"; "V", "burg", "max(sum(Y, 1))" ]
                   "counts"
           }
-          for text in [ "var t: positive ;; minimize t*log(t)^2 ;; kernel shannon"; "var t ;; minimize t^2*log(1 + t^2) ;; kernel energy" ] do
+          for text in
+              [ "var t: positive ;; minimize t*log(t)^2 ;; kernel shannon"
+                "var t ;; minimize t^2*log(1 + t^2) ;; kernel energy" ] do
               test $"{text} diverges like a logarithm" { Expect.equal (check text).Verdict LcVerdict.Refuted "the verdict" }
           test "a coefficient is not split into summands of both signs" {
               let report =
@@ -123,6 +130,7 @@ let tests =
           solves "a kernel of data on a ball" "var x[2]: ball(0.2) ;; minimize sumsq(G*x - b)" "sum(cosh(G*x))"
           solves "the barrier of a polytope" "var x[2] ;; minimize sumsq(x - 0.1)/2 + 1" "sumsq(x) - sum(log(b - G*x))"
           test "a variable cannot have two kernels" {
-              let mistake = mistakeOf (fun () -> check "var u ;; var v ;; minimize u*v ;; kernel (u^2 + v^2)^2 ;; kernel energy for u")
+              let mistake =
+                  mistakeOf (fun () -> check "var u ;; var v ;; minimize u*v ;; kernel (u^2 + v^2)^2 ;; kernel energy for u")
               Expect.stringContains mistake.Message "has a kernel of its own" "the cause"
           } ]

@@ -26,5 +26,5 @@ internal static class Html
     }
 
     public static string Figure(string html, string captionHtml) =>
-        $"<figure>{html}<figcaption>{captionHtml}</figcaption></figure>";
+        $"<figure><figcaption>{captionHtml}</figcaption>{html}</figure>";
 }

@@ -10,11 +10,12 @@ internal static class Page
     private const string Style = """
         body { font: 16px/1.5 system-ui, sans-serif; max-width: 940px; margin: 1.5em auto; padding: 0 1em; color: #1b1b1b; background: #fff }
         h1 { margin-bottom: .3em } h2 { margin-top: 1.4em; border-bottom: 1px solid #ccc; font-size: 1.2em }
-        table { border-collapse: collapse } th, td { text-align: left; padding: .2em 1.2em .2em 0 }
+        table { border-collapse: collapse } th, td { text-align: left; padding: .2em 1.2em .2em 0 } th { white-space: nowrap }
         pre { background: #f4f4f4; padding: .8em; overflow-x: auto } li { margin: .3em 0 } section { overflow-x: auto }
         figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; min-width: 200px; max-width: 100% }
-        figcaption { font-size: .9em; max-width: 440px } figure td, figure th { padding: 0 1em 0 0; font-weight: normal }
-        img { width: 440px; max-height: 300px; object-fit: contain; object-position: left; image-rendering: pixelated; display: block }
+        figcaption { font-size: .9em; font-weight: 600; width: 0; min-width: 100% } figure:has(img) figcaption { min-height: 3em }
+        figure td, figure th { padding: 0 1em 0 0; font-weight: normal }
+        img { width: 400px; max-height: 400px; object-fit: contain; object-position: left top; image-rendering: pixelated; display: block }
         .number { text-align: right; font-variant-numeric: tabular-nums } .bar { height: .8em; background: #0072b2 }
         .good, .bad { padding: .5em .8em; border-left: 5px solid #009e73; background: #eef8f4 } .bad { border-color: #d55e00; background: #fcf2ea }
         """;
@@ -83,7 +84,7 @@ internal static class Page
             SolveStatus.Optimal =>
                 $"The objective is {objective}, and no feasible point is better by more than {Terminal.Number(run.Solution.Gap, 2)}.",
             SolveStatus.Stationary =>
-                $"The objective is {objective}. No small move improves it, but a better point may exist elsewhere.",
+                $"The objective is {objective}. The first-order conditions hold there, but a better point may exist.",
             SolveStatus.Infeasible => "No point meets all the constraints.",
             SolveStatus.Unbounded => "The objective improves without limit.",
             _ => $"The solve stopped early. This is the best point that it saw, with the objective {objective}.",
@@ -160,7 +161,7 @@ internal static class Page
         string Against(string name, Func<SolveProgress, double> x) =>
             isCertified
                 ? Plots.Logarithmic(name, "gap", Gaps(x))
-                : Plots.Logarithmic(name, "distance from the best objective", Entrant.Errors(runs, x));
+                : Plots.Logarithmic(name, "objective less the best", Entrant.Errors(runs, x));
         return Against("iteration", state => state.Iteration)
             + (runs.Count > 1 ? Against("seconds", state => state.Seconds) : "");
     }

@@ -108,7 +108,7 @@ internal static class Plots
         {
             Position = position,
             Title = title,
-            AxisTitleDistance = position == AxisPosition.Left ? 16 : 6,
+            AxisTitleDistance = position == AxisPosition.Left ? 22 : 6,
             Minimum = Math.Pow(10, Math.Floor(Math.Log10(values.Min()))),
             Maximum = Math.Pow(10, Math.Floor(Math.Log10(values.Max())) + 1),
             MajorGridlineStyle = LineStyle.Dot,
@@ -116,7 +116,7 @@ internal static class Plots
         };
 
     private static string Key(string name, string colour) =>
-        $"<span style=\"color:{colour}\">■</span>&nbsp;{Html.Text(name)} ";
+        $"<span style=\"white-space:nowrap\"><span style=\"color:{colour}\">■</span> {Html.Text(name)}</span> ";
 
     private static string Legend(IEnumerable<Series> curves) =>
         string.Concat(curves.Select((curve, k) => Key(curve.Name, Colours[k % Colours.Length])));
@@ -152,7 +152,7 @@ internal static class Plots
         {
             DefaultFont = "sans-serif",
             Culture = CultureInfo.InvariantCulture,
-            PlotMargins = new OxyThickness(up.Title is null ? 52 : 72, 8, 16, across.Title is null ? 24 : 44),
+            PlotMargins = new OxyThickness(up.Title is null ? 52 : 80, 8, 16, across.Title is null ? 24 : 44),
             Axes = { across, up },
         };
         foreach (LineSeries line in lines)
@@ -160,7 +160,7 @@ internal static class Plots
             plot.Series.Add(line);
         }
 
-        string svg = SvgExporter.ExportToString(plot, 440, 260, isDocument: false);
+        string svg = SvgExporter.ExportToString(plot, 420, 260, isDocument: false);
         return Html.Figure(svg[svg.IndexOf("<svg", StringComparison.Ordinal)..], captionHtml);
     }
 }

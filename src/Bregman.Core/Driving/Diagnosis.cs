@@ -105,7 +105,6 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
             Recession.HiddenEntries(problem, ray).ForEach(j => ray[j] = 0);
         }
 
-
         // The search for a feasible point is dear, so it waits for a direction that the affine constraints allow.
         if (!Recession.KeepsAffineConstraints(problem, x, ray) || !SeemsToFall(x, ray))
         {

@@ -74,7 +74,9 @@ internal static class PenaltyParts
     {
         double[] Packed(double[] entries) => [.. blocks.SelectMany(block => entries[block.Range])];
 
-        Penalty copy = new([.. blocks.Select((block, k) => block with { Offset = blocks[..k].Sum(before => before.Length) })])
+        Penalty copy = new([
+            .. blocks.Select((block, k) => block with { Offset = blocks[..k].Sum(before => before.Length) }),
+        ])
         {
             Left = Packed(r.Left),
             Right = Packed(r.Right),

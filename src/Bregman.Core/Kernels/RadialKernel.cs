@@ -8,11 +8,10 @@ internal abstract class RadialKernel(Penalty penalty, Block block) : Kernel(pena
 {
     private readonly double[] _y = new double[block.Length],
         _u = new double[block.Length];
-    
+
     /// <summary>The variables within its block.</summary>
-    private readonly Block[] _members = Array.FindAll(
-        penalty.Blocks,
-        member => member.Offset >= block.Offset && member.Offset < block.Offset + block.Length
+    private readonly Block[] _members = Array.FindAll(penalty.Blocks, member =>
+        member.Offset >= block.Offset && member.Offset < block.Offset + block.Length
     );
     private bool? _homogeneous;
     private double _t,

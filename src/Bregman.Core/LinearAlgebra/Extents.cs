@@ -40,7 +40,10 @@ internal static class Extents
     /// <summary>Stores a volume whose entries are given with the first index running fastest.</summary>
     public static void FromColumns(ReadOnlySpan<double> entries, int[] extents, Span<double> result)
     {
-        int[] places = Permutation([.. Enumerable.Reverse(extents)], [.. Enumerable.Range(0, extents.Length).Reverse()]);
+        int[] places = Permutation(
+            [.. Enumerable.Reverse(extents)],
+            [.. Enumerable.Range(0, extents.Length).Reverse()]
+        );
         for (int k = 0; k < places.Length; k++)
         {
             result[k] = entries[places[k]];
@@ -49,5 +52,8 @@ internal static class Extents
 
     /// <summary>The entries of an array of doubles of any rank, in place.</summary>
     public static Span<double> EntriesOf(Array array) =>
-        MemoryMarshal.CreateSpan(ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(array)), array.Length);
+        MemoryMarshal.CreateSpan(
+            ref Unsafe.As<byte, double>(ref MemoryMarshal.GetArrayDataReference(array)),
+            array.Length
+        );
 }

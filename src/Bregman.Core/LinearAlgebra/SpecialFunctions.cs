@@ -23,7 +23,9 @@ internal static class SpecialFunctions
     {
         if (!(x > 0 && x < double.PositiveInfinity) || x == 1 || x == 2)
         {
-            return x is 1 or 2 ? 0 : x >= 0 ? double.PositiveInfinity : double.NaN;
+            return x is 1 or 2 ? 0
+                : x >= 0 ? double.PositiveInfinity
+                : double.NaN;
         }
 
         double passed = 1;

@@ -185,7 +185,13 @@ internal sealed unsafe class LimitedMemory
     {
         for (int i = 1; i < _count; i++)
         {
-            (_s[i - 1], _s[i], _y[i - 1], _y[i], _curvatures[i - 1]) = (_s[i], _s[i - 1], _y[i], _y[i - 1], _curvatures[i]);
+            (_s[i - 1], _s[i], _y[i - 1], _y[i], _curvatures[i - 1]) = (
+                _s[i],
+                _s[i - 1],
+                _y[i],
+                _y[i - 1],
+                _curvatures[i]
+            );
         }
 
         foreach (double[] products in (ReadOnlySpan<double[]>)[_yy, _sy, _ss])

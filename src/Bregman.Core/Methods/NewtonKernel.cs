@@ -34,7 +34,8 @@ internal sealed class NewtonKernel : Kernel
     }
 
     /// <summary>Only kinks are scaled by the step size, so a norm of a whole variable does not fit.</summary>
-    public override bool FitsBlock => Array.TrueForAll(Penalty.Blocks, block => block.Whole is not { IsIndicator: false });
+    public override bool FitsBlock =>
+        Array.TrueForAll(Penalty.Blocks, block => block.Whole is not { IsIndicator: false });
 
     public override void Mirror(ReadOnlySpan<double> x, Span<double> image) =>
         Vec.Scale(double.IsFinite(_h.At(x)) ? 1 : double.NaN, _h.Gradient, image);

@@ -51,10 +51,14 @@ internal sealed unsafe class ConvolutionMap(DenseMatrix kernel, int rows, int co
         int columns = matrix.Length / rows;
         double largest = Vec.MaxAbs(matrix);
         int pivot = Math.Max(0, Array.FindIndex(matrix, entry => Math.Abs(entry) == largest));
-        double[] down = [.. Enumerable.Range(0, rows).Select(i => matrix[(i * columns) + (pivot % columns)] / matrix[pivot])];
+        double[] down =
+        [
+            .. Enumerable.Range(0, rows).Select(i => matrix[(i * columns) + (pivot % columns)] / matrix[pivot]),
+        ];
         double[] across = matrix.AsSpan(pivot / columns * columns, columns).ToArray();
         bool IsProduct(int k) =>
-            Math.Abs((down[k / columns] * across[k % columns]) - matrix[k]) <= 16 * ScalarMath.Epsilon * Math.Abs(matrix[k]);
+            Math.Abs((down[k / columns] * across[k % columns]) - matrix[k])
+            <= 16 * ScalarMath.Epsilon * Math.Abs(matrix[k]);
         return Enumerable.Range(0, matrix.Length).All(IsProduct) ? (down, across) : null;
     }
 

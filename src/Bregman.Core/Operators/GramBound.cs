@@ -38,7 +38,9 @@ internal sealed class GramBound(int n, (LinearMap Map, double[] Weights)[] parts
 
         double coarse = ByMagnitudes();
         double least = IsAffordable ? Math.Min(coarse, ByCholesky(coarse)) : coarse;
-        return Math.Abs(least) < Underflow && (rest is not null || !parts.All(part => IsZero(part.Map))) ? Underflow : least;
+        return Math.Abs(least) < Underflow && (rest is not null || !parts.All(part => IsZero(part.Map)))
+            ? Underflow
+            : least;
     }
 
     /// <summary>An L that makes L·N - M semidefinite, for a definite N; infinite if none can be verified.</summary>

@@ -56,7 +56,15 @@ internal sealed unsafe class ProductSweep(DenseMatrix a, int count) : IParallelJ
             Prefetch(a.Pointer + ((nint)top * a.Columns), rows * a.Columns);
             own.Product.Add(block, false, _x.Values, _pass!.Input.Values[(top * count)..], rows, a.Columns, count);
             own.Sum += _pass.Run(top * count, (top + rows) * count);
-            own.Product.Add(block, true, _pass.Output.Values[(top * count)..], own.Gradient.Values, a.Columns, rows, count);
+            own.Product.Add(
+                block,
+                true,
+                _pass.Output.Values[(top * count)..],
+                own.Gradient.Values,
+                a.Columns,
+                rows,
+                count
+            );
         }
     }
 

@@ -1,7 +1,8 @@
 namespace Bregman.Core.Operators;
 
 /// <summary>The cumulative sums along the middle dimension of an outer by length by inner array.</summary>
-internal sealed class RunningSumMap(int outer, int length, int inner) : LinearMap(outer * length * inner, outer * length * inner)
+internal sealed class RunningSumMap(int outer, int length, int inner)
+    : LinearMap(outer * length * inner, outer * length * inner)
 {
     private readonly double[] _sums = new double[inner];
 
@@ -9,7 +10,8 @@ internal sealed class RunningSumMap(int outer, int length, int inner) : LinearMa
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Accumulate(x, result, backwards: false);
 
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Accumulate(y, result, backwards: true);
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
+        Accumulate(y, result, backwards: true);
 
     public override LinearMap Magnitude(int power) => this;
 

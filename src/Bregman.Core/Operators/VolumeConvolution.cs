@@ -4,7 +4,8 @@ namespace Bregman.Core.Operators;
 /// Convolution of an array of more than two dimensions with a centred kernel of odd size, zero outside the array. Each
 /// slice of the kernel along the first dimension is convolved with each slice of the array that it reaches.
 /// </summary>
-internal sealed class VolumeConvolution(LinearMap[] slices, int count) : LinearMap(count * slices[0].Rows, count * slices[0].Rows)
+internal sealed class VolumeConvolution(LinearMap[] slices, int count)
+    : LinearMap(count * slices[0].Rows, count * slices[0].Rows)
 {
     /// <summary>Up to this length, a last dimension is too short for vector loops of its own, as that of colours is.</summary>
     private const int MaxChannels = 4;
@@ -34,7 +35,10 @@ internal sealed class VolumeConvolution(LinearMap[] slices, int count) : LinearM
         if (kernel.Length > FewTaps && taps[0] > 1 && ConvolutionMap.Factors(kernel, taps[0]) is var (down, across))
         {
             LinearMap each = OfSlice(across);
-            return new ChainMap(ConvolutionMap.Create(DenseMatrix.Column(down), extents[0], each.Rows), new RowwiseMap(each, extents[0]));
+            return new ChainMap(
+                ConvolutionMap.Create(DenseMatrix.Column(down), extents[0], each.Rows),
+                new RowwiseMap(each, extents[0])
+            );
         }
 
         return new VolumeConvolution(Array.ConvertAll(slices, OfSlice), extents[0]);
@@ -42,14 +46,18 @@ internal sealed class VolumeConvolution(LinearMap[] slices, int count) : LinearM
 
     public override void Add(ReadOnlySpan<double> x, Span<double> result) => Convolve(x, result, transposed: false);
 
-    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) => Convolve(y, result, transposed: true);
+    public override void AddTranspose(ReadOnlySpan<double> y, Span<double> result) =>
+        Convolve(y, result, transposed: true);
 
     public override LinearMap Magnitude(int power) =>
         new VolumeConvolution(Array.ConvertAll(slices, slice => slice.Magnitude(power)!), count);
 
     public override SparseMatrix? ToSparse()
     {
-        SparseMatrix[] blocks = Entries > SparseAlgebra.MaxEntries ? [] : [.. slices.Select(slice => slice.ToSparse()).OfType<SparseMatrix>()];
+        SparseMatrix[] blocks =
+            Entries > SparseAlgebra.MaxEntries
+                ? []
+                : [.. slices.Select(slice => slice.ToSparse()).OfType<SparseMatrix>()];
         if (blocks.Length < slices.Length)
         {
             return null;
@@ -89,7 +97,8 @@ internal sealed class VolumeConvolution(LinearMap[] slices, int count) : LinearM
     }
 
     /// <summary>The slice of the array that a slice of the kernel brings to a slice of the result, or -1 for none.</summary>
-    private int SourceOf(int target, int tap) => target + (slices.Length / 2) - tap is >= 0 and var source && source < count ? source : -1;
+    private int SourceOf(int target, int tap) =>
+        target + (slices.Length / 2) - tap is >= 0 and var source && source < count ? source : -1;
 
     private void Convolve(ReadOnlySpan<double> v, Span<double> result, bool transposed)
     {

@@ -43,7 +43,11 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         List<(double[] Pattern, Witness Found)> tried = [];
         bool Continues() => !found.Exists(witness => witness.Ratio >= enough);
         int points = (int)Math.Clamp(evaluations / (2 * ClimbProducts), 3, 56);
-        foreach (double[] pattern in Patterns().Take(points).Concat(BestSpike((int)Math.Min(_n, evaluations / 20), Continues)))
+        foreach (
+            double[] pattern in Patterns()
+                .Take(points)
+                .Concat(BestSpike((int)Math.Min(_n, evaluations / 20), Continues))
+        )
         {
             if (Climb(Place(pattern), 8) is { } witness)
             {
@@ -119,7 +123,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
     /// <summary>Under a barrier the ratio is largest where one unknown dwarfs the others, so many are tried in turn.</summary>
     private IEnumerable<double[]> BestSpike(int count, Func<bool> isWanted)
     {
-        double RatioAt(int j) => At(Place(Spike(j, 1)), Spike(j, 1)) is var ratio && double.IsFinite(ratio) ? ratio : double.MinValue;
+        double RatioAt(int j) =>
+            At(Place(Spike(j, 1)), Spike(j, 1)) is var ratio && double.IsFinite(ratio) ? ratio : double.MinValue;
 
         if (count > 0 && isWanted())
         {
@@ -136,7 +141,12 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         {
             Vec.Scatter(noise, 7 + move);
             double typical = move % 2 * Vec.Norm(pattern) / Math.Sqrt(_n);
-            double[] moved = [.. pattern.Zip(noise, (entry, e) => typical > 0 ? entry + (reach * e * typical) : entry * Math.Exp(4 * reach * e))];
+            double[] moved =
+            [
+                .. pattern.Zip(noise, (entry, e) =>
+                    typical > 0 ? entry + (reach * e * typical) : entry * Math.Exp(4 * reach * e)
+                ),
+            ];
             Witness? found = Climb(Place(moved), 6);
             bool isBetter = found?.Ratio > best.Ratio + (1e-6 * Math.Abs(best.Ratio));
             (pattern, best) = isBetter ? (moved, found!) : (pattern, best);

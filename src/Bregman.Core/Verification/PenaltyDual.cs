@@ -57,7 +57,10 @@ internal static class PenaltyDual
                 }
 
                 // The round-off in the slope counts over the way to a bound.
-                sum += noise.IsEmpty || curvature > 0 ? 0 : RoundOff.Charge / RoundOff.Share * noise[j] * Math.Abs(u - x[j]);
+                sum +=
+                    noise.IsEmpty || curvature > 0
+                        ? 0
+                        : RoundOff.Charge / RoundOff.Share * noise[j] * Math.Abs(u - x[j]);
                 sum += Math.Max(0, -r.KinkChange(j, u, x[j]) - ((g[j] + (curvature * (u - x[j]) / 2)) * (u - x[j])));
             }
         }

@@ -145,7 +145,10 @@ internal static class Recession
         List<int> hidden = [];
         foreach ((Mapping mapping, Nonsmooth outer) in problem.Couplings)
         {
-            if (outer is not { IsIndicator: true, Set: Box box } || (mapping as AffineMapping)?.JacobianEntries() is not { } rows)
+            if (
+                outer is not { IsIndicator: true, Set: Box box }
+                || (mapping as AffineMapping)?.JacobianEntries() is not { } rows
+            )
             {
                 continue;
             }
@@ -153,10 +156,14 @@ internal static class Recession
             (double[] image, double[] noise) = Image(mapping, d);
             for (int i = 0; i < rows.Rows; i++)
             {
-                bool isTight = Math.Abs(image[i]) <= noise[i] && (double.IsFinite(box.Lower[i]) || double.IsFinite(box.Upper[i]));
+                bool isTight =
+                    Math.Abs(image[i]) <= noise[i] && (double.IsFinite(box.Lower[i]) || double.IsFinite(box.Upper[i]));
                 for (int p = rows.Starts[i]; p < rows.Starts[i + 1] && isTight; p++)
                 {
-                    if (Math.Abs(rows.Values[p] * d[rows.Indices[p]]) is > 0 and var term && term < RoundOff.Excess * noise[i])
+                    if (
+                        Math.Abs(rows.Values[p] * d[rows.Indices[p]]) is > 0 and var term
+                        && term < RoundOff.Excess * noise[i]
+                    )
                     {
                         hidden.Add(rows.Indices[p]);
                     }

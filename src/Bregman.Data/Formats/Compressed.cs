@@ -4,7 +4,11 @@ namespace Bregman.Data.Formats;
 internal static class Compressed
 {
     /// <summary>From the row and the column of each value, counted from 0.</summary>
-    public static Matrix OfEntries(Source source, (double Rows, double Columns) size, IEnumerable<(double Row, double Column, double Value)> entries)
+    public static Matrix OfEntries(
+        Source source,
+        (double Rows, double Columns) size,
+        IEnumerable<(double Row, double Column, double Value)> entries
+    )
     {
         static bool IsBelow(double index, double length) => index >= 0 && index < length && double.IsInteger(index);
 
@@ -13,7 +17,11 @@ internal static class Compressed
         {
             foreach ((double row, double column, double value) in entries)
             {
-                builder.Add(IsBelow(row, size.Rows) && IsBelow(column, size.Columns) ? (int)row : throw Damaged(source), (int)column, value);
+                builder.Add(
+                    IsBelow(row, size.Rows) && IsBelow(column, size.Columns) ? (int)row : throw Damaged(source),
+                    (int)column,
+                    value
+                );
             }
 
             return ((int)size.Rows, (int)size.Columns);
@@ -21,7 +29,14 @@ internal static class Compressed
     }
 
     /// <summary>From the place where each column starts, and the row of each value; or the same by rows.</summary>
-    public static Matrix Of(Source source, (double Rows, double Columns) size, bool byRows, double[] starts, double[] places, double[] values)
+    public static Matrix Of(
+        Source source,
+        (double Rows, double Columns) size,
+        bool byRows,
+        double[] starts,
+        double[] places,
+        double[] values
+    )
     {
         if (
             starts.Length != (byRows ? size.Rows : size.Columns) + 1
@@ -47,5 +62,6 @@ internal static class Compressed
         return OfEntries(source, size, Entries());
     }
 
-    public static DataFileException Damaged(Source source) => source.Fail("it is damaged: the parts of an array do not agree");
+    public static DataFileException Damaged(Source source) =>
+        source.Fail("it is damaged: the parts of an array do not agree");
 }

@@ -6,12 +6,17 @@ namespace Bregman.Data.Formats;
 internal abstract class ExtraFormats
 {
     private static readonly Lazy<ExtraFormats?> Installed = new(() =>
-        Type.GetType("Bregman.Formats.Libraries, Bregman.Formats") is { } type ? (ExtraFormats?)Activator.CreateInstance(type) : null
+        Type.GetType("Bregman.Formats.Libraries, Bregman.Formats") is { } type
+            ? (ExtraFormats?)Activator.CreateInstance(type)
+            : null
     );
 
     public static ExtraFormats Of(string file) =>
         Installed.Value
-        ?? throw new DataFileException($"{file}: HDF5, Parquet and TIFF files need the package Bregman.Formats", "add a reference to it");
+        ?? throw new DataFileException(
+            $"{file}: HDF5, Parquet and TIFF files need the package Bregman.Formats",
+            "add a reference to it"
+        );
 
     public abstract Matrix ReadHdf5(Source source, LoadOptions options);
 

@@ -42,7 +42,6 @@ internal static class JsonArrays
                 return volume;
             }
 
-
             JsonElement[] rows = Items(value);
             DenseMatrix matrix = Limits.Allocate(
                 source,
@@ -88,7 +87,10 @@ internal static class JsonArrays
     {
         if (sizes.IsEmpty)
         {
-            entries[0] = value.ValueKind == JsonValueKind.Number && double.IsFinite(value.GetDouble()) ? value.GetDouble() : throw source.Fail("an entry is not a number");
+            entries[0] =
+                value.ValueKind == JsonValueKind.Number && double.IsFinite(value.GetDouble())
+                    ? value.GetDouble()
+                    : throw source.Fail("an entry is not a number");
             return;
         }
 

@@ -18,12 +18,16 @@ internal static partial class LibSvm
         }
 
         // A long line is judged by its start, up to the last whole word.
-        const int Lines = 20, Start = 4096;
+        const int Lines = 20,
+            Start = 4096;
         using LineReader lines = new(source);
         bool hasPair = false;
         for (int seen = 0; seen < Lines && lines.Read();)
         {
-            ReadOnlySpan<char> line = lines.Line.Length > Start ? lines.Line[..Math.Max(1, lines.Line[..Start].LastIndexOfAny(' ', '\t'))] : lines.Line;
+            ReadOnlySpan<char> line =
+                lines.Line.Length > Start
+                    ? lines.Line[..Math.Max(1, lines.Line[..Start].LastIndexOfAny(' ', '\t'))]
+                    : lines.Line;
             line = line[..(line.IndexOf('#') is >= 0 and var end ? end : line.Length)].Trim().Trim('\uFEFF');
             seen += line.IsEmpty ? 0 : 1;
             hasPair |= line.Contains(':');
@@ -48,7 +52,10 @@ internal static partial class LibSvm
 
         if (options.ReadsText && !options.IsInherited)
         {
-            throw source.Fail("it is a LIBSVM file, which holds no text", "compare its labels instead, as in (load(...) == 1)");
+            throw source.Fail(
+                "it is a LIBSVM file, which holds no text",
+                "compare its labels instead, as in (load(...) == 1)"
+            );
         }
 
         List<double> labels = [];
@@ -127,6 +134,4 @@ internal static partial class LibSvm
     /// </summary>
     [GeneratedRegex(@"^(?>[-+0-9.eE]+(\s+(qid|[0-9]+):[^\s:]+)*)$")]
     private static partial Regex Shape();
-
-    
 }

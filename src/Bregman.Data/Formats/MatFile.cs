@@ -17,7 +17,9 @@ internal sealed class MatFile(Source source, bool bigEndian)
 
     public static bool Recognises(Source source) =>
         source.Head.StartsWith("MATLAB "u8)
-        && (source.Extension == ".mat" || (source.Head.Length >= 128 && source.Head.AsSpan(124..128).Contains((byte)0)));
+        && (
+            source.Extension == ".mat" || (source.Head.Length >= 128 && source.Head.AsSpan(124..128).Contains((byte)0))
+        );
 
     public static Matrix Read(Source source, LoadOptions options)
     {
@@ -41,8 +43,12 @@ internal sealed class MatFile(Source source, bool bigEndian)
                 return null;
             }
         );
-        string wanted = source.Choose([.. headers.Where(header => header.Name.Length > 0 && header.IsNumeric).Select(header => header.Name)], options.Name);
-        return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null) ?? throw source.Changed();
+        string wanted = source.Choose(
+            [.. headers.Where(header => header.Name.Length > 0 && header.IsNumeric).Select(header => header.Name)],
+            options.Name
+        );
+        return file.Visit((header, body) => header.Name == wanted ? file.ReadArray(header, body) : null)
+            ?? throw source.Changed();
     }
 
     /// <summary>Shows each variable to the visitor until it returns a matrix.</summary>
@@ -65,7 +71,12 @@ internal sealed class MatFile(Source source, bool bigEndian)
             if (
                 Word(tag.AsSpan(0, 4)) == MatrixType
                 && Word(tag.AsSpan(4)) > 0
-                && Enter(visitor, ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length), body, 0)
+                && Enter(
+                    visitor,
+                    ReadHeader(body, type == CompressedType ? Math.Min(Word(tag.AsSpan(4)), 1040L * length) : length),
+                    body,
+                    0
+                )
                     is { } found
             )
             {
@@ -83,7 +94,11 @@ internal sealed class MatFile(Source source, bool bigEndian)
     /// <summary>Shows an array to the visitor, or else each field of a struct under the name struct.field.</summary>
     private Matrix? Enter(Func<Header, Stream, Matrix?> visitor, Header header, Stream body, int depth)
     {
-        if ((header.Flags & 0xFF) != StructClass || depth > MaxDepth || !Array.TrueForAll(header.Sizes, size => size == 1))
+        if (
+            (header.Flags & 0xFF) != StructClass
+            || depth > MaxDepth
+            || !Array.TrueForAll(header.Sizes, size => size == 1)
+        )
         {
             return visitor(header, body);
         }
@@ -93,9 +108,16 @@ internal sealed class MatFile(Source source, bool bigEndian)
         foreach (double[] codes in Values(body, header.Length).Chunk(width))
         {
             body.ReadExactly(tag);
-            WindowStream field = new(body, Word(tag.AsSpan(4)) <= header.Length ? Word(tag.AsSpan(4)) : throw Damaged());
-            string name = $"{header.Name}.{string.Concat(codes.TakeWhile(code => code != 0).Select(code => (char)code))}";
-            if (field.Left > 0 && Enter(visitor, ReadHeader(field, field.Left) with { Name = name }, field, depth + 1) is { } found)
+            WindowStream field = new(
+                body,
+                Word(tag.AsSpan(4)) <= header.Length ? Word(tag.AsSpan(4)) : throw Damaged()
+            );
+            string name =
+                $"{header.Name}.{string.Concat(codes.TakeWhile(code => code != 0).Select(code => (char)code))}";
+            if (
+                field.Left > 0
+                && Enter(visitor, ReadHeader(field, field.Left) with { Name = name }, field, depth + 1) is { } found
+            )
             {
                 return found;
             }
@@ -161,12 +183,18 @@ internal sealed class MatFile(Source source, bool bigEndian)
         return result;
     }
 
-    private double[] Values(Stream body, long room, double logicals = 0) => Element(body, room, (numbers, count, stream) =>
-        {
-            double[] values = new double[count];
-            numbers.Read(stream, values);
-            return values;
-        }, logicals);
+    private double[] Values(Stream body, long room, double logicals = 0) =>
+        Element(
+            body,
+            room,
+            (numbers, count, stream) =>
+            {
+                double[] values = new double[count];
+                numbers.Read(stream, values);
+                return values;
+            },
+            logicals
+        );
 
     private DataFileException Damaged() => Compressed.Damaged(source);
 
@@ -197,7 +225,8 @@ internal sealed class MatFile(Source source, bool bigEndian)
             return Element(body, header.Length, (numbers, count, stream) =>
                 count == sizes.Aggregate(1.0, (all, size) => all * size) && (header.Flags & 0xFF) != SparseClass
                     ? Volume.Read(source, sizes, byColumns: true, numbers, stream)
-                    : throw Damaged());
+                    : throw Damaged()
+            );
         }
 
         int rows = (int)header.Sizes[0];
@@ -220,7 +249,14 @@ internal sealed class MatFile(Source source, bool bigEndian)
     {
         double[] places = Values(body, room);
         double[] starts = Values(body, room);
-        return Compressed.Of(source, (rows, columns), byRows: false, starts, places, Values(body, room, starts.LastOrDefault()));
+        return Compressed.Of(
+            source,
+            (rows, columns),
+            byRows: false,
+            starts,
+            places,
+            Values(body, room, starts.LastOrDefault())
+        );
     }
 
     private sealed record Header(string Name, long Flags, double[] Sizes, long Length)

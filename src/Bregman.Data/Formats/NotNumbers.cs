@@ -31,7 +31,10 @@ internal static class NotNumbers
     {
         if (matrix.Extents is not null)
         {
-            throw source.Fail("it has more than two dimensions, and so no rows to drop", "fill the gaps with missing = 0, and take missing = \"mask\" beside it");
+            throw source.Fail(
+                "it has more than two dimensions, and so no rows to drop",
+                "fill the gaps with missing = 0, and take missing = \"mask\" beside it"
+            );
         }
 
         int[] kept = [.. Enumerable.Range(0, matrix.Rows).Where(i => !double.IsNaN(Vec.Range(matrix.Row(i)).Min))];

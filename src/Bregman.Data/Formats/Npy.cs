@@ -49,7 +49,9 @@ internal static partial class Npy
         if (sizes.Length > 2)
         {
             DenseMatrix volume = Volume.Read(source, sizes, order.Groups[1].Value == "True", numbers, stream);
-            return stream.ReadByte() < 0 ? volume : throw source.Fail("there is more in it than the entries of its header");
+            return stream.ReadByte() < 0
+                ? volume
+                : throw source.Fail("there is more in it than the entries of its header");
         }
 
         long rows = sizes.Length > 0 ? sizes[0] : 1;

@@ -20,8 +20,17 @@ internal static class Npz
     {
         using ZipArchive archive = source.Guard(Title, () => new ZipArchive(source.OpenWhole()));
         string[] names = source.Guard(Title, () =>
-            archive.Entries.Select(entry => entry.FullName).Where(name => name.EndsWith(".npy", StringComparison.Ordinal)).Select(name => name[..^4]).ToArray());
-        Source Member(string name) => new($"{source.Name}, array {name}", Unpack(source, archive.GetEntry(name + ".npy") ?? throw Compressed.Damaged(source)));
+            archive
+                .Entries.Select(entry => entry.FullName)
+                .Where(name => name.EndsWith(".npy", StringComparison.Ordinal))
+                .Select(name => name[..^4])
+                .ToArray()
+        );
+        Source Member(string name) =>
+            new(
+                $"{source.Name}, array {name}",
+                Unpack(source, archive.GetEntry(name + ".npy") ?? throw Compressed.Damaged(source))
+            );
         double[] Vector(string name) => Npy.Read(Member(name), new LoadOptions()).ToDense().ToArray();
         if (options.Name is not null || !((string[])["format", "shape", "data"]).All(names.Contains))
         {
@@ -29,13 +38,27 @@ internal static class Npz
         }
 
         // The name of the layout is a string of bytes or of code points, at the end of its file.
-        string layout = string.Concat(Member("format").Head.Where(code => code != 0).TakeLast(3).Select(code => (char)code));
-        (double, double) size = Vector("shape") is [var rows, var columns] ? (rows, columns) : throw Compressed.Damaged(source);
+        string layout = string.Concat(
+            Member("format").Head.Where(code => code != 0).TakeLast(3).Select(code => (char)code)
+        );
+        (double, double) size = Vector("shape") is [var rows, var columns]
+            ? (rows, columns)
+            : throw Compressed.Damaged(source);
         return layout switch
         {
-            "csr" or "csc" => Compressed.Of(source, size, layout == "csr", Vector("indptr"), Vector("indices"), Vector("data")),
+            "csr" or "csc" => Compressed.Of(
+                source,
+                size,
+                layout == "csr",
+                Vector("indptr"),
+                Vector("indices"),
+                Vector("data")
+            ),
             "coo" => Compressed.OfEntries(source, size, Vector("row").Zip(Vector("col"), Vector("data"))),
-            _ => throw source.Fail("it holds a sparse matrix in a layout that load does not read", "save it after tocsr()"),
+            _ => throw source.Fail(
+                "it holds a sparse matrix in a layout that load does not read",
+                "save it after tocsr()"
+            ),
         };
     }
 
@@ -51,7 +74,9 @@ internal static class Npz
             byte[] content = new byte[entry.Length];
             using Stream stream = entry.Open();
             stream.ReadExactly(content);
-            return Crc32.HashToUInt32(content) == entry.Crc32 ? content : throw source.Fail("it is damaged: a checksum is wrong");
+            return Crc32.HashToUInt32(content) == entry.Crc32
+                ? content
+                : throw source.Fail("it is damaged: a checksum is wrong");
         });
     }
 }

@@ -15,7 +15,10 @@ internal static class OldMatFile
     public static Matrix Read(Source source, LoadOptions options)
     {
         using Stream listing = source.Open();
-        string wanted = source.Choose([.. Headers(source, listing).Where(each => each.IsReal).Select(each => each.Name)], options.Name);
+        string wanted = source.Choose(
+            [.. Headers(source, listing).Where(each => each.IsReal).Select(each => each.Name)],
+            options.Name
+        );
         using Stream stream = source.Open();
         Header header = Headers(source, stream).First(each => each.IsReal && each.Name == wanted);
         DenseMatrix matrix = Limits.Allocate(source, header.Rows, header.Columns);
@@ -26,7 +29,9 @@ internal static class OldMatFile
         }
 
         // Each row holds a row, a column and a value. The last one gives the size.
-        IEnumerable<(double, double, double)> entries = Enumerable.Range(0, matrix.Rows - 1).Select(i => (matrix[3 * i] - 1, matrix[(3 * i) + 1] - 1, matrix[(3 * i) + 2]));
+        IEnumerable<(double, double, double)> entries = Enumerable
+            .Range(0, matrix.Rows - 1)
+            .Select(i => (matrix[3 * i] - 1, matrix[(3 * i) + 1] - 1, matrix[(3 * i) + 2]));
         return Compressed.OfEntries(source, (matrix.Values[^3], matrix.Values[^2]), entries);
     }
 
@@ -39,7 +44,12 @@ internal static class OldMatFile
         while (stream.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false) is > 0 and var read)
         {
             new Numbers('u', 4, isBig).Read(new MemoryStream(bytes, 0, read), words);
-            (long type, long rows, long columns, bool isComplex) = ((long)words[0], (long)words[1], (long)words[2], words[3] != 0);
+            (long type, long rows, long columns, bool isComplex) = (
+                (long)words[0],
+                (long)words[1],
+                (long)words[2],
+                words[3] != 0
+            );
             if (type % 1000 > 52 || type % 10 > Sparse || words[4] > 4096)
             {
                 throw Compressed.Damaged(source);
@@ -52,7 +62,14 @@ internal static class OldMatFile
             double length = (double)rows * columns * numbers.Size * (isComplex ? 2 : 1);
             source.Require(length, $"{rows} x {columns} entries");
             bool isReal = !isComplex && type % 10 != Text && (type % 10 != Sparse || columns == 3);
-            yield return new(Encoding.Latin1.GetString(name).TrimEnd('\0'), (int)(type % 10), rows, columns, numbers, isReal);
+            yield return new(
+                Encoding.Latin1.GetString(name).TrimEnd('\0'),
+                (int)(type % 10),
+                rows,
+                columns,
+                numbers,
+                isReal
+            );
             WindowStream.Skip(stream, (long)length);
         }
     }

@@ -18,8 +18,13 @@ internal static class SheetCleaner
             foreach (ZipArchiveEntry entry in archive.Entries)
             {
                 using Stream from = source.Cap(entry.Open());
-                using Stream to = cleaned.CreateEntry(entry.FullName.Replace('\\', '/'), CompressionLevel.NoCompression).Open();
-                if (entry.FullName.Contains("worksheets", StringComparison.OrdinalIgnoreCase) && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase))
+                using Stream to = cleaned
+                    .CreateEntry(entry.FullName.Replace('\\', '/'), CompressionLevel.NoCompression)
+                    .Open();
+                if (
+                    entry.FullName.Contains("worksheets", StringComparison.OrdinalIgnoreCase)
+                    && entry.Name.EndsWith(".xml", StringComparison.OrdinalIgnoreCase)
+                )
                 {
                     CleanSheet(from, to);
                 }
@@ -53,7 +58,9 @@ internal static class SheetCleaner
             XElement row = (XElement)XNode.ReadFrom(reader);
             XElement[] cells = [.. row.Elements(row.Name.Namespace + "c")];
             Array.ForEach(cells, MarkFault);
-            XElement[] kept = Array.TrueForAll(cells, cell => cell.Attribute("r") is not null) ? Array.FindAll(cells, cell => cell.Value.Length > 0) : cells;
+            XElement[] kept = Array.TrueForAll(cells, cell => cell.Attribute("r") is not null)
+                ? Array.FindAll(cells, cell => cell.Value.Length > 0)
+                : cells;
             if (kept.Length > 0 || row.Attribute("r") is null)
             {
                 new XElement(row.Name, row.Attribute("r"), kept).WriteTo(writer);
@@ -66,7 +73,9 @@ internal static class SheetCleaner
         XName value = cell.Name.Namespace + "v";
         string? type = (string?)cell.Attribute("t");
         string? stored = (string?)cell.Element(value);
-        bool isUncomputed = cell.Element(cell.Name.Namespace + "f") is not null && (stored is null || (stored.Length == 0 && type != "str"));
+        bool isUncomputed =
+            cell.Element(cell.Name.Namespace + "f") is not null
+            && (stored is null || (stored.Length == 0 && type != "str"));
         if (type == "e" || isUncomputed)
         {
             cell.SetAttributeValue("t", "str");

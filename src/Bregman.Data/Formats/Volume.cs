@@ -24,7 +24,10 @@ internal static class Volume
     /// <summary>Reads entries that are stored by columns, with the first index running fastest, or else with the last.</summary>
     public static DenseMatrix Read(Source source, long[] sizes, bool byColumns, Numbers numbers, Stream stream)
     {
-        source.Require(sizes.Aggregate(1.0, (all, size) => all * size) * numbers.Size, $"{string.Join(" x ", sizes)} entries");
+        source.Require(
+            sizes.Aggregate(1.0, (all, size) => all * size) * numbers.Size,
+            $"{string.Join(" x ", sizes)} entries"
+        );
         DenseMatrix volume = Allocate(source, sizes);
         numbers.Read(stream, volume.Values);
         if (byColumns)

@@ -18,7 +18,11 @@ internal static class Workbook
         List<long> empty = [];
         for (int k = Math.Max(top, 0) + 1; k < rows.Count; k++)
         {
-            empty.AddRange(Enumerable.Range((int)rows[k - 1].Line + 1, (int)(rows[k].Line - rows[k - 1].Line - 1)).Select(line => (long)line));
+            empty.AddRange(
+                Enumerable
+                    .Range((int)rows[k - 1].Line + 1, (int)(rows[k].Line - rows[k - 1].Line - 1))
+                    .Select(line => (long)line)
+            );
         }
 
         source.NoteLeftOut(empty, "for being empty");
@@ -44,13 +48,19 @@ internal static class Workbook
 
         if ((double)reader.RowCount * reader.FieldCount > Math.Max(2e7, 100.0 * source.StoredLength))
         {
-            throw source.Fail($"the sheet '{name}' spans {reader.RowCount} x {reader.FieldCount} cells, nearly all empty", "delete the stray cells");
+            throw source.Fail(
+                $"the sheet '{name}' spans {reader.RowCount} x {reader.FieldCount} cells, nearly all empty",
+                "delete the stray cells"
+            );
         }
 
         List<(long, string[])> rows = [];
         for (long line = 1; reader.Read(); line++)
         {
-            string[] cells = [.. Enumerable.Range(0, reader.FieldCount).Select(column => Text(reader.GetValue(column)))];
+            string[] cells =
+            [
+                .. Enumerable.Range(0, reader.FieldCount).Select(column => Text(reader.GetValue(column))),
+            ];
             rows.AddRange(line > options.Skip && Array.Exists(cells, cell => cell.Length > 0) ? [(line, cells)] : []);
         }
 
@@ -63,7 +73,10 @@ internal static class Workbook
         using ZipArchive archive = new(source.OpenWhole());
         if (!archive.Entries.Any(entry => entry.FullName.StartsWith("xl", StringComparison.OrdinalIgnoreCase)))
         {
-            throw source.Fail("it is a zip archive, but no .xlsx workbook", "unpack it and load one of its files, or save it as .xlsx or .csv");
+            throw source.Fail(
+                "it is a zip archive, but no .xlsx workbook",
+                "unpack it and load one of its files, or save it as .xlsx or .csv"
+            );
         }
 
         return archive.Entries.Sum(entry => (double)entry.Length) > Limits.Unpacked(source.StoredLength)
@@ -79,7 +92,10 @@ internal static class Workbook
                 wanted is null ? "it holds no numbers" : $"there is no sheet '{wanted}' with cells in it",
                 names.Count > 0 ? $"its sheets are {string.Join(", ", names)}" : null
             ),
-            _ => throw source.Fail($"it holds several sheets: {string.Join(", ", names)}", $"choose one with name = \"{names[0]}\""),
+            _ => throw source.Fail(
+                $"it holds several sheets: {string.Join(", ", names)}",
+                $"choose one with name = \"{names[0]}\""
+            ),
         };
 
     /// <summary>Numbers get an exponent, so that no rule about decimal marks can take them for anything else.</summary>

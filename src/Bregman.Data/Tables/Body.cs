@@ -68,7 +68,11 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
             if (layout.Width == 1 && first > 0 && rows.Line > previous + 1 && !isWarned)
             {
                 isWarned = true;
-                source.Warn(previous + 1, "the empty line is left out, but in a single column it may be a missing value", "write NA for a missing value");
+                source.Warn(
+                    previous + 1,
+                    "the empty line is left out, but in a single column it may be a missing value",
+                    "write NA for a missing value"
+                );
             }
 
             (first, last) = (first == 0 ? rows.Line : first, rows.Line);
@@ -81,7 +85,10 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
         }
 
         LeaveOut(comments, comments.Count == 1 ? "as a comment" : "as comments");
-        LeaveOut(blanks.FindAll(line => line > last || (line < first && layout.Names is null) || stubs.Contains(line)), "for being empty");
+        LeaveOut(
+            blanks.FindAll(line => line > last || (line < first && layout.Names is null) || stubs.Contains(line)),
+            "for being empty"
+        );
     }
 
     /// <summary>Leaves out the rows that are labelled as totals or means, if their numbers are that.</summary>
@@ -107,7 +114,11 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
 
             if (isLabelled)
             {
-                source.Warn(row.Line, "the row is read as data, although it is labelled as a total", "say whether to leave such rows out with totals = true or totals = false");
+                source.Warn(
+                    row.Line,
+                    "the row is read as data, although it is labelled as a total",
+                    "say whether to leave such rows out with totals = true or totals = false"
+                );
             }
 
             whole.Add(row, mark);
@@ -117,9 +128,13 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
         LeaveOut(confirmed, "as a total of the rows above");
     }
 
-    private static bool IsLabelledAsTotal(IRows rows) => Total().IsMatch(rows[0]) || (rows[0].IsEmpty && rows.Count > 1 && Total().IsMatch(rows[1]));
+    private static bool IsLabelledAsTotal(IRows rows) =>
+        Total().IsMatch(rows[0]) || (rows[0].IsEmpty && rows.Count > 1 && Total().IsMatch(rows[1]));
 
-    [GeneratedRegex(@"^((grand |sub-?)?totals?|totale|sum|summe|gesamt|insgesamt|somme|all|overall|mean|average|mittelwert):?$|^(sub-?)?total\b|\btotal$", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
+    [GeneratedRegex(
+        @"^((grand |sub-?)?totals?|totale|sum|summe|gesamt|insgesamt|somme|all|overall|mean|average|mittelwert):?$|^(sub-?)?total\b|\btotal$",
+        RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture
+    )]
     private static partial Regex Total();
 
     /// <summary>
@@ -142,7 +157,11 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
 
         if (rows[0] is not (['#', >= '0' and <= '9', ..] or ['%', ..]))
         {
-            throw source.Fail(rows.Line, $"'{Cell.Shorten(rows[0].ToString())}' may start a comment, or be the label of a row", "say which with comments = true or comments = false");
+            throw source.Fail(
+                rows.Line,
+                $"'{Cell.Shorten(rows[0].ToString())}' may start a comment, or be the label of a row",
+                "say which with comments = true or comments = false"
+            );
         }
 
         return true;
@@ -193,7 +212,10 @@ internal sealed partial class Body(Source source, Func<IRows> open, Layout layou
                 if (row.TryParse(k, mark, out double value))
                 {
                     numbers++;
-                    explained += count > 0 && Math.Min(Math.Abs(value - sum), Math.Abs((count * value) - sum)) <= Rounding * size ? 1 : 0;
+                    explained +=
+                        count > 0 && Math.Min(Math.Abs(value - sum), Math.Abs((count * value) - sum)) <= Rounding * size
+                            ? 1
+                            : 0;
                 }
             }
 

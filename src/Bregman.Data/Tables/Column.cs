@@ -26,7 +26,12 @@ internal sealed record Column(int Place, string[]? Levels)
         }
 
         Column Read(int place, int k) =>
-            new(place, counts[k].Texts > (selected.Length == 1 ? 0 : counts[k].Numbers) ? LevelsOf(source, body, place, options) : null);
+            new(
+                place,
+                counts[k].Texts > (selected.Length == 1 ? 0 : counts[k].Numbers)
+                    ? LevelsOf(source, body, place, options)
+                    : null
+            );
         return [.. selected.Select(Read)];
     }
 
@@ -44,13 +49,18 @@ internal sealed record Column(int Place, string[]? Levels)
             seen.UnionWith(seen.Count < 30 ? [row[selected[0]].ToString()] : []);
         }
 
-        throw source.Fail($"no cell of {body.Layout.Place(selected[0])} is '{level}'", $"it holds {string.Join(", ", seen.Order(StringComparer.Ordinal).Select(Cell.Shorten))}");
+        throw source.Fail(
+            $"no cell of {body.Layout.Place(selected[0])} is '{level}'",
+            $"it holds {string.Join(", ", seen.Order(StringComparer.Ordinal).Select(Cell.Shorten))}"
+        );
     }
 
     public int Width(LoadOptions options) => options.Categories == Categories.OneHot ? Levels?.Length ?? 1 : 1;
 
     public IEnumerable<string> Labels(string name, LoadOptions options) =>
-        options.Categories == Categories.OneHot && Levels is not null ? Levels.Select(level => $"{name}={level}") : [name];
+        options.Categories == Categories.OneHot && Levels is not null
+            ? Levels.Select(level => $"{name}={level}")
+            : [name];
 
     /// <summary>Writes the numbers of its cell in a row. False if the cell has none.</summary>
     public bool TryRead(IRows row, LoadOptions options, char mark, Span<double> target)
@@ -80,7 +90,8 @@ internal sealed record Column(int Place, string[]? Levels)
         }
         else if (index >= 0)
         {
-            target[options.Categories == Categories.OneHot ? index : 0] = options.Categories == Categories.OneHot ? 1 : index + 1;
+            target[options.Categories == Categories.OneHot ? index : 0] =
+                options.Categories == Categories.OneHot ? 1 : index + 1;
         }
 
         return index >= 0;
@@ -89,11 +100,22 @@ internal sealed record Column(int Place, string[]? Levels)
     /// <summary>Whether a cell is the given text, or the same number written otherwise.</summary>
     private static bool Has(IRows row, int place, string level) =>
         row[place].SequenceEqual(level)
-        || (Cell.TryParse(level, '.', out double wanted) && row.TryParse(place, '.', out double value) && value == wanted);
+        || (
+            Cell.TryParse(level, '.', out double wanted)
+            && row.TryParse(place, '.', out double value)
+            && value == wanted
+        );
 
     private static string[] LevelsOf(Source source, Body body, int place, LoadOptions options)
     {
-        string[] levels = [.. body.Rows().Where(row => !row.IsMissing(place)).Select(row => row[place].ToString()).Distinct().Order(StringComparer.Ordinal)];
+        string[] levels =
+        [
+            .. body.Rows()
+                .Where(row => !row.IsMissing(place))
+                .Select(row => row[place].ToString())
+                .Distinct()
+                .Order(StringComparer.Ordinal),
+        ];
         string name = body.Layout.Place(place);
         if (levels.Any(level => level.Contains('\uFFFD', StringComparison.Ordinal)))
         {
@@ -102,10 +124,15 @@ internal sealed record Column(int Place, string[]? Levels)
 
         if (options.Categories == Categories.OneHot && levels.Length > MaxOneHot)
         {
-            throw source.Fail($"{name} has {levels.Length} different texts, and the limit for columns of their own is {MaxOneHot}", "leave it out with except =");
+            throw source.Fail(
+                $"{name} has {levels.Length} different texts, and the limit for columns of their own is {MaxOneHot}",
+                "leave it out with except ="
+            );
         }
 
-        source.Note($"{name} has the levels {string.Join(", ", levels.Take(12).Select(Cell.Shorten))}{(levels.Length > 12 ? $" and {levels.Length - 12} more" : "")}");
+        source.Note(
+            $"{name} has the levels {string.Join(", ", levels.Take(12).Select(Cell.Shorten))}{(levels.Length > 12 ? $" and {levels.Length - 12} more" : "")}"
+        );
         return levels;
     }
 }

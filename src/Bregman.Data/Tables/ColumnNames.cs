@@ -7,7 +7,11 @@ internal static class ColumnNames
     public static int[] Select(Source source, Layout layout, LoadOptions options)
     {
         string[]? names = layout.Names;
-        if (options.IsInherited && options.NamedColumns.Any() && !options.NamedColumns.Any(name => Matches(names, name).Length > 0))
+        if (
+            options.IsInherited
+            && options.NamedColumns.Any()
+            && !options.NamedColumns.Any(name => Matches(names, name).Length > 0)
+        )
         {
             throw Lacks(source, names, options.NamedColumns.First(), isOnly: true);
         }
@@ -20,8 +24,18 @@ internal static class ColumnNames
                 var found => throw source.Fail($"columns {found[0] + 1} and {found[1] + 1} are both called '{name}'"),
             };
 
-        HashSet<int> dropped = [.. (options.Except ?? []).Where(name => !options.IsInherited || Matches(names, name).Length > 0).Select(Find)];
-        int[] selected = [.. (options.Columns?.Select(Find) ?? Enumerable.Range(0, layout.Width).Where(k => !layout.IsIndex(k))).Where(k => !dropped.Contains(k))];
+        HashSet<int> dropped =
+        [
+            .. (options.Except ?? [])
+                .Where(name => !options.IsInherited || Matches(names, name).Length > 0)
+                .Select(Find),
+        ];
+        int[] selected =
+        [
+            .. (
+                options.Columns?.Select(Find) ?? Enumerable.Range(0, layout.Width).Where(k => !layout.IsIndex(k))
+            ).Where(k => !dropped.Contains(k)),
+        ];
         return selected.Length > 0 ? selected : throw source.Fail("no column is left");
     }
 
@@ -29,9 +43,12 @@ internal static class ColumnNames
     public static bool Same(string a, string b)
     {
         // The tool has no tables for Unicode normalisation, so a letter with its accents matches any one accented letter.
-        static bool Composes(string parts, string whole) => parts.Length > 1 && whole is [> '\u007F' and var letter] && char.IsLetter(letter);
+        static bool Composes(string parts, string whole) =>
+            parts.Length > 1 && whole is [> '\u007F' and var letter] && char.IsLetter(letter);
         static bool Agree((string First, string Second) pair) =>
-            pair.First.Equals(pair.Second, StringComparison.OrdinalIgnoreCase) || Composes(pair.First, pair.Second) || Composes(pair.Second, pair.First);
+            pair.First.Equals(pair.Second, StringComparison.OrdinalIgnoreCase)
+            || Composes(pair.First, pair.Second)
+            || Composes(pair.Second, pair.First);
 
         List<string> first = Letters(a);
         List<string> second = Letters(b);
@@ -40,7 +57,11 @@ internal static class ColumnNames
 
     private static List<string> Letters(string name)
     {
-        string plain = string.Concat(name.Where(c => !char.IsWhiteSpace(c) && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"') && !char.IsSurrogate(c)));
+        string plain = string.Concat(
+            name.Where(c =>
+                !char.IsWhiteSpace(c) && c is not ('\u200B' or '\uFEFF' or '\uFFFE' or '"') && !char.IsSurrogate(c)
+            )
+        );
         List<string> letters = [];
         for (TextElementEnumerator elements = StringInfo.GetTextElementEnumerator(plain); elements.MoveNext();)
         {
@@ -59,7 +80,9 @@ internal static class ColumnNames
 
     private static DataFileException Lacks(Source source, string[]? names, string name, bool isOnly)
     {
-        string cause = names is null ? $"it has no header, so there is no column '{name}'" : $"there is no column '{name}'";
+        string cause = names is null
+            ? $"it has no header, so there is no column '{name}'"
+            : $"there is no column '{name}'";
         string remedy =
             names is null ? "pick columns by number, as in load(...)[:, 1]"
             : Spelling.Nearest(name, names) is { } near ? $"did you mean '{near}'?"

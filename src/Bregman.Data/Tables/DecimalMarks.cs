@@ -25,12 +25,17 @@ internal static class DecimalMarks
 
         if (open.Cell.Contains(',', StringComparison.Ordinal))
         {
-            return likely ?? throw source.Fail(open.Line, $"in '{open.Cell}' the comma may mark decimals or thousands", Remedy);
+            return likely
+                ?? throw source.Fail(open.Line, $"in '{open.Cell}' the comma may mark decimals or thousands", Remedy);
         }
 
         if (likely == ',')
         {
-            source.Warn(open.Line, $"in '{open.Cell}' the point is read as a decimal mark, but it may mark thousands", Remedy);
+            source.Warn(
+                open.Line,
+                $"in '{open.Cell}' the point is read as a decimal mark, but it may mark thousands",
+                Remedy
+            );
         }
 
         return '.';
@@ -56,7 +61,8 @@ internal static class DecimalMarks
                     return (mark, doubt);
                 }
 
-                bool isNews = doubt is null || (cell.Contains(',') && !doubt.Value.Cell.Contains(',', StringComparison.Ordinal));
+                bool isNews =
+                    doubt is null || (cell.Contains(',') && !doubt.Value.Cell.Contains(',', StringComparison.Ordinal));
                 doubt = isNews && Cell.IsNumber(cell) ? (row.Line, cell.ToString()) : doubt;
             }
         }

@@ -118,14 +118,19 @@ internal static class DelimitedText
                 && parts.All(part => Cell.IsNumber(part))
             )
         );
-        
+
         // Rows of one length whose empty cells lie in different places have gaps.
         bool hasGaps =
             (isNamedForTabs || numeric.DistinctBy(row => row.Cells.Length).Count() == 1)
-            && numeric.DistinctBy(row => string.Concat(row.Cells.Take(row.Filled).Select(cell => cell.Length == 0))).Count() > 1;
+            && numeric
+                .DistinctBy(row => string.Concat(row.Cells.Take(row.Filled).Select(cell => cell.Length == 0)))
+                .Count() > 1;
         bool padded =
             !hasGaps
-            && (numeric.All(row => row.Cells.AsSpan(0, row.Filled).Contains("")) || numeric.DistinctBy(row => row.Filled).Count() > 1);
+            && (
+                numeric.All(row => row.Cells.AsSpan(0, row.Filled).Contains(""))
+                || numeric.DistinctBy(row => row.Filled).Count() > 1
+            );
         return delimiter == '\t'
             && (
                 spaced

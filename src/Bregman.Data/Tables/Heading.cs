@@ -17,9 +17,17 @@ internal sealed class Heading
         _sample = sample;
         _options = options;
         SampleRow[] rows = [.. sample.Where(row => row.HasNumber)];
-        _width = (rows.Length > 0 ? rows : sample).GroupBy(row => row.Filled).MaxBy(group => (group.Count(), group.Key))!.Key;
-        bool IsNumeric(int k) => rows.Where(row => k < row.Cells.Length && !Cell.IsAbsent(row.Cells[k])).Sum(row => Cell.IsNumber(row.Cells[k]) ? 1 : -1) > 0;
-        _numeric = [.. Enumerable.Range(0, rows.Select(row => row.Cells.Length).DefaultIfEmpty().Max()).Select(IsNumeric)];
+        _width = (rows.Length > 0 ? rows : sample)
+            .GroupBy(row => row.Filled)
+            .MaxBy(group => (group.Count(), group.Key))!
+            .Key;
+        bool IsNumeric(int k) =>
+            rows.Where(row => k < row.Cells.Length && !Cell.IsAbsent(row.Cells[k]))
+                .Sum(row => Cell.IsNumber(row.Cells[k]) ? 1 : -1) > 0;
+        _numeric =
+        [
+            .. Enumerable.Range(0, rows.Select(row => row.Cells.Length).DefaultIfEmpty().Max()).Select(IsNumeric),
+        ];
     }
 
     public static Layout Find(Source source, SampleRow[] sample, LoadOptions options)
@@ -28,11 +36,16 @@ internal sealed class Heading
         bool needsNumbers = !options.ReadsText && options.Gaps == Gaps.Refused;
         return sample.Length == 0 ? throw source.Fail("it holds no numbers")
             : needsNumbers && !sample.Any(row => row.HasNumber)
-                ? throw source.Fail(sample[^1].Line, $"expected numbers, but found '{Cell.Shorten(sample[^1].Cells[0])}'", sample.Length == 1 ? Marked : "read text with equals = or encode =")
+                ? throw source.Fail(
+                    sample[^1].Line,
+                    $"expected numbers, but found '{Cell.Shorten(sample[^1].Cells[0])}'",
+                    sample.Length == 1 ? Marked : "read text with equals = or encode ="
+                )
             : new Heading(source, sample, options).Find();
     }
 
-    private static bool Counts(IEnumerable<string> cells, int from) => cells.Select((cell, k) => cell == $"{from + k}").All(same => same);
+    private static bool Counts(IEnumerable<string> cells, int from) =>
+        cells.Select((cell, k) => cell == $"{from + k}").All(same => same);
 
     private Layout Find()
     {
@@ -40,7 +53,8 @@ internal sealed class Heading
         int header = _options.Header == false ? -1 : HeaderAbove(first);
         int body =
             header >= 0 ? header + (HasUnits(header) ? 2 : 1)
-            : _options.Header == false ? Math.Max(0, Array.FindIndex(_sample, row => row.Filled >= _width || !IsTitle(row)))
+            : _options.Header == false
+                ? Math.Max(0, Array.FindIndex(_sample, row => row.Filled >= _width || !IsTitle(row)))
             : first;
         if (body >= _sample.Length)
         {
@@ -58,7 +72,11 @@ internal sealed class Heading
     }
 
     private bool IsTitle(SampleRow row) =>
-        row.Filled < _width && row.Filled > 0 && row.Cells[0].Length > 0 && !Cell.IsNumber(row.Cells[0]) && !Cell.IsAbsent(row.Cells[0]);
+        row.Filled < _width
+        && row.Filled > 0
+        && row.Cells[0].Length > 0
+        && !Cell.IsNumber(row.Cells[0])
+        && !Cell.IsAbsent(row.Cells[0]);
 
     /// <summary>Whether a row has no numbers, and no marks of their absence either where they would stand.</summary>
     private bool IsWords(SampleRow row) =>
@@ -66,19 +84,38 @@ internal sealed class Heading
         && !row.Cells.All(cell => Cell.IsMissing(cell))
         && !(AboveNumbers(row).Any(cell => cell.Length > 0) && AboveNumbers(row).All(Cell.IsAbsent));
 
-    private IEnumerable<string> AboveNumbers(SampleRow row) => row.Cells.Where((_, k) => k < _numeric.Length && _numeric[k]);
+    private IEnumerable<string> AboveNumbers(SampleRow row) =>
+        row.Cells.Where((_, k) => k < _numeric.Length && _numeric[k]);
 
     /// <summary>The header, given the first row that may be data; -1 if there is none.</summary>
     private int HeaderAbove(int first)
     {
-        int named = Array.FindIndex(_sample, 0, first + 1, row => _options.NamedColumns.Any(name => row.Cells.Any(cell => ColumnNames.Same(cell, name))));
-        if (named >= 0 && (named < first || _options.Header == true || !Cell.IsNumber(_options.NamedColumns.First()) || !_sample[named].Cells.All(cell => Cell.IsNumber(cell))))
+        int named = Array.FindIndex(_sample, 0, first + 1, row =>
+            _options.NamedColumns.Any(name => row.Cells.Any(cell => ColumnNames.Same(cell, name)))
+        );
+        if (
+            named >= 0
+            && (
+                named < first
+                || _options.Header == true
+                || !Cell.IsNumber(_options.NamedColumns.First())
+                || !_sample[named].Cells.All(cell => Cell.IsNumber(cell))
+            )
+        )
         {
             return named;
         }
 
         int full = Array.FindIndex(_sample, 0, first, row => row.Filled >= _width);
-        if (full >= 0 && !(full + 1 < first && _sample[full].Filled != _width && _sample[full + 1].Filled >= _width && AboveNumbers(_sample[full + 1]).Any(cell => !Cell.IsAbsent(cell))))
+        if (
+            full >= 0
+            && !(
+                full + 1 < first
+                && _sample[full].Filled != _width
+                && _sample[full + 1].Filled >= _width
+                && AboveNumbers(_sample[full + 1]).Any(cell => !Cell.IsAbsent(cell))
+            )
+        )
         {
             return full;
         }
@@ -97,7 +134,10 @@ internal sealed class Heading
 
     private string[]? NamesInComment(SampleRow top)
     {
-        if (top.Comment is not { HasNumber: false, Cells: [string lead, .. var others] } || !(_options.NamedColumns.Any() || _options.Header == true))
+        if (
+            top.Comment is not { HasNumber: false, Cells: [string lead, .. var others] }
+            || !(_options.NamedColumns.Any() || _options.Header == true)
+        )
         {
             return null;
         }
@@ -105,7 +145,9 @@ internal sealed class Heading
         string bare = lead.TrimStart(' ', '#', '%', '/');
         string[] names =
             bare.Length == 0 && others.Length == top.Filled ? others
-            : _options.NamedColumns.Any(name => ColumnNames.Same(name, lead)) || (lead.StartsWith('%') && !_options.NamedColumns.Any(name => ColumnNames.Same(name, bare))) ? [lead, .. others]
+            : _options.NamedColumns.Any(name => ColumnNames.Same(name, lead))
+            || (lead.StartsWith('%') && !_options.NamedColumns.Any(name => ColumnNames.Same(name, bare)))
+                ? [lead, .. others]
             : [bare, .. others];
         return names.Length == top.Filled ? names : null;
     }
@@ -125,7 +167,11 @@ internal sealed class Heading
 
             if (row.Cells.Length > 1 || !Counts(later.Select(other => other.Cells[0]), 1))
             {
-                _source.Warn(row.Line, "the row is read as data, but it may be the header 0, 1, ... that pandas writes", Remedy);
+                _source.Warn(
+                    row.Line,
+                    "the row is read as data, but it may be the header 0, 1, ... that pandas writes",
+                    Remedy
+                );
             }
         }
 
@@ -142,12 +188,22 @@ internal sealed class Heading
 
         SampleRow row = _sample[header + 1];
         string[] words = [.. AboveNumbers(row).Where(cell => cell is not ("" or "-"))];
-        bool mayBeWords = words.Length > 0 && !row.HasNumber && !words.Any(word => Cell.IsAbsent(word) && !Units.IsUnit(word));
-        bool isSure = _options.Units == true || (mayBeWords && words.All(Units.IsUnit) && (_width > 1 || words[0][0] is '[' or '('));
-        bool isLikely = mayBeWords && words.Distinct().Count() > 1 && words.Length == row.Cells.Count(cell => cell is not ("" or "-"));
+        bool mayBeWords =
+            words.Length > 0 && !row.HasNumber && !words.Any(word => Cell.IsAbsent(word) && !Units.IsUnit(word));
+        bool isSure =
+            _options.Units == true
+            || (mayBeWords && words.All(Units.IsUnit) && (_width > 1 || words[0][0] is '[' or '('));
+        bool isLikely =
+            mayBeWords
+            && words.Distinct().Count() > 1
+            && words.Length == row.Cells.Count(cell => cell is not ("" or "-"));
         if (!isSure && isLikely)
         {
-            _source.Warn(row.Line, "the row is left out, since it seems to describe the columns", "say whether it does with units = true or units = false");
+            _source.Warn(
+                row.Line,
+                "the row is left out, since it seems to describe the columns",
+                "say whether it does with units = true or units = false"
+            );
         }
 
         _source.NoteLeftOut(isSure || isLikely ? [row.Line] : [], "as a row of units");

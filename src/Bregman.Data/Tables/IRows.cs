@@ -14,8 +14,6 @@ internal interface IRows : IDisposable
     /// <summary>True only if the row starts with a digit or a minus, which can be told without splitting it.</summary>
     bool StartsAsNumber => false;
 
-    
-
     /// <summary>False only if no cell has a point or a comma.</summary>
     bool MayHoldMarks => true;
 

@@ -19,5 +19,6 @@ internal sealed record Layout(long FirstLine, int Width, string[]? Names)
         );
 
     /// <summary>What a message calls a column.</summary>
-    public string Place(int column) => $"column {column + 1}{(Names is null ? "" : $" ('{Cell.Shorten(Names[column])}')")}";
+    public string Place(int column) =>
+        $"column {column + 1}{(Names is null ? "" : $" ('{Cell.Shorten(Names[column])}')")}";
 }

@@ -22,8 +22,13 @@ internal sealed record SampleRow(long Line, string[] Cells, SampleRow? Comment)
                 continue;
             }
 
-            SampleRow row = new(rows.Line, [.. Enumerable.Range(0, rows.Count).Select(k => rows[k].ToString())], rows.IsMarked ? null : comment);
-            bool isComment = rows.IsMarked && (options.Comments == true || sample.Count == 0 || !row.IsLabelledLike(sample[^1]));
+            SampleRow row = new(
+                rows.Line,
+                [.. Enumerable.Range(0, rows.Count).Select(k => rows[k].ToString())],
+                rows.IsMarked ? null : comment
+            );
+            bool isComment =
+                rows.IsMarked && (options.Comments == true || sample.Count == 0 || !row.IsLabelledLike(sample[^1]));
             comment = isComment ? row : null;
             if (!isComment)
             {
@@ -37,5 +42,8 @@ internal sealed record SampleRow(long Line, string[] Cells, SampleRow? Comment)
 
     /// <summary>Whether a line that starts as a comment continues a table whose first column is text, as <c>#2,1.5</c> does.</summary>
     private bool IsLabelledLike(SampleRow above) =>
-        HasNumber && Cells.Length == above.Cells.Length && !Cell.IsNumber(above.Cells[0]) && Cells[0] is ['#', >= '0' and <= '9', ..] or ['%', _, ..];
+        HasNumber
+        && Cells.Length == above.Cells.Length
+        && !Cell.IsNumber(above.Cells[0])
+        && Cells[0] is ['#', >= '0' and <= '9', ..] or ['%', _, ..];
 }

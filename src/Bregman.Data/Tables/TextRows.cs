@@ -125,8 +125,11 @@ internal sealed class TextRows(Source source, char delimiter, LoadOptions option
         }
 
         ReadOnlySpan<char> before = text[first..remark];
-        bool endsHeader = !text[remark..].Contains(delimiter) && before.Contains(delimiter) && !before.ContainsAnyInRange('0', '9');
-        return delimiter == ' ' || endsHeader || Cell.IsNumber(before[(before.LastIndexOf(delimiter) + 1)..].Trim()) ? remark : text.Length;
+        bool endsHeader =
+            !text[remark..].Contains(delimiter) && before.Contains(delimiter) && !before.ContainsAnyInRange('0', '9');
+        return delimiter == ' ' || endsHeader || Cell.IsNumber(before[(before.LastIndexOf(delimiter) + 1)..].Trim())
+            ? remark
+            : text.Length;
     }
 
     /// <summary>False if the text ends inside quotes.</summary>

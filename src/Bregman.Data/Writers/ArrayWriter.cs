@@ -79,13 +79,22 @@ internal static class ArrayWriter
     /// <summary>A line for each row, which opens the inner lists that it begins and closes those that it ends.</summary>
     private static IEnumerable<string> JsonLines(Result result)
     {
-        int ListsAt(int row) => Enumerable.Range(1, Math.Max(0, result.Extents.Length - 1)).Count(k => row % Extents.Count(result.Extents.AsSpan(k..^1)) == 0);
+        int ListsAt(int row) =>
+            Enumerable
+                .Range(1, Math.Max(0, result.Extents.Length - 1))
+                .Count(k => row % Extents.Count(result.Extents.AsSpan(k..^1)) == 0);
         IEnumerable<string> rows = result
             .Entries.Chunk(result.Columns)
             .Select(row => string.Join(", ", row.Select(value => double.IsFinite(value) ? Text(value) : "null")));
         return result.Extents.Length == 0
             ? rows
-            : rows.Select((row, i) => new string('[', ListsAt(i)) + row + new string(']', ListsAt(i + 1)) + (i + 1 < result.Rows ? "," : ""))
+            : rows.Select(
+                    (row, i) =>
+                        new string('[', ListsAt(i))
+                        + row
+                        + new string(']', ListsAt(i + 1))
+                        + (i + 1 < result.Rows ? "," : "")
+                )
                 .Prepend("[")
                 .Append("]");
     }

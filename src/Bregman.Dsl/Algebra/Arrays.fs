@@ -50,7 +50,8 @@ let transpose (e: Expr) : Expr =
 let rec linear (how: Rearrangement) (shape: Shape) (e: Expr) : Expr =
     let build (inner: Expr) =
         match how, inner with
-        | (Picked _ | Reshape | Permuted _ | DiagonalOf | Adjoint(SumAlong _)), Rearranged Broadcast value -> broadcast shape value
+        | (Picked _ | Reshape | Permuted _ | DiagonalOf | Adjoint(SumAlong _)), Rearranged Broadcast value ->
+            broadcast shape value
         | Reshape, _ when inner.Shape = Scalar -> broadcast shape inner
         | Reshape, Rearranged Reshape original -> linear Reshape shape original
         | _ -> operation (Linear how) [ inner ] shape

@@ -8,7 +8,8 @@ open Bregman.Dsl.Arrays
 let private isLong (dim: Dim) : bool = dim <> Size 1
 
 /// The entries in the order of storage, as a vector.
-let flat (e: Expr) : Expr = if e.Shape.IsRow then transpose e else reshape (Vector(Dim.Product e.Shape.Dims)) e
+let flat (e: Expr) : Expr =
+    if e.Shape.IsRow then transpose e else reshape (Vector(Dim.Product e.Shape.Dims)) e
 
 /// The entries in the order of storage, in another shape.
 let shaped (shape: Shape) (e: Expr) : Expr =
@@ -52,7 +53,10 @@ let ofColumns (dims: Dim list) (entries: Expr) : Expr = permute (List.rev dims) 
 let onColumns (dimension: int) (operate: Expr -> Expr) (e: Expr) : Expr =
     let dims, k = e.Shape.Dims, dimension - 1
     let others = List.removeAt k dims
-    let result = permute dims (k :: List.removeAt k [ 0 .. dims.Length - 1 ]) e |> shaped (Grid(dims[k], Dim.Product others)) |> operate
+    let result =
+        permute dims (k :: List.removeAt k [ 0 .. dims.Length - 1 ]) e
+        |> shaped (Grid(dims[k], Dim.Product others))
+        |> operate
     permute (result.Shape.Rows :: others) (List.insertAt k 0 [ 1 .. others.Length ]) result
 
 /// The ways to reduce the entries that a reduction takes together, and their number.
@@ -106,15 +110,17 @@ let reduce (axes: int list) (reduction: Reduction) (e: Expr) : Expr =
     let dims = e.Shape.Dims
     let reduced, kept = [ 0 .. dims.Length - 1 ] |> List.partition (fun k -> List.contains k axes)
     let length (some: int list) = Dim.Product [ for k in some -> dims[k] ]
-    let matrix (first: int list, second: int list) =
-        permute dims (first @ second) e |> shaped (Grid(length first, length second))
+    let matrix (first: int list, second: int list) = permute dims (first @ second) e |> shaped (Grid(length first, length second))
     if reduced.IsEmpty then
         reduction { Sum = id; Largest = id; LogSumExp = id; Product = id; Count = one } e
     elif kept.IsEmpty then
         overAll reduction e
     else
         let result =
-            if reduced.Head = 0 then ofMatrix 1 reduction (matrix (reduced, kept)) else ofMatrix 2 reduction (matrix (kept, reduced))
+            if reduced.Head = 0 then
+                ofMatrix 1 reduction (matrix (reduced, kept))
+            else
+                ofMatrix 2 reduction (matrix (kept, reduced))
         shaped (Shape.Of [ for k in kept -> dims[k] ]) result
 
 /// For each entry of a matrix, the product of the others in its column. Rows are multiplied in pairs, so that no zero is

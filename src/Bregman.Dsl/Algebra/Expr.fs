@@ -126,7 +126,8 @@ and [<Sealed>] internal Expr(node: Node, shape: Shape) =
         shape.TrySizes.IsSome
         && match node with
            | Symbol(_, role, definition) -> role = Variable || definition |> Option.exists (fun value -> value.IsKnown)
-           | Operation(Linear(Picked selections | Adjoint(Picked selections)), _) when selections |> List.exists _.HasName -> false
+           | Operation(Linear(Picked selections | Adjoint(Picked selections)), _) when selections |> List.exists _.HasName ->
+               false
            | _ -> children |> List.forall (fun child -> child.IsKnown)
 
     member private _.Serial: int64 = serial

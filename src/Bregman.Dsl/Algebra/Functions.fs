@@ -112,9 +112,12 @@ let private logGammaRange (whole: Interval) : Interval =
 /// It rises for an even order and falls for an odd one, and from the first order on it keeps its sign.
 let private polygammaRange (a: Interval) (order: Interval) : Interval =
     let sign = if order.Lo % 2.0 = 0.0 then 1.0 else -1.0
-    let risen = special (if order.Lo = 0.0 then 1e-13 else 1e-300) (fun t -> sign * SpecialFunctions.Polygamma(t, order.Lo))
+    let risen =
+        special (if order.Lo = 0.0 then 1e-13 else 1e-300) (fun t -> sign * SpecialFunctions.Polygamma(t, order.Lo))
     let found = risen (Interval.within Interval.nonnegative a)
-    Interval.mul (Interval.point sign) (if order.Lo = 0.0 then found else Interval.within (Interval.neg Interval.nonnegative) found)
+    Interval.mul
+        (Interval.point sign)
+        (if order.Lo = 0.0 then found else Interval.within (Interval.neg Interval.nonnegative) found)
 
 let private describe (fn: Fn) : Facts =
     let all, math, scalar = Interval.everything, typeof<Math>, typeof<ScalarMath>

@@ -31,8 +31,13 @@ let definitions: string list =
 let rec private withPowersLast (tokens: string list) : string list =
     match tokens with
     | name :: "^" :: exponent :: "(" :: rest when Char.IsLetter name[0] && Char.IsDigit exponent[0] ->
-        let deeper (depth: int) (token: string) = depth + (if token.EndsWith '(' then 1 elif token = ")" then -1 else 0)
-        let inside, after = List.splitAt (List.scan deeper 1 rest |> List.tryFindIndex ((=) 0) |> Option.defaultValue rest.Length) rest
+        let deeper (depth: int) (token: string) =
+            depth
+            + (if token.EndsWith '(' then 1
+               elif token = ")" then -1
+               else 0)
+        let inside, after =
+            List.splitAt (List.scan deeper 1 rest |> List.tryFindIndex ((=) 0) |> Option.defaultValue rest.Length) rest
         "(" :: name :: "(" :: withPowersLast inside @ [ "^"; exponent; ")" ] @ withPowersLast after
     | first :: rest -> first :: withPowersLast rest
     | [] -> []
@@ -105,7 +110,8 @@ let write (at: Position) (root: Expr) : string =
             |> String.concat "*"
         | _, Apply(Pow, [ u; p ]) -> $"{atom u}^{atom p}"
         | _, Apply(Log, [ u ]) -> $"ln({text u})"
-        | _, Apply(fn, [ u ]) when not (List.contains fn [ LambertW; LogGamma; Erf; NormCdf; LogNormCdf ]) -> $"{(Functions.facts fn).Name}({text u})"
+        | _, Apply(fn, [ u ]) when not (List.contains fn [ LambertW; LogGamma; Erf; NormCdf; LogNormCdf ]) ->
+            $"{(Functions.facts fn).Name}({text u})"
         | _ -> Errors.fail at $"MathNet.Symbolics has no notation for {Printer.brief e}"
     and factor (e: Expr) : string = if e.Node.IsProduct then text e else atom e
     and atom (e: Expr) : string =

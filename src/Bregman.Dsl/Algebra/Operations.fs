@@ -105,7 +105,10 @@ type internal Selection =
             | Listed places
             | Paired places -> places.Repeats
             | _ -> Size 1
-        if selections.Head.IsPaired then List.min (List.map own selections) else Dim.Product(List.map own selections)
+        if selections.Head.IsPaired then
+            List.min (List.map own selections)
+        else
+            Dim.Product(List.map own selections)
 
 /// A linear map with no data of its own. The shapes of its argument and result complete it.
 type internal Rearrangement =

@@ -209,7 +209,8 @@ type private Writer(style: Style) =
         | _, _, Operation(LeftDivision, _) -> w.Infix(e, " \\ ", " \\backslash ")
         | _, _, Operation(Kronecker, _) when latex -> w.Infix(e, "", " \\otimes ")
         | _, _, Operation(Linear(Picked selections), [ inner ]) when not selections.Head.IsPaired ->
-            let places = List.map2 selectionText inner.Shape.Dims (List.take inner.Shape.Rank selections) |> String.concat ", "
+            let places =
+                List.map2 selectionText inner.Shape.Dims (List.take inner.Shape.Rank selections) |> String.concat ", "
             let target = wrap Level.OfAtom (w.Write inner)
             choose $"{target}[{places}]" $"{{{target}}}_{{{escaped places}}}", Level.OfAtom
         | _, _, Operation(MatMul, [ a; b ]) ->

@@ -45,7 +45,10 @@ let spelledOut (e: Expr) : Expr option =
         let matches = [ sequence entries; transpose places ]
         Some(reshape e.Shape (matmul (operation (Compared Same) matches (Grid(entries, places.Shape.Rows))) (Axes.flat v)))
     | Operation(Linear(Adjoint(Difference(d, padded))), [ v ]) when e.Shape.IsVolume ->
-        Some(v |> Axes.onColumns d (fun m -> linear (Adjoint(Difference(1, padded))) (Grid(e.Shape.Along d, m.Shape.Columns)) m))
+        Some(
+            v
+            |> Axes.onColumns d (fun m -> linear (Adjoint(Difference(1, padded))) (Grid(e.Shape.Along d, m.Shape.Columns)) m)
+        )
     | Operation(Linear(Difference(d, true)), [ v ]) when e.Shape.IsVolume -> Some(Axes.onColumns d (difference 1 true) v)
     | Operation(Linear(Adjoint(Running d)), [ v ]) -> Some(reversed ((=) d) (running d (reversed ((=) d) v)))
     | Operation(Linear(Adjoint(Picked [ rows; _ ])), [ v ]) when e.Shape.IsVector -> Some(raw (column rows e.Shape.Rows) v)
@@ -60,12 +63,14 @@ let spelledOut (e: Expr) : Expr option =
     | Operation(Linear Reshape, [ v ]) when v.Shape.Padded 2 = e.Shape.Padded 2 -> Some v
     | Apply(Mills, [ u ]) ->
         Some(div (unary Exp (neg (add (scale Rational.Half (square u)) (unary LogNormCdf u)))) (root (scale two pi)))
-    | Apply(MillsSlope, [ u ]) -> Some(Expr(Product [ unary Mills u, Rational.One; add u (unary Mills u), Rational.One ], e.Shape))
+    | Apply(MillsSlope, [ u ]) ->
+        Some(Expr(Product [ unary Mills u, Rational.One; add u (unary Mills u), Rational.One ], e.Shape))
     | Apply(LogCosh, [ u ]) -> Some(Expr(Apply(Log, [ unary Cosh u ]), e.Shape))
     | _ -> unstretched e
 
 /// The isotropic total variation of a matrix or a volume, as the algebra holds it.
-let totalVariation (e: Expr) : Expr = total (root (sum [ for d in 1 .. e.Shape.Rank -> square (difference d true e) ]))
+let totalVariation (e: Expr) : Expr =
+    total (root (sum [ for d in 1 .. e.Shape.Rank -> square (difference d true e) ]))
 
 /// The array of whose entries a scalar is the product.
 let productOfAll (e: Expr) : Expr option =

@@ -142,7 +142,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Apply((Exp | Cosh) as fn, [ u ]) -> if fn = Exp then c.IsConvex u else u.Degree = 1
         | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && c.IsLogConvex term)
         | Product factors -> factors |> List.forall (fun (factor, p) -> (p.Sign > 0 || factor.IsConstant) && c.IsLogConvex factor)
-        | Operation((Linear(Total | SumAlong _ | Broadcast | Picked _ | Reshape | Transpose | Permuted _ | Adjoint(SumAlong _)) | MatMul), children) -> List.forall c.IsLogConvex children
+        | Operation((Linear(Total | SumAlong _ | Broadcast | Picked _ | Reshape | Transpose | Permuted _ | Adjoint(SumAlong _)) | MatMul),
+                    children) -> List.forall c.IsLogConvex children
         | _ -> false
 
     /// An affine matrix that is positive semidefinite wherever the variables are in their sets.
@@ -162,7 +163,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Operation((Linear _ | Join), parts) -> parts |> List.forall (fun part -> c.Bends(up, part))
         | Operation((MatMul | Convolve), [ a; b ]) when a.IsConstant -> c.Weighted(up, a, b)
         | Operation(MatMul, [ a; b ]) when b.IsConstant -> c.Weighted(up, b, a)
-        | Operation((Support(Largest | LargestAlong _ | SumLargest) | LogSumExp | LogSumExpAlong _), inner :: _) -> up && c.IsConvex inner
+        | Operation((Support(Largest | LargestAlong _ | SumLargest) | LogSumExp | LogSumExpAlong _), inner :: _) ->
+            up && c.IsConvex inner
         | Operation(Support _, [ inner ]) -> up && inner.Degree = 1
         | Operation((LogDet | OnSpectrum Entropy), [ inner ]) -> not up && inner.Degree = 1
         | _ -> false
@@ -207,5 +209,6 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Domain.Definite ->
             match condition.Node.Node with
             // Whether V'*diag(g)*V is definite depends only on which weights are zero.
-            | Operation((LogDet | OnSpectrum Entropy), _) -> e.Degree = 1 || Semidefinite.gramWeights ranges e |> Option.exists neverVanishes
+            | Operation((LogDet | OnSpectrum Entropy), _) ->
+                e.Degree = 1 || Semidefinite.gramWeights ranges e |> Option.exists neverVanishes
             | _ -> false

@@ -95,6 +95,8 @@ let ofSpectrum (which: OfSpectrum) (entries: Interval array) (n: int) : Interval
         | LogQuotients -> around steps.LogQuotients (fun size -> eta * size)
     if Double.IsFinite distance then
         spectrum.Decompose(middle.Values, false)
-        Some(4.0 * distance / Array.min spectrum.Values) |> Option.filter (fun eta -> eta > 0.0 && eta < 0.1) |> Option.map enclose
+        Some(4.0 * distance / Array.min spectrum.Values)
+        |> Option.filter (fun eta -> eta > 0.0 && eta < 0.1)
+        |> Option.map enclose
     else
         None

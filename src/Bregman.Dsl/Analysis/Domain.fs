@@ -44,7 +44,8 @@ let rec private reduce (ranges: Ranges) (isStrict: bool) (e: Expr) : Expr list =
 let needsOf (e: Expr) : (Expr * Need * bool) list =
     match e.Node with
     | Apply(Tan, [ u ]) -> [ unary Cos u, Nonzero, true ]
-    | Apply(fn, arguments) -> [ for u in (Functions.facts fn).Domain arguments -> u, Nonnegative, (fn = Log || fn = LogGamma || fn = Polygamma) ]
+    | Apply(fn, arguments) ->
+        [ for u in (Functions.facts fn).Domain arguments -> u, Nonnegative, (fn = Log || fn = LogGamma || fn = Polygamma) ]
     | Product factors ->
         [ for factor, p in factors do
               if not p.IsInteger then

@@ -238,12 +238,20 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation(LogSumExp, [ inner ]) -> [| logSumExp (x.Of inner) |]
         | Operation(Along d as op, [ inner ]) ->
             let rows = if d = 2 then inner else transpose inner
-            let reduce = if op.IsLogSumExpAlong then logSumExp else Array.reduce (if op.IsSupport then Interval.max else Interval.mul)
+            let reduce =
+                if op.IsLogSumExpAlong then
+                    logSumExp
+                else
+                    Array.reduce (if op.IsSupport then Interval.max else Interval.mul)
             x.Of rows |> Array.chunkBySize (snd rows.Shape.Sizes) |> Array.map reduce
         | Operation(Support SumLargest, [ inner; count ]) ->
-            let share (rank: int) = Interval.within (Interval.make 0.0 1.0) (Interval.sub (x.Of count).[0] (Interval.point (float rank)))
+            let share (rank: int) =
+                Interval.within (Interval.make 0.0 1.0) (Interval.sub (x.Of count).[0] (Interval.point (float rank)))
             let atEnds (pick: Interval -> float) =
-                x.Of inner |> Array.map pick |> Array.sortDescending |> Array.mapi (fun rank entry -> Interval.mul (share rank) (Interval.point entry))
+                x.Of inner
+                |> Array.map pick
+                |> Array.sortDescending
+                |> Array.mapi (fun rank entry -> Interval.mul (share rank) (Interval.point entry))
             [| Interval.make (Array.reduce Interval.add (atEnds _.Lo)).Lo (Array.reduce Interval.add (atEnds _.Hi)).Hi |]
         // The computed value shows that the determinant is positive, and det(M)² is det(MᵀM).
         | Operation(GeneralLogDet, [ inner ]) when isValued e && Double.IsFinite(values.Scalar e) ->

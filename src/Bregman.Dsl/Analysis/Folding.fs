@@ -21,10 +21,12 @@ type Bound =
 let rec variableIn (core: Expr) : Expr option =
     match core.Node with
     | Symbol(_, Variable, _) -> Some core
-    | Operation(Linear(Picked _ | Reshape | Transpose | Permuted _ | DiagonalOf | Broadcast | Adjoint(SumAlong _)), [ inner ]) -> variableIn inner
+    | Operation(Linear(Picked _ | Reshape | Transpose | Permuted _ | DiagonalOf | Broadcast | Adjoint(SumAlong _)), [ inner ]) ->
+        variableIn inner
     | _ -> None
 
-let isBoxed (set: SetSpec) : bool = set.IsAnything || set.IsSymmetric || set.IsNonneg || set.IsPositive || set.IsBetween
+let isBoxed (set: SetSpec) : bool =
+    set.IsAnything || set.IsSymmetric || set.IsNonneg || set.IsPositive || set.IsBetween
 
 /// A bound on entries of a variable, whatever its set.
 let onEntries (ranges: Ranges) (at: Position) (gap: Expr) : Bound option =
@@ -89,7 +91,10 @@ let private asSet
     match part.Core, part.Core.Node with
     | _ when condition.IsMatrixInequality ->
         let x = neg condition.Rows
-        if (ranges.SetOf x).IsSymmetric && not x.IsConstant && isUnbounded x then Some(x, Semidefinite) else None
+        if (ranges.SetOf x).IsSymmetric && not x.IsConstant && isUnbounded x then
+            Some(x, Semidefinite)
+        else
+            None
     | _ when condition.Gap.Shape <> Scalar || condition.Gap.IsConstant -> None
     | Rearranged Total x, _ when x.Node.IsSymbol && condition.IsEquality && isCone x && ranges.Of size = Interval.point 1.0 ->
         Some(x, UnitSimplex)
@@ -112,7 +117,7 @@ let sets (model: TypedModel) (ranges: Ranges) : Declared list * (int * Expr) lis
         && bound.Part.Core = bound.Variable
         && isZero bound.Part.Offset
         && ranges.IsNonpositive bound.Part.Scale
-    
+
     let isCone (x: Expr) =
         List.forall isSign (own x)
         && ((ranges.SetOf x).IsNonneg || ((ranges.SetOf x).IsAnything && not (own x).IsEmpty))

@@ -41,7 +41,9 @@ let private grouped (kind: Shape -> Kind) (weight: Expr) (shape: Shape) (parts: 
     if weight.Shape = Scalar then
         { Kind = kind shape; Weight = weight; Parts = parts }
     else
-        { Kind = kind shape; Weight = one; Parts = [ for part in parts -> if part.Shape = shape then mul weight part else part ] }
+        { Kind = kind shape
+          Weight = one
+          Parts = [ for part in parts -> if part.Shape = shape then mul weight part else part ] }
 
 let private norms (ranges: Ranges) (weight: Expr) (inside: Expr) : Support option =
     let part (by: Expr, u: Expr, how: Rearrangement option) =

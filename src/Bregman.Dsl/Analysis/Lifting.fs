@@ -50,7 +50,8 @@ type internal Lifting(ranges: Ranges, outside: Ranges, at: Position) =
         lifted[e] <- (fst variables[variables.Count - 1]).Symbol
         lifted[e]
 
-    member private _.Require(cone: Cone, parts: Expr list) : unit = restrictions.Add { Cone = cone; Parts = parts; Owner = None; At = at }
+    member private _.Require(cone: Cone, parts: Expr list) : unit =
+        restrictions.Add { Cone = cone; Parts = parts; Owner = None; At = at }
 
     member private l.Cover(e: Expr, pieces: Expr list) : Expr =
         let t = l.Fresh e
@@ -60,8 +61,12 @@ type internal Lifting(ranges: Ranges, outside: Ranges, at: Position) =
 
     /// The sum of the k largest entries of u is the least k·t + Σ pos(u - t), which the entry of rank ⌈k⌉ attains.
     member private l.SumOfLargest(e: Expr, u: Expr, k: Expr) : Expr =
-        let leading (count: float) = if count = 0.0 then zero else operation (Support SumLargest) [ u; ofFloat count ] Scalar
-        let rank = ranges.Values |> Option.filter (fun _ -> k.IsKnown) |> Option.fold (fun _ values -> ceil (values.Scalar k)) 1.0
+        let leading (count: float) =
+            if count = 0.0 then zero else operation (Support SumLargest) [ u; ofFloat count ] Scalar
+        let rank =
+            ranges.Values
+            |> Option.filter (fun _ -> k.IsKnown)
+            |> Option.fold (fun _ values -> ceil (values.Scalar k)) 1.0
         let threshold = sub (leading rank) (leading (rank - 1.0))
         let t, excess = l.Fresh threshold, l.Fresh(unary Pos (sub u threshold))
         for piece in Gauges.piecesOf u do
@@ -79,7 +84,13 @@ type internal Lifting(ranges: Ranges, outside: Ranges, at: Position) =
             | Operation(Linear(Running d), [ inner ]) when Lifting.IsLongSum e ->
                 let sums, length = l.Fresh e, e.Shape.Along d
                 let part (first: int) (count: Dim) =
-                    select (e.Shape.Padded 2 |> List.mapi (fun k dim -> if k + 1 = d then Stride(Size first, 1, count) elif k < e.Shape.Rank then whole dim else Single dim))
+                    select (
+                        e.Shape.Padded 2
+                        |> List.mapi (fun k dim ->
+                            if k + 1 = d then Stride(Size first, 1, count)
+                            elif k < e.Shape.Rank then whole dim
+                            else Single dim)
+                    )
                 l.Require(Zero, [ sub (part 1 (Size 1) sums) (part 1 (Size 1) inner) ])
                 l.Require(Zero, [ sub (difference d false sums) (part 2 (length.Shift -1) inner) ])
                 sums
@@ -104,7 +115,8 @@ type internal Lifting(ranges: Ranges, outside: Ranges, at: Position) =
         let kinks = Domain.kinks ranges e
         match e.Node, (if sign > 0 && List.contains e kinks then Gauges.recognise ranges one e else None) with
         | _ when kinks.IsEmpty -> e
-        | Operation(Support SumLargest, [ u; k ]), _ when sign > 0 -> if lifted.ContainsKey e then lifted[e] else l.SumOfLargest(e, u, k)
+        | Operation(Support SumLargest, [ u; k ]), _ when sign > 0 ->
+            if lifted.ContainsKey e then lifted[e] else l.SumOfLargest(e, u, k)
         | _, Some _ when lifted.ContainsKey e -> lifted[e]
         | Operation(Support(LargestAlong _), [ u ]), Some _ -> l.Cover(e, Gauges.piecesOf u)
         | Operation(Support Eigenvalue, [ matrix ]), Some _ ->

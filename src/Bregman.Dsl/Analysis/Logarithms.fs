@@ -42,7 +42,11 @@ let private ofPower (ranges: Ranges) (factor: Expr, p: Rational) : Expr * Ration
 /// An expression that is equal within the given ranges.
 let expand (ranges: Ranges) (root: Expr) : Expr =
     let step visit (original: Expr) =
-        let e = if original.IsConstant || not original.IsPartial then original else rebuild original (List.map visit original.Children)
+        let e =
+            if original.IsConstant || not original.IsPartial then
+                original
+            else
+                rebuild original (List.map visit original.Children)
         match e.Node with
         | _ when e.IsConstant || not e.IsPartial -> e
         | Apply(Log, [ u ]) -> defaultArg (logarithmOf ranges u) e

@@ -158,7 +158,8 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
             let k = if path.Outward then List.findIndexBack isPresent parts else 0
             let limit = Definiteness.inverse parts[k] (fst matrix.Shape.Sizes) |> Option.defaultWith (fun () -> raise Opaque)
             let margin = Interval.ball 0.0 (1e-9 * Array.max (limit |> Array.map _.Size))
-            limit |> Array.map (fun entry -> mul (somewhereIn (Interval.add entry margin)) (power t (Rational.Of -(order + k)))))
+            limit
+            |> Array.map (fun entry -> mul (somewhereIn (Interval.add entry margin)) (power t (Rational.Of -(order + k)))))
 
     member _.Line: Line = line
 
@@ -213,7 +214,8 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
         | (Linear _ | MatMul | Gram | Convolve), [ row ] -> r.Combination(row, e)
         | Support Largest, _ -> r.Largest inner
         // A spectral or nuclear norm lies between the largest entry in size and the sum of all the sizes.
-        | Support(Nuclear | OpNorm), _ -> mul (somewhereIn (Interval.make 1.0 (float inner.Shape.Count))) (r.Largest(unary Abs inner))
+        | Support(Nuclear | OpNorm), _ ->
+            mul (somewhereIn (Interval.make 1.0 (float inner.Shape.Count))) (r.Largest(unary Abs inner))
         | LogSumExp, _ -> r.LogSumExp(r.Groups inner)
         | (LogSumExpAlong d | Support(LargestAlong d)), [ row ] ->
             let line, across =

@@ -123,7 +123,9 @@ let complete (given: Chosen list) (choose: Declared -> Chosen) (variables: Decla
 let confine (kernels: Chosen list) (declared: Declared) : Declared =
     let within set text = { declared with Set = set; SetText = text }
     let own =
-        kernels |> List.tryFind (fun kernel -> kernel.Variable.Name = declared.Name && (kernel.Variable.Set.IsAnything || kernel.Variable.Set.IsSymmetric))
+        kernels
+        |> List.tryFind (fun kernel ->
+            kernel.Variable.Name = declared.Name && (kernel.Variable.Set.IsAnything || kernel.Variable.Set.IsSymmetric))
     match own |> Option.map _.Name with
     | Some "ball" -> within (EuclideanBall one) "ball(1)"
     | Some "lorentz" -> within LorentzCone "soc"

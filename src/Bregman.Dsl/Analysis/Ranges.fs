@@ -50,7 +50,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         match e.Node with
         | _ when (r.Of e).Lo > 0.0 -> true
         | Apply((Exp | Sigmoid | Softplus | NormCdf | Mills | MillsSlope), _) -> true
-        | Operation(Linear(Total | SumAlong _ | Broadcast | Transpose | Reshape | Permuted _ | Picked _ | Running _ | Adjoint(SumAlong _)), [ inner ]) -> r.IsPositive inner
+        | Operation(Linear(Total | SumAlong _ | Broadcast | Transpose | Reshape | Permuted _ | Picked _ | Running _ | Adjoint(SumAlong _)),
+                    [ inner ]) -> r.IsPositive inner
         | Product factors -> factors |> List.forall (fst >> r.IsPositive)
         | Sum(constant, terms) ->
             constant.Sign >= 0
@@ -85,7 +86,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | Adjoint(Difference _) -> Interval.everything
         | Running d
         | Adjoint(Running d) -> Interval.mul (Interval.hull (Interval.point 1.0) (countOf [ inner.Shape.Along d ])) (r.Of inner)
-        | Adjoint(Picked selections) -> Interval.mul (Interval.hull origin (countOf [ Selection.Repeats selections ])) (r.Of inner)
+        | Adjoint(Picked selections) ->
+            Interval.mul (Interval.hull origin (countOf [ Selection.Repeats selections ])) (r.Of inner)
         | Adjoint(SumAlong _)
         | Broadcast
         | Transpose

@@ -27,7 +27,9 @@ let rec private placesOf (core: Expr) : int array =
 let private isGathered (bound: Folding.Bound) : bool =
     let core, x = bound.Part.Core, bound.Variable
     core = x
-    || (core.IsKnown && not (x.Shape.IsGrid || x.Shape.IsVolume || core.Shape.IsGrid || core.Shape.IsVolume) && max x.Shape.Count core.Shape.Count <= maxGathered)
+    || (core.IsKnown
+        && not (x.Shape.IsGrid || x.Shape.IsVolume || core.Shape.IsGrid || core.Shape.IsVolume)
+        && max x.Shape.Count core.Shape.Count <= maxGathered)
 
 /// The greatest of some lower bounds on a variable, each with the entries that it is for. It is -inf where there is none.
 let private greatest (x: Expr) (edges: (Expr * Expr) list) : Expr option =
@@ -105,7 +107,8 @@ let ofModel (values: Values option) (model: TypedModel) : Region =
     let boundsOf (c: Constraint) =
         [ for gap in (if c.IsEquality then [ c.Gap; neg c.Gap ] else sides ranges c.Gap) do
               if gap.Degree = 1 then
-                  for bound in Option.toList (Folding.onEntries ranges c.At gap) -> { c with Gap = gap; IsEquality = false }, bound ]
+                  for bound in Option.toList (Folding.onEntries ranges c.At gap) ->
+                      { c with Gap = gap; IsEquality = false }, bound ]
     let byConstraint = List.map boundsOf model.Constraints
     let bounds = List.concat byConstraint
     let ignored =

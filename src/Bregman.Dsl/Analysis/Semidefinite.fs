@@ -58,7 +58,10 @@ let rec byForm (ranges: Ranges) (e: Expr) : bool =
 let gramWeights (ranges: Ranges) (e: Expr) : Expr option =
     let part = Affine.strip e
     let offset = broadcast e.Shape part.Offset
-    let isPlain = part.Scale.Shape = Scalar && ranges.IsNonnegative part.Scale && (byForm ranges offset || byEntries ranges offset)
+    let isPlain =
+        part.Scale.Shape = Scalar
+        && ranges.IsNonnegative part.Scale
+        && (byForm ranges offset || byEntries ranges offset)
     match part.Core.Node with
     | Operation(Gram, [ p; g; q ]) when isPlain && p = q && ranges.IsNonnegative g -> Some g
     | Operation(Linear(Adjoint DiagonalOf), [ g ]) when isPlain && ranges.IsNonnegative g -> Some g

@@ -113,7 +113,8 @@ module internal Structure =
         let isAutomatic = model.Method |> Option.forall (fun spec -> spec.Method = "auto")
         let keepsInside (spec: MethodSpec) =
             MethodTable.Named
-            |> Array.exists (fun each -> each.Name = spec.Method && each.UsesKernel && Array.contains Requirement.Unconstrained each.Requirements)
+            |> Array.exists (fun each ->
+                each.Name = spec.Method && each.UsesKernel && Array.contains Requirement.Unconstrained each.Requirements)
         let isRestricted (c: Domain.Condition) =
             not (Option.exists keepsInside model.Method) || (Folding.variableIn (Affine.strip c.Of).Core).IsSome
         [ for kernel in kernels do
@@ -150,17 +151,33 @@ module internal Structure =
         if c.IsMatrixInequality then
             { Cone = SemidefiniteCone; Parts = [ symmetricPart (neg c.Rows) ]; Owner = Some owner; At = c.At }
         else
-            { Cone = (if c.IsEquality then Zero else AtMostZero); Parts = [ c.Gap ]; Owner = Some owner; At = c.At }
+            { Cone = (if c.IsEquality then Zero else AtMostZero)
+              Parts = [ c.Gap ]
+              Owner = Some owner
+              At = c.At }
 
     /// Each entry below the diagonal equals its mirror image.
     let private tie (at: Position) (x: Expr) : Restriction list =
         let order = x.Shape.TrySizes |> Option.fold (fun _ -> fst) 0
-        let rows, columns = Array.unzip [| for i in 2..order do for j in 1 .. i - 1 -> i, j |]
+        let rows, columns =
+            Array.unzip
+                [| for i in 2..order do
+                       for j in 1 .. i - 1 -> i, j |]
         let entries (first: int array) (second: int array) = index (Paired(Places first)) (Paired(Places second)) x
-        [ if order > 1 then { Cone = Zero; Parts = [ sub (entries rows columns) (entries columns rows) ]; Owner = None; At = at } ]
+        [ if order > 1 then
+              { Cone = Zero
+                Parts = [ sub (entries rows columns) (entries columns rows) ]
+                Owner = None
+                At = at } ]
 
     /// With unrolls set, long cumulative sums become variables.
-    let private derive (values: Values) (kinks: Kinks) (written: TypedModel) (extra: Restriction list) (unrolls: bool) : Structure =
+    let private derive
+        (values: Values)
+        (kinks: Kinks)
+        (written: TypedModel)
+        (extra: Restriction list)
+        (unrolls: bool)
+        : Structure =
         let rangesOf (variables: Declared list) assumed = Ranges(written.Constants @ variables, Some values, assumed)
         let named = Presets.chosen written
         let confined = List.map (Presets.confine named) written.Variables
@@ -240,10 +257,16 @@ module internal Structure =
     /// same least value without one, nor under a named method, whose steps treat it and its transpose alike.
     let analyse (values: Values) (kinks: Kinks) (written: TypedModel) : Structure =
         let free = derive values kinks written [] false
-        let hasLongSums = lazy (subexpressionsWhere (fun e -> not e.IsConstant) written.Expressions |> List.exists Lifting.IsLongSum)
-        if written.Method |> Option.exists (fun spec -> spec.Method <> "auto") || (written.Symmetric.IsEmpty && not hasLongSums.Value) then
+        let hasLongSums =
+            lazy (subexpressionsWhere (fun e -> not e.IsConstant) written.Expressions |> List.exists Lifting.IsLongSum)
+        if
+            written.Method |> Option.exists (fun spec -> spec.Method <> "auto")
+            || (written.Symmetric.IsEmpty && not hasLongSums.Value)
+        then
             free
         elif free.Doubt.Value.IsSome then
             derive values kinks written (List.collect (tie written.ObjectiveAt) written.Symmetric) false
         else
-            Some(derive values kinks written [] hasLongSums.Value) |> Option.filter _.Doubt.Value.IsNone |> Option.defaultValue free
+            Some(derive values kinks written [] hasLongSums.Value)
+            |> Option.filter _.Doubt.Value.IsNone
+            |> Option.defaultValue free

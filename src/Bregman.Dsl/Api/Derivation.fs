@@ -40,7 +40,9 @@ type Derivation
                   if declared.SetText <> "" then
                       $"{declared.Name}: {declared.SetText}"
               for c in model.Constraints do
-                  $"""{Printer.text c.Rows} {if c.IsEquality then "==" elif c.IsMatrixInequality then "<<" else "<="} 0""" ]
+                  $"""{Printer.text c.Rows} {if c.IsEquality then "=="
+                                             elif c.IsMatrixInequality then "<<"
+                                             else "<="} 0""" ]
         let algorithm =
             try
                 Algorithm.derive values (Structure.analyse values Bregman.Core.Catalog.Kinks.Split model) fresh

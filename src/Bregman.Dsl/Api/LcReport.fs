@@ -33,7 +33,12 @@ type LcReport internal (result: Checked, style: Printer.Style) =
     let formula (proved: Proved option) : string | null =
         proved |> Option.bind _.Formula |> Option.map (Tidy.formula >> Printer.write style) |> Option.toObj
     let sentences (steps: Step list) : IReadOnlyList<string> =
-        Array.AsReadOnly [| for step in steps -> Prose.render style (Tidy.step step) |]
+        let all = [| for step in steps -> Prose.render style (Tidy.step step) |]
+        // Several variables may each have the same step, which is said once.
+        Array.AsReadOnly
+            [| for k in 0 .. all.Length - 1 do
+                   if k = 0 || all[k] <> all[k - 1] then
+                       all[k] |]
     let proof, consequences, constant = sentences result.Steps, sentences result.Consequences, formula result.Proved
 
     let blocks =

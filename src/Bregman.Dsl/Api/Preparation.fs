@@ -71,7 +71,7 @@ module internal Preparation =
         Guarded.deep source.Text (fun () ->
             use _ = Team.Enter threads
             let typed = typeModel source.Inputs source.Scope values
-            requireComplete typed
+            Completeness.require typed
             Methods.named typed |> ignore
             Assumptions.verify values typed
             ofTyped source.Text values analyses typed)

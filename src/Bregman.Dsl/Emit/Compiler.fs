@@ -50,19 +50,23 @@ let loop (values: Values) (z: Expr) (body: Expr) (input: DenseMatrix) (output: D
     Codegen.bind program input [ for operand in operands -> if operand = z then input else values.Dense operand ] output
 
 /// Where mappings are kept, one whose offset alone has changed keeps its linear part.
-let rec affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
-    let offset () =
-        let constant = atOrigin e
+let affine (values: Values) (layout: Layout) (e: Expr) : AffineMapping =
+    let offsetOf (part: Expr) =
+        let constant = atOrigin part
         if isZero constant then null else values.Dense constant
+    let fresh (part: Expr) = AffineMapping(linearPart values.Get layout part, offsetOf part)
     match layout.Built with
-    | Some built when e.IsKnown ->
-        if not (built.ContainsKey e) then
-            built[e] <- AffineMapping(linearPart values.Get layout e, offset ())
-        built[e]
-    | Some _ when snd (splitOffset e) |> List.forall (fun (_, term) -> term.IsKnown) ->
-        let moving = broadcast e.Shape (ofTerms Rational.Zero (snd (splitOffset e)))
-        AffineMapping((affine values layout moving).Jacobian, offset ())
-    | _ -> AffineMapping(linearPart values.Get layout e, offset ())
+    | Some built ->
+        let kept (part: Expr) =
+            if not (built.ContainsKey part) then
+                built[part] <- fresh part
+            built[part]
+        if e.IsKnown then
+            kept e
+        else
+            let moving = broadcast e.Shape (ofTerms Rational.Zero (snd (splitOffset e)))
+            if moving.IsKnown then AffineMapping((kept moving).Jacobian, offsetOf e) else fresh e
+    | None -> fresh e
 
 /// Splits long sums, so that no loop has too many operands.
 let private narrowed (root: Expr) : Expr =

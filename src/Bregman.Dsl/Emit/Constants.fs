@@ -28,7 +28,8 @@ let private compared (test: Predicate) (shape: Shape) (left: Matrix) (right: Mat
     match left, right with
     | :? SparseMatrix as a, b when isNumber b && holds 0.0 (number b) = 0.0 ->
         (let bound = number b in a.WithValues(a.Values |> Array.map (fun entry -> holds entry bound)))
-    | a, (:? SparseMatrix as b) when isNumber a && holds (number a) 0.0 = 0.0 -> b.WithValues(Array.map (holds (number a)) b.Values)
+    | a, (:? SparseMatrix as b) when isNumber a && holds (number a) 0.0 = 0.0 ->
+        b.WithValues(Array.map (holds (number a)) b.Values)
     | _ ->
         let a, b = left.ToDense(), right.ToDense()
         filled shape (fun k -> holds a[if a.Length = 1 then 0 else k] b[if b.Length = 1 then 0 else k])

@@ -155,7 +155,9 @@ type internal Values private (known: ConcurrentDictionary<Expr, Matrix>, parent:
         | Operation(MatMul, [ a; b ]) when e.Shape.IsGrid && List.forall hasSparseForm [ a; b ] && isSparse a && isSparse b ->
             match v.Get a, v.Get b with
             | (:? SparseMatrix as left), (:? SparseMatrix as right) ->
-                SparseAlgebra.Product(left, right) |> Option.ofObj |> Option.map (fun product -> product)
+                match SparseAlgebra.Product(left, right) with
+                | null -> None
+                | product -> Some product
             | _ -> None
         | Operation(Join, parts) when List.exists isSparse parts -> Some(Tables.Stack [| for part in parts -> v.Get part |])
         | _ -> None

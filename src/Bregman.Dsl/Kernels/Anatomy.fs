@@ -50,7 +50,9 @@ module internal Anatomy =
                 | Product [ u, p ] when p = two -> Some(squaresOf u)
                 | _ -> None
             | _ -> None
-        ofNorm (List.map sumOfSquares arrays) (if List.forall (fun (u: Expr) -> u.Node.IsSymbol) arrays then replace apart e else e)
+        ofNorm
+            (List.map sumOfSquares arrays)
+            (if List.forall (fun (u: Expr) -> u.Node.IsSymbol) arrays then replace apart e else e)
 
     let ofOne (ranges: Ranges) (chosen: Presets.Chosen) : Anatomy =
         let x = chosen.Variable.Symbol
@@ -78,7 +80,8 @@ module internal Anatomy =
 
     /// The weight that the squared norm of each variable has in common with the others.
     let private commonRidge (symbols: Expr list) (terms: Expr list) : Expr =
-        let weightOf (x: Expr) = terms |> List.map (fun term -> looseDiv term (sumOfSquares x)) |> List.filter _.IsConstant |> sum
+        let weightOf (x: Expr) =
+            terms |> List.map (fun term -> looseDiv term (sumOfSquares x)) |> List.filter _.IsConstant |> sum
         let weights = List.map weightOf symbols
         match List.distinct weights, List.choose (|Constant|_|) weights with
         | [ common ], _ -> common
@@ -200,7 +203,8 @@ module internal Anatomy =
               let within (span: Span) = decide kernel.Z span kernel.Chosen.Variable.Name kernel.Separable
               match within (spanOf ranges kernel conditions) with
               // Ends that hold data may hide what the whole line shows.
-              | Legendre.Undecided _ when not kernel.Separable.IsPartial && within Span.everything = Legendre.Holds -> Legendre.Holds
+              | Legendre.Undecided _ when not kernel.Separable.IsPartial && within Span.everything = Legendre.Holds ->
+                  Legendre.Holds
               | finding -> finding
           if not (isZero kernel.Radial) then
               yield! [ decide radius (radii ranges kernel) "the norm" kernel.Radial; apex () ]

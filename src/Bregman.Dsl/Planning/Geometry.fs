@@ -11,7 +11,10 @@ open Bregman.Dsl.Build
 /// A kernel for every variable: the model's if it is wanted, or else the named default.
 let complete (instance: Instance) (usesGiven: bool) (fallback: Typed.Declared -> string) : Presets.Chosen list =
     let given = if usesGiven then instance.Structure.Kernels else []
-    Presets.complete given (fun declared -> Presets.preset declared.At (fallback declared) [] declared) instance.Structure.Variables
+    Presets.complete
+        given
+        (fun declared -> Presets.preset declared.At (fallback declared) [] declared)
+        instance.Structure.Variables
 
 /// A separable kernel, a radial one or their sum, from the parts of its formula.
 let private compiled (instance: Instance) (parts: Anatomy) (r: Penalty) (block: Block) : Kernel =
@@ -68,7 +71,8 @@ let private ofFormula (instance: Instance) (chosen: Presets.Chosen) (blocks: Blo
                     chosen.At
                     $"there is no step for the part {Printer.brief term.Value} of the kernel, which is not proved smooth and convex"
                     "write the kernel as a sum of smooth convex terms"
-        let h = SumTerm(layout.Count, [| for term in terms -> Assembly.smoothTerm instance.Values layout ranges.Unassuming term |])
+        let h =
+            SumTerm(layout.Count, [| for term in terms -> Assembly.smoothTerm instance.Values layout ranges.Unassuming term |])
         packed (fun own -> Bregman.Core.Methods.NewtonKernel(own, h, chosen.Formula.IsPartial, instance.Budget))
 
 let private engineKernel (instance: Instance) (chosen: Presets.Chosen) : Kernel =
@@ -81,8 +85,16 @@ let private engineKernel (instance: Instance) (chosen: Presets.Chosen) : Kernel 
     let kernel: Kernel =
         let isWrittenOut (name: string) = (Presets.preset chosen.At name [] chosen.Variable).Formula = chosen.Formula
         let order = fst chosen.Variable.Symbol.Shape.Sizes
-        let ofMatrices = if chosen.Variable.Set.IsSemidefinite || chosen.Variable.Set.IsSpectrahedron then [ "von_neumann"; "logdet" ] else []
-        match [ "energy"; "shannon"; "burg"; "quartic" ] @ ofMatrices |> List.tryFind isWrittenOut |> Option.defaultValue chosen.Name with
+        let ofMatrices =
+            if chosen.Variable.Set.IsSemidefinite || chosen.Variable.Set.IsSpectrahedron then
+                [ "von_neumann"; "logdet" ]
+            else
+                []
+        match
+            [ "energy"; "shannon"; "burg"; "quartic" ] @ ofMatrices
+            |> List.tryFind isWrittenOut
+            |> Option.defaultValue chosen.Name
+        with
         | "energy" -> EnergyKernel(r, block)
         | "shannon" -> ShannonKernel(r, block)
         | "burg" -> BurgKernel(r, block)

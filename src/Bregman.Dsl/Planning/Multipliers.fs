@@ -22,7 +22,8 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
         let own = multipliers[instance.Coupled.Length + k]
         for owner in Option.toList restriction.Owner do
             found[owner] <- if restriction.Cone = SemidefiniteCone then Array.map (fun y -> 0.0 - y) own else own
-    let cones, others = structure.Folded |> List.partition (fun (owner, _) -> structure.Model.Constraints[owner].IsMatrixInequality)
+    let cones, others =
+        structure.Folded |> List.partition (fun (owner, _) -> structure.Model.Constraints[owner].IsMatrixInequality)
     for owner, variable in cones do
         let slope = Penalties.placesOf instance.Layout variable |> Array.map (fun j -> 0.0 - pull[j])
         Bregman.Core.LinearAlgebra.Cholesky.Symmetrize(ReadOnlySpan slope, fst variable.Shape.Sizes, Span found[owner])
@@ -48,5 +49,9 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
                 then
                     found[owner][i] <- sign * pull[j] / scales[i]
                     pull[j] <- 0.0
-    let rowsOf (run: Typed.Run) = if run.Count = found[run.Owner].Length then found[run.Owner] else Array.sub found[run.Owner] run.First run.Count
+    let rowsOf (run: Typed.Run) =
+        if run.Count = found[run.Owner].Length then
+            found[run.Owner]
+        else
+            Array.sub found[run.Owner] run.First run.Count
     [ for stated in structure.Model.Stated -> Array.concat (List.map rowsOf stated.Runs) ]

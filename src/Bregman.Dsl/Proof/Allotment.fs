@@ -35,11 +35,16 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
         | _, Some bearer -> Some [ { Bearer = bearer; Basis = basis; Coefficient = c } ]
         | (Radial d | Axial d), _ when not d.IsZero ->
             if names.Count > 1 && not (List.contains None radii.Value) then
-                a.Allot(names, identity, mul c (power (sum (radii.Value |> List.choose (Option.map square))) (d *. Rational.Half)))
+                a.Allot(
+                    names,
+                    identity,
+                    mul c (power (sum (radii.Value |> List.choose (Option.map square))) (d *. Rational.Half))
+                )
             else
                 None
         | (Radial _ | Singular _), _ when List.forall Option.isSome each.Value ->
-            Some [ for bearer in List.distinct (List.choose id each.Value) -> { Bearer = bearer; Basis = basis; Coefficient = c } ]
+            Some
+                [ for bearer in List.distinct (List.choose id each.Value) -> { Bearer = bearer; Basis = basis; Coefficient = c } ]
         | _ -> None
 
     member a.Allot(term: Expr, majorant: Majorant) : Allotted option =
@@ -79,7 +84,9 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
     member private a.Verify(grams: (Expr * Expr) list, quadratic: Expr) : (Load list * Step) option =
         let names = Set.unionMany (quadratic.Variables :: [ for core, _ in grams -> core.Variables ])
         let bearers = capacities |> List.filter (fun each -> not (Set.intersect names each.Kernel.Names).IsEmpty)
-        let parts = [ for bearer in bearers do for basis, c in bearer.Quadratic -> { Bearer = bearer; Basis = basis; Coefficient = c } ]
+        let parts =
+            [ for bearer in bearers do
+                  for basis, c in bearer.Quadratic -> { Bearer = bearer; Basis = basis; Coefficient = c } ]
         let symbols = bearers |> List.collect _.Kernel.Symbols |> List.distinct
         let formula (load: Load) =
             match load.Basis with
@@ -92,7 +99,8 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
             finite (bound.Largest())
             |> Option.bind (fun most ->
                 let claim = Prose.join "" [ subject; written names [ identity, shown most ] ]
-                a.Allot(names, identity, most) |> Option.map (fun loads -> loads, Prose.because claim (Prose.say $"by {bound.Method}") "eigenvalue"))
+                a.Allot(names, identity, most)
+                |> Option.map (fun loads -> loads, Prose.because claim (Prose.say $"by {bound.Method}") "eigenvalue"))
         let byPencil (bound: Bregman.Core.Operators.GramBound) =
             let below = sum (List.map formula parts)
             Spectra.ofSum values symbols [] below
@@ -103,7 +111,9 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
                 Prose.because claim (Prose.say "by a Cholesky factorization of the difference") "eigenvalue")
         Spectra.ofSum values symbols grams quadratic
         |> Option.bind (fun bound ->
-            let isPencil = (List.distinct [ for load in parts -> load.Basis, load.Coefficient ]).Length > 1 || parts |> List.exists _.Basis.IsPart
+            let isPencil =
+                (List.distinct [ for load in parts -> load.Basis, load.Coefficient ]).Length > 1
+                || parts |> List.exists _.Basis.IsPart
             (if isPencil then byPencil bound else None) |> Option.orElseWith (fun () -> byEigenvalue bound))
 
     /// The loads and steps of some bounds, with all that is constant in them taken together as one matrix.
@@ -111,10 +121,13 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
         let gramOf (each: Allotted) = each.Majorant |> Option.bind _.Gram
         let exact, others = bounds |> List.partition (fun each -> each.Term.Degree = 2 && (gramOf each).IsNone)
         let key = List.choose gramOf others, sum (exact |> List.map _.Term)
-        let left (each: Allotted) = each.Loads |> List.filter (fun load -> (gramOf each).IsNone || load.Basis <> identity)
+        let left (each: Allotted) =
+            each.Loads |> List.filter (fun load -> (gramOf each).IsNone || load.Basis <> identity)
         // A power of the norm that became a multiple of the identity is no part of the Gram matrix.
         let isMixed (each: Allotted) =
-            (gramOf each).IsSome && each.Term.Variables.Count > 1 && each.Majorant.Value.Parts |> List.exists (fst >> (<>) identity)
+            (gramOf each).IsSome
+            && each.Term.Variables.Count > 1
+            && each.Majorant.Value.Parts |> List.exists (fst >> (<>) identity)
         let steps =
             [ for each in others do
                   yield! each.Majorant.Value.Steps
@@ -124,7 +137,10 @@ type internal Allotment(values: Values, ranges: Ranges, capacities: Capacity lis
             match key with
             | [], quadratic -> quadratic.Degree < 2
             | [ core, _ ], quadratic ->
-                quadratic.Degree < 2 && (Matrices.matrixOf core).IsSome && capacities |> List.forall (fun each -> each.Rest.IsEmpty) && capacities.Length = 1
+                quadratic.Degree < 2
+                && (Matrices.matrixOf core).IsSome
+                && capacities |> List.forall (fun each -> each.Rest.IsEmpty)
+                && capacities.Length = 1
             | _ -> false
         if isPlain || List.exists isMixed others then
             Some(List.collect _.Loads others, steps) |> Option.filter (fun _ -> exact.IsEmpty)

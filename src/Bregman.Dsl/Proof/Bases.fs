@@ -61,7 +61,10 @@ let private textOf (x: string) (basis: Basis) : Step =
     | Axial d -> Prose.say $"`{size (d -. two)}{x} {x}ᵀ`"
     | Singular 1 -> Prose.say $"`diag(1/{x})`"
     | Singular _ -> Prose.say $"`diag(1/{x}²)`"
-    | Entries e -> Prose.step "`diag(`{0}`)`" [ substitute (Affine.placeholder e.Shape) (dummy x e.Shape) (Simplify.shortest (fun _ -> false) e) ]
+    | Entries e ->
+        Prose.step
+            "`diag(`{0}`)`"
+            [ substitute (Affine.placeholder e.Shape) (dummy x e.Shape) (Simplify.shortest (fun _ -> false) e) ]
     | Profile psi -> Prose.step "`∇²(`{0}`)`" [ substitute Anatomy.radius (norm (dummy x (Vector(Size 2)))) psi ]
     | Barrier -> Prose.say $"`∇²(-logdet({x}))`"
     | Entropic -> Prose.say $"`∇²(-entropy({x}))`"

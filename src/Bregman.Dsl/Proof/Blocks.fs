@@ -25,7 +25,9 @@ let private frozen (model: TypedModel) (variables: Declared list) (kept: Declare
         | Formula formula -> Some { spec with Choice = Formula(replace asDatum formula) }
         | Preset _ -> Some spec
     let datum (declared: Declared) =
-        { declared with Symbol = replace asDatum declared.Symbol; Set = (if declared.Set.IsPositive then Nonneg else declared.Set) }
+        { declared with
+            Symbol = replace asDatum declared.Symbol
+            Set = (if declared.Set.IsPositive then Nonneg else declared.Set) }
     { model with
         Variables = [ kept ]
         Constants = model.Constants @ (variables |> List.filter (fun other -> other.Name <> kept.Name) |> List.map datum)
@@ -42,11 +44,16 @@ let all (values: Values) (written: TypedModel) (f: Expr) : Block list =
     let attempt (own: TypedModel) =
         try
             match Allowance.Within(0.5, fun () -> KernelSearch.find values own (fun () -> false)) with
-            | Some(pair, Ok { Formula = Some formula }) when pair.Others.IsEmpty -> Some { Name = own.Variables.Head.Name; Pair = pair; Formula = formula }
+            | Some(pair, Ok { Formula = Some formula }) when pair.Others.IsEmpty ->
+                Some { Name = own.Variables.Head.Name; Pair = pair; Formula = formula }
             | _ -> None
         with :? ModelException ->
             None
     let ofVariable (declared: Declared) =
         let own = frozen model variables declared
-        attempt own |> Option.orElseWith (fun () -> if own.Kernels.IsEmpty then None else attempt { own with Kernels = [] })
-    if variables.Length > 1 && variables.Length <= maxBlocks then List.choose ofVariable variables else []
+        attempt own
+        |> Option.orElseWith (fun () -> if own.Kernels.IsEmpty then None else attempt { own with Kernels = [] })
+    if variables.Length > 1 && variables.Length <= maxBlocks then
+        List.choose ofVariable variables
+    else
+        []

@@ -114,7 +114,8 @@ type internal Capacity(ranges: Ranges, curvature: Curvature, conditions: Domain.
             |> List.tryFind (fun (each, weight) -> each = wanted && ranges.IsPositive weight)
             |> Option.map (fun (_, weight) -> power weight minusOne)
         // No eigenvalue of a matrix in the spectrahedron is above 1.
-        let inSpectrahedron (wanted: Basis list) = if (ranges.SetOf kernel.X).IsSpectrahedron then List.tryPick own wanted else None
+        let inSpectrahedron (wanted: Basis list) =
+            if (ranges.SetOf kernel.X).IsSpectrahedron then List.tryPick own wanted else None
         match basis with
         | Own -> Some one
         | Part _
@@ -126,12 +127,16 @@ type internal Capacity(ranges: Ranges, curvature: Curvature, conditions: Domain.
         | Axial d -> c.Covering(Radial d)
         | Radial d ->
             let size = if d.IsZero then one else power Anatomy.radius d
-            let byRadius () = radii.Upper |> Option.bind (fun r -> c.Covering identity |> Option.map (mul (power r d)))
+            let byRadius () =
+                radii.Upper |> Option.bind (fun r -> c.Covering identity |> Option.map (mul (power r d)))
             c.OverRadii [ size; size ]
             |> Option.orElseWith (fun () ->
-                if d.IsZero then c.OverEntries one |> Option.orElseWith (fun () -> inSpectrahedron [ Entropic; Barrier ])
-                elif kernel.X.Shape = Scalar && kernel.Chosen.Tied.IsEmpty then c.OverEntries(power (unary Abs kernel.Z) d)
-                else byRadius ())
+                if d.IsZero then
+                    c.OverEntries one |> Option.orElseWith (fun () -> inSpectrahedron [ Entropic; Barrier ])
+                elif kernel.X.Shape = Scalar && kernel.Chosen.Tied.IsEmpty then
+                    c.OverEntries(power (unary Abs kernel.Z) d)
+                else
+                    byRadius ())
 
     /// A multiple of the Hessian that is above the basis.
     member c.Covering(basis: Basis) : Expr option =

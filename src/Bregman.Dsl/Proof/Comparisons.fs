@@ -10,13 +10,19 @@ open Bregman.Dsl.Bases
 type Comparison = { Factor: Expr; Steps: Step list }
 
 let gathered (parts: (Basis * Expr) list) : (Basis * Expr) list =
-    parts |> List.groupBy fst |> List.map (fun (basis, all) -> basis, sum (List.map snd all)) |> List.filter (snd >> isZero >> not)
+    parts
+    |> List.groupBy fst
+    |> List.map (fun (basis, all) -> basis, sum (List.map snd all))
+    |> List.filter (snd >> isZero >> not)
 
 let private both (combine: Expr -> Expr -> Expr) (a: Comparison) (b: Comparison) : Comparison =
     { Factor = combine a.Factor b.Factor; Steps = a.Steps @ b.Steps }
 
 let private nothing: Comparison = { Factor = zero; Steps = [] }
-let private larger (a: Expr) (b: Expr) : Expr = if isZero a then b elif isZero b then a else maximum a b
+let private larger (a: Expr) (b: Expr) : Expr =
+    if isZero a then b
+    elif isZero b then a
+    else maximum a b
 
 let private below (capacity: Capacity) (parts: (Basis * Expr) list) (factor: Expr) (reason: string) (source: string) : Step =
     let names = capacity.Kernel.Names
@@ -46,7 +52,9 @@ let private quotient (ranges: Ranges) (c: Expr) (weight: Expr) : Expr option =
     else
         [ c; replace relaxed c ]
         |> List.map (fun top -> Simplify.expand ranges.IsNonnegative (looseDiv top weight))
-        |> List.tryFind (fun ratio -> subexpressionsWhere isElementwise [ ratio ] |> List.forall (factorsOf >> snd >> List.forall (fun (_, p) -> p.Sign > 0)))
+        |> List.tryFind (fun ratio ->
+            subexpressionsWhere isElementwise [ ratio ]
+            |> List.forall (factorsOf >> snd >> List.forall (fun (_, p) -> p.Sign > 0)))
 
 /// A basis as multiples of those that the kernel has among its summands. An odd degree lies between its neighbours.
 let private asSummands (capacity: Capacity) (basis: Basis, c: Expr) : (Basis * Expr) list option =
@@ -57,7 +65,10 @@ let private asSummands (capacity: Capacity) (basis: Basis, c: Expr) : (Basis * E
     | Axial d ->
         [ [ Radial d, c ]; [ for step in [ minusOne; Rational.One ] -> Radial(d +. step), scale Rational.Half c ] ]
         |> List.tryFind (List.forall (fst >> has))
-    | Entries e -> capacity.Expand e |> Option.map (List.map (fun (own, weight) -> own, mul c weight) >> gathered) |> Option.filter (List.forall (fst >> has))
+    | Entries e ->
+        capacity.Expand e
+        |> Option.map (List.map (fun (own, weight) -> own, mul c weight) >> gathered)
+        |> Option.filter (List.forall (fst >> has))
     | _ -> None
 
 /// Each basis against its own summand of the kernel, so that only the largest ratio counts.
@@ -70,7 +81,8 @@ let bySummands (ranges: Ranges) (capacity: Capacity) (parts: (Basis * Expr) list
         None
     else
         let factor, names = ratios |> List.choose id |> List.reduce maximum, capacity.Kernel.Names
-        let summands = Prose.join " " [ Prose.say "`∇²h ⪰`"; written names [ for basis, _ in own -> basis, weightOf basis ] ]
+        let summands =
+            Prose.join " " [ Prose.say "`∇²h ⪰`"; written names [ for basis, _ in own -> basis, weightOf basis ] ]
         let steps =
             [ Prose.because summands (Prose.say "since the rest of it is semidefinite") "summands"
               below capacity matched factor "by the largest ratio of their coefficients" "summands" ]
@@ -97,7 +109,11 @@ let together (ranges: Ranges) (capacity: Capacity) (isDiagonal: bool) (parts: (B
         | _ -> None
     let compare (own: (Basis * Expr) list) (bound: unit -> Expr option) =
         let reason = "by a bound on the ratio of their eigenvalues"
-        if own.IsEmpty then Some nothing else bound () |> Option.map (fun factor -> { Factor = factor; Steps = [ below capacity own factor reason "scalar" ] })
+        if own.IsEmpty then
+            Some nothing
+        else
+            bound ()
+            |> Option.map (fun factor -> { Factor = factor; Steps = [ below capacity own factor reason "scalar" ] })
     let onEntries, rest = parts |> List.partition (fst >> diagonal >> Option.isSome)
     let onRadii, rest = rest |> List.partition (fst >> radial >> Option.isSome)
     let onSummands, rest = rest |> List.partition (fun (basis, _) -> basis.IsPart)

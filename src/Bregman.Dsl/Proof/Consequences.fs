@@ -39,7 +39,8 @@ let strongConvexity (pair: Pairing) : float option =
                           term.Value ]
         let isSmall = (pair.Variables |> List.sumBy (fun declared -> declared.Symbol.Shape.Count)) <= 500
         if quadratic.Degree = 2 && isSmall && pair.Kernels |> List.forall (fun k -> k.Name = "energy") then
-            Spectra.ofSum pair.Values (pair.Variables |> List.map _.Symbol) [] (neg quadratic) |> Option.fold (fun _ bound -> -bound.Largest()) 0.0
+            Spectra.ofSum pair.Values (pair.Variables |> List.map _.Symbol) [] (neg quadratic)
+            |> Option.fold (fun _ bound -> -bound.Largest()) 0.0
         else
             0.0
     if

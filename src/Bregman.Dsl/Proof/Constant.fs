@@ -21,7 +21,8 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
     static let maxPieces, maxChoices = 32, 8
 
     let allotment = Allotment(values, ranges, capacities)
-    let holding (e: Expr) = capacities |> List.filter (fun each -> e.Variables.IsSubsetOf each.Kernel.Names)
+    let holding (e: Expr) =
+        capacities |> List.filter (fun each -> e.Variables.IsSubsetOf each.Kernel.Names)
     let curved (terms: NormalForm.Term list) = terms |> List.filter (fun term -> term.Value.Degree > 1)
     let summands (term: NormalForm.Term) = if term.Form.IsGeneral then NormalForm.apart term else [ term ]
 
@@ -39,7 +40,8 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
               Form =
                 match group with
                 | [ only ] -> only.Form
-                | _ when common <> Anatomy.radius && group |> List.forall _.Form.IsEntrywise -> NormalForm.Entrywise(common, NormalForm.bodyIn common group)
+                | _ when common <> Anatomy.radius && group |> List.forall _.Form.IsEntrywise ->
+                    NormalForm.Entrywise(common, NormalForm.bodyIn common group)
                 | _ -> NormalForm.General }
         terms |> List.groupBy (fun term -> key term, term.Value.Variables) |> List.map merged
 
@@ -48,14 +50,20 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
         let own (capacity: Capacity) (majorant: Majorant) =
             let loads = [ for basis, c in majorant.Parts -> { Bearer = capacity; Basis = basis; Coefficient = c } ]
             let isBorne (load: Load) = capacity.Accepts load.Basis
-            if List.forall isBorne loads then Some { Term = term.Value; Majorant = Some majorant; Loads = loads } else None
+            if List.forall isBorne loads then
+                Some { Term = term.Value; Majorant = Some majorant; Loads = loads }
+            else
+                None
         let wanted (basis: Basis) = allotment.Allot(term.Value.Variables, basis, one).IsSome
         let cost (each: Allotted) =
-            allotment.Compare(each.Loads, false) |> Option.fold (fun _ found -> allotment.ValueOf found.Factor, found.Factor.Size) (infinity, infinity)
+            allotment.Compare(each.Loads, false)
+            |> Option.fold (fun _ found -> allotment.ValueOf found.Factor, found.Factor.Size) (infinity, infinity)
         match
             [ for capacity in holding term.Value do
                   yield! Likeness.all ranges capacity term |> List.choose (own capacity)
-              yield! Majorants.ofTerm ranges curvature.IsConcave wanted term |> List.choose (fun each -> allotment.Allot(term.Value, each)) ]
+              yield!
+                  Majorants.ofTerm ranges curvature.IsConcave wanted term
+                  |> List.choose (fun each -> allotment.Allot(term.Value, each)) ]
         with
         | [] when term.Value.Degree = 2 -> [ { Term = term.Value; Majorant = None; Loads = [] } ]
         | [ only ] -> [ only ]
@@ -68,27 +76,41 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
 
     let symbolic (chosen: Allotted list) : Proved option =
         if chosen |> List.forall _.Majorant.IsSome then
-            allotment.Compare(List.collect _.Loads chosen, false) |> Option.map (proved (chosen |> List.collect _.Majorant.Value.Steps) true)
+            allotment.Compare(List.collect _.Loads chosen, false)
+            |> Option.map (proved (chosen |> List.collect _.Majorant.Value.Steps) true)
         else
             None
 
     let numeric (chosen: Allotted list) : Proved list =
-        let plain = if chosen |> List.forall _.Majorant.IsSome then [ List.collect _.Loads chosen, chosen |> List.collect _.Majorant.Value.Steps ] else []
+        let plain =
+            if chosen |> List.forall _.Majorant.IsSome then
+                [ List.collect _.Loads chosen, chosen |> List.collect _.Majorant.Value.Steps ]
+            else
+                []
         [ for loads, steps in Option.toList (allotment.Merge chosen) @ plain do
               yield! allotment.Compare(loads, true) |> Option.map (proved steps false) |> Option.toList ]
 
     /// The choices of one bound for each term: all of them if they are few, and else the cheapest and those with Gram matrices.
     let choices (all: Allotted list list) : Allotted list list =
-        let withGram (own: Allotted list) = own |> List.tryFind (_.Majorant >> Option.exists _.Gram.IsSome) |> Option.defaultValue own.Head
+        let withGram (own: Allotted list) =
+            own |> List.tryFind (_.Majorant >> Option.exists _.Gram.IsSome) |> Option.defaultValue own.Head
         let refined (each: Allotted) =
             each.Majorant |> Option.bind _.Finer() |> Option.bind (fun finer -> allotment.Allot(each.Term, finer))
         let paired = all |> List.map (List.map (fun each -> each, lazy (refined each)))
         let picks =
             if all |> List.fold (fun count own -> count * float own.Length) 1.0 <= float maxChoices then
-                List.foldBack (fun own rest -> [ for each in own do for others in rest -> each :: others ]) paired [ [] ]
+                List.foldBack
+                    (fun own rest ->
+                        [ for each in own do
+                              for others in rest -> each :: others ])
+                    paired
+                    [ [] ]
             else
                 let pick (choose: Allotted list -> Allotted) =
-                    List.map2 (fun own pairs -> pairs |> List.find (fun (each, _) -> obj.ReferenceEquals(each, choose own))) all paired
+                    List.map2
+                        (fun own pairs -> pairs |> List.find (fun (each, _) -> obj.ReferenceEquals(each, choose own)))
+                        all
+                        paired
                 [ pick List.head; pick withGram ]
         [ for pick in picks do
               List.map fst pick
@@ -97,7 +119,11 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
 
     /// The first of two proofs, unless the second has a clearly smaller value. The formula is kept from either.
     let better (first: Proved) (second: Proved) : Proved =
-        let kept, other = if defaultArg second.Value infinity < 0.999 * defaultArg first.Value infinity then second, first else first, second
+        let kept, other =
+            if defaultArg second.Value infinity < 0.999 * defaultArg first.Value infinity then
+                second, first
+            else
+                first, second
         { kept with Formula = Option.orElse other.Formula kept.Formula }
 
     let isFinite (found: Proved) = found.Value |> Option.forall Double.IsFinite
@@ -128,7 +154,8 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
     let dominated (term: NormalForm.Term) =
         Domination.find ranges curvature term
         |> Option.map (fun found ->
-            found.By, Prose.because (Prose.step "`∇²(`{0}`) ⪯ ∇²(`{1}`)`" [ term.Value; found.By ]) (Prose.say found.Reason) found.Source)
+            found.By,
+            Prose.because (Prose.step "`∇²(`{0}`) ⪯ ∇²(`{1}`)`" [ term.Value; found.By ]) (Prose.say found.Reason) found.Source)
 
     let byDegree (term: NormalForm.Term) =
         (if term.Form.IsGeneral then Degrees.split term.Value else None)
@@ -142,7 +169,11 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
         let isMixed = capacities |> List.exists (fun capacity -> capacity.Summands.Length > 1)
         let regrouped (steps: Step list, own: NormalForm.Term list) = steps, grouped own
         let others =
-            [ (fun () -> if pieces.Length > whole.Length && pieces.Length <= maxPieces && (Result.isError first || isMixed) then Some([], pieces) else None)
+            [ (fun () ->
+                  if pieces.Length > whole.Length && pieces.Length <= maxPieces && (Result.isError first || isMixed) then
+                      Some([], pieces)
+                  else
+                      None)
               (fun () -> rewritten dominated terms |> Option.map regrouped)
               (fun () -> rewritten byDegree terms |> Option.map regrouped) ]
         let improve (best: Result<Proved, Expr>) (cut: unit -> (Step list * NormalForm.Term list) option) =
@@ -156,7 +187,8 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
     member _.IsStronglyConvex: bool =
         capacities
         |> List.collect (fun each -> List.ofSeq each.Kernel.Names)
-        |> List.forall (fun name -> capacities |> List.exists (fun each -> each.Kernel.Names.Contains name && (each.Covering identity).IsSome))
+        |> List.forall (fun name ->
+            capacities |> List.exists (fun each -> each.Kernel.Names.Contains name && (each.Covering identity).IsSome))
 
     /// The constant, or the term that could not be bounded.
     member _.Of(smooth: NormalForm.Differentiable list) : Result<Proved, Expr> =
@@ -173,4 +205,6 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
         if groups.IsEmpty then
             Ok { Formula = Some zero; Value = Some 0.0; Steps = [ Prose.say "`f` is affine." ] }
         else
-            groups |> List.map connected |> List.reduce (fun a b -> a |> Result.bind (fun first -> Result.map (merge first) b))
+            groups
+            |> List.map connected
+            |> List.reduce (fun a b -> a |> Result.bind (fun first -> Result.map (merge first) b))

@@ -37,7 +37,10 @@ let private partsOf () : Expr -> (int * Expr) list =
                 | Operation(Join, _) -> false
                 | _ -> child.IsConstant
             let ofDegree (d: int) (child: Expr) =
-                if isFixed child then child else visit child |> List.tryFind (fst >> (=) d) |> Option.fold (fun _ -> snd) zero
+                if isFixed child then
+                    child
+                else
+                    visit child |> List.tryFind (fst >> (=) d) |> Option.fold (fun _ -> snd) zero
             [ for d in 0 .. e.Degree -> d, rebuild e (List.map (ofDegree d) e.Children) ]
         |> collect e.Shape)
 

@@ -37,7 +37,13 @@ let private exactly (comparison: Witnesses.Comparison) (ray: Ray) : Paths.Path =
       IsRounded = false }
 
 /// Rays to infinity, to the bounds, and to where a term is singular or a kernel flat, each with a direction for the curvature.
-let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Problem) (seen: Witness option) : (Ray * float array) seq =
+let private rays
+    (values: Values)
+    (layout: Maps.Layout)
+    (f: Expr)
+    (problem: Problem)
+    (seen: Witness option)
+    : (Ray * float array) seq =
     let r, center, n = problem.Penalty, problem.Start, layout.Count
     let blockOf j = r.Blocks |> Array.find (fun block -> j < block.Offset + block.Length)
     let unit j = Array.init n (fun k -> if k = j then 1.0 else 0.0)
@@ -106,17 +112,22 @@ let private rays (values: Values) (layout: Maps.Layout) (f: Expr) (problem: Prob
               for p in [ Array.create n 1.0; Array.create n -1.0; center ] -> origin, level p ]
     let ray (outward: bool) (origin: float array, heading: float array) =
         { Origin = origin; Heading = heading; Outward = outward; Singular = None }
-    let dominant (v: float array) = v |> Array.map (fun entry -> if abs entry < 1e-4 * Vec.MaxAbs(ReadOnlySpan v) then 0.0 else entry / Vec.MaxAbs(ReadOnlySpan v))
+    let dominant (v: float array) =
+        v
+        |> Array.map (fun entry ->
+            if abs entry < 1e-4 * Vec.MaxAbs(ReadOnlySpan v) then 0.0 else entry / Vec.MaxAbs(ReadOnlySpan v))
     // The steepest point that the search saw lies far out, or near some bounds.
     let suggested =
         [ for found in Option.toList seen do
-              let near (ends: float array) = Array.init n (fun j -> if abs (found.Point[j] - ends[j]) < 1e-4 * abs (center[j] - ends[j]) then 1.0 else 0.0)
+              let near (ends: float array) =
+                  Array.init n (fun j -> if abs (found.Point[j] - ends[j]) < 1e-4 * abs (center[j] - ends[j]) then 1.0 else 0.0)
               ray true (center, receding (dominant found.Point))
               for ends in [ r.Lower; r.Upper ] do
                   ray false (edge ends (near ends), Array.map2 (-) center (edge ends (near ends))) ]
     let plain = [ for p in headings -> ray true (center, p) ] @ List.map (ray false) (bounds @ flats)
     let directions =
-        [ for j in [ 0; n / 2; n - 1 ] -> level (unit j) ] @ [ for found in Option.toList seen -> level (dominant found.Direction) ]
+        [ for j in [ 0; n / 2; n - 1 ] -> level (unit j) ]
+        @ [ for found in Option.toList seen -> level (dominant found.Direction) ]
     seq {
         for each in Seq.append (List.distinct (plain @ suggested)) singular do
             if Vec.MaxAbs(ReadOnlySpan each.Heading) > 0.0 && Vec.IsFinite(ReadOnlySpan each.Origin) then
@@ -148,11 +159,18 @@ let find
         |> List.map (fun x -> Witness(x, direction, ratio.At(x, direction)))
         |> List.filter (fun found -> Double.IsFinite found.Ratio)
     let isSteep (found: Witness) = found.Ratio > least
-    let proved (order: Witness list -> Witness list) (enough: Witness -> bool) ((ray: Ray, direction: float array), along: Witness list) =
+    let proved
+        (order: Witness list -> Witness list)
+        (enough: Witness -> bool)
+        ((ray: Ray, direction: float array), along: Witness list)
+        =
         let path = exactly comparison ray
         let region = comparison.Defined @ List.map root comparison.Nonnegatives, comparison.Positives
         if Paths.ratioDiverges comparison.Values comparison.Layout path region (comparison.Curvatures direction) then
-            order along |> Seq.choose comparison.Confirm |> Seq.tryFind (_.Witness >> enough) |> Option.map (fun found -> path, found)
+            order along
+            |> Seq.choose comparison.Confirm
+            |> Seq.tryFind (_.Witness >> enough)
+            |> Option.map (fun found -> path, found)
         else
             None
     let followed =

@@ -11,8 +11,11 @@ type Replacement = { By: Expr; Reason: string; Source: string }
 /// The convex summands of an array and its concave ones, if it has no others.
 let private bends (curvature: Curvature) (u: Expr) : (Expr * Expr) option =
     let curved = [ for c, term in snd (termsOf u) -> scale c term ] |> List.filter (fun term -> term.Degree > 1)
-    let convex, others = List.partition (fun (term: Expr) -> curvature.IsConvex term) curved
-    if List.forall curvature.IsConcave others then Some(broadcast u.Shape (sum convex), broadcast u.Shape (sum others)) else None
+    let convex, others = List.partition curvature.IsConvex curved
+    if List.forall curvature.IsConcave others then
+        Some(broadcast u.Shape (sum convex), broadcast u.Shape (sum others))
+    else
+        None
 
 let private all (found: 'T list option list) : 'T list option =
     if List.forall Option.isSome found then Some(List.concat (List.choose id found)) else None
@@ -47,7 +50,8 @@ let private softMinimum (ranges: Ranges) (curvature: Curvature) (entries: Expr) 
             | Operation(LogSumExpAlong d, [ u ]) -> Some(sumAlong d (unary Exp u))
             | _ -> None
         | _ -> None
-    let lifted (weights: Expr, u: Expr) = bends curvature u |> Option.map (fun (_, concave) -> [ neg (total (mul weights concave)) ])
+    let lifted (weights: Expr, u: Expr) =
+        bends curvature u |> Option.map (fun (_, concave) -> [ neg (total (mul weights concave)) ])
     inside
     |> Option.filter (fun _ -> ranges.IsNonpositive weight)
     |> Option.bind (exponents ranges (broadcast entries.Shape (neg weight)))
@@ -67,11 +71,15 @@ let private concaveOuter (ranges: Ranges) (curvature: Curvature) (entries: Expr)
         let line = ranges.Line(Affine.placeholder u.Shape, u)
         let slope = Line.slope line (substitute u line.T entries)
         let weighted (sign: Rational) (part: Expr) =
-            if isZero part then Some zero else RowBound.above line (scale sign slope) |> Option.map (fun most -> total (mul most (scale sign part)))
+            if isZero part then
+                Some zero
+            else
+                RowBound.above line (scale sign slope) |> Option.map (fun most -> total (mul most (scale sign part)))
         if slope.IsConstant || Line.mayJump slope || not (Supremum.isNonnegative line (neg (Line.slope line slope))) then
             None
         else
-            bends curvature u |> Option.bind (fun (convex, concave) -> Option.map2 add (weighted Rational.One convex) (weighted minusOne concave))
+            bends curvature u
+            |> Option.bind (fun (convex, concave) -> Option.map2 add (weighted Rational.One convex) (weighted minusOne concave))
     arguments entries
     |> List.tryPick through
     |> Option.map (fun by ->
@@ -89,7 +97,8 @@ let private overLeverages (a: Rational) : Rational =
 /// w·logdet(C + V'*diag(g)*V), by the leverages of the rows of V.
 let private determinant (ranges: Ranges) (curvature: Curvature) (term: Expr) : Replacement option =
     let ofWeights (weight: Expr) (g: Expr) =
-        let isLogConcave () = Affine.template g |> Option.exists (fun (core, _) -> core.Degree = 1) && curvature.IsConcave(unary Log g)
+        let isLogConcave () =
+            Affine.template g |> Option.exists (fun (core, _) -> core.Degree = 1) && curvature.IsConcave(unary Log g)
         let by (scalar: Rational) (e: Expr) = Some(mul weight (scale scalar (total (broadcast g.Shape e))))
         match snd (splitConstant g) with
         | _ when ranges.IsNonpositive weight && (g.Degree = 1 || isLogConcave ()) -> by Rational.One (unary Log g)
@@ -101,7 +110,10 @@ let private determinant (ranges: Ranges) (curvature: Curvature) (term: Expr) : R
     match splitConstant term with
     | weight, [ logdet, p ] when p.IsOne && weight.Shape = Scalar ->
         match logdet.Node with
-        | Operation(LogDet, [ matrix ]) -> Semidefinite.gramWeights ranges matrix |> Option.filter (fun g -> not (g.Node.IsSymbol && ranges.IsNonpositive weight)) |> Option.bind (ofWeights weight)
+        | Operation(LogDet, [ matrix ]) ->
+            Semidefinite.gramWeights ranges matrix
+            |> Option.filter (fun g -> not (g.Node.IsSymbol && ranges.IsNonpositive weight))
+            |> Option.bind (ofWeights weight)
         | _ -> None
     | _ -> None
     |> Option.map (fun by -> { By = by; Reason = "since the leverage of each row lies between 0 and 1"; Source = "leverage" })

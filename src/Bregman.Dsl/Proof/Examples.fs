@@ -50,7 +50,10 @@ let variants (values: Values) (model: TypedModel) : Given list list =
         | Size _ -> dim
     let draw (variant: int) (place: int) (declared: Declared) =
         let shape = Shape.Of(List.map sized declared.Symbol.Shape.Dims)
-        (if shape.Rank <= 2 && float (fst shape.Sizes) * float (snd shape.Sizes) <= float maxEntries then entriesOf values variant place declared shape else None)
+        (if shape.Rank <= 2 && float (fst shape.Sizes) * float (snd shape.Sizes) <= float maxEntries then
+             entriesOf values variant place declared shape
+         else
+             None)
         |> Option.map (fun entries -> { Name = declared.Name; Shape = shape; Entries = entries })
     [ for variant in 0..2 do
           let found = List.mapi (draw variant) data
@@ -58,7 +61,8 @@ let variants (values: Values) (model: TypedModel) : Given list list =
               List.choose id found ]
     |> List.distinct
 
-let content (given: Given) : DenseMatrix = DenseMatrix.Of(fst given.Shape.Sizes, snd given.Shape.Sizes, ReadOnlySpan given.Entries)
+let content (given: Given) : DenseMatrix =
+    DenseMatrix.Of(fst given.Shape.Sizes, snd given.Shape.Sizes, ReadOnlySpan given.Entries)
 
 /// The value as a script would write it.
 let text (given: Given) : string =

@@ -11,7 +11,8 @@ let private evenAbove (d: Rational) : Rational = Rational.Of(2 * int (ceil (d.Va
 
 /// Functions of some variables whose Hessians together are at least a multiple of the basis.
 let private primitives (variables: Expr list) (basis: Basis) : Expr list =
-    let radial (d: Rational) = div (power (sum (List.map sumOfSquares variables)) (Rational.One +. d *. Rational.Half)) (number (d +. two))
+    let radial (d: Rational) =
+        div (power (sum (List.map sumOfSquares variables)) (Rational.One +. d *. Rational.Half)) (number (d +. two))
     match basis with
     | Singular 1 -> [ for x in variables -> total (xlogx x) ]
     | Singular _ -> [ for x in variables -> neg (total (unary Log x)) ]
@@ -26,23 +27,29 @@ let private primitives (variables: Expr list) (basis: Basis) : Expr list =
 let private built (pair: Pairing) (rate: int option) (free: Expr list) : Expr =
     let isFree (e: Expr) = free |> List.exists (fun x -> x.Variables.IsSubsetOf e.Variables)
     let replaced (term: NormalForm.Term) =
-        Domination.find pair.Ranges pair.Curvature term |> Option.fold (fun _ found -> NormalForm.terms pair.Ranges found.By) [ term ]
+        Domination.find pair.Ranges pair.Curvature term
+        |> Option.fold (fun _ found -> NormalForm.terms pair.Ranges found.By) [ term ]
     let bounds =
         [ for term in pair.Smooth |> List.collect NormalForm.apart |> List.collect replaced do
               if term.Value.Degree > 1 && term.IsSmooth && isFree term.Value then
                   term, List.tryHead (Majorants.ofTerm pair.Ranges pair.Curvature.IsConcave (fun _ -> true) term) ]
-    let grows (_, bound: Majorant option) = bound |> Option.forall (_.Parts >> List.exists (fun (basis, _) -> basis.IsRadial && basis <> identity))
+    let grows (_, bound: Majorant option) =
+        bound |> Option.forall (_.Parts >> List.exists (fun (basis, _) -> basis.IsRadial && basis <> identity))
     let groups = Presets.connected [ for term, _ in List.filter grows bounds -> term.Value.Variables ]
     let among (names: Set<string>) = free |> List.filter (fun x -> x.Variables.IsSubsetOf names)
     let needs (term: NormalForm.Term, bound: Majorant option) =
         let own = among term.Value.Variables
         let tied = groups |> List.tryFind term.Value.Variables.IsSubsetOf |> Option.fold (fun _ -> among) own
         match bound, term.Form, rate with
-        | Some first, _, _ -> first.Parts |> List.collect (fun (basis, _) -> primitives (if basis.IsRadial then tied else own) basis)
-        | _, NormalForm.Entrywise(core, _), _ when core.Node.IsSymbol && pair.Curvature.IsConvex term.Value -> term.Value :: primitives own identity
+        | Some first, _, _ ->
+            first.Parts |> List.collect (fun (basis, _) -> primitives (if basis.IsRadial then tied else own) basis)
+        | _, NormalForm.Entrywise(core, _), _ when core.Node.IsSymbol && pair.Curvature.IsConvex term.Value ->
+            term.Value :: primitives own identity
         | _, NormalForm.Entrywise(core, _), Some times when core.IsKnown ->
             let reach = (Numbers.enclose pair.Values (root (largest (Matrices.reachOf pair.Ranges core)))).Hi
-            [ unary Cosh (scale (Rational.Of times *. Supremum.roundUp (min reach 1e100)) (root (sum (List.map sumOfSquares tied)))) ]
+            [ unary
+                  Cosh
+                  (scale (Rational.Of times *. Supremum.roundUp (min reach 1e100)) (root (sum (List.map sumOfSquares tied)))) ]
         | _ -> [ for x in own -> total (unary Cosh x) ]
     sum (List.distinct (List.collect needs bounds))
 
@@ -71,15 +78,15 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
             Some(Pairing.make values model (Presets.complete (given @ own) (preset "energy") variables))
         with :? ModelException ->
             None
-    let free = variables |> List.filter (fun declared -> not (given |> List.exists _.Holds(declared))) |> List.map _.Symbol
+    let free =
+        variables |> List.filter (fun declared -> not (given |> List.exists _.Holds(declared))) |> List.map _.Symbol
     let presets (names: string list) =
         names
         |> Seq.filter (fun name -> List.exists (fits name) variables)
         |> Seq.map (fun name ->
             Pairing.make values model (fill (fun declared -> preset (if fits name declared then name else "energy") declared)))
     // Near a singularity the energy may have a constant, but a useless one.
-    let isOpen, isSingular =
-        not free.IsEmpty, conditions |> List.exists (fun c -> c.Of.Degree = 1)
+    let isOpen, isSingular = not free.IsEmpty, conditions |> List.exists (fun c -> c.Of.Degree = 1)
     seq {
         if isOpen && isSingular then
             yield! presets [ "shannon"; "burg" ]

@@ -25,7 +25,12 @@ let private ofSelection (capacity: Capacity) (terms: SumRules.Separable) : Major
             elif part.IsConstant then Some(unbroadcast part)
             else None
         replace swap (unbroadcast e)
-    [ if Folding.variableIn terms.Z = Some kernel.X && List.forall picksOnce (varying terms.Z) && isUniform && not (isZero capacity.Bend) then
+    [ if
+          Folding.variableIn terms.Z = Some kernel.X
+          && List.forall picksOnce (varying terms.Z)
+          && isUniform
+          && not (isZero capacity.Bend)
+      then
           let ratio = substitute z (resized (along kernel.Z)) (looseDiv terms.Second (resized capacity.Bend))
           for c in Option.toList (RowBound.above { line with T = z } ratio) ->
               terms.Rule("φ''(z)/h''(z)", c, "since both Hessians are diagonal", "diagonal", [ Own, largest c ]) ]
@@ -37,15 +42,26 @@ let private ofSameCore (capacity: Capacity) (terms: SumRules.Separable) : Majora
           match part.Form with
           | NormalForm.Entrywise(same, body) when same = terms.Z && Supremum.isNonnegative terms.Line (curvatureOf body) ->
               for c in Option.toList (RowBound.above terms.Line (looseDiv terms.Second (curvatureOf body))) ->
-                  terms.Rule("φ''(z)/η''(z)", c, "since that summand of the kernel is `Σ η(z)`", "diagonal", [ Part part.Value, largest c ])
+                  terms.Rule(
+                      "φ''(z)/η''(z)",
+                      c,
+                      "since that summand of the kernel is `Σ η(z)`",
+                      "diagonal",
+                      [ Part part.Value, largest c ]
+                  )
           | _ -> () ]
 
 /// Against a radial kernel whose least curvature μ grows faster than any power. As |z| ≤ R ‖x‖, μ(|z|/R) ≤ μ(‖x‖).
 let private ofEnvelope (ranges: Ranges) (capacity: Capacity) (terms: SumRules.Separable) : Majorant list =
     let reach = root (largest (Matrices.reachOf ranges terms.Z))
-    [ match ranges.Values |> Option.filter (fun _ -> reach.IsKnown) |> Option.map (fun values -> Numbers.rounded values reach) with
+    [ match
+          ranges.Values
+          |> Option.filter (fun _ -> reach.IsKnown)
+          |> Option.map (fun values -> Numbers.rounded values reach)
+      with
       | Some(Constant r) when r.Sign > 0 && capacity.IsSteepening ->
-          let least = substitute Anatomy.radius (div (unary Abs terms.Line.T) (number r)) (radialCurvatures capacity.Kernel.Radial).Head
+          let least =
+              substitute Anatomy.radius (div (unary Abs terms.Line.T) (number r)) (radialCurvatures capacity.Kernel.Radial).Head
           for exact in Option.toList (RowBound.above terms.Line (looseDiv terms.Second least)) do
               let c = scale (Supremum.roundUp (Interval.ofRational (fst (multipleOf exact))).Hi) (snd (multipleOf exact))
               let reason = $"since `|z| ≤ R ‖x‖` with `R =` {Errors.number r.Value}, and `∇²h ⪰ μ(‖x‖) I` with a `μ` that grows"
@@ -77,15 +93,25 @@ let private ofSameNorm (ranges: Ranges) (value: Expr) (part: Expr) : Majorant li
     let isSquaredNorm (e: Expr) =
         match e, formOf e with
         | _, Some(u, m) -> u.Degree = 1 && m.IsConstant && Semidefinite.holds ranges m
-        | Rearranged Total entries, _ -> entries.Degree = 2 && isNonnegative entries && entries.Children.Length = 1 && entries.Node.IsProduct
+        | Rearranged Total entries, _ ->
+            entries.Degree = 2 && isNonnegative entries && entries.Children.Length = 1 && entries.Node.IsProduct
         | _ -> false
-    let ratio (top: Expr) (bottom: Expr) = if Supremum.isPositiveBetweenCuts line bottom then RowBound.above line (looseDiv top bottom) else None
+    let ratio (top: Expr) (bottom: Expr) =
+        if Supremum.isPositiveBetweenCuts line bottom then
+            RowBound.above line (looseDiv top bottom)
+        else
+            None
     [ for squares in varying part |> List.filter isSquaredNorm |> List.truncate 2 do
           match Anatomy.ofNorm [ squares ] value, Anatomy.ofNorm [ squares ] part with
           | Some top, Some bottom ->
               match List.map2 ratio (radialCurvatures top) (radialCurvatures bottom) with
               | [ Some a; Some b ] ->
-                  rule value [] "since both are functions of one norm, and so share their eigenspaces" "radial" [ Part part, maximum a b ]
+                  rule
+                      value
+                      []
+                      "since both are functions of one norm, and so share their eigenspaces"
+                      "radial"
+                      [ Part part, maximum a b ]
               | _ -> ()
           | _ -> () ]
 

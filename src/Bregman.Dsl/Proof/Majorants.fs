@@ -33,7 +33,8 @@ let private awayFromEdge (ranges: Ranges) (term: Expr) (weight: Expr) (argument:
     [ if not (isZero offset) && Semidefinite.holds ranges image.Value && ranges.IsPositive least then
           let factor = mul weight (power least (Rational.Of -order))
           let reason = "since the matrix is at least its constant part"
-          { rule term [] reason "floor" [ identity, Matrices.gram ranges argument factor ] with Gram = Some(argument, factor) } ]
+          { rule term [] reason "floor" [ identity, Matrices.gram ranges argument factor ] with
+              Gram = Some(argument, factor) } ]
 
 let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: Expr) : Majorant list =
     let part = Affine.strip argument
@@ -43,7 +44,12 @@ let private determinant (ranges: Ranges) (term: Expr) (weight: Expr) (argument: 
         let basis = if PositiveMaps.isSemidefinite ranges found.Variable then Barrier else Singular 2
         match PositiveMaps.congruences found.Image with
         | Some count ->
-            [ rule term [] "since a congruence only compresses the relative change" "congruence" [ basis, mul weight (integer count) ] ]
+            [ rule
+                  term
+                  []
+                  "since a congruence only compresses the relative change"
+                  "congruence"
+                  [ basis, mul weight (integer count) ] ]
         | None ->
             let reason = "since a positive map does not raise the largest relative change"
             [ rule term [] reason "positive map" [ basis, mul weight (ofDim argument.Shape.Rows) ] ]
@@ -55,7 +61,10 @@ let private negentropy (ranges: Ranges) (term: Expr) (weight: Expr) (argument: E
     [ for found in Option.toList (PositiveMaps.channel ranges argument) do
           let traces = (Derivative.gradients one (trace found.Image) [ found.Variable ]).Head
           let basis, gain =
-              if PositiveMaps.isSemidefinite ranges found.Variable then Entropic, Matrices.opnorm ranges traces else Singular 1, largest traces
+              if PositiveMaps.isSemidefinite ranges found.Variable then
+                  Entropic, Matrices.opnorm ranges traces
+              else
+                  Singular 1, largest traces
           rule term [] "since no positive map raises the relative entropy" "data processing" [ basis, mul weight gain ] ]
 
 let private general (ranges: Ranges) (term: Expr) : Majorant seq =
@@ -64,7 +73,8 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
         let c, form = multipleOf term
         match formOf form with
         | Some(u, m) when u.Degree = 1 && m.IsConstant ->
-            let size = product [ number c.Abs; Matrices.opnorm ranges (add m (transpose m)); square (Matrices.normOf ranges u) ]
+            let size =
+                product [ number c.Abs; Matrices.opnorm ranges (add m (transpose m)); square (Matrices.normOf ranges u) ]
             rule term [] "since it is a quadratic form" "form" [ identity, size ]
         | _ -> ()
         for u in varying term |> List.filter (fun part -> part.Degree = 1 && part.Shape <> Scalar) |> List.truncate 4 do
@@ -73,13 +83,21 @@ let private general (ranges: Ranges) (term: Expr) : Majorant seq =
                 | [ Some a; Some b ] ->
                     let premises =
                         [ Prose.step "Write `§ = ψ(ρ)` with `ρ =` {0} and `ψ(ρ) =` {1}." [ norm u; profile ]
-                          Prose.because (Prose.step "`ψ'(ρ)/ρ` and `ψ''(ρ)` are at most {0}" [ maximum a b ]) (Prose.say "for all `ρ`") "scalar" ]
+                          Prose.because
+                              (Prose.step "`ψ'(ρ)/ρ` and `ψ''(ρ)` are at most {0}" [ maximum a b ])
+                              (Prose.say "for all `ρ`")
+                              "scalar" ]
                     let parts = [ identity, Matrices.gram ranges u (maximum a b) ]
                     { rule term premises "since those are the eigenvalues of the Hessian of `ψ`" "radial" parts with
                         Gram = Some(u, maximum a b) }
                 | _ -> ()
         for parts in Option.toList (NormCalculus.hessian ranges term) do
-            rule term [] "by the product and chain rules, taken in norms" "calculus" [ for d, c in parts -> Radial(Rational.Of d), c ]
+            rule
+                term
+                []
+                "by the product and chain rules, taken in norms"
+                "calculus"
+                [ for d, c in parts -> Radial(Rational.Of d), c ]
     }
 
 /// The bounds that hold for a term. Those on a basis that is not wanted may be left out.

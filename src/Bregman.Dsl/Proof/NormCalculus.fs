@@ -68,7 +68,10 @@ let private pairing (entries: Expr) : (Expr * Expr * Expr) option =
 let private sizes (ranges: Ranges) (apart: Set<string>) : Expr -> Sizes =
     let affine (gain: Expr) (offset: Expr) (e: Expr) =
         let point, direction =
-            if e.Variables.Count = 1 && e.Variables.IsSubsetOf apart then normsOf e.Variables.MinimumElement else Anatomy.radius, one
+            if e.Variables.Count = 1 && e.Variables.IsSubsetOf apart then
+                normsOf e.Variables.MinimumElement
+            else
+                Anatomy.radius, one
         { Value = add (mul gain point) offset; First = mul gain direction; Second = zero }
     // In an elementwise product, all but the given number of arrays count only with their largest entry.
     let ofFactors visit (whole: int) (e: Expr) =
@@ -83,10 +86,15 @@ let private sizes (ranges: Ranges) (apart: Set<string>) : Expr -> Sizes =
         let hasRows (factor: Expr) = factor.Degree = 1 && factor.Shape.IsVector && (Matrices.matrixOf factor).IsSome
         let byPeak (spare: int) (factor: Expr, own: Sizes) =
             if spare > 0 && hasRows factor then
-                affine (root (largest (Matrices.reachOf ranges factor))) (Matrices.peak ranges (atOrigin factor)) factor, spare - 1
+                affine (root (largest (Matrices.reachOf ranges factor))) (Matrices.peak ranges (atOrigin factor)) factor,
+                spare - 1
             else
                 own, spare
-        let size = if moving |> List.forall (fun (factor, _) -> factor.Shape = Scalar) then norm weight else Matrices.peak ranges weight
+        let size =
+            if moving |> List.forall (fun (factor, _) -> factor.Shape = Scalar) then
+                norm weight
+            else
+                Matrices.peak ranges weight
         all |> List.mapFold byPeak (arraysIn e - whole) |> fst |> List.reduce times |> scaled size
     let step visit (e: Expr) =
         match e.Node with
@@ -125,7 +133,8 @@ let private sizes (ranges: Ranges) (apart: Set<string>) : Expr -> Sizes =
 
 /// A polynomial in some symbols as its coefficients, by the exponents of those symbols.
 let rec private coefficients (symbols: Expr list) (p: Expr) : (int list * Expr) list =
-    let collect items = items |> List.groupBy fst |> List.map (fun (d, all) -> d, sum (List.map snd all))
+    let collect items =
+        items |> List.groupBy fst |> List.map (fun (d, all) -> d, sum (List.map snd all))
     let constant (c: Expr) = List.map (fun _ -> 0) symbols, c
     let multiply a b =
         collect
@@ -157,9 +166,11 @@ let hessian (ranges: Ranges) (e: Expr) : (int * Expr) list option =
         let isSigned = summands |> List.forall (fun (c, data) -> c.Sign >= 0 && ranges.IsNonnegative data)
         [ for c, data in (if isSigned then summands else [ Rational.One, coefficient ]) do
               if not c.IsZero then
-                  (exponents.Head + List.sum point, data), ({ Coefficient = c; Point = point; Direction = direction }: Spheres.Monomial) ]
+                  (exponents.Head + List.sum point, data),
+                  ({ Coefficient = c; Point = point; Direction = direction }: Spheres.Monomial) ]
     let onSpheres (all: (int list * Expr) list) =
-        [ for (d, data), own in List.groupBy fst (List.collect monomials all) -> d, scale (Spheres.largest (List.map snd own)) data ]
+        [ for (d, data), own in List.groupBy fst (List.collect monomials all) ->
+              d, scale (Spheres.largest (List.map snd own)) data ]
     try
         let bound = if e.Size > 1500.0 then raise Untamed else (sizes ranges apart e).Second
         if bound.Degree > 24 || bound.Size > 2e4 then

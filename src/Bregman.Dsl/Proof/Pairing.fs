@@ -79,8 +79,7 @@ module internal Pairing =
         let declared = Ranges(model.Constants @ region.Variables, Some values, [])
         for kernel in chosen do
             Assumptions.verifyKernel values kernel.At kernel.Formula
-        let kernels =
-            [ for kernel in chosen -> { kernel with Formula = Weights.confine values declared kernel.Formula } ]
+        let kernels = [ for kernel in chosen -> { kernel with Formula = Weights.confine values declared kernel.Formula } ]
         let formulas = kernels |> List.map _.Formula
         let given =
             [ for c in region.Bounds -> ({ Of = neg c.Gap; Need = Domain.Nonnegative; Node = c.Gap }: Domain.Condition) ]

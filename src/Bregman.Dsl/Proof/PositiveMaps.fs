@@ -29,7 +29,8 @@ let rec private toMatrices (ranges: Ranges) (e: Expr) : bool =
     | _ when e.Shape = Scalar -> toEntries ranges e
     | Semidefinite.Congruence(_, inner), _ -> toMatrices ranges inner
     | _, Symbol _ -> isSemidefinite ranges e
-    | _, Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && toMatrices ranges term)
+    | _, Sum(constant, terms) ->
+        constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && toMatrices ranges term)
     | _, Product _ -> Semidefinite.holds ranges (fst (splitConstant e)) && toMatrices ranges (powers (snd (splitConstant e)))
     | _, Operation(Linear(Broadcast | Transpose), [ inner ]) -> toMatrices ranges inner
     | _, Operation(Linear(Adjoint DiagonalOf), [ entries ]) -> toEntries ranges entries
@@ -41,7 +42,8 @@ and private toEntries (ranges: Ranges) (e: Expr) : bool =
     | _ when e.IsConstant -> ranges.IsNonnegative e
     | Symbol _ -> not (isSemidefinite ranges e) && ranges.IsNonnegative e
     | Operation(Linear(DiagonalOf | Total), [ inner ]) when Transposes.isSquare inner.Shape && toMatrices ranges inner -> true
-    | Operation(Linear(Picked [ Single i; Single j ]), [ inner ]) when i = j && inner.Shape.IsGrid && toMatrices ranges inner -> true
+    | Operation(Linear(Picked [ Single i; Single j ]), [ inner ]) when i = j && inner.Shape.IsGrid && toMatrices ranges inner ->
+        true
     | Operation(Linear(Total | SumAlong 2), [ inner ]) when formIn inner |> Option.exists (toMatrices ranges) -> true
     | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (c, term) -> c.Sign > 0 && toEntries ranges term)
     | Product _ -> ranges.IsNonnegative(fst (splitConstant e)) && toEntries ranges (powers (snd (splitConstant e)))
@@ -60,7 +62,9 @@ let private hasSemidefiniteRows (values: Values) (x: Expr) (e: Expr) : bool =
         let scales = Array.init n (fun i -> sqrt entries[i * n + i])
         sizes |> Seq.indexed |> Seq.forall (fun (k, size) -> size <= 4.0 * scales[k / n] * scales[k % n])
         && Cholesky.IsSemidefinite(entries, n)
-    not (isNull (map.Magnitude 1)) && Quadratics.hasAccurateWeights values e && Seq.forall holds (seq { 0 .. map.Rows - 1 })
+    not (isNull (map.Magnitude 1))
+    && Quadratics.hasAccurateWeights values e
+    && Seq.forall holds (seq { 0 .. map.Rows - 1 })
 
 /// The semidefinite variable X, if each entry of a linear expression is ⟨M, X⟩ for a semidefinite M.
 let measurements (ranges: Ranges) (image: Affine.Homogeneous) : Expr option =

@@ -9,9 +9,13 @@ open Bregman.Dsl.Bases
 type Powers = (Rational * Expr) list
 
 let private collected (all: Powers) : Powers =
-    all |> List.groupBy fst |> List.map (fun (d, own) -> d, unbroadcast (sum (List.map snd own))) |> List.sortBy fst
+    all
+    |> List.groupBy fst
+    |> List.map (fun (d, own) -> d, unbroadcast (sum (List.map snd own)))
+    |> List.sortBy fst
 
-let private binomial (n: int) (k: int) : Rational = List.fold (fun c i -> c *. Rational.Of(n - i + 1) /. Rational.Of i) Rational.One [ 1..k ]
+let private binomial (n: int) (k: int) : Rational =
+    List.fold (fun c i -> c *. Rational.Of(n - i + 1) /. Rational.Of i) Rational.One [ 1..k ]
 
 /// (a |z| + b)^p, by the binomial theorem, or else by subadditivity or convexity.
 let private ofShifted (a: Expr) (b: Expr) (p: Rational) : Powers =
@@ -44,7 +48,9 @@ let private ofMonomial (line: Line) (term: Expr) : Powers option =
 /// A second derivative as the part that is no power, and the bounds on the powers.
 let private split (line: Line) (second: Expr) : Expr * Powers =
     let offset, terms = splitOffset second
-    let monomials, others = [ for c, term in terms -> scale c term, ofMonomial line (scale c term) ] |> List.partition (snd >> Option.isSome)
+    let monomials, others =
+        [ for c, term in terms -> scale c term, ofMonomial line (scale c term) ]
+        |> List.partition (snd >> Option.isSome)
     sum (offset :: List.map fst others), List.concat (List.choose snd monomials)
 
 /// Powers whose sum is above φ'': by its monomials, and for the rest by the least wanted degree that outgrows it.
@@ -56,17 +62,27 @@ let bound (line: Line) (wanted: Rational -> bool) (second: Expr) : Powers option
         RowBound.above line rest
         |> Option.map (fun most -> [ Rational.Zero, most ])
         |> Option.orElseWith (fun () ->
-            [ 2; 1; 4; 3; 6; 5 ] |> List.map (fun d -> Rational.Of d) |> List.filter wanted |> List.tryPick (dominated rest))
+            [ 2; 1; 4; 3; 6; 5 ] |> List.map Rational.Of |> List.filter wanted |> List.tryPick (dominated rest))
         |> Option.map (fun more -> collected (more @ found))
     // A polynomial is tighter once it is multiplied out, and a root of a sum cannot be.
-    let form = if varying second |> List.exists (fun part -> not (Line.switches part).IsEmpty) then second else Simplify.expand (Line.isNonnegative line) second
+    let form =
+        if varying second |> List.exists (fun part -> not (Line.switches part).IsEmpty) then
+            second
+        else
+            Simplify.expand (Line.isNonnegative line) second
     complete (split line form)
 
 /// The same bound without its first degree, by c |z| ≤ θ w + c² z²/(4 θ w) for the constant coefficient w > 0.
 let absorbing (ranges: Ranges) (theta: Rational) (found: Powers) : Powers option =
     match found with
     | (constant, w) :: (first, c) :: rest when constant.IsZero && first.IsOne && ranges.IsPositive w ->
-        Some(collected ((constant, scale (Rational.One +. theta) w) :: (two, div (square c) (scale (Rational.Of 4 *. theta) w)) :: rest))
+        Some(
+            collected (
+                (constant, scale (Rational.One +. theta) w)
+                :: (two, div (square c) (scale (Rational.Of 4 *. theta) w))
+                :: rest
+            )
+        )
     | _ -> None
 
 /// The rows of which one Gram matrix of tensors is formed, and the most such groups.

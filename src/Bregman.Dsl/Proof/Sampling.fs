@@ -110,7 +110,13 @@ let private bestOf (comparison: Witnesses.Comparison) (ratio: CurvatureRatio) (c
     | EntriesNeeded _ -> candidates |> List.tryFind (fun found -> comparison.SeemsInside found.Point) |> Option.map Estimated
 
 /// The larger the model, the fewer points are tried and the fewer of them are confirmed.
-let search (pair: Pairing) (comparison: Witnesses.Comparison) (instance: Instance) (ratio: CurvatureRatio) (enough: float) : Sighting option =
+let search
+    (pair: Pairing)
+    (comparison: Witnesses.Comparison)
+    (instance: Instance)
+    (ratio: CurvatureRatio)
+    (enough: float)
+    : Sighting option =
     let entries (e: Expr) = float (fst e.Shape.Sizes) * float (snd e.Shape.Sizes)
     let work = float instance.Layout.Count + List.sumBy entries (subexpressionsWhere (fun _ -> true) [ pair.F ])
     let hinted = Allowance.Within(0.5, fun () -> hints pair instance) |> Option.defaultValue []

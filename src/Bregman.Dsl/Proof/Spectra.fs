@@ -10,7 +10,8 @@ let ofSum (values: Values) (variables: Expr list) (grams: (Expr * Expr) list) (q
     let above (core: Expr) (weights: Expr) =
         Enclosures(values).TryOf(broadcast core.Shape weights)
         |> Option.fold (fun _ -> Array.map _.Hi) (Array.create core.Shape.Count infinity)
-    let parts = [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, above core weights) |]
+    let parts =
+        [| for core, weights in grams -> struct (Maps.linearPart values.Get layout core, above core weights) |]
     if not (grams |> List.forall (fst >> Quadratics.hasAccurateWeights values)) then
         None
     elif quadratic.Degree < 2 then

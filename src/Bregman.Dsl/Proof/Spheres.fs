@@ -17,7 +17,8 @@ let private peak (exponents: int list) : Interval =
 
 /// For a homogeneous polynomial: the sum of the peaks, or Bombieri's norm.
 let private ofHomogeneous (terms: (int list * Rational) list) : Interval =
-    let multinomial (exponents: int list) = exponents |> List.fold (fun all k -> all /. factorial k) (factorial (List.sum exponents))
+    let multinomial (exponents: int list) =
+        exponents |> List.fold (fun all k -> all /. factorial k) (factorial (List.sum exponents))
     least
         (total [ for exponents, c in terms -> Interval.mul (Interval.ofRational c) (peak exponents) ])
         (root (total [ for exponents, c in terms -> Interval.ofRational (c *. c /. multinomial exponents) ]))
@@ -28,14 +29,16 @@ let private byRows (monomials: Monomial list) : Interval =
         let share (each: Monomial) = Rational.Of(each.Direction[k] + 2 - List.sum each.Direction) *. Rational.Half
         monomials
         |> List.groupBy _.Point
-        |> List.map (fun (point, own) -> point, own |> List.fold (fun all each -> all +. each.Coefficient *. share each) Rational.Zero)
+        |> List.map (fun (point, own) ->
+            point, own |> List.fold (fun all each -> all +. each.Coefficient *. share each) Rational.Zero)
         |> List.groupBy (fst >> List.sum)
         |> List.map (snd >> ofHomogeneous)
         |> total
     List.init monomials.Head.Direction.Length row |> List.reduce Interval.max
 
 let largest (monomials: Monomial list) : Rational =
-    let byPeaks (each: Monomial) = List.reduce Interval.mul [ Interval.ofRational each.Coefficient; peak each.Point; peak each.Direction ]
+    let byPeaks (each: Monomial) =
+        List.reduce Interval.mul [ Interval.ofRational each.Coefficient; peak each.Point; peak each.Direction ]
     let plain = monomials |> List.fold (fun all each -> all +. each.Coefficient) Rational.Zero
     let finer = (least (total (List.map byPeaks monomials)) (byRows monomials)).Hi
     if System.Double.IsFinite finer then min plain (Supremum.roundUp finer) else plain

@@ -22,7 +22,8 @@ type Separable =
 
     /// A rule that rests on a bound for a function of z.
     member this.Rule(bounded: string, bound: Expr, reason: string, source: string, parts: (Basis * Expr) list) : Majorant =
-        let scalar = Prose.because (Prose.step $"`{bounded} ≤` {{0}}" [ bound ]) (Prose.say "wherever `z` can lie") "scalar"
+        let scalar =
+            Prose.because (Prose.step $"`{bounded} ≤` {{0}}" [ bound ]) (Prose.say "wherever `z` can lie") "scalar"
         let isEvident = bounded = "φ''(z)" && bound = unbroadcast this.Second
         rule this.Term (this.Opening :: (if isEvident then [] else [ scalar ])) reason source parts
 
@@ -106,7 +107,13 @@ let private ofPowers (ranges: Ranges) (terms: Separable) (found: PowerGrowth.Pow
         Radial d, Matrices.gram ranges terms.Z (unbroadcast (if d.IsZero then c else mul c (power reach (d *. Rational.Half))))
     let bound = sum [ for d, c in found -> if d.IsZero then c else mul c (power (unary Abs terms.Line.T) d) ]
     let plain =
-        { terms.Rule("φ''(z)", bound, "since each `z` is at most the norm of its row times `‖x‖`", "growth", List.map byRows found) with
+        { terms.Rule(
+              "φ''(z)",
+              bound,
+              "since each `z` is at most the norm of its row times `‖x‖`",
+              "growth",
+              List.map byRows found
+          ) with
             Gram = found |> List.tryFind (fst >> _.IsZero) |> Option.map (fun (_, c) -> terms.Z, c) }
     let byTensors (m: Expr) =
         let each (d: Rational, c: Expr) =
@@ -118,7 +125,8 @@ let private ofPowers (ranges: Ranges) (terms: Separable) (found: PowerGrowth.Pow
         let reason = Prose.say "by the Gram matrix of the tensor powers of the rows"
         let shown = [ for basis, c in parts -> basis, Numbers.rounded ranges.Values.Value c ]
         { plain with Parts = shown; Steps = plain.Steps @ [ bounding terms.Term reason "tensors" shown ] }
-    { plain with Finer = fun () -> Matrices.matrixOf terms.Z |> Option.filter (isDense ranges) |> Option.map byTensors }
+    { plain with
+        Finer = fun () -> Matrices.matrixOf terms.Z |> Option.filter (isDense ranges) |> Option.map byTensors }
 
 let private growing (ranges: Ranges) (wanted: Basis -> bool) (terms: Separable) : Majorant list =
     [ for found in Option.toList (PowerGrowth.bound terms.Line (Radial >> wanted) terms.Second) do

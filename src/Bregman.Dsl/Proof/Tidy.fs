@@ -19,7 +19,10 @@ let private ofPower (factor: Expr, p: Rational) : Expr * Rational =
         match m.Node with
         | Operation(MatMul, [ Diagonal r; a ]) ->
             let c, weights = multipleOf (loosePowers [ r, two ])
-            scale c.Abs (support OpNorm (operation Gram [ a; broadcast r.Shape weights; a ] (Grid(a.Shape.Columns, a.Shape.Columns)))), Rational.One
+            scale
+                c.Abs
+                (support OpNorm (operation Gram [ a; broadcast r.Shape weights; a ] (Grid(a.Shape.Columns, a.Shape.Columns)))),
+            Rational.One
         | _ -> factor, p
     | _ -> factor, p
 
@@ -28,7 +31,8 @@ let private ofNode (e: Expr) : Expr =
     | _, Operation(MatMul, [ a; b ]) when isIdentity a -> b
     | _, Operation(MatMul, [ a; b ]) when isIdentity b -> a
     | _, Operation(MatMul, [ Diagonal r; Rearranged Broadcast c ]) when e.Shape.Columns = Size 1 -> reshape e.Shape (mul c r)
-    | _, Operation(MatMul, [ Rearranged Transpose a; Rearranged Broadcast c ]) when e.Shape.IsVector && a.Shape.IsGrid -> mul c (sumAlong 1 a)
+    | _, Operation(MatMul, [ Rearranged Transpose a; Rearranged Broadcast c ]) when e.Shape.IsVector && a.Shape.IsGrid ->
+        mul c (sumAlong 1 a)
     | _, Operation(Gram, [ p; Rearranged Broadcast c; q ]) -> mul c (matmul (transpose p) q)
     | Rearranged DiagonalOf (Diagonal entries), _ -> entries
     | SpectralNorm(Rearranged Broadcast c as m), _ -> mul (unary Abs c) (root (count m.Shape))
@@ -40,7 +44,9 @@ let private ofNode (e: Expr) : Expr =
     | _, Product factors -> powers (List.map ofPower factors)
     | _ -> e
 
-let formula (e: Expr) : Expr = memoized (fun visit (part: Expr) -> ofNode (rebuild part (List.map visit part.Children))) e
+let formula (e: Expr) : Expr =
+    memoized (fun visit (part: Expr) -> ofNode (rebuild part (List.map visit part.Children))) e
 
 /// A step with its constants tidied.
-let step (each: Step) : Step = { each with Formulas = [ for e in each.Formulas -> if e.IsConstant then formula e else e ] }
+let step (each: Step) : Step =
+    { each with Formulas = [ for e in each.Formulas -> if e.IsConstant then formula e else e ] }

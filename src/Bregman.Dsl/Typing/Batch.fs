@@ -42,7 +42,10 @@ module internal Batch =
 
     /// An expression of a member's shape, on which the rules for single expressions find a shape or a mistake.
     let sample (name: string) (batch: Batch) : Expr =
-        if batch.IsUniform then batch.Array else Expr(Symbol(name, (if batch.Array.IsConstant then Data else Variable), None), batch.Shape)
+        if batch.IsUniform then
+            batch.Array
+        else
+            Expr(Symbol(name, (if batch.Array.IsConstant then Data else Variable), None), batch.Shape)
 
     /// The array of a batch, repeated over more axes and with each member stretched to a shape. A scalar stays one.
     let spread (axes: LoopAxis list) (shape: Shape) (batch: Batch) : Expr =
@@ -70,7 +73,10 @@ module internal Batch =
         if batch.IsUniform then
             uniform (transpose batch.Array)
         elif batch.Shape.IsGrid then
-            make batch.Axes batch.Shape.Transposed (Axes.permute batch.Array.Shape.Dims ([ 0 .. k - 1 ] @ [ k + 1; k ]) batch.Array)
+            make
+                batch.Axes
+                batch.Shape.Transposed
+                (Axes.permute batch.Array.Shape.Dims ([ 0 .. k - 1 ] @ [ k + 1; k ]) batch.Array)
         else
             { batch with Shape = batch.Shape.Transposed }
 
@@ -78,7 +84,8 @@ module internal Batch =
     let product (shape: Shape) (a: Batch) (b: Batch) : Batch =
         let axes, inner = axesOf [ a; b ], a.Shape.Columns
         let isOuter = not (a.IsUniform || b.IsUniform) && (List.last a.Axes).Number < b.Axes.Head.Number
-        let stacked (batch: Batch) = Axes.shaped (Grid(Dim.Product(batch.Shape.Rows :: lengths batch.Axes), batch.Shape.Columns)) batch.Array
+        let stacked (batch: Batch) =
+            Axes.shaped (Grid(Dim.Product(batch.Shape.Rows :: lengths batch.Axes), batch.Shape.Columns)) batch.Array
         if b.IsUniform then
             make axes shape (matmul (stacked a) b.Array)
         elif a.IsUniform then
@@ -108,16 +115,26 @@ module internal Batch =
     /// Values of one shape as the members along a new innermost axis.
     let stack (axis: LoopAxis) (members: Batch list) : Batch =
         let outer, shape = axesOf members, members.Head.Shape
-        let entries (each: Batch) = (let e = (over outer each).Array in if e.Shape = Scalar then e else Axes.flat e)
+        let entries (each: Batch) =
+            (let e = (over outer each).Array in if e.Shape = Scalar then e else Axes.flat e)
         let dims = [ axis.Length; Dim.Product(lengths outer); Dim.Product shape.Dims ]
         make (outer @ [ axis ]) shape (Axes.permute dims [ 1; 0; 2 ] (join (List.map entries members)))
 
     /// Takes subscripts of each member. A subscript is a selection for all the members, or else a batch of indices.
-    let subscripted (subscripts: Subscripts) (target: Batch) (dims: Dim list) (given: (Position * Choice<Selection, Batch>) list) : Batch =
+    let subscripted
+        (subscripts: Subscripts)
+        (target: Batch)
+        (dims: Dim list)
+        (given: (Position * Choice<Selection, Batch>) list)
+        : Batch =
         let shown, at = sample "the array" target, fst given.Head
         let all = [ for axis in target.Axes -> at, Choice2Of2(counter axis) ] @ given
         let lengthsOf = lengths target.Axes @ dims
-        let batches = all |> List.choose (function | _, Choice2Of2 batch -> Some batch | _ -> None)
+        let batches =
+            all
+            |> List.choose (function
+                | _, Choice2Of2 batch -> Some batch
+                | _ -> None)
         let axes = axesOf batches
         let ownDims (_, subscript: Choice<Selection, Batch>) =
             match subscript with
@@ -142,7 +159,11 @@ module internal Batch =
                     match subscript with
                     | Choice1Of2 selection -> uniform (Subscripts.Select([ length ], [ selection ], sequence length))
                     | Choice2Of2 batch -> batch
-                let placed = if own.IsEmpty then batch else make batch.Axes (Shape.Of(List.replicate before (Size 1) @ own)) batch.Array
+                let placed =
+                    if own.IsEmpty then
+                        batch
+                    else
+                        make batch.Axes (Shape.Of(List.replicate before (Size 1) @ own)) batch.Array
                 (make axes shape (spread axes shape placed)).Array, before + own.Length
             let arrays = List.zip lengthsOf all |> List.mapFold indices 0 |> fst
             make axes shape (subscripts.Pairs(at, shown, lengthsOf, arrays, target.Array))

@@ -40,7 +40,8 @@ let private convolution (call: Call) : Expr =
             "the kernel is the first argument"
     match kernel.Shape, e.Shape with
     | Scalar, _ -> mul kernel e
-    | _, (Grid _ | Volume) when kernel.Shape.Rank <= e.Shape.Rank -> convolve (reshape (Shape.Of(kernel.Shape.Padded e.Shape.Rank)) kernel) e
+    | _, (Grid _ | Volume) when kernel.Shape.Rank <= e.Shape.Rank ->
+        convolve (reshape (Shape.Of(kernel.Shape.Padded e.Shape.Rank)) kernel) e
     | (Vector _ | Row _), Vector _ -> convolve (asColumn kernel) e
     | _ -> Errors.fail call.At $"cannot convolve {e.Shape} with a kernel that is {kernel.Shape}"
 
@@ -72,7 +73,8 @@ let private matrixLogarithm (call: Call) : Expr =
 let private spectral (gauge: Gauge) : Builtin =
     taking 1 1 (matrixArgument >> fun e -> if e.Shape.IsGrid then support gauge e else norm e)
 
-let private filled (value: Expr) : Builtin = taking 1 Shape.MaxRank (fun call -> broadcast (shapeFrom call call.Arguments) value)
+let private filled (value: Expr) : Builtin =
+    taking 1 Shape.MaxRank (fun call -> broadcast (shapeFrom call call.Arguments) value)
 
 /// Calls with no seed get one from their place, so that they differ from each other and not from run to run.
 let private random (normal: bool) : Builtin =
@@ -142,12 +144,27 @@ let all: Map<string, Builtin> =
           "rand", random false
           "randn", random true
           "cov", taking 1 1 covariance
-          "standardize", taking 1 1 (fun call -> operation Standardize [ call.Constant(matrixArgument call) ] call.Arguments.Head.Shape) ]
+          "standardize",
+          taking 1 1 (fun call -> operation Standardize [ call.Constant(matrixArgument call) ] call.Arguments.Head.Shape) ]
 
 /// The options that take a string.
 let wordOptions: string list = [ "order" ]
 
-let loadOptions: string list = [ "columns"; "except"; "name"; "delimiter"; "decimal"; "header"; "units"; "comments"; "totals"; "skip"; "equals"; "encode"; "missing"; "colour" ]
+let loadOptions: string list =
+    [ "columns"
+      "except"
+      "name"
+      "delimiter"
+      "decimal"
+      "header"
+      "units"
+      "comments"
+      "totals"
+      "skip"
+      "equals"
+      "encode"
+      "missing"
+      "colour" ]
 
 /// What other tools call some of these.
 let synonyms: Map<string, string> =

@@ -48,7 +48,10 @@ type Call =
 
     /// An argument that must be one constant number.
     member call.Number(what: string, e: Expr) : Expr =
-        if e.Shape.IsSingle then total (call.Constant e) else Errors.fail call.At $"{what} of {call.Name} must be a number, but it is {e.Shape}"
+        if e.Shape.IsSingle then
+            total (call.Constant e)
+        else
+            Errors.fail call.At $"{what} of {call.Name} must be a number, but it is {e.Shape}"
 
     /// The dimension of an array of the given shape that the option dim names, or else a second argument.
     member call.Dimension(shape: Shape, positional: bool) : int option =
@@ -58,7 +61,9 @@ type Call =
         | [] -> None
         | [ Size d ] when d >= 1 && d <= most -> Some d
         | [ other ] ->
-            Errors.fail call.At $"""the dimension in {call.Name} must be {if most = 2 then "1 or 2" else $"1 to {most}"}, but it is {other}"""
+            Errors.fail
+                call.At
+                $"""the dimension in {call.Name} must be {if most = 2 then "1 or 2" else $"1 to {most}"}, but it is {other}"""
         | _ -> Errors.fail call.At $"{call.Name} is given its dimension twice"
 
 /// How a function acts on its arrays. That decides how it acts on all the members of a family at once.

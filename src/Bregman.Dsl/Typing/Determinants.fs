@@ -104,7 +104,11 @@ let resolve (values: Values) (model: TypedModel) : TypedModel =
 let isSymmetric (model: TypedModel) (x: Expr) : bool = List.contains x (model.Symmetric @ stated model)
 
 /// A warning for each matrix that is taken by its symmetric part, and is not proved symmetric although it has its data.
-let asymmetries (values: Values) (model: TypedModel) (matrices: (Expr * string * Position) list) : (Position * string * string) list =
+let asymmetries
+    (values: Values)
+    (model: TypedModel)
+    (matrices: (Expr * string * Position) list)
+    : (Position * string * string) list =
     let symmetric = lazy (stated model)
     [ for matrix, taker, at in matrices |> List.distinctBy (fun (_, _, at) -> at) do
           if matrix.IsKnown && not (Transposes.isSymmetric values symmetric.Value matrix) then

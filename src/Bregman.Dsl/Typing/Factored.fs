@@ -5,13 +5,15 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
 /// The factors of a constant matrix that is a Kronecker product, or a name for one, or its transpose.
-let rec private (|KroneckerOf|_|) (e: Expr) : (Expr * Expr) option =
+let rec private factorsOf (e: Expr) : (Expr * Expr) option =
     match e.Node with
     | _ when not e.Shape.IsGrid -> None
     | Operation(Kronecker, [ a; b ]) -> Some(a, b)
-    | Symbol(_, Data, Some(KroneckerOf factors)) -> Some factors
-    | Operation(Linear Transpose, [ KroneckerOf(a, b) ]) -> Some(transpose a, transpose b)
+    | Symbol(_, Data, Some value) -> factorsOf value
+    | Operation(Linear Transpose, [ inner ]) -> factorsOf inner |> Option.map (fun (a, b) -> transpose a, transpose b)
     | _ -> None
+
+let private (|KroneckerOf|_|) (e: Expr) : (Expr * Expr) option = factorsOf e
 
 let private asGrid (e: Expr) : Expr = Axes.shaped (Grid(e.Shape.Rows, e.Shape.Columns)) e
 
@@ -23,14 +25,17 @@ let rec product (left: Expr) (right: Expr) : Expr =
         let x = reshape (Grid(a.Shape.Columns, b.Shape.Columns)) right
         let mixed = if isIdentity a then x else matmul (asGrid a) x
         scale c (reshape (Vector left.Shape.Rows) (if isIdentity b then mixed else matmul mixed (transpose (asGrid b))))
-    | _, Operation(MatMul, [ a; b ]) when right.Shape.IsVector && List.exists ((|KroneckerOf|_|) >> Option.isSome) [ a; b ] && b.Shape.IsGrid ->
+    | _, Operation(MatMul, [ a; b ]) when
+        right.Shape.IsVector && List.exists ((|KroneckerOf|_|) >> Option.isSome) [ a; b ] && b.Shape.IsGrid
+        ->
         product a (product b right)
     | _ -> matmul left right
 
 /// A sparse matrix times a stretched vector, as a product with a diagonal matrix.
 let private tryScaling (matrix: Expr) (weights: Expr) (p: Rational) : Expr option =
     let isSparse =
-        matrix.IsConstant && Maps.restsOn (fun content -> not (content :? Bregman.Core.LinearAlgebra.DenseMatrix)) matrix
+        matrix.IsConstant
+        && Maps.restsOn (fun content -> not (content :? Bregman.Core.LinearAlgebra.DenseMatrix)) matrix
     match multipleOf weights with
     | c, Rearranged (Adjoint(SumAlong 2)) v when isSparse && v.IsConstant -> Some(matmul (diagonal (power (scale c v) p)) matrix)
     | c, Rearranged (Adjoint(SumAlong 1)) v when isSparse && v.IsConstant -> Some(matmul matrix (diagonal (power (scale c v) p)))
@@ -38,7 +43,9 @@ let private tryScaling (matrix: Expr) (weights: Expr) (p: Rational) : Expr optio
 
 /// The elementwise product of arrays whose shapes agree.
 let scaled (a: Expr) (b: Expr) : Expr =
-    tryScaling a b Rational.One |> Option.orElse (tryScaling b a Rational.One) |> Option.defaultWith (fun () -> mul a b)
+    tryScaling a b Rational.One
+    |> Option.orElse (tryScaling b a Rational.One)
+    |> Option.defaultWith (fun () -> mul a b)
 
 /// Likewise, the quotient.
 let divided (a: Expr) (b: Expr) : Expr = tryScaling a b minusOne |> Option.defaultWith (fun () -> div a b)

@@ -48,7 +48,10 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
 
     let requireKnown (at: Position) (e: Expr) =
         if not e.IsKnown then
-            Errors.advise at "this family needs the values of its ranges, which the data do not give yet" "supply the data, or write it with arrays"
+            Errors.advise
+                at
+                "this family needs the values of its ranges, which the data do not give yet"
+                "supply the data, or write it with arrays"
 
     /// Every pair of an outer member and a value of its own range, as the outer member's number and that value.
     let enumerate (at: Position) (outer: LoopAxis list) (first: Batch, step: Batch, last: Batch) =
@@ -62,7 +65,9 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
         let counts = Array.map3 (fun a by b -> Subscripts.Entries((b - a) / by)) firsts steps (entries last)
         if not (Array.sum counts <= maxListed) then
             Errors.fail at $"the family has more than {Errors.number maxListed} members, which is the limit where its ranges vary"
-        counts |> Array.mapi (fun owner count -> Array.init (int count) (fun k -> owner, firsts[owner] + float k * steps[owner])) |> Array.concat
+        counts
+        |> Array.mapi (fun owner count -> Array.init (int count) (fun k -> owner, firsts[owner] + float k * steps[owner]))
+        |> Array.concat
 
     member _.Axis(length: Dim) : LoopAxis =
         axes <- axes + 1
@@ -76,14 +81,25 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
             match meaning with
             | Value batch when not batch.IsUniform ->
                 let all = Batch.over context.Open batch
-                let picked = if batch.Shape = Scalar then index owners (Single(Size 1)) (Axes.flat all.Array) else index owners (whole (Batch.rows all).Shape.Columns) (Batch.rows all)
+                let picked =
+                    if batch.Shape = Scalar then
+                        index owners (Single(Size 1)) (Axes.flat all.Array)
+                    else
+                        index owners (whole (Batch.rows all).Shape.Columns) (Batch.rows all)
                 Value(Batch.make [ joint ] batch.Shape picked)
             | _ -> meaning
-        let later = (Shape.Of(Batch.lengths (List.skip (if inside.Owners.IsSome then 1 else outer.Length) context.Open))).Count
+        let later =
+            (Shape.Of(Batch.lengths (List.skip (if inside.Owners.IsSome then 1 else outer.Length) context.Open))).Count
         let outermost (owner: int, _) = inside.Owners |> Option.fold (fun k all -> all[k]) (owner / later)
-        let listed = if pairs.Length <= maxUnrolled then $"""[{System.String.Join(", ", Array.map (snd >> Errors.number) pairs)}]""" else loop.Index
+        let listed =
+            if pairs.Length <= maxUnrolled then
+                $"""[{System.String.Join(", ", Array.map (snd >> Errors.number) pairs)}]"""
+            else
+                loop.Index
         let index = Selections.ofEntries listed (Vector joint.Length) (Array.map snd pairs)
-        { Context = { context with Scope = Map.map regroup context.Scope; Open = [ joint ] }.With(loop.Index, Batch.make [ joint ] Scalar index)
+        { Context =
+            { context with Scope = Map.map regroup context.Scope; Open = [ joint ] }
+                .With(loop.Index, Batch.make [ joint ] Scalar index)
           Owners = Some(Array.map outermost pairs) }
 
     /// Nothing if the family has no members.
@@ -99,7 +115,10 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
                 match enumerate loop.Over.At inside.Context.Open (first, step, last) with
                 | [||] -> None
                 | pairs -> Some(f.Merge(context.Open, inside, loop, pairs))
-        loops |> List.fold (fun inside loop -> inside |> Option.bind (fun found -> enter found loop)) (Some { Context = context; Owners = None })
+        loops
+        |> List.fold
+            (fun inside loop -> inside |> Option.bind (fun found -> enter found loop))
+            (Some { Context = context; Owners = None })
 
     /// The context of each member, with the last index running fastest.
     member _.Unroll(context: Context, loops: Loop list) : Context list =
@@ -116,17 +135,22 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
                               loop.Over.At
                               $"the members of this family differ in form, and the limit for writing those out is {maxUnrolled}"
                               "give its subscripts one length, or write it with arrays"
-                      for value in values.Spread(vector.Shape, vector) -> outer.With(loop.Index, Batch.uniform (number (Rational.intended value)))
+                      for value in values.Spread(vector.Shape, vector) ->
+                          outer.With(loop.Index, Batch.uniform (number (Rational.intended value)))
                   | Varying _ -> raise Irregular ]
         List.fold enter [ context ] loops
 
     /// The members of a family along axes that follow those of the context; nothing if it has none.
-    member f.Members(at: Position, context: Context, loops: Loop list, body: Context -> Batch, mayVary: bool) : (Batch * int array option) option =
+    member f.Members
+        (at: Position, context: Context, loops: Loop list, body: Context -> Batch, mayVary: bool)
+        : (Batch * int array option) option =
         let together (inside: Inside) =
             if inside.Owners.IsSome && not (mayVary || context.Open.IsEmpty) then
                 raise Irregular
             let batch = body inside.Context
-            let own = inside.Context.Open |> List.filter (fun axis -> List.contains axis batch.Axes || not (List.contains axis context.Open))
+            let own =
+                inside.Context.Open
+                |> List.filter (fun axis -> List.contains axis batch.Axes || not (List.contains axis context.Open))
             Batch.over own batch, inside.Owners |> Option.filter (fun _ -> not context.Open.IsEmpty)
         try
             f.Enter(context, loops) |> Option.map together
@@ -147,5 +171,8 @@ type internal Families(values: Values, subscripts: Subscripts, extentOf: Context
             if members.Shape = Scalar then
                 linear (Adjoint(Picked [ places; Single(Size 1) ])) (Vector count) summed
             else
-                linear (Adjoint(Picked [ places; whole width ])) (Grid(count, width)) (reshape (Grid(Size owners.Length, width)) summed)
+                linear
+                    (Adjoint(Picked [ places; whole width ]))
+                    (Grid(count, width))
+                    (reshape (Grid(Size owners.Length, width)) summed)
         Batch.make outer members.Shape gathered

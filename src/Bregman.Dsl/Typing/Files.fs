@@ -50,7 +50,8 @@ type internal Files(access: Access) =
     member _.Paths: string list = List.ofSeq paths
 
     /// The full path of a file. One that stands in for another is named by the caller, and so is not confined.
-    member _.Locate(request: Loads.Request, standsIn: bool) : string = if standsIn then request.Path else locate request.At request.Path
+    member _.Locate(request: Loads.Request, standsIn: bool) : string =
+        if standsIn then request.Path else locate request.At request.Path
 
     /// The others are all the loads of the same file, with which this one may have to keep its rows aligned.
     member _.Read(path: string, request: Loads.Request, others: Loads.Request list) : Stored * Loaded =
@@ -71,7 +72,8 @@ type internal Files(access: Access) =
     static member ExpressionOf(stored: Stored, asMatrix: bool) : Expr =
         let shape =
             match stored.Content with
-            | :? DenseMatrix as volume when not (isNull volume.Extents) -> Shape.Of [ for extent in nonNull volume.Extents -> Size extent ]
+            | :? DenseMatrix as volume when not (isNull volume.Extents) ->
+                Shape.Of [ for extent in nonNull volume.Extents -> Size extent ]
             | :? Matrix as matrix when not asMatrix && matrix.Rows = 1 && matrix.Columns = 1 -> Scalar
             | :? Matrix as matrix when not asMatrix && min matrix.Rows matrix.Columns = 1 ->
                 Vector(Size(max matrix.Rows matrix.Columns))
@@ -93,7 +95,8 @@ type internal Loader(files: Files, requests: Lazy<(Loads.Request * bool) list>) 
     member val HasLabels: bool = false with get, set
 
     member _.Notes: string list = List.distinct (List.ofSeq notes)
-    member _.Doubts: (Position * string * string) list = List.ofSeq doubts |> List.distinctBy (fun (_, message, _) -> message)
+    member _.Doubts: (Position * string * string) list =
+        List.ofSeq doubts |> List.distinctBy (fun (_, message, _) -> message)
 
     member loader.Load(request: Loads.Request, standsIn: bool) : Stored =
         let path = files.Locate(request, standsIn)

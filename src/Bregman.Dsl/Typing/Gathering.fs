@@ -26,9 +26,14 @@ let private runsBy (key: 'T -> 'Key) (items: 'T list) : 'T list list =
 
 /// One vector for some consecutive variables, with its start if they have starts.
 let private merged (values: Values) (model: TypedModel) (run: Declared list) : Declared * (Position * Expr) option =
-    let shape, name = Vector(Size(run |> List.sumBy _.Symbol.Shape.Count)), $"({run.Head.Name} to {(List.last run).Name})"
+    let shape, name =
+        Vector(Size(run |> List.sumBy _.Symbol.Shape.Count)), $"({run.Head.Name} to {(List.last run).Name})"
     let joined (valueOf: Declared -> Expr) =
-        let entries (each: Declared) = if each.Symbol.Shape = Scalar then [| values.Scalar(valueOf each) |] else values.Spread(each.Symbol.Shape, valueOf each)
+        let entries (each: Declared) =
+            if each.Symbol.Shape = Scalar then
+                [| values.Scalar(valueOf each) |]
+            else
+                values.Spread(each.Symbol.Shape, valueOf each)
         Selections.ofEntries "constants" shape (Array.concat (List.map entries run))
     let set, text =
         if run |> List.forall (fun each -> each.Set = run.Head.Set) && not run.Head.Set.IsBetween then
@@ -36,7 +41,8 @@ let private merged (values: Values) (model: TypedModel) (run: Declared list) : D
         else
             Between(joined (boundsOf >> Option.get >> fst), joined (boundsOf >> Option.get >> snd)), "box"
     { Name = name; Symbol = variable name shape; Set = set; SetText = text; At = run.Head.At },
-    model.Starts.TryFind run.Head.Name |> Option.map (fun (at, _) -> at, joined (fun each -> snd model.Starts[each.Name]))
+    model.Starts.TryFind run.Head.Name
+    |> Option.map (fun (at, _) -> at, joined (fun each -> snd model.Starts[each.Name]))
 
 let private rewritten (rewrite: Expr -> Expr) (model: TypedModel) : TypedModel =
     { model with
@@ -59,8 +65,14 @@ let private ofVariables (values: Values) (model: TypedModel) : TypedModel =
             List.fold cut 1 run |> ignore
             starts.AddRange [ for given in Option.toList start -> all.Name, given ]
             [ all ]
-    let variables = model.Variables |> runsBy (fun each -> isPlain each, model.Starts.ContainsKey each.Name) |> List.collect gather
-    let piece (e: Expr) = if e.IsConstant then Some e elif pieces.ContainsKey e then Some pieces[e] else None
+    let variables =
+        model.Variables
+        |> runsBy (fun each -> isPlain each, model.Starts.ContainsKey each.Name)
+        |> List.collect gather
+    let piece (e: Expr) =
+        if e.IsConstant then Some e
+        elif pieces.ContainsKey e then Some pieces[e]
+        else None
     { rewritten (replace piece) model with Variables = variables; Starts = Map starts }
 
 /// The gaps that some constraints of one form make, each with the places of its rows among theirs. Affine rows of one
@@ -69,7 +81,8 @@ let private gapsOf (rolling: Rolling) (gaps: Expr list) : (Expr * int array) lis
     let all = [| 0 .. (gaps |> List.sumBy _.Shape.Count) - 1 |]
     match (if gaps.Head.Degree = 1 then rolling.Rows gaps else None) with
     | Some(_, matrix, _ as rows) ->
-        let kind (i: int) = if matrix.Starts[i + 1] - matrix.Starts[i] = 1 then sign matrix.Values[matrix.Starts[i]] else 0
+        let kind (i: int) =
+            if matrix.Starts[i + 1] - matrix.Starts[i] = 1 then sign matrix.Values[matrix.Starts[i]] else 0
         [ for _, own in Array.groupBy kind all -> rolling.Affine(Vector(Size own.Length), rows, own), own ]
     | None when gaps.Head.Degree = 1 -> [ flatten gaps, all ]
     | None -> [ rolling.Roll gaps, all ]
@@ -102,6 +115,13 @@ let private ofConstraints (rolling: Rolling) (model: TypedModel) : TypedModel =
 /// An equal model, for one that has all its data. A kernel is that of one variable, so variables with kernels stay apart.
 let gather (values: Values) (model: TypedModel) : TypedModel =
     let rolling = Rolling values
-    let joined = if model.Variables.Length > Rolling.Many && model.Kernels.IsEmpty then ofVariables values model else model
+    let joined =
+        if model.Variables.Length > Rolling.Many && model.Kernels.IsEmpty then
+            ofVariables values model
+        else
+            model
     let compressed = rewritten rolling.Compress joined
-    if compressed.Constraints.Length > Rolling.Many then ofConstraints rolling compressed else compressed
+    if compressed.Constraints.Length > Rolling.Many then
+        ofConstraints rolling compressed
+    else
+        compressed

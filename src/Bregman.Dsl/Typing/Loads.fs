@@ -43,12 +43,14 @@ let private lines (syntax: Syntax) : int =
     | Literal value when value.AsInt.IsSome -> value.AsInt.Value
     | _ -> Errors.fail syntax.At "expected a number of lines"
 
-let rec private (|Amount|_|) (syntax: Syntax) : float option =
+let rec private amountOf (syntax: Syntax) : float option =
     match syntax.Form with
     | Literal value -> Some value.Value
     | Name "inf" -> Some infinity
-    | Negate(Amount value) -> Some -value
+    | Negate inner -> amountOf inner |> Option.map (~-)
     | _ -> None
+
+let private (|Amount|_|) (syntax: Syntax) : float option = amountOf syntax
 
 let private level (syntax: Syntax) : string =
     match syntax with

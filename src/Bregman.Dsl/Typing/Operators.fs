@@ -52,8 +52,12 @@ type internal Operators(shapes: Shapes, values: Values) =
         let compare (pair: Expr list) =
             let sides = shapes.Align(at, "a comparison", pair, Outwards)
             if not (sides |> List.forall _.IsConstant) then
-                Errors.advise at "a comparison in brackets needs constants, but this depends on a variable" "a constraint is written after 'subject to'"
-            let test (own: Predicate) (ordered: Expr list) = operation (Compared own) ordered (sum (List.map (fun (e: Expr) -> broadcast e.Shape zero) sides)).Shape
+                Errors.advise
+                    at
+                    "a comparison in brackets needs constants, but this depends on a variable"
+                    "a constraint is written after 'subject to'"
+            let test (own: Predicate) (ordered: Expr list) =
+                operation (Compared own) ordered (sum (List.map (fun (e: Expr) -> broadcast e.Shape zero) sides)).Shape
             match comparison with
             | IsLess -> test Below sides
             | IsAtMost -> test NotAbove sides
@@ -67,7 +71,10 @@ type internal Operators(shapes: Shapes, values: Values) =
         let assemble (entries: Expr list) =
             shapes.Assemble(at, rows |> List.mapFold (fun rest row -> List.splitAt row.Length rest) entries |> fst)
         let entries = List.concat rows
-        if isUniform entries then Batch.uniform (assemble (entries |> List.map _.Array)) else Batch.rearrange values assemble entries
+        if isUniform entries then
+            Batch.uniform (assemble (entries |> List.map _.Array))
+        else
+            Batch.rearrange values assemble entries
 
     /// The inner product of members. That of vectors is a matrix product, which keeps a sparse matrix sparse.
     member private _.Dot(call: Call, builtin: Builtin, operands: Batch list) : Batch =

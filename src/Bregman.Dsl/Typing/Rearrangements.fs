@@ -36,7 +36,8 @@ let private paired (call: Call) : Expr =
     let indices = call.Shapes.Align(call.At, "the indices of at", List.map asColumn call.Arguments.Tail, Never)
     match indices |> List.tryFind (fun e -> e.Shape <> Scalar) with
     | Some lead -> subscripts.Pairs(call.At, target, dims, List.map (broadcast lead.Shape) indices, target)
-    | None -> Subscripts.Select(dims, List.map2 (fun length e -> subscripts.Selection(call.At, target, length, e)) dims indices, target)
+    | None ->
+        Subscripts.Select(dims, List.map2 (fun length e -> subscripts.Selection(call.At, target, length, e)) dims indices, target)
 
 /// With a variable in it, it is the elementwise product of its factors, each repeated to the size of the result.
 let private kronecker (call: Call) : Expr =
@@ -50,9 +51,12 @@ let private kronecker (call: Call) : Expr =
         else Grid(rows, columns)
     let blocks, single = [ a.Shape.Rows; b.Shape.Rows; a.Shape.Columns; b.Shape.Columns ], Size 1
     let repeated (own: Dim list) (e: Expr) = Axes.shaped shape (Axes.stretch own blocks e)
-    if a.Shape = Scalar || b.Shape = Scalar then mul a b
-    elif a.IsConstant && b.IsConstant then operation Kronecker [ a; b ] shape
-    else mul (repeated [ blocks[0]; single; blocks[2]; single ] a) (repeated [ single; blocks[1]; single; blocks[3] ] b)
+    if a.Shape = Scalar || b.Shape = Scalar then
+        mul a b
+    elif a.IsConstant && b.IsConstant then
+        operation Kronecker [ a; b ] shape
+    else
+        mul (repeated [ blocks[0]; single; blocks[2]; single ] a) (repeated [ single; blocks[1]; single; blocks[3] ] b)
 
 /// A branch that may be undefined is applied only to the entries that take it.
 let private chosen (call: Call) : Expr =

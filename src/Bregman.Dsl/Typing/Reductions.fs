@@ -9,7 +9,9 @@ open Bregman.Dsl.Calls
 let takesDimension (name: string) : bool = List.contains name [ "sum"; "mean"; "prod" ]
 
 let private reducing (most: int) (reduction: Axes.Reduction) : Builtin =
-    taking 1 most (fun call -> call.Reduce reduction call.Arguments.Head) |> acting (Reducing 1) |> withOption "dim"
+    taking 1 most (fun call -> call.Reduce reduction call.Arguments.Head)
+    |> acting (Reducing 1)
+    |> withOption "dim"
 
 let private oneNorm: Axes.Reduction = fun r -> unary Abs >> r.Sum
 let private twoNorm: Axes.Reduction = fun r -> square >> r.Sum >> root
@@ -26,18 +28,27 @@ let private extreme (sign: Rational) : Builtin =
         | [ e ] -> scale sign (call.Reduce _.Largest (scale sign e))
         | _ when call.Named.ContainsKey "dim" -> Errors.fail call.At $"{call.Name} takes dim only with one array"
         | _ -> scale sign (balanced (List.map (scale sign) call.Aligned))
-    { withOption "dim" (taking 1 100000 build) with Action = fun count -> if count > 1 then Entrywise else Reducing 1 }
+    { withOption "dim" (taking 1 100000 build) with
+        Action = fun count -> if count > 1 then Entrywise else Reducing 1 }
 
 let private pNorm (call: Call) : Expr =
     let e = call.Arguments.Head
-    let p = call.Arguments |> List.tryItem 1 |> Option.fold (fun _ given -> call.Number("the exponent", given)) (integer 2)
+    let p =
+        call.Arguments
+        |> List.tryItem 1
+        |> Option.fold (fun _ given -> call.Number("the exponent", given)) (integer 2)
     let value = if p.IsKnown then call.Values.Scalar p else 3.0
     let general (r: Axes.Reducer) (u: Expr) =
         let exponent = if p.IsKnown then number (Exponents.exactly call.Values p) else p
         apply Pow [ r.Sum(apply Pow [ unary Abs u; exponent ]); div one exponent ]
     if not (value > 0.0) then
         Errors.fail call.At $"the exponent of norm must be positive, but it is {Errors.number value}"
-    call.Reduce (if value = 1.0 then oneNorm elif value = 2.0 then twoNorm elif value = infinity then maxNorm else general) e
+    call.Reduce
+        (if value = 1.0 then oneNorm
+         elif value = 2.0 then twoNorm
+         elif value = infinity then maxNorm
+         else general)
+        e
 
 let private relativeEntropy (call: Call) : Expr =
     let p, q = call.Aligned[0], call.Aligned[1]
@@ -80,7 +91,13 @@ let review (call: Call) : unit =
         (e.Shape.IsGrid || e.Shape.IsVolume) && d.AsInt |> Option.exists (fun k -> k >= 1 && k <= e.Shape.Rank)
         ->
         let written = $"{call.Name}({Printer.brief e}, "
-        call.Warn($"{written}{d.Num}) compares each entry with {d.Num}", $"to reduce along a dimension, write {written}dim = {d.Num})")
+        call.Warn(
+            $"{written}{d.Num}) compares each entry with {d.Num}",
+            $"to reduce along a dimension, write {written}dim = {d.Num})"
+        )
     | "norm", e :: _ when e.Shape.IsGrid && not (call.Named.ContainsKey "dim") ->
-        call.Warn("norm takes the entries of a matrix as one vector", "to say so, write norm(vec(X), p); the spectral norm is opnorm(X)")
+        call.Warn(
+            "norm takes the entries of a matrix as one vector",
+            "to say so, write norm(vec(X), p); the spectral norm is opnorm(X)"
+        )
     | _ -> ()

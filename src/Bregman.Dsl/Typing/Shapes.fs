@@ -76,7 +76,10 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
             Some(total e)
         elif e.Shape.IsVolume || shape.IsVolume then
             let agrees (a: Dim) (b: Dim) = shapes.Agree(a, b)
-            if e.Shape.Rank = shape.Rank && List.forall2 agrees shape.Dims e.Shape.Dims then Some(reshape shape e) else None
+            if e.Shape.Rank = shape.Rank && List.forall2 agrees shape.Dims e.Shape.Dims then
+                Some(reshape shape e)
+            else
+                None
         elif
             (e.Shape.IsGrid <> shape.IsGrid || e.Shape.IsRow <> shape.IsRow)
             && (e.Shape.TrySizes.IsNone || e.Shape.TrySizes <> shape.TrySizes)
@@ -99,7 +102,11 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
 
     /// The operands of an elementwise operation, each a scalar or of the common shape.
     member shapes.Align(at: Position, what: string, operands: Expr list, stretching: Stretching) : Expr list =
-        let arrays = [ for e in operands do if not e.Shape.IsSingle then e.Shape ] |> List.distinct
+        let arrays =
+            [ for e in operands do
+                  if not e.Shape.IsSingle then
+                      e.Shape ]
+            |> List.distinct
         let spans (shape: Shape) = shape.Padded Shape.MaxRank |> List.map ((<>) (Size 1))
         let rank (e: Expr) =
             spans e.Shape |> List.filter id |> List.length, e.Shape <> Scalar, not e.Shape.IsGrid
@@ -111,14 +118,22 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
                 remedy
         let misfit (e: Expr) =
             let fitsTurned = lead.Shape.IsGrid && (e.Shape.Rows = lead.Shape.Columns || e.Shape.Columns = lead.Shape.Rows)
-            if e.Shape = lead.Shape.Transposed then refuse e (Some "transpose one of them with '")
-            elif fitsTurned && not e.Shape.IsGrid then refuse e (Some "a vector v stretches as a column, and v' as a row")
-            else refuse e None
-        let other () = operands |> List.findBack (fun e -> not e.Shape.IsSingle && e.Shape <> lead.Shape)
+            if e.Shape = lead.Shape.Transposed then
+                refuse e (Some "transpose one of them with '")
+            elif fitsTurned && not e.Shape.IsGrid then
+                refuse e (Some "a vector v stretches as a column, and v' as a row")
+            else
+                refuse e None
+        let other () =
+            operands |> List.findBack (fun e -> not e.Shape.IsSingle && e.Shape <> lead.Shape)
         let stretched (shape: Shape) (e: Expr) =
             if e.Shape.IsSingle then total e else Axes.stretch (e.Shape.Padded shape.Rank) shape.Dims e
         let areAlike = arrays |> List.forall (fun shape -> spans shape = spans lead.Shape)
-        let fitted = if areAlike || stretching = Never then operands |> List.map (fun e -> shapes.TryFit(lead.Shape, e)) else [ None ]
+        let fitted =
+            if areAlike || stretching = Never then
+                operands |> List.map (fun e -> shapes.TryFit(lead.Shape, e))
+            else
+                [ None ]
         if List.forall Option.isSome fitted then
             List.choose id fitted
         else
@@ -132,7 +147,10 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
 
     member _.RequireMatrix(at: Position, what: string, e: Expr) : Expr =
         if e.Shape.IsVolume then
-            Errors.advise at $"{what} needs a vector or a matrix, but {Printer.brief e} is {e.Shape}" "take a slice, or reshape it"
+            Errors.advise
+                at
+                $"{what} needs a vector or a matrix, but {Printer.brief e} is {e.Shape}"
+                "take a slice, or reshape it"
         e
 
     member shapes.Square(at: Position, what: string, e: Expr) : Expr =
@@ -146,7 +164,10 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
             mul a b
         elif a.Shape.IsVolume || b.Shape.IsVolume then
             let volume = if a.Shape.IsVolume then a else b
-            Errors.advise at $"* is the matrix product, but {Printer.brief volume} is {volume.Shape}" "multiply entry by entry with .*"
+            Errors.advise
+                at
+                $"* is the matrix product, but {Printer.brief volume} is {volume.Shape}"
+                "multiply entry by entry with .*"
         elif not (a.Shape.IsVector && b.Shape.Rows.IsNamed) && shapes.Agree(a.Shape.Columns, b.Shape.Rows) then
             if a.Shape.IsVector && b.Shape.IsVector then mul a (total b) else Factored.product a b
         elif a.Shape.IsSingle then
@@ -176,13 +197,21 @@ type internal Shapes(learned: Map<string, Dim>, values: Values) =
     member shapes.Solve(at: Position, a: Expr, b: Expr) : Expr =
         for e in [ a; b ] do
             if not (shapes.RequireMatrix(at, "\\", e)).IsConstant then
-                Errors.advise at $"\\ needs constants, but {Printer.brief e} depends on a variable" "state the system as a constraint"
+                Errors.advise
+                    at
+                    $"\\ needs constants, but {Printer.brief e} depends on a variable"
+                    "state the system as a constraint"
         if not (shapes.Agree(a.Shape.Rows, b.Shape.Rows)) then
-            Errors.fail at $"the rows differ in a linear system: {Printer.brief a} is {a.Shape}, but {Printer.brief b} is {b.Shape}"
+            Errors.fail
+                at
+                $"the rows differ in a linear system: {Printer.brief a} is {a.Shape}, but {Printer.brief b} is {b.Shape}"
         let unknowns = if a.Shape.IsVector then [] else [ a.Shape.Columns ]
         let solution = operation LeftDivision [ a; b ] (Grid(a.Shape.Columns, b.Shape.Columns))
         if solution.IsKnown && (values.Range solution).IsNone && (values.Range a).IsSome && (values.Range b).IsSome then
-            Errors.advise at $"{Printer.brief a} does not have full rank, to round-off" "add a small multiple of eye(n), or drop the dependent columns"
+            Errors.advise
+                at
+                $"{Printer.brief a} does not have full rank, to round-off"
+                "add a small multiple of eye(n), or drop the dependent columns"
         reshape (Shape.Of(unknowns @ (if b.Shape.Rank = 2 then [ b.Shape.Columns ] else []))) solution
 
     member shapes.Binary(at: Position, operator: Operator, a: Expr, b: Expr) : Expr =

@@ -39,8 +39,6 @@ type Inputs =
           Warn = ignore
           Observe = fun _ _ -> () }
 
-let private maxUnknowns: float = 1e8
-
 /// The loads that a script makes once the host's bindings have taken the place of its values.
 let private loadsOf (inputs: Inputs) : (Loads.Request * bool) list =
     [ for at, statement in inputs.Script.Statements do
@@ -388,44 +386,3 @@ let constantIn (inputs: Inputs) (known: Names.Scope) (values: Values) (formula: 
         with Learned(name, value) ->
             attempt (typer.Dimensions.Add(name, value))
     attempt Map.empty
-
-/// A model can be solved once every constant and dimension has a value and its unknowns fit in memory.
-let requireComplete (model: TypedModel) : unit =
-    let complete (declared: Declared) =
-        match declared.Symbol.Node with
-        | Symbol(name, Data, None) ->
-            let option =
-                if declared.Symbol.Shape = Scalar then
-                    $"--set {name}=VALUE or --data {name}=FILE"
-                else
-                    $"--data {name}=FILE"
-            Errors.advise
-                declared.At
-                $"{name} has no value"
-                $"give it one with '= load(...)' in the script, with {option}, or with Bind"
-        | _ -> ()
-    Errors.collect complete model.Constants
-    for declared in model.Constants @ model.Variables do
-        if declared.Symbol.Shape.TrySizes.IsNone then
-            Errors.advise
-                declared.At
-                $"{declared.Name} is {declared.Symbol.Shape}, and nothing gives that a value"
-                "use a number, or a name that also stands in the dimensions of some data"
-    let entries (shape: Shape) = float (fst shape.Sizes) * float (snd shape.Sizes)
-    let unknowns = model.Variables |> List.sumBy (fun declared -> entries declared.Symbol.Shape)
-    if
-        unknowns > maxUnknowns
-        || not (
-            Bregman.Data.Limits.Fits(unknowns)
-            && 400.0 * unknowns < float (GC.GetGCMemoryInfo().TotalAvailableMemoryBytes)
-        )
-    then
-        let widest = model.Variables |> List.maxBy (fun declared -> entries declared.Symbol.Shape)
-        Errors.fail
-            widest.At
-            $"the model is too large: it has {Errors.number unknowns} unknowns, and the limit is {maxUnknowns} or one for every 400 bytes of memory"
-    for e in subexpressionsWhere (fun e -> not e.IsConstant) model.Expressions do
-        if not e.IsKnown then
-            Errors.fail (model.PlaceOf e) $"{Printer.brief e} has a dimension with no value"
-        if not (entries e.Shape < 1e6 || Bregman.Data.Limits.Fits(4.0 * entries e.Shape)) then
-            Errors.fail (model.PlaceOf e) $"{Printer.brief e} is {e.Shape}, which is too large to hold in memory"

@@ -27,13 +27,18 @@ type internal Subscripts(shapes: Shapes, values: Values) =
     member _.Count(at: Position, first: Expr, step: Expr, last: Expr) : Dim =
         for e in [ first; step; last ] do
             if not e.IsConstant || e.Shape <> Scalar then
-                Errors.fail at $"""a range needs constant numbers, but {Printer.brief e} {if e.IsConstant then $"is {e.Shape}" else "depends on a variable"}"""
+                Errors.fail
+                    at
+                    $"""a range needs constant numbers, but {Printer.brief e} {if e.IsConstant then $"is {e.Shape}" else "depends on a variable"}"""
         if step.IsKnown && not (abs (values.Scalar step) > 0.0) then
             Errors.fail at "the step of a range must be a nonzero number"
         let steps = div (sub last first) step
         if steps.IsKnown then
             let count = Subscripts.Entries(values.Scalar steps)
-            if count <= 2e9 then Size(int count) else Errors.fail at $"the range has {Errors.number count} entries, beyond the limit of 2e9"
+            if count <= 2e9 then
+                Size(int count)
+            else
+                Errors.fail at $"the range has {Errors.number count} entries, beyond the limit of 2e9"
         else
             shapes.DimOf(at, "a length", add one steps)
 
@@ -47,7 +52,10 @@ type internal Subscripts(shapes: Shapes, values: Values) =
     member _.Places(at: Position, target: Expr, length: Dim, indices: Expr) : Places =
         if not indices.IsConstant then
             Errors.fail at "an index must be a constant, but this depends on a variable"
-        let last = (match length with | Size n -> float n | Named _ -> 2e9)
+        let last =
+            (match length with
+             | Size n -> float n
+             | Named _ -> 2e9)
         let place (value: float) =
             if not (abs (value - round value) <= 1e-9 && round value >= 1.0 && round value <= last) then
                 let exact = if System.Double.IsFinite value then ofFloat value else infinite
@@ -72,7 +80,9 @@ type internal Subscripts(shapes: Shapes, values: Values) =
             | _ -> Listed places
 
     /// first:step:last as a selection. Its last index must be in the target even if no step reaches it.
-    member _.Span(target: Expr, length: Dim, first: Position * Expr, step: (Position * Expr) option, last: Position * Expr) : Selection =
+    member _.Span
+        (target: Expr, length: Dim, first: Position * Expr, step: (Position * Expr) option, last: Position * Expr)
+        : Selection =
         let whole (at: Position, e: Expr) = shapes.DimOf(at, "an index", e)
         let inside (at: Position, e: Expr) = within at target length (whole (at, e))
         match inside first, Option.fold (fun _ -> whole) (Size 1) step, inside last with
@@ -90,7 +100,8 @@ type internal Subscripts(shapes: Shapes, values: Values) =
         | Row n when count = 1 -> [ n ]
         | shape when count = shape.Rank || (shape.IsVector && count = 2) -> shape.Padded count
         | shape ->
-            let wanted = [ "one index"; "two indices"; "three indices"; "four indices" ][(if shape.IsRow then 0 else shape.Rank - 1)]
+            let wanted =
+                [ "one index"; "two indices"; "three indices"; "four indices" ][(if shape.IsRow then 0 else shape.Rank - 1)]
             Errors.fail at $"{Printer.brief target} is {shape}, and takes {wanted}, not {count}"
 
     /// Takes an array as having the given dimensions, and selects along each.

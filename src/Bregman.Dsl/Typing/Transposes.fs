@@ -97,10 +97,8 @@ type NormalForms(values: Values, symmetric: Expr list, swapped: Expr list) =
         | Operation(Linear Total, _) when (formOf e).IsSome ->
             let u, m = (formOf e).Value
             operation Gram [ plain u; either (plain m) (forms.Of(m, true)) ] Scalar
-        | Operation((Linear(Total | DiagonalOf) | Support(Largest | Eigenvalue | Nuclear | OpNorm) | OnSpectrum Entropy | LogSumExp | LogDet | GeneralLogDet) as op, [ inner ]) when
-            inner.Shape.IsGrid
-            ->
-            marked transposed (bothWays op op inner)
+        | Operation((Linear(Total | DiagonalOf) | Support(Largest | Eigenvalue | Nuclear | OpNorm) | OnSpectrum Entropy | LogSumExp | LogDet | GeneralLogDet) as op,
+                    [ inner ]) when inner.Shape.IsGrid -> marked transposed (bothWays op op inner)
         | Operation(op, children) -> marked transposed (operation op (List.map plain children) e.Shape)
 
     /// The form of an expression, or of its transpose.
