@@ -241,6 +241,17 @@ internal sealed class Automatic(Problem problem, Budget budget)
             .Concat(problem.Couplings.Select(coupling => coupling.Outer))
             .Sum(outer => outer?.Set is Sets.SpectralSet or Sets.Epigraph ? 4 * Math.Pow(outer.Set.Dimension, 1.5) : 0);
 
+    /// <summary>
+    /// The cost up to which interior steps go first. First-order steps are fewer at a loose tolerance, which
+    /// counts once the interior steps would take a second.
+    /// </summary>
+    private double InteriorAllowance()
+    {
+        double hardest = FirstOrderSteps * (GradientCost + ProjectionCost());
+        double share = Math.Min(1, Math.Sqrt(1e-6 / budget.Tolerance));
+        return Math.Max(share * hardest, Math.Min(hardest, InteriorRoute.Affordable / 5));
+    }
+
     private Route Multipliers() =>
         Of(
             "multipliers",
@@ -268,6 +279,7 @@ internal sealed class Automatic(Problem problem, Budget budget)
             {
                 StepCost = GradientCost / 8,
                 Fallback = Interior,
+                PlanningCost = InteriorRoute.PlanningCost(Nodes),
             };
         }
 
@@ -276,11 +288,7 @@ internal sealed class Automatic(Problem problem, Budget budget)
             return Multipliers() with { StepCost = 100 * GradientCost, Fallback = Interior };
         }
 
-        if (
-            IsWorthPlanning
-            && Interior.Value is { } interior
-            && interior.Cost <= FirstOrderSteps * (GradientCost + ProjectionCost())
-        )
+        if (IsWorthPlanning && Interior.Value is { } interior && interior.Cost <= InteriorAllowance())
         {
             return interior with
             {
@@ -302,6 +310,7 @@ internal sealed class Automatic(Problem problem, Budget budget)
             {
                 StepCost = RestartedPrimalDual.LongestRun * (GradientCost + ProjectionCost()) / 4,
                 Fallback = Interior,
+                PlanningCost = InteriorRoute.PlanningCost(Nodes),
             };
     }
 }

@@ -8,7 +8,7 @@ namespace Bregman.Core.Driving;
 /// </summary>
 internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
 {
-    /// <summary>The steps before a fallback is planned, since planning costs about as much as so many.</summary>
+    /// <summary>The least steps before a fallback is planned, since even a small plan costs about as much as so many.</summary>
     public const int StepsBeforePlanning = 150;
 
     /// <summary>An iterate has diverged if it is this many times larger than the best point and the start.</summary>
@@ -165,12 +165,9 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                 SolveStatus? limit = budget.Interruption
                     ?? (_iteration >= budget.Iterations ? SolveStatus.IterationLimit : null);
                 double spent = step * route.StepCost;
+                bool mayPlan = step >= StepsBeforePlanning && spent >= route.PlanningCost;
                 bool yields =
-                    limit is null
-                    && (
-                        spent >= route.Allowance
-                        || (step >= StepsBeforePlanning && spent >= route.Fallback?.Value?.Cost)
-                    );
+                    limit is null && (spent >= route.Allowance || (mayPlan && spent >= route.Fallback?.Value?.Cost));
                 bool isDue = method.IsWorthAssessing
                     ? method.HasCostlySteps || step >= (termination.IsPremature(method) ? overdue : due)
                     : (observe is not null || budget.Log is not null) && int.IsPow2(step);

@@ -68,6 +68,9 @@ internal static class InteriorRoute
         return chosen is null ? null : chosen with { Fallback = new(WithCones) };
     }
 
+    /// <summary>Presolve and ordering take about as long as the work on the rows and unknowns in a whole solve.</summary>
+    public static double PlanningCost(double nodes) => TypicalIterations * NodeWork * nodes;
+
     /// <summary>An estimate for rows of equal length whose factor fills in, which needs no plan.</summary>
     public static double CostOfFit(double rows, double columns, double entries) =>
         TypicalIterations * ((entries * entries / rows) + (Math.Pow(Math.Min(rows, columns), 3) / 3)) / FactorSpeed;

@@ -37,6 +37,9 @@ internal sealed record Route(string Name, Problem Problem, Func<Method?, Method>
     /// <summary>Planning it may take a symbolic factorisation, so that is done only when it may be needed.</summary>
     public Lazy<Route?>? Fallback { get; init; }
 
+    /// <summary>What planning the fallback may cost. It is put off until the steps have cost as much.</summary>
+    public double PlanningCost { get; init; }
+
     /// <summary>
     /// Whether a certified point gets one more step, which costs little and doubles the digits of the unknowns.
     /// </summary>

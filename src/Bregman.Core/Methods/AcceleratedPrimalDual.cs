@@ -9,6 +9,9 @@ namespace Bregman.Core.Methods;
 /// </summary>
 internal sealed unsafe class AcceleratedPrimalDual : Method
 {
+    /// <summary>The multipliers start from zero, so an earlier test could not pass and would cost as much as these steps.</summary>
+    private const int FirstSteps = 24;
+
     private readonly Problem _problem;
     private readonly DualBlock[] _duals;
     private readonly Sweeper _primal;
@@ -19,6 +22,7 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
     private readonly DenseMatrix? _pull;
     private readonly (double Min, double Max) _moduli;
     private readonly bool _isFree;
+    private int _steps;
     private double _tau = double.PositiveInfinity,
         _sigma,
         _theta;
@@ -41,6 +45,8 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
 
     public override double[] Point { get; }
 
+    public override bool IsWorthAssessing => _steps >= FirstSteps;
+
     public static bool Suits(Problem problem) =>
         problem is { IsConvex: true, Moduli: not null }
         && Vec.Range(problem.StrongConvexity) is { Min: > 0 } moduli
@@ -55,7 +61,7 @@ internal sealed unsafe class AcceleratedPrimalDual : Method
 
     public override bool Step()
     {
-        if (double.IsInfinity(_tau))
+        if (_steps++ == 0)
         {
             // The steps begin from the minimiser of f + r, which is the best x for y = 0.
             _primal.Run();

@@ -54,7 +54,11 @@ internal sealed class Minorant(Problem problem)
         for (int k = 0; k < Multipliers.Length; k++)
         {
             dual.Multipliers[k].CopyTo(Multipliers[k], 0);
-            RoundOff.DropResidues(Multipliers[k], largest);
+            if (withNoise)
+            {
+                RoundOff.DropResidues(Multipliers[k], largest);
+            }
+
             AddCoupling(k, at.Z[k], dual.Multipliers[k], mayOvershoot: dual.Partner is not null);
         }
 
