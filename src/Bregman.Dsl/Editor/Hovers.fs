@@ -69,12 +69,14 @@ let constant (draft: Draft) (cancellation: CancellationToken) : string option =
             | _ -> None
         with :? ModelException ->
             None
+    // The search for a witness is the slow part, and only a kernel of the user's can be refuted.
     let withData (typed: TypedDraft) =
-        let found = Check.decide typed.Values typed.Model None (Bregman.Core.Solving.Budget(1e-6, 0, 2.0, cancellation))
-        match found.Verdict, found.Proved with
-        | LcVerdict.Proved, Some proved -> ofProof found.Pair proved
-        | LcVerdict.Refuted, _ -> describe "refuted" found.Pair ": no L exists"
-        | _ -> describe "unknown" found.Pair ". `bregman check` says why"
+        let budget = Bregman.Core.Solving.Budget(1e-6, 0, 2.0, cancellation)
+        let isRefuted () = (Check.decide typed.Values typed.Model None budget).Verdict = LcVerdict.Refuted
+        match KernelSearch.find typed.Values typed.Model (fun () -> budget.IsSpent) with
+        | pair, Ok proved -> ofProof pair proved
+        | pair, _ when Check.hasKernels typed.Model && isRefuted () -> describe "refuted" pair ": no L exists"
+        | pair, _ -> describe "unknown" pair ". `bregman check` says why"
     try
         draft.Typed
         |> Option.filter (fun _ -> List.forall (fun (each: Diagnostic) -> each.IsWarning) draft.Diagnostics)

@@ -135,7 +135,7 @@ module internal Check =
 
     let private briefly (work: unit -> 'T option) : 'T option = Allowance.Within(0.7, work) |> Option.flatten
 
-    let private hasKernels (model: TypedModel) : bool =
+    let hasKernels (model: TypedModel) : bool =
         let given = Presets.chosen model
         model.Variables |> List.forall (fun declared -> given |> List.exists _.Holds(declared))
 
