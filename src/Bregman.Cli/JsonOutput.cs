@@ -79,7 +79,7 @@ internal static class JsonOutput
         json.WriteArrays("variables", solution.Variables);
         json.WriteArrays("outputs", solution.Outputs);
         json.WriteStartObject("labels");
-        foreach (Found variable in solution.Variables.Where(found => found.Labels.Length > 0))
+        foreach (Found variable in solution.Variables.Concat(solution.Outputs).Where(found => found.Labels.Length > 0))
         {
             json.WriteStrings(variable.Name, variable.Labels);
         }

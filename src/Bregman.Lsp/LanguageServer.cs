@@ -187,6 +187,12 @@ internal sealed class LanguageServer
             return null;
         }
 
+        if (document.Draft.IsCompleted && document.Files.HasChanged)
+        {
+            document = new(document.Id, document.Text, document.Files);
+            await ReplaceAsync(document).ConfigureAwait(true);
+        }
+
         using CancellationTokenSource either = CancellationTokenSource.CreateLinkedTokenSource(
             cancellation,
             document.Stale

@@ -112,7 +112,19 @@ let private hovers =
       "def f(t) = t^2 + 1 ;; var x ;; minimize ¦f(x)", [ "def f(t) = t^2 + 1"; "convex, positive" ]
       "data X[m, n] = load(\"data/iris.csv\") ;; var w[n] ;; let r = ¦X*w ;; minimize sumsq(r", [ "A 150 x 5 matrix, constant" ]
       "data X[m, n] = load(\"absent.csv\") ;; var w[n] ;; minimize sumsq(X*¦w)", [ "A vector of n" ]
+      "var x ;; minimize 1¦/x^2", [ "not proved convex or concave" ]
+      "data w = [1, 0] ;; var x[2] ;; minimize s¦um(x.^3 - w .* log(x))", [ "not proved convex or concave" ]
+      "var x ;; ¦minimize -log(abs(x))", [ "are not part of f" ]
       "var x[3]: sim¦plex", [ "sum to 1" ] ]
+
+/// Each with what its hover must not say.
+let private silences =
+    [ "var x[2] ;; ¦minimize sum(exp(load(\"absent.csv\")*x))", "proved"
+      "data A = load(\"absent.csv\") ;; var x[2] ;; minimize sumsq(¦A*x)", "scalar"
+      "data t ;; var x[3] ;; ¦minimize sumsq(x - [1, 2]) + t", "proved"
+      "data b[2]: nonneg = [1, -1] ;; data t ;; var x[2]: positive ;; ¦minimize t - dot(b, log(x))", "**proved"
+      "var x ;; minimize x^2 ;; output y = x¦^3", "constant"
+      "def f(t) = t¦^3 ;; var x ;; var y: nonneg ;; minimize f(x) + f(y)", "convex" ]
 
 let private completions =
     [ poisson + "minimize sum(¦", [ "A"; "x"; "m"; "logsumexp" ], "minimize"
@@ -171,6 +183,23 @@ let tests =
                   let shown = editor.Ask("hover", text)?contents?value.GetString()
                   Expect.all parts shown.Contains $"{text} shows {shown}"
               Expect.equal (editor.Ask("hover", "var x # s¦um").ValueKind) JsonValueKind.Null "a comment")
+          session "a hover claims nothing of what was not typed as written" (fun editor ->
+              for text, claim in silences do
+                  Expect.isFalse (editor.Ask("hover", text).ToString().Contains(claim: string)) text)
+          test "a draft knows when a file has changed, also behind a link" {
+              inFolder (fun folder ->
+                  let files, target = DraftFiles folder, Path.Join(folder, "w.csv")
+                  File.WriteAllText(target, "1\n2\n")
+                  File.CreateSymbolicLink(Path.Join(folder, "link.csv"), target) |> ignore
+                  let hover () =
+                      let draft = Draft.ofText "draft" "data w = load(\"link.csv\")" files Threading.CancellationToken.None
+                      String.concat " " (snd (Hovers.at draft 5 Threading.CancellationToken.None))
+                  Expect.stringContains (hover ()) "positive" "at first"
+                  Expect.isFalse files.HasChanged "untouched"
+                  File.WriteAllText(target, "1\n-2\n")
+                  Expect.isTrue files.HasChanged "written"
+                  Expect.stringContains (hover ()) "either sign" "afterwards")
+          }
           session "completion goes by its place" (fun editor ->
               for text, wanted, unwanted in completions do
                   let labels = [ for item in editor.Ask("completion", text).EnumerateArray() -> item?label.GetString() ]

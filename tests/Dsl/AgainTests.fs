@@ -129,6 +129,19 @@ let tests =
               for matrix in [ array2D [ [ 2.0; 1.0 ]; [ 0.0; 3.0 ] ]; array2D [ [ 1.0; -1.0 ]; [ 4.0; 1.0 ] ] ] do
                   agree (compiled.With("M", matrix).Solve()) (model.Bind("M", matrix).Compile().Solve())
           }
+          for text, values in
+              [ "var x: box(s, 30) ;; minimize x^3 - 1200*x", [ 1.0; 2.0; 25.0 ]
+                "var x ;; minimize exp(x) - s*x", [ 1.0; -1.0; 2.0 ]
+                "var x[2]: nonneg ;; maximize sum(sqrt(x)) ;; subject to x[1] <= s ;; subject to sum(x) <= 3",
+                [ 2.0; 0.0; 1.0; 0.0 ] ] do
+              test $"a sweep ends as fresh solves do on {text}" {
+                  let model = parse $"param s = 1 ;; {text}"
+                  for value, point in Seq.zip values (model.Compile().Sweep("s", values)) do
+                      let fresh = model.Bind("s", value).Compile().Solve()
+                      Expect.equal point.Status fresh.Status $"the status at {value}"
+                      if fresh.Status = SolveStatus.Optimal then
+                          near 1e-5 point.Objective fresh.Objective $"the objective at {value}"
+              }
           test "the command sweeps a formula in the data, and writes the path" {
               inFolder (fun folder ->
                   let saved, lasso = IO.Path.Join(folder, "w.csv"), IO.Path.Join(examples, "lasso.breg")

@@ -32,7 +32,9 @@ let private convex =
       "trace(inv(A[1:3, :]'*diag(y)*A[1:3, :]))"
       "sum(huber(A*x, 1))"
       "sum(pos(1 - A*x).^2)"
-      "-sum(log(sigmoid(A*x)))" ]
+      "-sum(log(sigmoid(A*x)))"
+      "sum(log([1, 1, 0; 0, 1, 1]*exp(x)))"
+      "sum(log(cumsum(exp(A*x))))" ]
 
 let private nonconvex =
     [ "t^3"
@@ -52,7 +54,9 @@ let private nonconvex =
       "-norm2(x)"
       "t^2/2 + 1e-9*exp(-(1e5*(t - 37.123))^2)"
       "tan(t)^2"
-      "sumsq(x)/s^2" ]
+      "sumsq(x)/s^2"
+      "sum(log([1, -1, 0; 0, 1, 1]*exp(x)))"
+      "sum(log(diff(exp(x))))" ]
 
 [<Tests>]
 let tests =

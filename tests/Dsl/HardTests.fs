@@ -90,6 +90,24 @@ let tests =
                   Expect.equal (solution.Status, solution.Gap) (status, infinity) "the status"
                   Expect.isMatch (Seq.last solution.Notes) "violated|improves" "the evidence"
               }
+          test "an offset in one row does not hide a small contradiction among the others" {
+              let solution =
+                  solve (
+                      "var x[7], cost ;; minimize cost ;; subject to cost >= 1073741824 + x[2] - 4*x[3] - 2*x[6] ;; "
+                      + "subject to [2, -3, 0, 0, 0, 4, -2]'*x <= 19 ;; subject to [4, -1, 0, 0, 0, 0, 3]'*x <= 2 ;; "
+                      + "subject to [-4, -2, -4, 0, 1, 0, -4]'*x <= -20 ;; subject to [0, 0, 1, 2, 0, 0, 1]'*x <= 4 ;; "
+                      + "subject to [-2, 0, 0, -2, -2, -3, -2]'*x <= -7 ;; subject to [-4, -2, -3, 2, 1, 0, -3]'*x >= -16 + 2^-20"
+                  )
+              Expect.contains
+                  [ SolveStatus.Infeasible; SolveStatus.NumericalError ]
+                  solution.Status
+                  "the rows contradict each other"
+          }
+          test "an output keeps the names of its variable, unless it moves the entries" {
+              let solution =
+                  solve (raw + "minimize sumsq(X*w + c - y) ;; output ratio = exp(w/c) ;; output turned = w[end:-1:1] + w")
+              Expect.equal (solution.Labels("ratio")[2], solution.Labels("turned").Count) ("bmi", 0) "the names"
+          }
           for text, message in
               [ "var x[2]: nonneg ;; minimize kl([2, 1], [1, 0; 0, 0]*x)", "[2] is always 0"
                 "var x[2]: nonneg ;; minimize kl([2, -1], x)", "must be nonnegative"

@@ -40,6 +40,32 @@ let tests =
               "a domain that the default start misses"
               (2.0 * log 2.0 + 2.0)
               "var x[2] ;; minimize -log(x[1] - x[2] - 5) - log(x[1] + x[2]) + 2*(x[1] - x[2] - 5) + 2*(x[1] + x[2])"
+          certifies
+              "an entropy with an entry fixed at 0"
+              (-exp -1.0)
+              "var x[2]: nonneg ;; minimize sum(xlogx(x)) ;; subject to x[1] == 0"
+          certifies "a root with an entry fixed at 0" 1.0 "var x[2]: box(0, [0, 1]) ;; maximize sum(sqrt(x))"
+          certifies
+              "an infinite side"
+              (2.0 * (3.0 - sqrt 4.5) ** 2.0)
+              "var x[2] ;; minimize sumsq(x - 3) ;; subject to -inf <= sumsq(x) <= 9"
+          for modulus in [ "1e-310"; "1e-200"; "1e-30"; "1e-17" ] do
+              for set, optimum in [ "box(-1, 5)", -6.0; "ball(1)", -sqrt 14.0; "simplex", 1.0; "l1ball(1)", -3.0 ] do
+                  certifies
+                      $"a modulus of {modulus} on {set}"
+                      optimum
+                      $"var x[3]: {set} ;; minimize {modulus}*sumsq(x) + dot([1, 2, 3], x)"
+          test "a power of data with zeros is fitted" {
+              let fit = solve "data d = [0, 1, 2, 4] ;; var h: positive ;; minimize sumsq(d.^h - [0, 1, 8, 64])"
+              near 1e-5 (fit.Scalar "h") 3.0 "the exponent"
+          }
+          test "an infeasible model names its conflict, and has no multipliers" {
+              let solution =
+                  solve
+                      "var x[2], y ;; minimize y ;; subject to demand: sum(x) >= 5 ;; subject to cap: x <= 2 ;; subject to other: y >= 1"
+              Expect.exists solution.Notes _.EndsWith("these constraints: demand and cap.", StringComparison.Ordinal) "the note"
+              Expect.all (solution.MultipliersOf "cap") Double.IsNaN "the multipliers"
+          }
           for kernel in [ "energy"; "shannon"; "burg"; "quartic" ] do
               for set, penalty in [ "nonneg", "0.3*norm1(x - 0.2)"; "box(0.05, 0.3)", "2*sumsq(x)"; "simplex", "sumsq(x)" ] do
                   test $"bpg with {kernel} agrees with auto on {set} with {penalty}" {

@@ -22,7 +22,7 @@ internal static class Explanation
                 "The model is convex, but no point was found that meets the constraints, nor a proof that there is none.",
             _ when isUnproved && double.IsInfinity(result.Gap) =>
                 "The model is convex, but there is no gap: no multipliers were found that balance the gradient to round-off. "
-                    + "The optimum may not be attained, or the model may be too ill-conditioned. Bounds on the variables would give a gap.",
+                    + "The optimum may not be attained, or the model may be too ill-conditioned. Bounds of about the size of the answer would give a gap, and far larger ones are better left out.",
             _ when isUnproved && !result.IsWitnessed && result.Certificate is not null =>
                 "The model is convex, but no point was found that meets the constraints to round-off.",
             _ when isUnproved =>

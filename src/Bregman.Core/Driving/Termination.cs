@@ -206,7 +206,7 @@ internal sealed class Termination
         double goal = _budget.Goal(found.Objective);
         double roundOff = (RoundOff.Charge * size) + (mayVanish ? Verifier.Sensitivity(x, found.Objective) : 0);
         bool mayBeZero = Math.Max(found.Gap, Math.Abs(found.Objective)) <= 64 * roundOff;
-        if (_problem.IsConvex && mayBeZero && Certify(x, _search.Best!) is { Status: not null } zero)
+        if (mayBeZero && _search.Best is { } best && Certify(x, best) is { Status: not null } zero)
         {
             return zero;
         }
@@ -256,7 +256,9 @@ internal sealed class Termination
             return rescued;
         }
 
-        return found.Status is null && (isAtFloor || (isFlat && isStuck && IsStationary(x)))
+        return
+            found.Status is null
+            && (isAtFloor || (isFlat && isStuck && !IsBeaten(found.Objective - (10 * reach)) && IsStationary(x)))
             ? found with
             {
                 Status = SolveStatus.Stationary,
@@ -286,6 +288,12 @@ internal sealed class Termination
         _schedule.Postpone(iteration, loss > goal ? Math.Cbrt(loss / goal) : 1);
         return !(loss > goal);
     }
+
+    /// <summary>Whether the interior-point solve has found a feasible point below a level. In a convex model none above is stationary.</summary>
+    private bool IsBeaten(double level) =>
+        _reference is { IsValueCreated: true, Value.Evidence.Point: { } other }
+        && Verifier.Verify(new Candidate(other)) is { Violation.IsExact: true } verdict
+        && verdict.Objective < level;
 
     private bool IsStationary(double[] x)
     {

@@ -93,6 +93,10 @@ internal sealed class Penalty : IProximable
     public bool HasCrossedBounds =>
         EndsOf(true).Max > EndsOf(false).Min && Enumerable.Range(0, Dimension).Any(j => Lower[j] > Upper[j]);
 
+    /// <summary>Whether the bounds leave some entry a single value.</summary>
+    public bool HasFixedEntries =>
+        EndsOf(true).Max >= EndsOf(false).Min && Enumerable.Range(0, Dimension).Any(j => Lower[j] == Upper[j]);
+
     public bool IsPolyhedral => Array.TrueForAll(Blocks, block => block.Whole is null || block.IsSimplex);
 
     public bool IsBounded =>

@@ -12,7 +12,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     private SlopeSolver? _solver;
     private double[]? _inside;
-    private bool[]? _dead;
+    private bool[]? _dead,
+        _fixed;
     private bool _curved;
 
     public SeparableTerm(AffineMapping mapping, EntryFunction function)
@@ -44,17 +45,14 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     /// <summary>
     /// Ignores φ' in the rows of K that are zero, where it may be infinite: that of z log z is, at 0.
     /// </summary>
-    public void IgnoreDeadRows()
-    {
-        double[] sums = new double[Z.Length];
-        if (_mapping.Jacobian.Magnitude(1) is not { } sizes)
-        {
-            return;
-        }
+    public void IgnoreDeadRows() => _dead = RowsWithout(Vec.Filled(_mapping.Jacobian.Columns, 1));
 
-        sizes.Apply(Vec.Filled(sizes.Columns, 1), sums);
-        _dead = Array.ConvertAll(sums, sum => sum == 0);
-    }
+    /// <summary>
+    /// Ignores an infinite φ' in the rows whose unknowns are all fixed by their bounds, where any slope gives a tangent.
+    /// From then on the term holds only within those bounds.
+    /// </summary>
+    public void IgnoreFixedRows(Penalty r) =>
+        _fixed = RowsWithout([.. r.Lower.Zip(r.Upper, (lower, upper) => lower == upper ? 0.0 : 1.0)]);
 
     protected override bool IsSeparable => true;
 
@@ -77,6 +75,7 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
             Floor = Floor,
             Conjugacy = Conjugacy,
             _dead = _dead,
+            _fixed = _fixed,
         };
 
     public bool IsDead(int row) => _dead?[row] ?? false;
@@ -192,6 +191,19 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return sum;
     }
 
+    /// <summary>Marks the rows of K that have none of the unknowns with a weight; null if K does not tell.</summary>
+    private bool[]? RowsWithout(double[] weights)
+    {
+        if (_mapping.Jacobian.Magnitude(1) is not { } sizes)
+        {
+            return null;
+        }
+
+        double[] sums = new double[Z.Length];
+        sizes.Apply(weights, sums);
+        return Array.ConvertAll(sums, sum => sum == 0);
+    }
+
     private Sweeper SumOf(RowPass values) =>
         new(Z.Length, 8, 1, (start, end, sums) => sums[0] = Sum(values, start, Z.Values[start..end]));
 
@@ -272,6 +284,11 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
             for (int i = start; i < end && owner._dead is not null; i++)
             {
                 Output[i] = owner._dead[i] ? 0 : Output[i];
+            }
+
+            for (int i = start; i < end && owner._fixed is not null; i++)
+            {
+                Output[i] = owner._fixed[i] && !double.IsFinite(Output[i]) ? 0 : Output[i];
             }
 
             return sum;

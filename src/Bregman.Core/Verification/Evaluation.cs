@@ -202,7 +202,6 @@ internal sealed class Evaluation(Problem problem)
         bool DwarfsData(TightRow row) =>
             row.Terms > FarLarger * Scales.UnknownSize * row.Norm
             || row.Terms > RoundOff.Magnification * Scales.LeastForcedSize * row.Norm;
-        bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
 
         // One unknown may be large by right while another is not, which shows in a row that is visibly broken.
         return HasTightRowWith(row =>
@@ -214,6 +213,14 @@ internal sealed class Evaluation(Problem problem)
     public bool HidesASide() =>
         Largest > RoundOff.Magnification * Scales.ForcedSize
         && HasTightRowWith(row => FarLarger * ScalarMath.Epsilon * row.Terms > Scales.LeastForcedSize * row.Norm);
+
+    /// <summary>
+    /// Whether a tight row has terms far larger than its side. Far out on a ray every point is like that, whether or not the rows
+    /// contradict each other.
+    /// </summary>
+    public bool BlursASide() => HasTightRowWith(DwarfsSide);
+
+    private static bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
 
     private bool HasTightRowWith(Func<TightRow, bool> test)
     {

@@ -3,6 +3,8 @@ namespace Bregman.Core.Verification;
 /// <summary>The conjugate side of the penalty r. An empty span of curvatures or of noise stands for zeros.</summary>
 internal static class PenaltyDual
 {
+    private const double LongestStep = 1e150;
+
     /// <summary>
     /// The supremum over u of r(x) - r(u) + ⟨g, x - u⟩ - Σ μ (u - x)²/2. A slope towards infinity that is within the
     /// noise counts as zero, and what it is worth at x is added.
@@ -40,7 +42,9 @@ internal static class PenaltyDual
 
             for (int j = block.Offset; j < block.Offset + block.Length; j++)
             {
-                double curvature = mu.IsEmpty ? 0 : mu[j];
+                // A modulus so small that the step overflows is given up, which only weakens the bound.
+                double steepest = 1 + Math.Abs(g[j]) + Math.Abs(r.Left[j]) + Math.Abs(r.Right[j]);
+                double curvature = !mu.IsEmpty && steepest < LongestStep * mu[j] ? mu[j] : 0;
                 double u =
                     curvature > 0 ? r.Shrink(j, x[j] - (g[j] / curvature), 1 / curvature) : r.Vertex(j, g[j], x[j]);
                 double kink = u > r.Center[j] ? r.Right[j] : r.Left[j];
@@ -144,23 +148,41 @@ internal static class PenaltyDual
             gap += r.Kink(block.Offset + i, x[i]);
         }
 
-        if (mu > 0)
+        double steepest = Vec.Norm(g);
+        if (!(1 + steepest < LongestStep * mu))
         {
-            double[] u = new double[x.Length];
-            Vec.Combine(1, x, -1 / mu, g, u);
-            r.Prox(block, u, 1 / mu);
-            gap -= whole.Value(u);
-            for (int i = 0; i < x.Length; i++)
-            {
-                gap -= r.Kink(block.Offset + i, u[i]) + ((g[i] + (mu * (u[i] - x[i]) / 2)) * (u[i] - x[i]));
-            }
-
-            return Math.Max(0, gap);
+            return FlatGap(r, block, x, g, gap, noise);
         }
 
+        double[] u = new double[x.Length];
+        Vec.Combine(1, x, -1 / mu, g, u);
+        r.Prox(block, u, 1 / mu);
+        double curved = gap - whole.Value(u);
+        for (int i = 0; i < x.Length; i++)
+        {
+            curved -= r.Kink(block.Offset + i, u[i]) + ((g[i] + (mu * (u[i] - x[i]) / 2)) * (u[i] - x[i]));
+        }
+
+        // The proximal point has the round-off of the step, which for a small modulus is far longer than x.
+        double blur = RoundOff.Charge * steepest * (steepest / mu);
+        curved = Math.Max(0, curved);
+        return blur <= curved ? curved + blur : Math.Min(curved + blur, FlatGap(r, block, x, g, gap, noise));
+    }
+
+    /// <summary>The gap of a block without its modulus, given the value of r there.</summary>
+    private static double FlatGap(
+        Penalty r,
+        Block block,
+        ReadOnlySpan<double> x,
+        ReadOnlySpan<double> g,
+        double value,
+        ReadOnlySpan<double> noise
+    )
+    {
+        Nonsmooth whole = block.Whole!;
         if (whole.IsIndicator && whole.Set.IsBounded)
         {
-            return Math.Max(0, gap + whole.Set.Support(r.Pull(block, g), default) + Vec.Dot(g, x));
+            return Math.Max(0, value + whole.Set.Support(r.Pull(block, g), default) + Vec.Dot(g, x));
         }
 
         // The conjugate of a norm is zero on its dual ball, and that of a self-dual cone where g is in the cone.
@@ -168,6 +190,6 @@ internal static class PenaltyDual
         bool isFinite = whole.IsIndicator
             ? whole.Set.IsCone && whole.Set.IsInDual(g, excused)
             : whole.Set.Contains(r.Pull(block, g), excused);
-        return isFinite ? Math.Abs(gap + Vec.Dot(g, x)) : double.PositiveInfinity;
+        return isFinite ? Math.Abs(value + Vec.Dot(g, x)) : double.PositiveInfinity;
     }
 }

@@ -44,6 +44,9 @@ internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objec
 /// </summary>
 internal sealed class Verifier(Problem given, Budget goals)
 {
+    /// <summary>How much larger than the data suggest a feasible point may be, where a few unknowns carry a long row.</summary>
+    private const double Farther = 100;
+
     private readonly Evaluation _at = new(given.Fork());
     private Evaluation? _asWritten;
 
@@ -91,7 +94,11 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict with { Status = SolveStatus.Infeasible };
         }
 
-        if (witness is { IsInflated: false } && Recession.ProvesUnbounded(_at, witness.X, candidate))
+        if (
+            witness is { IsInflated: false }
+            && Recession.ProvesUnbounded(_at, witness.X, candidate)
+            && !_at.ValuesAt(witness.X).BlursASide()
+        )
         {
             return verdict with { Status = SolveStatus.Unbounded };
         }
@@ -245,7 +252,8 @@ internal sealed class Verifier(Problem given, Budget goals)
             && (isLinear || _at.At(farkas.Anchor).IsDefined)
             && LowerBound(new Evaluation(constraints), dual) is var bound
             && bound.Excused() is var (seen, unseen)
-            && bound.Value > (RoundOff.Share * bound.Size) + (seen * _at.Scales.UnknownSize) + (unseen * reach);
+            && bound.Value
+                > (RoundOff.Share * bound.Size) + (seen * Farther * _at.Scales.UnknownSize) + (unseen * reach);
     }
 
     /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>

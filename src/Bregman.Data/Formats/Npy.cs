@@ -39,7 +39,12 @@ internal static partial class Npy
             : default;
         if (!numbers.IsKnown)
         {
-            throw source.Fail("its entries are not real numbers, integers or booleans", "save it with astype(float)");
+            throw source.Fail(
+                "its entries are not real numbers, integers or booleans",
+                type.Success && type.Groups[2].Value == "c"
+                    ? "save its real and imaginary parts as two arrays"
+                    : "save it with astype(float)"
+            );
         }
 
         long[] sizes =

@@ -17,6 +17,18 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
     let neverVanishes (e: Expr) =
         snd (splitConstant e) |> List.forall (fun (factor, p) -> p.Sign < 0 || ranges.IsPositive factor)
 
+    /// Whether each entry is a sum of exponentials with nonnegative weights, which is zero nowhere or else everywhere.
+    let rec isExponentialSum (e: Expr) =
+        match e.Node with
+        | _ when e.IsConstant -> ranges.IsNonnegative e
+        | Apply(Exp, _) -> true
+        | Sum(constant, terms) ->
+            constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && isExponentialSum term)
+        | Product factors -> List.forall (fst >> isExponentialSum) factors
+        | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
+        | Operation((Linear _ | MatMul | Convolve | Join), children) -> List.forall isExponentialSum children
+        | _ -> false
+
     member c.IsConvex(e: Expr) : bool = c.Bends(true, e)
     member c.IsConcave(e: Expr) : bool = c.Bends(false, e)
 
@@ -142,8 +154,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Apply((Exp | Cosh) as fn, [ u ]) -> if fn = Exp then c.IsConvex u else u.Degree = 1
         | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && c.IsLogConvex term)
         | Product factors -> factors |> List.forall (fun (factor, p) -> (p.Sign > 0 || factor.IsConstant) && c.IsLogConvex factor)
-        | Operation((Linear(Total | SumAlong _ | Broadcast | Picked _ | Reshape | Transpose | Permuted _ | Adjoint(SumAlong _)) | MatMul),
-                    children) -> List.forall c.IsLogConvex children
+        | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
+        | Operation((Linear _ | MatMul | Convolve | Join), children) -> List.forall c.IsLogConvex children
         | _ -> false
 
     /// An affine matrix that is positive semidefinite wherever the variables are in their sets.
@@ -193,6 +205,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Domain.Nonnegative ->
             outside.IsPositive e
             || c.IsConcave e
+            || isExponentialSum e
             || (condition.Node.Node.IsProduct && (outside.IsNonnegative e || c.IsPowerOfMean(true, e, Rational.Half)))
             || divisors
                |> List.exists (fun s ->
@@ -205,6 +218,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             c.IsSemidefinite e
         // A sum of negative powers is zero nowhere, or else everywhere.
         | Domain.Nonzero when Atoms.powerSum outside e |> Option.exists (fun mean -> mean.Exponent.Sign < 0) -> true
+        | Domain.Nonzero when isExponentialSum e -> true
         | Domain.Nonzero -> not range.HasZero || outside.IsPositive e || isDefinite true || isDefinite false
         | Domain.Definite ->
             match condition.Node.Node with

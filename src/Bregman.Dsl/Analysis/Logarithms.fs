@@ -39,6 +39,15 @@ let private ofPower (ranges: Ranges) (factor: Expr, p: Rational) : Expr * Ration
     | Some logarithm -> unary Exp (scale p logarithm), Rational.One
     | None -> factor, p
 
+/// A power of data that have zeros, such as doses, with a positive exponent. Its slope would take the logarithm of those.
+let private ofZeroBase (ranges: Ranges) (u: Expr) (exponent: Expr) : Expr option =
+    let p = unbroadcast exponent
+    if u.IsConstant && u.IsKnown && (ranges.Of u).Lo = 0.0 && (ranges.IsPositive p || (ranges.SetOf p).IsPositive) then
+        let isNonzero = unary Sign u
+        Some(mul isNonzero (apply Pow [ add u (sub one isNonzero); exponent ]))
+    else
+        None
+
 /// An expression that is equal within the given ranges.
 let expand (ranges: Ranges) (root: Expr) : Expr =
     let step visit (original: Expr) =
@@ -50,6 +59,7 @@ let expand (ranges: Ranges) (root: Expr) : Expr =
         match e.Node with
         | _ when e.IsConstant || not e.IsPartial -> e
         | Apply(Log, [ u ]) -> defaultArg (logarithmOf ranges u) e
+        | Apply(Pow, [ u; exponent ]) -> defaultArg (ofZeroBase ranges u exponent) e
         | Product factors ->
             let raised = List.map (ofPower ranges) factors
             if raised = factors then defaultArg (ofProduct e factors) e else powers raised

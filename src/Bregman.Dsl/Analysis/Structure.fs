@@ -200,7 +200,12 @@ module internal Structure =
                 Objective = confine written.Objective
                 Constraints = [ for c in written.Constraints -> { c with Gap = confine c.Gap } ] }
         let isImplied (link: Restriction) =
-            link.Cone = AtMostZero && link.Parts.Head.Degree = 1 && declared.IsNonpositive link.Parts.Head
+            let gap = link.Parts.Head
+            let hasNoSide () =
+                let side, moving = splitOffset gap
+                moving |> List.forall (fun (_, term) -> not term.IsPartial)
+                && values.Range side |> Option.exists (fun range -> range.Hi = -infinity)
+            link.Cone = AtMostZero && (if gap.Degree = 1 then declared.IsNonpositive gap else gap.IsKnown && hasNoSide ())
         let general =
             [ for link in links do
                   if (boundsOf declared link).IsEmpty && not (isImplied link) then

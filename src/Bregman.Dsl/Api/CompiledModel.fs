@@ -201,9 +201,9 @@ type CompiledModel private (source: Parsed, prepared: Prepared, lineage: Lineage
             match options.Progress with
             | null -> ()
             | progress -> progress.Report shown
-        let run (workspace: Workspace option) =
+        let before = Codegen.Spent.Seconds
+        let run (prepared: Prepared) (workspace: Workspace option) =
             use _ = Team.Enter options.Threads
-            let before = Codegen.Spent.Seconds
             let isWatched = options.KeepHistory || not (isNull options.Progress)
             let start = warm |> Option.orElse (workspace |> Option.bind _.Optimum)
             let answer = Pipeline.solve prepared workspace budget start (if isWatched then Action<_> observe else null)
@@ -213,10 +213,16 @@ type CompiledModel private (source: Parsed, prepared: Prepared, lineage: Lineage
                 if solution.Status = SolveStatus.Optimal then
                     kept.Optimum <- Some(warmPoint solution)
             solution
+        // A template knows some data only by their signs, and some proofs need their values.
+        let orAfresh (solution: Solution) =
+            match solution.Status with
+            | SolveStatus.NumericalError
+            | SolveStatus.Stationary -> run (Preparation.ofSource source (Values()) options.Threads prepared.Analyses) None
+            | _ -> solution
         guarded (fun () ->
             match lineage.Template with
-            | Some template -> template.Using(Some >> run)
-            | None -> run None)
+            | Some template -> template.Using(Some >> run prepared) |> orAfresh
+            | None -> run prepared None)
 
     /// <summary>Solves on a thread of its own. Cancelling gives the status, and not a cancelled task.</summary>
     member model.SolveAsync

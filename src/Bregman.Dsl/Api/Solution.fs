@@ -48,7 +48,12 @@ module internal Answers =
                 (if x.IsConstant then (values.Dense x).ToArray() else entries.Value[x.Variables.MinimumElement])
         let evaluate (name: string, _) (value: Expr option) =
             match value with
-            | Some e -> Found.Of(name, e.Shape, (scratch.Value.Dense e).ToArray())
+            | Some e ->
+                let found = Found.Of(name, e.Shape, (scratch.Value.Dense e).ToArray())
+                variables
+                |> Array.tryFind (fun variable ->
+                    model.Outputs.Sources.TryFind name = Some variable.Name && variable.Extents = found.Extents)
+                |> Option.fold (fun own source -> { own with Labels = source.Labels; Labelled = source.Labelled }) found
             | None -> Found.Of(name, Scalar, [| nan |])
         if model.Outputs.Shapes.IsEmpty then
             [||]
@@ -75,6 +80,7 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
            for declared in model.Variables do
                if List.contains declared.Symbol model.Symmetric && not declared.Set.IsSemidefinite then
                    yield $"{declared.Name} is taken as symmetric, since logdet takes it and nothing tells it from its transpose."
+           yield! Option.toList (Multipliers.conflict answer.Instance outcome)
            yield! outcome.Notes
            if outcome.Status <> SolveStatus.Infeasible && outcome.Status <> SolveStatus.Unbounded then
                for doubt in Option.toList answer.Instance.Structure.Doubt.Value -> $"There is no certificate, since {doubt}." |]
@@ -167,7 +173,9 @@ type Solution internal (answer: Pipeline.Answer, history: SolveProgress array, s
     member _.MultipliersOf(name: string) : float array =
         match multipliers |> Array.tryFind (fun found -> found.Name = name && name <> "") with
         | Some found -> Array.copy found.Entries
-        | None -> invalidArg (nameof name) $"There is no constraint '{name}'."
+        | None ->
+            let names = String.Join(", ", multipliers |> Seq.map _.Name |> Seq.filter ((<>) "") |> Seq.truncate 20)
+            invalidArg (nameof name) $"There is no constraint '{name}'. The named constraints are: {names}."
 
     /// <summary>The status, the objective with its gap, and the method, in one line.</summary>
     override _.ToString() : string = summary

@@ -166,7 +166,8 @@ let strongConvexity (values: Values) (layout: Maps.Layout) (structure: Structure
                     if second.IsConstant then
                         second
                     else
-                        ofFloat (Math.Clamp((Line.enclose line second).Lo, 0.0, 1e300))
+                        let lowest = (Line.enclose line second).Lo
+                        ofFloat (if lowest > 1e-150 then min lowest 1e300 else 0.0)
                 (Maps.linearPart values.Get layout core)
                     .AddTranspose((Maps.spread values.Get core.Shape least).Values, moduli.Value.Values)
             | _ -> ()

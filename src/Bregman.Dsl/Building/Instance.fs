@@ -93,6 +93,15 @@ module internal Instance =
                 complete values layout structure x
         if structure.Lifted.IsEmpty && symmetric.IsEmpty then null else Action<_> run
 
+    /// An entry that its bounds fix may rest where a slope is infinite, as that of x·log(x) is at 0.
+    let private restAtFixed (r: Penalty) (terms: (NormalForm.Term * SmoothTerm) list) : unit =
+        for j in 0 .. r.Dimension - 1 do
+            r.Open[j] <- r.Open[j] && r.Lower[j] <> r.Upper[j]
+        for term, built in terms do
+            match built with
+            | :? SeparableTerm as separable when term.Value.IsPartial -> separable.IgnoreFixedRows r
+            | _ -> ()
+
     let private assemble
         (values: Values)
         (structure: Structure)
@@ -111,8 +120,11 @@ module internal Instance =
                 descriptor.Name = spec.Method && Array.contains Requirement.Proximable descriptor.Requirements)
         let freshTerm = Assembly.termOf (Option.exists takesRows structure.Model.Method) values layout structure.Ranges
         let freshCoupling = Assembly.restrictionCoupling values layout structure
+        let restsAtFixed = structure.Terms |> List.exists _.Value.IsPartial && r.HasFixedEntries
         let termOf, couplingOf =
             match workspace with
+            // Such terms hold only within these bounds, so they are not kept for the next solve.
+            | Some kept when restsAtFixed -> freshTerm, kept.Coupling freshCoupling
             | Some kept -> kept.Term freshTerm, kept.Coupling freshCoupling
             | None -> freshTerm, freshCoupling
         let convex = structure.Doubt.Value.IsNone
@@ -131,6 +143,8 @@ module internal Instance =
             | NormalForm.Determinant(_, x), (:? LogDetTerm as barrier) ->
                 barrier.ResistsSkew <- List.contains x structure.Model.Symmetric
             | _ -> ()
+        if restsAtFixed then
+            restAtFixed r smooth
         let couplings =
             List.map (Assembly.gaugeCoupling values layout structure) coupled @ List.map couplingOf structure.Restrictions
         let f = SumTerm(layout.Count, Array.ofList (List.map snd smooth))

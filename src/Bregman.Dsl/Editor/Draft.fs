@@ -17,7 +17,7 @@ type internal DraftFiles(folder: string | null) =
         match folder with
         | null -> Nothing
         | known -> Anywhere known
-    let stamps = Dictionary<string, DateTime>()
+    let stamps = Dictionary<string, (DateTime * int64) option>()
     let mutable files = Files access
 
     /// The file that a load names, if it is a regular one. A pipe or a device has no length, and is never read.
@@ -26,22 +26,45 @@ type internal DraftFiles(folder: string | null) =
         | null -> None
         | _ when written.Contains '\000' -> None
         | known ->
-            let file = FileInfo(Path.GetFullPath(written.Replace('\\', '/'), known))
-            if file.Exists && file.Length > 0L then Some file else None
+            try
+                let named = FileInfo(Path.GetFullPath(written.Replace('\\', '/'), known))
+                let file =
+                    match (if named.Exists then named.ResolveLinkTarget true else null) with
+                    | :? FileInfo as target -> target
+                    | _ -> named
+                if file.Exists && file.Length > 0L then Some file else None
+            with
+            | :? IOException
+            | :? UnauthorizedAccessException -> None
 
     member own.IsQuick(written: string) : bool = own.Find written |> Option.exists (fun file -> file.Length <= maxBytes)
 
+    member private own.StampOf(written: string) : (DateTime * int64) option =
+        own.Find written |> Option.map (fun file -> file.LastWriteTimeUtc, file.Length)
+
+    /// Whether a file has changed, come or gone since the last call of For.
+    member own.HasChanged: bool =
+        lock stamps (fun () -> stamps |> Seq.exists (fun seen -> own.StampOf seen.Key <> seen.Value))
+
     member own.For(paths: string list) : Files =
         lock stamps (fun () ->
-            for file in List.choose own.Find paths do
-                if stamps.GetValueOrDefault(file.FullName, file.LastWriteTimeUtc) <> file.LastWriteTimeUtc then
-                    files <- Files access
-                stamps[file.FullName] <- file.LastWriteTimeUtc
+            if own.HasChanged then
+                files <- Files access
+                stamps.Clear()
+            for path in paths do
+                stamps.TryAdd(path, own.StampOf path) |> ignore
             files)
 
 /// As much of a script as could be typed.
 [<NoComparison; NoEquality>]
-type internal TypedDraft = { Source: Parsed; Values: Values; Model: Typed.TypedModel; Seen: Dictionary<Syntax, Batch> }
+type internal TypedDraft =
+    {
+        Source: Parsed
+        Values: Values
+        Model: Typed.TypedModel
+        /// The value of each piece of syntax, unless it has several, as the body of a function may.
+        Seen: Dictionary<Syntax, Batch option>
+    }
 
 /// A script that someone is typing, with its mistakes and what is known in spite of them.
 [<NoComparison; NoEquality>]
@@ -51,6 +74,8 @@ type internal Draft =
         Script: Script
         Diagnostics: Diagnostic list
         Typed: TypedDraft option
+        /// Whether what is typed is the model as written, with no statement set aside or made up.
+        IsWhole: bool
         Files: DraftFiles
     }
 
@@ -73,11 +98,11 @@ module internal Draft =
         | Text path -> path
         | _ -> ""
 
-    /// A datum whose file cannot be read at once loses its value, and any other statement with such a file is left out.
+    /// A datum whose file cannot be read at once is known by its dimensions, and any other statement with such a file is left out.
     let private withoutSlowFiles (files: DraftFiles) (at: Position, statement: Statement) : (Position * Statement) option =
         match statement with
         | _ when loadsIn statement |> List.forall (pathOf >> files.IsQuick) -> Some(at, statement)
-        | Declare declaration -> Some(at, Declare { declaration with Value = None })
+        | Declare declaration when declaration.Dimensions.IsSome -> Some(at, Declare { declaration with Value = None })
         | _ -> None
 
     /// A script that is not finished gets a variable and an objective.
@@ -95,13 +120,15 @@ module internal Draft =
                   at, Objective(false, { At = at; Form = Literal Rational.Zero }) ]
         { script with Statements = script.Statements @ missing }
 
-    let private typeOnce (files: DraftFiles) (script: Script) : TypedDraft =
-        let seen, values = Dictionary<Syntax, Batch>(HashIdentity.Reference), Values()
-        let read =
-            files.For
-                [ for _, statement in script.Statements do
-                      yield! List.map pathOf (loadsIn statement) ]
-        let inputs = { Inputs.Of(script, read) with Observe = fun syntax batch -> seen[syntax] <- batch }
+    let private typeOnce (read: Files) (script: Script) : TypedDraft =
+        let seen, values = Dictionary<Syntax, Batch option>(HashIdentity.Reference), Values()
+        let observe (syntax: Syntax) (batch: Batch) =
+            let isSame (earlier: Batch) = earlier.Array = batch.Array
+            seen[syntax] <- if not (seen.ContainsKey syntax) || Option.exists isSame seen[syntax] then Some batch else None
+        let observer () =
+            seen.Clear()
+            observe
+        let inputs = { Inputs.Of(script, read) with Observer = observer }
         let scope = Names.check script
         let whole = typeModel inputs scope values
         let isLarge (declared: Typed.Declared) =
@@ -113,7 +140,7 @@ module internal Draft =
 
     /// Sets aside the statements with mistakes until the rest can be typed. Mistakes are reported until a name is lost, since
     /// later ones may only follow from that.
-    let rec private repair (files: DraftFiles) (script: Script) (tries: int) : TypedDraft option * Diagnostic list =
+    let rec private repair (files: Files) (script: Script) (tries: int) : TypedDraft option * Diagnostic list =
         try
             Some(typeOnce files (completed script)), []
         with :? ModelException as error ->
@@ -138,20 +165,22 @@ module internal Draft =
     let private analyse (source: SourceText) (files: DraftFiles) : Draft =
         let script, misspelt = Parser.tolerantly source
         let readable = { script with Statements = List.choose (withoutSlowFiles files) script.Statements }
-        let typed, mistyped = repair files readable maxMistakes
+        let loads = script.Statements |> List.collect (snd >> loadsIn)
+        let read = files.For(List.map pathOf loads)
+        let typed, mistyped = repair read readable maxMistakes
         // A datum with neither a value nor dimensions is typed as a scalar, which it may not be.
         let isShapeless (_, statement: Statement) =
             match statement with
             | Declare { Kind = DataKind; Dimensions = None; Value = None } -> true
             | _ -> false
-        let isSure =
-            readable.Statements.Length = script.Statements.Length && not (List.exists isShapeless readable.Statements)
+        let isRead = readable.Statements.Length = script.Statements.Length
+        let isSure = isRead && (mistyped.IsEmpty || not (List.exists isShapeless readable.Statements))
         let ofValues (found: TypedDraft) =
             mistakesOf (fun () -> Methods.named found.Model |> ignore)
             @ mistakesOf (fun () -> Assumptions.verify found.Values found.Model)
             @ found.Model.Warnings
         let absent =
-            [ for path in script.Statements |> List.collect (snd >> loadsIn) do
+            [ for path in loads do
                   if (files.Find(pathOf path)).IsNone then
                       Errors.warning path.At $"{pathOf path} was not found" "the script is checked without it" ]
         let mistakes =
@@ -159,7 +188,11 @@ module internal Draft =
             | [], [] when isSure -> mistyped @ List.collect ofValues (Option.toList typed)
             | [], misnamed -> misnamed
             | _ -> misspelt
-        { Script = script; Diagnostics = mistakes @ absent; Typed = typed; Files = files }
+        { Script = script
+          Diagnostics = mistakes @ absent
+          Typed = typed
+          IsWhole = isRead && mistyped.IsEmpty && script.Statements |> List.exists (snd >> _.IsObjective)
+          Files = files }
 
     /// Runs on a stack that the limits fit, until the token is cancelled.
     let guarded (source: SourceText) (cancellation: CancellationToken) (work: unit -> 'T) : 'T =
@@ -178,4 +211,5 @@ module internal Draft =
             { Script = { Source = source; Statements = [] }
               Diagnostics = List.ofSeq error.Diagnostics
               Typed = None
+              IsWhole = false
               Files = files }

@@ -15,14 +15,18 @@ let private ofEntry (entry: Glossary.Entry) : string = $"{code entry.Signature}\
 let private lookUp (entries: Glossary.Entry list) (name: string) : string option =
     entries |> List.tryFind (fun entry -> entry.Name = name) |> Option.map ofEntry
 
-/// The shape, and the sign and curvature that are proved inside the variables' sets and the expression's domain.
-let private facts (typed: TypedDraft) (batch: Batch) : string =
-    let model, e = typed.Model, batch.Array
+/// The sign and the curvature that are proved inside the variables' sets and the expression's domain.
+let private proved (typed: TypedDraft) (written: Expr) : string list =
+    let model = typed.Model
     let declared = Ranges(model.Constants @ model.Variables, Some typed.Values, [])
-    let ranges = Domain.inside declared (Domain.conditions declared [ e ])
+    let e = Weights.confine typed.Values declared written
+    let conditions = Weights.certainConditions declared [ e ]
+    let ranges = Domain.inside declared conditions
     let symbols = model.Variables |> List.map _.Symbol
     let curvature =
         Curvature(ranges, fun part -> part.IsKnown && Quadratics.isConvex typed.Values ranges symbols part)
+    let hasConvexDomain () =
+        Domain.conditions declared [ e ] |> List.forall (fun condition -> curvature.IsConvex(condition, declared))
     let sign () =
         if ranges.IsPositive e then "positive"
         elif ranges.IsNonnegative e then "nonnegative"
@@ -33,23 +37,33 @@ let private facts (typed: TypedDraft) (batch: Batch) : string =
         let settled = Domain.settle declared e
         if e.IsConstant then "constant"
         elif e.Degree = 1 then "affine"
-        elif curvature.IsConvex settled then "convex"
-        elif curvature.IsConcave settled then "concave"
+        elif curvature.IsConvex settled && hasConvexDomain () then "convex"
+        elif curvature.IsConcave settled && hasConvexDomain () then "concave"
         else "not proved convex or concave"
-    let value =
-        [ if e.IsConstant && e.IsKnown && e.Shape = Scalar then
-              $"equal to {Errors.number (typed.Values.Scalar e)}" ]
-    let proved =
-        [ for claim in [ bend; sign ] do
-              yield! Option.toList (Allowance.Within(0.1, claim)) ]
+    List.choose (fun claim -> Allowance.Within(0.1, claim)) [ bend; sign ]
+
+/// The shape, with the value or with what is proved. In an output the variables stand as constants, so nothing is claimed there.
+let private facts (typed: TypedDraft) (batch: Batch) : string =
+    let e = batch.Array
+    let isStandIn (part: Expr) =
+        match part.Node with
+        | Symbol(name, Data, None) -> typed.Model.Declarations |> List.exists (fun declared -> declared.Name = name)
+        | _ -> false
+    let claims =
+        if e.IsConstant && e.IsKnown && e.Shape = Scalar then
+            [ $"equal to {Errors.number (typed.Values.Scalar e)}" ]
+        elif subexpressionsWhere (fun part -> not part.IsKnown) [ e ] |> List.exists isStandIn then
+            []
+        else
+            proved typed e
     let shape = string batch.Shape
-    String.Join(", ", (shape[..0].ToUpperInvariant() + shape[1..]) :: (if value.IsEmpty then proved else value))
-    + "."
+    String.Join(", ", (shape[..0].ToUpperInvariant() + shape[1..]) :: claims) + "."
 
 /// The verdict on the LC constant. A proof without the data is the quickest, and holds for them too.
 let constant (draft: Draft) (cancellation: CancellationToken) : string option =
     let describe (verdict: string) (pair: Pairing) (rest: string) =
-        $"LC constant: **{verdict}** for the kernel `{Presets.describe pair.Kernels}`{rest}."
+        let others = if pair.Others.IsEmpty then "" else " Terms with a norm, a hinge or a maximum are not part of f."
+        $"LC constant: **{verdict}** for the kernel `{Presets.describe pair.Kernels}`{rest}.{others}"
     let ofProof (pair: Pairing) (proved: Proved) =
         let formula =
             proved.Formula
@@ -62,7 +76,7 @@ let constant (draft: Draft) (cancellation: CancellationToken) : string option =
                 [ for declared in typed.Model.Constants do
                       if declared.Symbol.Shape <> Scalar then
                           declared.Name ]
-        let inputs = { typed.Source.Inputs with Loose = arrays; Observe = fun _ _ -> () }
+        let inputs = { typed.Source.Inputs with Loose = arrays; Observer = fun () _ _ -> () }
         try
             match KernelSearch.find typed.Values (typeModel inputs typed.Source.Scope typed.Values) (fun () -> false) with
             | pair, Ok proved -> Some(ofProof pair proved)
@@ -79,7 +93,7 @@ let constant (draft: Draft) (cancellation: CancellationToken) : string option =
         | pair, _ -> describe "unknown" pair ". `bregman check` says why"
     try
         draft.Typed
-        |> Option.filter (fun _ -> List.forall (fun (each: Diagnostic) -> each.IsWarning) draft.Diagnostics)
+        |> Option.filter (fun _ -> draft.IsWhole && draft.Diagnostics |> List.forall _.IsWarning)
         |> Option.map (fun typed ->
             Draft.guarded draft.Script.Source cancellation (fun () ->
                 withoutData typed |> Option.defaultWith (fun () -> withData typed)))
@@ -113,7 +127,7 @@ let private meaning (draft: Draft) (token: Cursor.Token) : string option =
 
 /// The value of the expression at a token, of the name that it declares, or of the objective that it opens.
 let private valueAt (draft: Draft) (typed: TypedDraft) (token: Cursor.Token) : Batch option =
-    let seen (syntax: Syntax) = if typed.Seen.ContainsKey syntax then Some typed.Seen[syntax] else None
+    let seen (syntax: Syntax) = if typed.Seen.ContainsKey syntax then typed.Seen[syntax] else None
     match draft.Script.Statements |> List.tryFind (fun (at, _) -> at.Offset = token.Start) with
     | Some(_, (Objective(_, body) | Let(_, body) | Output(_, body))) -> seen body
     | Some(_, Declare { Name = name }) ->

@@ -2,10 +2,11 @@
 module internal Bregman.Dsl.Multipliers
 
 open System
+open Bregman.Core
 open Bregman.Core.Driving
 
 /// Of bounds that coincide, the first takes all.
-let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
+let private atPoint (instance: Instance) (outcome: Outcome) : float array list =
     let structure, r, x = instance.Structure, instance.Problem.Penalty, outcome.Point
     let found = [| for c in structure.Model.Constraints -> Array.zeroCreate<float> c.Rows.Shape.Count |]
     // What the sets and bounds must balance: the slope of all the rest, with a kink taking as much as it can.
@@ -55,3 +56,49 @@ let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
         else
             Array.sub found[run.Owner] run.First run.Count
     [ for stated in structure.Model.Stated -> Array.concat (List.map rowsOf stated.Runs) ]
+
+/// NaN where the model has no optimum.
+let ofConstraints (instance: Instance) (outcome: Outcome) : float array list =
+    let found = atPoint instance outcome
+    match outcome.Status with
+    | SolveStatus.Infeasible
+    | SolveStatus.Unbounded -> found |> List.map (Array.map (fun _ -> nan))
+    | _ -> found
+
+/// The most constraints that a note names.
+let private maxNamed: int = 12
+
+/// Names the constraints that a proof of infeasibility combines: those with a multiplier, and the bounds on their variables.
+let conflict (instance: Instance) (outcome: Outcome) : string option =
+    let structure = instance.Structure
+    let describe (multipliers: float array array) =
+        let used =
+            [ for k, restriction in List.indexed structure.Restrictions do
+                  if multipliers[multipliers.Length - structure.Restrictions.Length + k] |> Array.exists ((<>) 0.0) then
+                      restriction ]
+        let variables =
+            Set.unionMany [ for restriction in used -> Set.unionMany (restriction.Parts |> List.map _.Variables) ]
+        let sets =
+            structure.Folded
+            @ [ for bound in structure.Bounds do
+                    for owner in Option.toList bound.Owner -> owner, bound.Variable ]
+        let owners =
+            set (
+                List.choose _.Owner used
+                @ [ for owner, x in sets do
+                        if x.Variables.IsSubsetOf variables then
+                            owner ]
+            )
+        List.distinct
+            [ for stated in structure.Model.Stated do
+                  if stated.Runs |> List.exists (fun run -> owners.Contains run.Owner) then
+                      defaultArg stated.Label $"line {Errors.lineOf stated.At}" ]
+    match outcome.Result.Certificate |> Option.ofObj |> Option.bind (_.Farkas >> Option.ofObj) with
+    | Some farkas when outcome.Status = SolveStatus.Infeasible && farkas.Multipliers.Length >= max 1 structure.Restrictions.Length ->
+        match describe farkas.Multipliers with
+        | [] -> None
+        | names when names.Length <= maxNamed ->
+            Some $"The conflict lies among the sets and these constraints: {Errors.listed names}."
+        | names ->
+            Some $"The conflict lies among the sets and {names.Length} constraints, from {names.Head} to {List.last names}."
+    | _ -> None

@@ -92,6 +92,12 @@ module internal Errors =
         if found.Count > 0 then
             raise (ModelException(List.ofSeq found))
 
+    /// As "a, b and c".
+    let listed (items: string list) : string =
+        match List.rev items with
+        | last :: (_ :: _ as others) -> String.Join(", ", List.rev others) + " and " + last
+        | _ -> String.concat "" items
+
     let number (value: float) : string =
         if Double.IsInfinity value then
             (if value > 0.0 then "inf" else "-inf")

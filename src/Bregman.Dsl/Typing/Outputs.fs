@@ -42,6 +42,16 @@ let private typeAll
         value, earlier @ [ for e in Option.toList value -> output.Name, e ]
     fst (List.mapFold next [] all)
 
+/// The one array without a value that an expression takes entry by entry.
+let private sourceOf (e: Expr) : string option =
+    let isOpen (part: Expr) = not part.IsKnown && part.Shape <> Scalar
+    match subexpressionsWhere isOpen [ e ] |> List.filter (isElementwise >> not) with
+    | [ only ] when only.Shape = e.Shape ->
+        match only.Node with
+        | Symbol(name, _, None) -> Some name
+        | _ -> None
+    | _ -> None
+
 /// Finds their mistakes and shapes, with the variables as data that have no value.
 let prepare (expressions: Expressions) (shapes: Shapes) (loader: Loader) (all: Written list) : Typed.Outputs =
     let unknown (x: Expr) =
@@ -53,4 +63,8 @@ let prepare (expressions: Expressions) (shapes: Shapes) (loader: Loader) (all: W
         with :? ModelException ->
             None
     { Shapes = List.map2 (fun output (e: Expr option) -> output.Name, e.Value.Shape) all typed
+      Sources =
+        Map
+            [ for output, e in List.zip all typed do
+                  for source in Option.toList (Option.bind sourceOf e) -> output.Name, source ]
       At = fun values constantFor -> typeAll (Expressions(Shapes(dimensions, values), values, loader)) constantFor attempt all }

@@ -26,8 +26,8 @@ type Inputs =
         Loose: Set<string>
         /// Is told of each warning.
         Warn: Diagnostic -> unit
-        /// Is told of each piece of syntax with its value.
-        Observe: Syntax -> Batch -> unit
+        /// Is called at each attempt to type the script, and what it returns is told of each piece of syntax with its value.
+        Observer: unit -> (Syntax -> Batch -> unit)
     }
 
     static member Of(script: Script, files: Files) : Inputs =
@@ -37,7 +37,7 @@ type Inputs =
           Overrides = []
           Loose = Set.empty
           Warn = ignore
-          Observe = fun _ _ -> () }
+          Observer = fun () _ _ -> () }
 
 /// The loads that a script makes once the host's bindings have taken the place of its values.
 let private loadsOf (inputs: Inputs) : (Loads.Request * bool) list =
@@ -54,7 +54,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
     let shapes = Shapes(learned, values)
     let loader = Loader(inputs.Files, lazy (loadsOf inputs))
     let expressions = Expressions(shapes, values, loader)
-    do expressions.Observe <- inputs.Observe
+    do expressions.Observe <- inputs.Observer()
     let dimensionLabels, variableLabels = ResizeArray<string * string array>(), ResizeArray<string * Labels.Axis>()
     let dimensionNames = Names.dimensions inputs.Script
     let mutable scope: Map<string, Meaning> = Map.empty
@@ -195,18 +195,18 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
 
     /// In `var a, b: nonneg` a reader may take the set to be that of both.
     let reviewSets (variables: Declared list) =
-        for before, after in List.pairwise variables do
-            let text = after.At.Source.Text
-            if
-                before.SetText = ""
-                && after.SetText <> ""
-                && before.Symbol.Shape = after.Symbol.Shape
-                && text.AsSpan(0, after.At.Offset).TrimEnd().EndsWith ','
-            then
-                let remedy = $"give each variable its own set, or declare {before.Name} on a line of its own"
-                expressions.Findings.Warnings.Add(
-                    (after.At, $"only {after.Name} is {after.SetText}, and {before.Name} is free", remedy)
-                )
+        let followsFree (before: Declared, after: Declared) =
+            before.SetText = ""
+            && before.Symbol.Shape = after.Symbol.Shape
+            && after.At.Source.Text.AsSpan(0, after.At.Offset).TrimEnd().EndsWith ','
+        let review (free: string list) (before: Declared, after: Declared) =
+            let run = if followsFree (before, after) then before.Name :: free else []
+            if after.SetText <> "" && not run.IsEmpty then
+                let others = Errors.listed (List.rev run) + (if run.Length = 1 then " is free" else " are free")
+                let remedy = "give each variable its own set, or declare the free ones on a line of their own"
+                expressions.Findings.Warnings.Add((after.At, $"only {after.Name} is {after.SetText}, and {others}", remedy))
+            run
+        List.pairwise variables |> List.fold review [] |> ignore
 
     let kernel (formula: Syntax) (target: (Position * string) option) : KernelSpec =
         let choice =
@@ -292,7 +292,7 @@ type private Typer(inputs: Inputs, values: Values, learned: Map<string, Dim>, ma
               Constraints = []
               Declarations = []
               Stated = []
-              Outputs = { Shapes = []; At = fun _ _ -> [] }
+              Outputs = { Shapes = []; Sources = Map.empty; At = fun _ _ -> [] }
               Warnings = []
               Notes = []
               Labels = Map.empty

@@ -52,6 +52,8 @@ type Stated = { Label: string option; Shape: Shape; Runs: Run list; At: Position
 type Outputs =
     {
         Shapes: (string * Shape) list
+        /// The variable that an output is a function of entry by entry, if there is one.
+        Sources: Map<string, string>
         /// Each as a constant, given a constant for each variable. Nothing for one that has no meaning there.
         At: Values -> (Expr -> Expr) -> Expr option list
     }
