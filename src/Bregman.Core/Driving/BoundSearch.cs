@@ -12,6 +12,8 @@ internal sealed class BoundSearch(Evaluation at)
 {
     private readonly Problem _problem = at.Problem;
     private readonly Minorant _tangent = new(at.Problem);
+    private readonly Minorant _floor = new(at.Problem);
+    private readonly Minorant _deep = new(at.Problem);
     private readonly List<(DualPoint Dual, Minorant Minorant)> _partners = [];
 
     /// <summary>
@@ -25,7 +27,8 @@ internal sealed class BoundSearch(Evaluation at)
     private double[]? _lastPoint;
     private DualPoint? _kept;
     private int _calls,
-        _nextRenewal;
+        _renewedAt;
+    private double _boundAtRenewal;
 
     public double Bound { get; private set; } = double.NegativeInfinity;
 
@@ -56,10 +59,16 @@ internal sealed class BoundSearch(Evaluation at)
             return;
         }
 
-        if (++_calls > _nextRenewal)
+        // Where the other way to a bound is a long iterative solve, later partners that have not halved the gap are soon replaced.
+        bool areIdle =
+            !(2 * (at.Objective - Bound) < at.Objective - _boundAtRenewal)
+            && _problem.Dimension > ReducedNewtonSystem.MaxFactor
+            && _renewedAt > 1;
+        if (++_calls > (areIdle ? 1.25 : 4) * _renewedAt)
         {
-            _nextRenewal = 4 * _calls;
             RenewPartners(x, multipliers);
+            _renewedAt = _calls;
+            _boundAtRenewal = Bound;
         }
 
         foreach ((DualPoint dual, Minorant partner) in _partners)
@@ -109,32 +118,43 @@ internal sealed class BoundSearch(Evaluation at)
     }
 
     /// <summary>
-    /// The second partner is the tangent deeper inside the cones, where a Poisson likelihood rises again.
+    /// The second partner is the tangent deeper inside the cones, where a Poisson likelihood rises again. If the doubled point has
+    /// no bound, the point is only shifted, which leaves a penalty on differences as it is.
     /// </summary>
     private void RenewPartners(double[] x, double[][] multipliers)
     {
         _partners.Clear();
-        Add(FloorAt(x));
-        if (Deeper(x) is var deeper && !Vec.Same(deeper, x))
-        {
-            Add(new DualPoint(deeper, Array.ConvertAll(multipliers, y => y.ToArray())));
-            at.At(x);
-        }
+        Add(FloorAt(x), _floor);
 
-        void Add(DualPoint dual)
+        double[] deeper = new double[x.Length];
+        foreach (double growth in (ReadOnlySpan<double>)[1, 0])
         {
-            Minorant minorant = new Minorant(_problem).Set(at.At(dual.Anchor), dual, withNoise: false);
-            _partners.Add((dual, minorant));
-            Offer(dual, minorant.LowerBound());
+            WriteDeeper(x, growth, deeper);
+            _partners.RemoveAll(partner => partner.Minorant == _deep);
+            if (
+                Vec.Same(deeper, x)
+                || Add(new DualPoint(deeper, Array.ConvertAll(multipliers, y => y.ToArray())), _deep)
+            )
+            {
+                break;
+            }
         }
 
         at.At(x);
+
+        bool Add(DualPoint dual, Minorant minorant)
+        {
+            double bound = minorant.Set(at.At(dual.Anchor), dual, withNoise: false).LowerBound();
+            _partners.Add((dual, minorant));
+            Offer(dual, bound);
+            return double.IsFinite(bound);
+        }
     }
 
-    private double[] Deeper(double[] x)
+    private void WriteDeeper(double[] x, double growth, double[] deeper)
     {
         Penalty r = _problem.Penalty;
-        double[] deeper = [.. x];
+        x.CopyTo(deeper, 0);
         foreach (Block block in r.Blocks)
         {
             Span<double> part = deeper.AsSpan(block.Range);
@@ -143,18 +163,16 @@ internal sealed class BoundSearch(Evaluation at)
             {
                 double[] center = new double[part.Length];
                 cone.Set.Center(center);
-                Vec.Combine(2, part, size, center, part);
+                Vec.Combine(1 + growth, part, size, center, part);
             }
 
             for (int j = block.Offset; j < block.Offset + block.Length && block.Whole is null; j++)
             {
                 if (double.IsFinite(r.Lower[j]) != double.IsFinite(r.Upper[j]))
                 {
-                    deeper[j] += (double.IsFinite(r.Lower[j]) ? 1 : -1) * (Math.Abs(x[j]) + size);
+                    deeper[j] += (double.IsFinite(r.Lower[j]) ? 1 : -1) * ((growth * Math.Abs(x[j])) + size);
                 }
             }
         }
-
-        return deeper;
     }
 }

@@ -146,6 +146,9 @@ internal sealed class Penalty : IProximable
         return Vec.IsWithin(x[range], Lower.AsSpan(range), Upper.AsSpan(range));
     }
 
+    /// <summary>Whether the origin is within the bounds.</summary>
+    public bool AllowsOrigin => EndsOf(true).Max <= 0 && EndsOf(false).Min >= 0;
+
     public bool HasKinks(Range range) =>
         IsKinked && (Vec.MaxAbs(Left.AsSpan(range)) > 0 || Vec.MaxAbs(Right.AsSpan(range)) > 0);
 

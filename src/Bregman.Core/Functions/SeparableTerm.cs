@@ -8,22 +8,19 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     private readonly AffineMapping _mapping;
     private readonly EntryFunction _function;
-    private readonly Lazy<CurvaturePass> _curvatures;
 
     private SlopeSolver? _solver;
     private double[]? _inside;
     private bool[]? _dead,
         _fixed;
-    private bool _curved;
+    private bool _curved,
+        _hasDropped;
 
     public SeparableTerm(AffineMapping mapping, EntryFunction function)
         : base(mapping)
     {
         _mapping = mapping;
         _function = function;
-        _curvatures = new(() =>
-            new CurvaturePass(function.Curvatures(Z, new DenseMatrix(Z.Length, 1)), Change, Response)
-        );
     }
 
     public EntryFunction Function => _function;
@@ -37,10 +34,17 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     public Range? Unknowns =>
         _mapping is { Offset: null, Jacobian: SliceMap slice } ? slice.Offset..(slice.Offset + slice.Rows) : null;
 
-    public override bool DroppedCurvature => Curved().Dropped;
+    public override bool DroppedCurvature
+    {
+        get
+        {
+            Curved();
+            return _hasDropped;
+        }
+    }
 
     /// <summary>φ'' at the point last evaluated.</summary>
-    public ReadOnlySpan<double> Curvatures => Curved().Weights.Values;
+    public ReadOnlySpan<double> Curvatures => Curved().Values;
 
     /// <summary>
     /// Ignores φ' in the rows of K that are zero, where it may be infinite: that of z log z is, at 0.
@@ -57,6 +61,10 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     protected override bool IsSeparable => true;
 
     private SlopePass Slopes => field ??= new(_function.BareSlopes(Z, Slope), this);
+
+    private RowPass SecondSlopes => field ??= _function.Curvatures(Z, new DenseMatrix(Z.Length, 1));
+
+    private CurvaturePass Responses => field ??= new(SecondSlopes.Output, Change, Response);
 
     private Sweeper Values => field ??= SumOf(_function.Values(Z, new(1, 1)));
 
@@ -105,7 +113,8 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
     public override void AddHessianProduct(ReadOnlySpan<double> v, Span<double> result)
     {
         Change.Values.Clear();
-        _mapping.Jacobian.Sweep(v, Curved(), result);
+        Curved();
+        _mapping.Jacobian.Sweep(v, Responses, result);
     }
 
     /// <summary>A row whose φ has a least value near z gets a slope of zero, and any other keeps its tangent.</summary>
@@ -157,7 +166,7 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
 
     public override ReadOnlySpan<double> RowWeights() => Curvatures;
 
-    protected override void Respond() => Curved().RunAll();
+    protected override void Respond() => Vec.Multiply(Curvatures, Change.Values, Response.Values);
 
     protected override void OuterDiagonal(Span<double> diagonal) => Curvatures.CopyTo(diagonal);
 
@@ -264,15 +273,22 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         return Loops.Values(0, sums, sums);
     }
 
-    private CurvaturePass Curved()
+    /// <summary>φ'' at z. Where it is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.</summary>
+    private DenseMatrix Curved()
     {
+        Span<double> weights = SecondSlopes.Output.Values;
         if (!_curved)
         {
-            _curvatures.Value.Update();
+            SecondSlopes.RunAll();
+            _hasDropped = !Vec.IsFinite(weights);
+            for (int i = 0; _hasDropped && i < weights.Length; i++)
+            {
+                weights[i] = double.IsFinite(weights[i]) ? weights[i] : 0;
+            }
         }
 
         _curved = true;
-        return _curvatures.Value;
+        return SecondSlopes.Output;
     }
 
     private sealed class SlopePass(RowPass slopes, SeparableTerm owner) : RowPass(slopes.Input, slopes.Output)
@@ -295,35 +311,13 @@ internal sealed class SeparableTerm : ComposedTerm, IProximable
         }
     }
 
-    private sealed class CurvaturePass(RowPass curvatures, DenseMatrix input, DenseMatrix output)
+    private sealed class CurvaturePass(DenseMatrix weights, DenseMatrix input, DenseMatrix output)
         : RowPass(input, output)
     {
-        public DenseMatrix Weights => curvatures.Output;
-
-        public bool Dropped { get; private set; }
-
-        /// <summary>
-        /// Where φ'' is infinite or undefined, as at 0 for |z|^1.5, it counts as 0 and the line search takes over.
-        /// </summary>
-        public void Update()
-        {
-            curvatures.RunAll();
-            Dropped = !Vec.IsFinite(Weights.Values);
-            if (!Dropped)
-            {
-                return;
-            }
-
-            foreach (ref double weight in Weights.Values)
-            {
-                weight = double.IsFinite(weight) ? weight : 0;
-            }
-        }
-
         [MethodImpl(Hot.Loop)]
         public override double Run(int start, int end)
         {
-            Vec.Multiply(Weights.Values[start..end], Input.Values[start..end], Output.Values[start..end]);
+            Vec.Multiply(weights.Values[start..end], Input.Values[start..end], Output.Values[start..end]);
             return 0;
         }
     }

@@ -88,14 +88,10 @@ internal sealed class DataScales(Problem problem)
         Sides sides = new();
         Penalty r = problem.Penalty;
         sides.Largest = r.Ends().SelectMany(ends => ends).Select(Finite).Append(1).Max();
-        double[] origin = new double[problem.Dimension];
-        foreach (Block block in r.Blocks.Where(block => !r.IsWithinBounds(origin, block.Range)))
+        for (int j = r.AllowsOrigin ? r.Dimension : 0; j < r.Dimension; j++)
         {
-            for (int j = block.Offset; j < block.Offset + block.Length; j++)
-            {
-                double breach = Math.Max(r.Lower[j], -r.Upper[j]);
-                sides.Force(RoundOff.IsResidue(breach, 1, LargestSide) ? 0 : breach);
-            }
+            double breach = Math.Max(r.Lower[j], -r.Upper[j]);
+            sides.Force(RoundOff.IsResidue(breach, 1, LargestSide) ? 0 : breach);
         }
 
         foreach (

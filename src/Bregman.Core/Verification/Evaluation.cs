@@ -229,12 +229,18 @@ internal sealed class Evaluation(Problem problem)
             return false;
         }
 
-        RoundOff.Sizes(Point, 0, Sizes);
+        // A nonnegative point is its own size, so a large matrix needs no copy.
+        double[] sizes = PointRange.Min >= 0 ? Point : Sizes;
+        if (sizes != Point)
+        {
+            RoundOff.Sizes(Point, 0, sizes);
+        }
+
         foreach ((int k, Coupling coupling) in Problem.Couplings.Index().Where(each => each.Item.Outer.IsIndicator))
         {
             double[] terms = new double[Z[k].Length];
             double[] norms = Scales.RowNorms(k);
-            coupling.Mapping.AddSizes(Sizes, terms, transposed: false);
+            coupling.Mapping.AddSizes(sizes, terms, transposed: false);
             for (int i = 0; i < terms.Length; i++)
             {
                 double room = coupling.Outer.Set is Box box

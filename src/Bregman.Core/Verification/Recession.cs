@@ -67,7 +67,9 @@ internal static class Recession
             Image(coupling.Mapping, d) is var (image, noise) && Recedes(coupling.Outer.Set, image, noise);
 
         return Vec.IsFinite(d)
-            && Recedes(new Box(r.Lower, r.Upper), d, new double[d.Length])
+            && Enumerable
+                .Range(0, d.Length)
+                .All(j => d[j] == 0 || double.IsInfinity(d[j] > 0 ? r.Upper[j] : r.Lower[j]))
             && Array.TrueForAll(r.Blocks, KeepsSet)
             && problem
                 .Couplings.Where(coupling => coupling.Outer.IsIndicator && coupling.Mapping is AffineMapping)

@@ -44,7 +44,7 @@ internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objec
 /// </summary>
 internal sealed class Verifier(Problem given, Budget goals)
 {
-    /// <summary>How much larger than the data suggest a feasible point may be, where a few unknowns carry a long row.</summary>
+    /// <summary>How much larger than the data suggest a point or a multiplier may be, where a few unknowns carry a long row.</summary>
     private const double Farther = 100;
 
     private readonly Evaluation _at = new(given.Fork());
@@ -271,8 +271,8 @@ internal sealed class Verifier(Problem given, Budget goals)
         // Terms also cancel in the constraints, but multipliers far above what the objective calls for excuse nothing.
         double natural = own + (Problem.HasConstraints ? ConstraintTerms(point.X) : bound.CouplingSize);
         double most = share * MostCancelled(point.X);
-        double cancelled = share * (own + Math.Min(bound.CouplingSize, RoundOff.Excess * natural));
-        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (RoundOff.Excess * natural));
+        double cancelled = share * (own + Math.Min(bound.CouplingSize, Farther * natural));
+        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (Farther * natural));
         bool IsWithin(double floor) =>
             Math.Abs(point.Objective) <= Math.Min(floor, most) && gap <= Math.Min((2 * floor) + ofBound, most);
         return IsWithin(cancelled)

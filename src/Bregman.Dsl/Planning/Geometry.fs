@@ -115,6 +115,7 @@ let kernels (instance: Instance) (chosen: Presets.Chosen list) : Kernel array =
 
 let admits (kernels: Kernel array) (x: float array) : bool =
     kernels
+    |> Array.filter (fun kernel -> not (kernel :? EnergyKernel))
     |> Array.forall (fun kernel ->
         let image = Array.zeroCreate kernel.Block.Length
         kernel.Mirror(ReadOnlySpan(x, kernel.Block.Offset, image.Length), Span image)
