@@ -55,6 +55,19 @@ let tests =
                       $"a modulus of {modulus} on {set}"
                       optimum
                       $"var x[3]: {set} ;; minimize {modulus}*sumsq(x) + dot([1, 2, 3], x)"
+          certifies
+              "a power of data with zeros keeps the small ones"
+              (8.0 / -log10 1.7e-16)
+              "data u = [0, 1.7e-16] ;; var h: box(0.05, 0.509) ;; minimize h ;; subject to 1e8*sum(u.^h) <= 1"
+          certifies
+              "an optimum of zero where no constraint binds"
+              0.0
+              "var x[2], y ;; minimize y^2 ;; subject to x[1] + y >= 3 ;; subject to sum(x) == 1 ;; subject to abs(y) <= 1"
+          for rest, names in [ "b: sum(x) == 1 ;; subject to c: x >= 0", "a, b and c."; "b: sum(sqrt(x)) >= -1", "a and b." ] do
+              test $"a conflict includes the sets and domains of {rest}" {
+                  let solution = solve $"var x[2] ;; minimize sumsq(x) ;; subject to a: x[1] + 2*x[2] <= -3 ;; subject to {rest}"
+                  Expect.exists solution.Notes _.EndsWith(names, StringComparison.Ordinal) "the note"
+              }
           test "a power of data with zeros is fitted" {
               let fit = solve "data d = [0, 1, 2, 4] ;; var h: positive ;; minimize sumsq(d.^h - [0, 1, 8, 64])"
               near 1e-5 (fit.Scalar "h") 3.0 "the exponent"

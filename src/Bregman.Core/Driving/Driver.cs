@@ -28,8 +28,9 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
         problem.Penalty.Clamp(point);
         Candidate candidate = new(point) { Farkas = new DualPoint(point, []) };
         Assessment found = Termination.Of(new Verifier(problem, budget).Verify(candidate), candidate);
+        double excess = problem.Penalty.Lower.Zip(problem.Penalty.Upper, (lower, upper) => lower - upper).Max();
         string note = FormattableString.Invariant(
-            $"The lower bound of an unknown exceeds its upper bound by {found.Violation:G4}."
+            $"The lower bound of an unknown exceeds its upper bound by {excess:G4}."
         );
         return new Outcome(found.Status ?? SolveStatus.NumericalError, found with { Objective = double.NaN }, route, 0)
         {

@@ -96,6 +96,14 @@ internal sealed class Termination
                 offered = Of(Verifier.Verify(spared, needsWitness), spared);
             }
 
+            // Where the terms have reached their least values, the constraints need no multipliers.
+            if (offered.Status is null && offered.Objective <= Lagrangian.Floor(_problem))
+            {
+                Candidate floored = candidate with { Dual = _search.FloorAt(candidate.Point) };
+                Assessment atFloor = Of(Verifier.Verify(floored, needsWitness), floored);
+                offered = atFloor.Status is null ? offered : atFloor;
+            }
+
             _budget.Note(
                 $"            polished: objective {offered.Objective:G12}, gap {offered.Gap:0.0e0}, violation {offered.Violation:0.0e0}"
             );

@@ -26,7 +26,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
             constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && isExponentialSum term)
         | Product factors -> List.forall (fst >> isExponentialSum) factors
         | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
-        | Operation((Linear _ | MatMul | Convolve | Join), children) -> List.forall isExponentialSum children
+        | Operation((Linear _ | MatMul | Join), children) -> List.forall isExponentialSum children
         | _ -> false
 
     member c.IsConvex(e: Expr) : bool = c.Bends(true, e)
@@ -147,7 +147,8 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
                 )
             | _ -> false
 
-    /// Sums and products of exponentials of convex functions.
+    /// Sums and products of exponentials of convex functions. A convolution is left out, since a Fourier transform loses
+    /// the small entries on which a logarithm depends.
     member private c.IsLogConvex(e: Expr) : bool =
         match e.Node with
         | _ when e.IsConstant -> ranges.IsNonnegative e
@@ -155,7 +156,7 @@ type internal Curvature(ranges: Ranges, isConvexQuadratic: Expr -> bool) =
         | Sum(constant, terms) -> constant.Sign >= 0 && terms |> List.forall (fun (d, term) -> d.Sign > 0 && c.IsLogConvex term)
         | Product factors -> factors |> List.forall (fun (factor, p) -> (p.Sign > 0 || factor.IsConstant) && c.IsLogConvex factor)
         | Operation(Linear(Difference _ | Adjoint(Difference _)), _) -> false
-        | Operation((Linear _ | MatMul | Convolve | Join), children) -> List.forall c.IsLogConvex children
+        | Operation((Linear _ | MatMul | Join), children) -> List.forall c.IsLogConvex children
         | _ -> false
 
     /// An affine matrix that is positive semidefinite wherever the variables are in their sets.

@@ -44,7 +44,7 @@ let private ofZeroBase (ranges: Ranges) (u: Expr) (exponent: Expr) : Expr option
     let p = unbroadcast exponent
     if u.IsConstant && u.IsKnown && (ranges.Of u).Lo = 0.0 && (ranges.IsPositive p || (ranges.SetOf p).IsPositive) then
         let isNonzero = unary Sign u
-        Some(mul isNonzero (apply Pow [ add u (sub one isNonzero); exponent ]))
+        Some(mul isNonzero (apply Pow [ apply Max [ u; sub one isNonzero ]; exponent ]))
     else
         None
 

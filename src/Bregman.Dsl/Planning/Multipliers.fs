@@ -78,27 +78,22 @@ let conflict (instance: Instance) (outcome: Outcome) : string option =
                       restriction ]
         let variables =
             Set.unionMany [ for restriction in used -> Set.unionMany (restriction.Parts |> List.map _.Variables) ]
-        let sets =
-            structure.Folded
-            @ [ for bound in structure.Bounds do
-                    for owner in Option.toList bound.Owner -> owner, bound.Variable ]
+        // A constraint without a multiplier may still count, as a bound, as a set or by its domain.
+        let rows = set (List.choose _.Owner structure.Restrictions)
+        let mayCount (owner: int, c: Typed.Constraint) =
+            (c.Gap.IsPartial || not (rows.Contains owner)) && Set.exists variables.Contains c.Gap.Variables
         let owners =
-            set (
-                List.choose _.Owner used
-                @ [ for owner, x in sets do
-                        if x.Variables.IsSubsetOf variables then
-                            owner ]
-            )
+            set (List.choose _.Owner used @ (List.indexed structure.Model.Constraints |> List.filter mayCount |> List.map fst))
         List.distinct
             [ for stated in structure.Model.Stated do
                   if stated.Runs |> List.exists (fun run -> owners.Contains run.Owner) then
                       defaultArg stated.Label $"line {Errors.lineOf stated.At}" ]
     match outcome.Result.Certificate |> Option.ofObj |> Option.bind (_.Farkas >> Option.ofObj) with
     | Some farkas when outcome.Status = SolveStatus.Infeasible && farkas.Multipliers.Length >= max 1 structure.Restrictions.Length ->
+        let given = if structure.Model.Objective.IsPartial then "the sets, the objective's domain" else "the sets"
         match describe farkas.Multipliers with
         | [] -> None
         | names when names.Length <= maxNamed ->
-            Some $"The conflict lies among the sets and these constraints: {Errors.listed names}."
-        | names ->
-            Some $"The conflict lies among the sets and {names.Length} constraints, from {names.Head} to {List.last names}."
+            Some $"The conflict lies among {given} and these constraints: {Errors.listed names}."
+        | names -> Some $"The conflict lies among {given} and {names.Length} constraints, from {names.Head} to {List.last names}."
     | _ -> None
