@@ -114,11 +114,11 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict with { Violation = violation with { IsTolerable = false } };
         }
 
-        // The optimum lies between the bound and the objective of a feasible point.
+        // The optimum lies between the bound and the objective of a feasible point. Both have the round-off of the terms that cancel.
         Measured feasible = witness ?? point;
         double upper = feasible.Objective + feasible.Violation.Worth;
-        double gap = Math.Max(point.Objective - bound.Value, upper - point.Objective) + (RoundOff.Charge * point.Size);
-        gap += discrepancy.Value;
+        double gap = Math.Max(point.Objective - bound.Value, upper + (RoundOff.Charge * bound.Size) - point.Objective);
+        gap += (RoundOff.Charge * point.Size) + discrepancy.Value;
         double cancelled = RoundOff.Share * (point.Size + bound.Size);
         if (bound.Value - upper > cancelled)
         {
