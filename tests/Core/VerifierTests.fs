@@ -51,6 +51,16 @@ let tests =
                        + "+ 36*sum(abs([2, -1, -1; -2, 1, 3; 4, -2, 0]*x + [8, -17, 7]).^3)^(1/3)")
               Expect.notEqual solution.Status SolveStatus.Optimal "it falls without end along (1, 2, 0)"
           }
+          test "the round-off in a curved row hides no fall of its epigraph" {
+              let instance, _ =
+                  instanceOf "var x[2] ;; var cost ;; minimize cost ;; subject to cost >= 1e9*x[1] - 1e9*x[2] + (x[2] - x[1])^4"
+              let candidate = Candidate([| 0.0; 0.0; 2.0 |], Ray = [| 1.0; 1.0; -1e-6 |])
+              Expect.isFalse (Verification.Verifier(instance.Problem, instance.Budget).Verify candidate).Status.HasValue "flat"
+          }
+          ends
+              "an epigraph that falls by more than its round-off"
+              SolveStatus.Unbounded
+              "var x[2] ;; var cost ;; minimize cost ;; subject to cost >= x[1] - 1.001*x[2] + exp(x[2] - x[1])"
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies
               "an optimum of zero, where terms cancel in a row"

@@ -102,7 +102,7 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
         RoundOff.DropResidues(ray, Vec.MaxAbs(ray));
         if (Recession.KeepsAffineConstraints(problem, x, ray))
         {
-            Recession.HiddenEntries(problem, ray).ForEach(j => ray[j] = 0);
+            RayRoundOff.HiddenEntries(problem, ray).ForEach(j => ray[j] = 0);
         }
 
         // The search for a feasible point is dear, so it waits for a direction that the affine constraints allow.
