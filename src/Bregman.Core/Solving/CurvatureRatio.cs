@@ -11,6 +11,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
 
     private const int MaxMoves = 150;
 
+    private const int SampleRounds = 16;
+
     private readonly int _n = center.Length;
     private readonly double[] _product = new double[center.Length];
 
@@ -77,6 +79,36 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         double[] x = new double[_n];
         Vec.Combine(1 - share, from.Point, share, center, x);
         return Climb(x, 30);
+    }
+
+    /// <summary>Whether a point is strictly inside the sets, with f and h finite.</summary>
+    public bool Contains(double[] x) => Enter(x);
+
+    /// <summary>Points inside the sets, of several sizes. They need not be in the domain of f or h.</summary>
+    public IEnumerable<double[]> Samples()
+    {
+        for (int k = 0; k < SampleRounds; k++)
+        {
+            foreach (double size in (double[])[3, 1e2, 1e-2])
+            {
+                double[] pattern = new double[_n];
+                Vec.Scatter(pattern, 11 + k);
+
+                // Cubes are of unequal sizes, so that the point lies towards a corner.
+                yield return Place(Array.ConvertAll(pattern, entry => size * Math.Pow(2 * entry, 3)));
+            }
+        }
+    }
+
+    /// <summary>Moves the centre strictly inside if it is not. Returns whether it is there.</summary>
+    public bool TryCenter()
+    {
+        IEnumerable<double[]> Between(double[] sample) =>
+            ((double[])[0.1, 1e-4, 1]).Select(share => center.Zip(sample, (a, b) => a + (share * (b - a))).ToArray());
+
+        double[]? inside = Samples().SelectMany(Between).Prepend(center).FirstOrDefault(Enter);
+        inside?.CopyTo(center, 0);
+        return inside is not null;
     }
 
     private double Form(SumTerm term, double[] a, double[] b)

@@ -57,6 +57,26 @@ let isSemidefinite (entries: Interval array) (n: int) : bool =
     Array.forall isDominant kept
     || isDefinite (Array.allPairs kept kept |> Array.map (fun (i, j) -> part i j)) kept.Length
 
+/// The sign of the determinant and the logarithm of its size, if Gaussian elimination in intervals proves it nonzero.
+let determinant (entries: Interval array) (n: int) : (int * Interval) option =
+    let rec eliminate (rows: Interval array list) (sign: int) (logarithm: Interval) =
+        if rows.IsEmpty then
+            Some(sign, logarithm)
+        else
+            let place, top = List.indexed rows |> List.maxBy (fun (_, row) -> (Interval.abs row[0]).Lo)
+            let pivot = top[0]
+            let reduced (row: Interval array) =
+                let factor = Interval.div row[0] pivot
+                Array.map2 (fun entry above -> Interval.sub entry (Interval.mul factor above)) row[1..] top[1..]
+            if pivot.HasZero || not pivot.IsBounded then
+                None
+            else
+                eliminate
+                    (List.map reduced (List.removeAt place rows))
+                    (sign * Math.Sign pivot.Lo * pown -1 place)
+                    (Interval.add logarithm (Interval.increasing log (Interval.abs pivot)))
+    eliminate (List.ofArray (Array.chunkBySize n entries)) 1 (Interval.point 0.0)
+
 /// Encloses the inverse, if the matrix is proved regular. For an approximate inverse R and E = I - R M, the error
 /// M⁻¹ - R equals E M⁻¹, and each column of M⁻¹ is at most that of R over 1 - ‖E‖ in the maximum norm.
 let inverse (entries: Interval array) (n: int) : Interval array option =

@@ -57,6 +57,9 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
     /// The most entries of a matrix whose round-off is enclosed entry by entry, and the most work in a dense product.
     static let maxDerived, maxProduct = 2.5e5, 2e7
 
+    /// The largest order at which elimination in intervals still keeps some digits.
+    static let maxEliminated = 30
+
     let known, errors = Dictionary<Expr, Interval array>(), Dictionary<Expr, Expr>()
     let entriesOf (shape: Shape) = float (fst shape.Sizes) * float (snd shape.Sizes)
     let isValued (e: Expr) = e.IsConstant && e.IsKnown
@@ -257,6 +260,10 @@ type internal Enclosures(values: Values, given: Expr -> Interval array option) =
         | Operation(GeneralLogDet, [ inner ]) when isValued e && Double.IsFinite(values.Scalar e) ->
             let squared = operation LogDet [ operation MatMul [ transpose inner; inner ] inner.Shape ] Scalar
             x.Of(scale Rational.Half squared)
+        | Operation(GeneralLogDet, [ inner ]) when order () <= maxEliminated ->
+            match Definiteness.determinant (x.Of inner) (order ()) with
+            | Some(1, logarithm) -> [| logarithm |]
+            | _ -> unknown ()
         | Operation(LogDet, [ inner ]) ->
             Definiteness.logDeterminant (x.Of inner) (order ()) |> Option.fold (fun _ found -> [| found |]) (unknown ())
         | Operation(Inverse, [ inner ]) when float (order ()) ** 3.0 <= maxProduct ->

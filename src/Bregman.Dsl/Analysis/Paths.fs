@@ -14,8 +14,8 @@ type Path =
         Origin: Interval array
         Heading: Interval array
         Outward: bool
-        /// Entries of affine expressions that are exactly zero at the origin, which its box cannot show.
-        Vanishing: (Expr * int) list
+        /// An entry of an affine expression that is exactly zero at the origin, which its box cannot show.
+        Vanishing: (Expr * int) option
         /// Whether the heading was computed, so that a slope within the round-off of its summands counts as zero.
         IsRounded: bool
     }
@@ -45,14 +45,21 @@ type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
             abs computed[k] <= 64.0 * ScalarMath.Epsilon * sizes[k] && Double.IsFinite sizes[k]
         slopes |> Array.mapi (fun k slope -> if isRoundOff k then Interval.point 0.0 else slope)
 
+    /// Where v vanishes, a multiple of v plus a constant is that constant.
+    let sharpened (u: Expr) (starts: Interval array) (v: Expr, k: int) =
+        let leading (e: Expr) = snd (splitOffset e) |> List.tryHead |> Option.fold (fun _ -> fst) Rational.One
+        match (if u.Shape = v.Shape then sub u (scale (leading u /. leading v) v) else u) with
+        | rest when rest.IsConstant -> Array.updateAt k (atOrigin.Of(broadcast u.Shape rest)).[k] starts
+        | _ -> starts
+
     let rec affine (u: Expr) : Interval array list =
         match multipleOf u with
         | c, rest when not c.IsOne && rest.Shape = u.Shape ->
             List.map (Array.map (Interval.mul (Interval.ofRational c))) (affine rest)
         | _ ->
-            let start k (found: Interval) = if List.contains (u, k) path.Vanishing then Interval.point 0.0 else found
             let slopes = atHeading.Of(Derivative.along id u)
-            [ Array.mapi start (atOrigin.Of u); (if path.IsRounded then flushed u slopes else slopes) ]
+            [ path.Vanishing |> Option.fold (sharpened u) (atOrigin.Of u)
+              (if path.IsRounded then flushed u slopes else slopes) ]
 
     let name (shape: Shape) (entries: Interval array) =
         let symbol = dummy $"coefficient {named.Count}" shape
@@ -222,6 +229,10 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
                 Selection.Single(Size(row + 1)), whole (if d = 1 then inner.Shape.Rows else inner.Shape.Columns)
             let entries = if d = 1 then index across line inner else index line across inner
             if op.IsSupport then r.Largest entries else r.LogSumExp(r.Groups entries)
+        | ProductAlong d, [ row ] when (Vector(inner.Shape.Along d)).Count <= maxSeparate ->
+            let height, width = inner.Shape.Sizes
+            let places = if d = 1 then [ row..width .. height * width - 1 ] else [ row * width .. (row + 1) * width - 1 ]
+            product [ for k in places -> r.Over([ k ], inner) ]
         | LogDet, _ when inner.Degree <= maxDegree -> logDeterminant inner
         | _ -> raise Opaque
 
@@ -249,7 +260,7 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
                 if not u.IsConstant then
                     require (fun signs -> signs.Lo > 0.0) u
             // It is 1 + u that may be known to vanish at the origin.
-            if fn = Log1p && not path.Vanishing.IsEmpty then
+            if fn = Log1p && path.Vanishing.IsSome then
                 unary Log (visit (add one arguments.Head))
             else
                 apply fn (List.map visit arguments)
@@ -309,7 +320,7 @@ let private along (origin: float array) (heading: float array) (outward: bool) :
     { Origin = Array.map Interval.point origin
       Heading = Array.map Interval.point heading
       Outward = outward
-      Vanishing = []
+      Vanishing = None
       IsRounded = true }
 
 /// Encloses the limit of every entry along origin + t·heading, as t goes to infinity (outward) or falls to 0. It is a

@@ -102,7 +102,7 @@ module internal Check =
         (claim: float option)
         (outcome: Result<Proved, string>)
         (seen: Sampling.Sighting option)
-        (diverging: unit -> (Paths.Path * Witnesses.Confirmed) option)
+        (diverging: unit -> (string * Witnesses.Confirmed) option)
         : LcVerdict * Witness option * Step list =
         let witness = seen |> Option.map _.Witness
         let proof (found: Proved) =
@@ -122,15 +122,11 @@ module internal Check =
             proof found @ [ say "The claim is not proved to reach that, and no witness against it was found." ]
         | Error why, _, _ ->
             match diverging () with
-            | Some(path, found) ->
-                let limit = if path.Outward then "runs out to infinity" else "runs in to a singular point"
-                let text =
-                    $"As a straight path through the witness {limit}, the leading orders of the two curvatures show "
-                    + "that their ratio tends to `∞`. So no `L` exists."
+            | Some(reason, found) ->
                 let slowly =
                     [ if found.Witness.Ratio <= leastRatio claim then
                           say "It grows so slowly that the witness shows only its start." ]
-                LcVerdict.Refuted, Some found.Witness, say text :: slowly
+                LcVerdict.Refuted, Some found.Witness, say $"{reason} So no `L` exists." :: slowly
             | None -> LcVerdict.Unknown, witness, [ say $"Nothing is proved: {why}." ]
 
     let private briefly (work: unit -> 'T option) : 'T option = Allowance.Within(0.7, work) |> Option.flatten
@@ -141,7 +137,11 @@ module internal Check =
 
     /// The verdict alone, without what follows from it.
     let decide (values: Values) (model: TypedModel) (claim: float option) (budget: Budget) : Checked =
-        let pair, found = KernelSearch.find values model (fun () -> budget.IsSpent)
+        let pair, found =
+            match KernelSearch.find values model (fun () -> budget.IsSpent) with
+            | (likeliest, Error _) as first when not (hasKernels model) ->
+                KernelSearch.withOwnTerms values model likeliest |> Option.defaultValue first
+            | first -> first
         let isKnown =
             pair.F.IsKnown
             && pair.Variables |> List.forall (fun v -> v.Symbol.IsKnown && Assumptions.isDecided v.Set)
@@ -165,7 +165,7 @@ module internal Check =
                 let sighted = ratio, seen |> Option.map _.Witness
                 Allowance.Within(
                     1.5,
-                    fun () -> Divergence.find comparison pair.F instance.Problem sighted (leastRatio claim) budget
+                    fun () -> Divergence.find comparison instance.Problem sighted (leastRatio claim) budget
                 )
                 |> Option.flatten)
         let verdict, witness, steps = judge claim outcome seen diverging

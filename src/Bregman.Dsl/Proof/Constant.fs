@@ -141,6 +141,25 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
             | [] -> Error terms.Head.Value
             | found -> (let best = List.reduce better found in Ok { best with Steps = opening @ best.Steps })
 
+    /// The terms that no other rule bounds, and the general ones, are bounded together on a box.
+    let onBox (terms: NormalForm.Term list) : Proved option =
+        let boxed, others =
+            terms
+            |> List.map (fun term -> term, lazy (options term))
+            |> List.partition (fun (term, own) -> term.Form.IsGeneral || own.Value.IsEmpty)
+        let attempt (together: NormalForm.Term list, rest: Allotted list) =
+            let whole = sum [ for term in together -> term.Value ]
+            BoxedHessian.majorant ranges whole
+            |> Option.bind (fun majorant -> allotment.Allot(whole, majorant))
+            |> Option.fold (fun _ allotted -> numeric (allotted :: rest)) []
+        [ if not boxed.IsEmpty && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown && terms |> List.forall _.Value.IsKnown then
+              terms, []
+              if not others.IsEmpty then
+                  List.map fst boxed, [ for _, own in others -> own.Value.Head ] ]
+        |> List.collect attempt
+        |> List.filter isFinite
+        |> List.fold (fun best found -> Some(Option.foldBack better best found)) None
+
     /// The terms with some of them replaced, and the steps that say so; nothing if none is.
     let rewritten (replacement: NormalForm.Term -> (Expr * Step) option) (terms: NormalForm.Term list) =
         let found = [ for term in terms -> term, replacement term ]
@@ -176,12 +195,13 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
                       None)
               (fun () -> rewritten dominated terms |> Option.map regrouped)
               (fun () -> rewritten byDegree terms |> Option.map regrouped) ]
-        let improve (best: Result<Proved, Expr>) (cut: unit -> (Step list * NormalForm.Term list) option) =
-            match best, Allowance.Within(0.7, fun () -> cut () |> Option.map ofTerms) |> Option.flatten with
-            | Ok a, Some(Ok b) -> Ok(better a b)
-            | Error _, Some(Ok b) -> Ok b
+        let improve (best: Result<Proved, Expr>) (attempt: unit -> Proved option) =
+            match best, Allowance.Within(0.7, attempt) |> Option.flatten with
+            | Ok a, Some b -> Ok(better a b)
+            | Error _, Some b -> Ok b
             | _ -> best
-        List.fold improve first others
+        [ for cut in others -> cut >> Option.bind (ofTerms >> Result.toOption) ] @ [ fun () -> onBox whole ]
+        |> List.fold improve first
 
     /// Whether a multiple of the kernels is above the identity.
     member _.IsStronglyConvex: bool =

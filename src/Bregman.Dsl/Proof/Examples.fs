@@ -12,15 +12,31 @@ type Given = { Name: string; Shape: Shape; Entries: float array }
 /// The most entries that a proof writes out for one datum.
 let private maxEntries: int = 100
 
-/// Whole numbers from 1 to 3 in a pattern that depends on the variant. The last variant has zeros too.
-let private entriesOf (values: Values) (variant: int) (place: int) (declared: Declared) (shape: Shape) : float array option =
-    let random, n = Random(100 * variant + place), fst shape.Sizes
+/// The kinds of example, each of which draws whole numbers from 1 to 3 in a pattern of its own.
+type private Variant =
+    | Signed = 0
+    | Large = 1
+    | WithZeros = 2
+    /// Logarithms and roots of such data have a large domain.
+    | Positive = 3
+    /// Positive too, but small, and with diagonal matrices, so that products of matrices stay symmetric.
+    | Diagonal = 4
+
+let private entriesOf (values: Values) (variant: Variant) (place: int) (declared: Declared) (shape: Shape) : float array option =
+    let random, n = Random(100 * int variant + place), fst shape.Sizes
     let sizes = Array.init shape.Count (fun _ -> float (random.Next(1, 4)))
     let signed = sizes |> Array.map (fun size -> if random.Next 2 = 0 then -size else size)
-    let scaled = Array.map ((*) (if variant = 1 then 1000.0 else 1.0))
+    let scaled = Array.map ((*) (if variant = Variant.Large then 1000.0 else 1.0))
+    let width = snd shape.Sizes
+    let diagonal = sizes |> Array.mapi (fun k size -> if width = 1 || k / width % width = k % width then size / 8.0 else 0.0)
     match declared.Set with
+    | Anything when variant = Variant.Positive -> Some sizes
+    | Anything
+    | Nonneg
+    | Semidefinite
+    | Symmetric when variant = Variant.Diagonal -> Some diagonal
     | Anything -> Some(scaled signed)
-    | Nonneg when variant = 2 -> Some(sizes |> Array.map (fun size -> size - 1.0))
+    | Nonneg when variant = Variant.WithZeros -> Some(sizes |> Array.map (fun size -> size - 1.0))
     | Nonneg
     | Positive -> Some(scaled sizes)
     | Semidefinite
@@ -48,14 +64,14 @@ let variants (values: Values) (model: TypedModel) : Given list list =
         match dim with
         | Named(name, plus) -> Size(max 1 (max 2 (4 - List.findIndex ((=) name) names) + plus))
         | Size _ -> dim
-    let draw (variant: int) (place: int) (declared: Declared) =
+    let draw (variant: Variant) (place: int) (declared: Declared) =
         let shape = Shape.Of(List.map sized declared.Symbol.Shape.Dims)
         (if shape.Rank <= 2 && float (fst shape.Sizes) * float (snd shape.Sizes) <= float maxEntries then
              entriesOf values variant place declared shape
          else
              None)
         |> Option.map (fun entries -> { Name = declared.Name; Shape = shape; Entries = entries })
-    [ for variant in 0..2 do
+    [ for variant in Enum.GetValues<Variant>() do
           let found = List.mapi (draw variant) data
           if not data.IsEmpty && List.forall Option.isSome found then
               List.choose id found ]

@@ -53,6 +53,15 @@ let private built (pair: Pairing) (rate: int option) (free: Expr list) : Expr =
         | _ -> [ for x in own -> total (unary Cosh x) ]
     sum (List.distinct (List.collect needs bounds))
 
+/// The pairing with a formula for the variables that have no kernel.
+let private tailored (values: Values) (model: TypedModel) (formula: Expr) : Pairing option =
+    let variables = (Region.ofModel (Some values) model).Variables
+    try
+        let chosen = Presets.chosen model @ Presets.split model.ObjectiveAt formula variables
+        Some(Pairing.make values model (Presets.complete chosen (Presets.preset model.ObjectiveAt "energy" []) variables))
+    with :? ModelException ->
+        None
+
 /// Pairings to try, the likeliest first. None of their kernels narrows the domain.
 let candidates (values: Values) (model: TypedModel) : Pairing seq =
     let given = Presets.chosen model
@@ -72,12 +81,6 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
         | "von_neumann"
         | "logdet" -> declared.Set.IsSemidefinite || declared.Set.IsSpectrahedron
         | _ -> true
-    let tailored (formula: Expr) =
-        try
-            let own = Presets.split model.ObjectiveAt formula variables
-            Some(Pairing.make values model (Presets.complete (given @ own) (preset "energy") variables))
-        with :? ModelException ->
-            None
     let free =
         variables |> List.filter (fun declared -> not (given |> List.exists _.Holds(declared))) |> List.map _.Symbol
     let presets (names: string list) =
@@ -100,7 +103,7 @@ let candidates (values: Values) (model: TypedModel) : Pairing seq =
             yield!
                 seq { for rate in [ None; Some 2; Some 8 ] -> built { plain with Ranges = inside } rate free }
                 |> Seq.distinct
-                |> Seq.choose tailored
+                |> Seq.choose (tailored values model)
     }
 
 /// Bounds that hold data can get in the way of a proof, and one that does without them holds within them too.
@@ -126,3 +129,23 @@ let find (values: Values) (model: TypedModel) (isSpent: unit -> bool) : Pairing 
         |> Seq.map (fun (_, pair) -> pair, prove values model pair)
         |> Seq.cache
     tried |> Seq.tryFind (snd >> Result.isOk) |> Option.defaultWith (fun () -> Seq.head tried)
+
+/// The last resort of check: the terms that no kernel above bounds are their own kernel if they are convex, beside what the
+/// others need. A step then costs about as much as minimising those terms, so the methods do not ask for this.
+let withOwnTerms (values: Values) (model: TypedModel) (plain: Pairing) : (Pairing * Result<Proved, string>) option =
+    let given = Presets.chosen model
+    let free = plain.Variables |> List.filter (fun declared -> not (given |> List.exists _.Holds(declared)))
+    let names = set [ for declared in free -> declared.Name ]
+    let isOwn (term: NormalForm.Term) =
+        term.Value.Degree > 2
+        && term.Value.Variables.IsSubsetOf names
+        && plain.Curvature.IsConvex term.Value
+        && (Majorants.ofTerm plain.Ranges plain.Curvature.IsConcave (fun _ -> true) term).IsEmpty
+    match plain.Smooth |> List.collect NormalForm.apart |> List.partition isOwn with
+    | [], _ -> None
+    | own, others ->
+        let symbols = free |> List.map _.Symbol
+        let parts = [ for term in own -> term.Value ] @ primitives symbols identity
+        tailored values model (sum (built { plain with Smooth = others } None symbols :: parts))
+        |> Option.map (fun pair -> pair, prove values model pair)
+        |> Option.filter (snd >> Result.isOk)

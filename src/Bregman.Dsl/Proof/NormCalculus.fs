@@ -123,6 +123,12 @@ let private sizes (ranges: Ranges) (apart: Set<string>) : Expr -> Sizes =
             factors
             |> List.map (fun factor -> if factor.IsConstant then still (Matrices.opnorm ranges factor) else visit factor)
             |> List.reduce times
+        // The factors are slices of the array, and none is larger than all of it.
+        | Operation(ProductAlong d, [ inner ]) ->
+            match inner.Shape.Along d with
+            | Size k when k >= 2 && (repeated (Rational.Of k)).IsSome ->
+                List.replicate k (visit inner) |> List.reduce times
+            | _ -> raise Untamed
         | Operation((LogSumExp | LogSumExpAlong _), [ inner ]) ->
             let u = visit inner
             { Value = add u.Value (mul (root (count e.Shape)) (unary Log (count inner.Shape)))

@@ -46,21 +46,20 @@ let probe (model: TypedModel) (pair: Pairing) (h: Expr) (budget: Budget) : (Inst
                 Conditions = structure.Conditions |> List.filter (fun c -> c.Of.Variables.IsSubsetOf names)
                 Doubt = lazy None }
         let instance = Instance.build pair.Values unrestricted budget
-        Start.find pair.Values instance.Layout unrestricted instance.Smooth instance.Problem budget None (fun _ -> true)
+        let hasStart =
+            try
+                Start.find pair.Values instance.Layout unrestricted instance.Smooth instance.Problem budget None (fun _ -> true)
+                true
+            with :? ModelException ->
+                false
         let f = termsOf instance.Layout pair.Smooth
         for term in f.Terms do
             match term with
             | :? SeparableTerm as separable -> separable.IgnoreDeadRows()
             | _ -> ()
-        Some(
-            instance,
-            CurvatureRatio(
-                f,
-                termsOf instance.Layout (NormalForm.terms pair.Ranges h),
-                instance.Problem.Penalty,
-                instance.Problem.Start
-            )
-        )
+        let kernel = termsOf instance.Layout (NormalForm.terms pair.Ranges h)
+        let ratio = CurvatureRatio(f, kernel, instance.Problem.Penalty, instance.Problem.Start)
+        if ratio.TryCenter() || hasStart then Some(instance, ratio) else None
     with :? ModelException ->
         None
 

@@ -57,11 +57,16 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
     let largestIn (v: float array) (offset: int) (count: int) = [ offset .. offset + count - 1 ] |> List.maxBy (fun j -> abs v[j])
 
     member _.Values: Values = pair.Values
+    member _.F: Expr = pair.F
+    member _.H: Expr = h
     member _.Layout: Maps.Layout = layout
 
     /// The expressions that are positive inside the sets and bounds.
     member _.Positives: Expr list =
         List.concat positives @ List.collect (fun (c: Constraint) -> finitePart pair.Values (neg c.Gap)) pair.Bounds
+
+    /// The expressions that are defined inside the sets.
+    member _.DefinedInSets: Expr list = List.concat defined
 
     /// The expressions that are defined inside the region.
     member val Defined: Expr list = pair.F :: h :: List.concat defined
@@ -88,8 +93,8 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             box[free] <- Array.sub box offset shape.Count |> Array.fold Interval.sub (Interval.point total)
         box
 
-    /// The second derivatives of f and h along a direction, which is made to add up to exactly zero on each simplex.
-    member c.Curvatures(direction: float array) : Expr * Expr =
+    /// Second derivatives along a direction, which is made to add up to exactly zero on each simplex.
+    member c.Bend(direction: float array) : Expr -> Expr =
         let d = c.Symmetrised direction
         let along (x: Expr) =
             let offset, count = layout.OffsetOf x, x.Shape.Count
@@ -101,7 +106,11 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             else
                 given
         let directions = dict [ for x in layout.Variables -> x, along x ]
-        let bend = Derivative.along (fun x -> directions[x]) >> Derivative.along (fun x -> directions[x])
+        Derivative.along (fun x -> directions[x]) >> Derivative.along (fun x -> directions[x])
+
+    /// Those of f and h.
+    member c.Curvatures(direction: float array) : Expr * Expr =
+        let bend = c.Bend direction
         bend pair.F, bend h
 
     /// Whether a point meets the conditions of the domains in floating point, for a model that intervals cannot follow.
@@ -110,12 +119,11 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
         c.Nonnegatives
         |> List.forall (fun e -> (valueOf e).ToDense().ToArray() |> Array.forall (fun entry -> entry >= 0.0))
 
-    /// Nothing unless the point is proved to be inside. Raises Unenclosable for a model that intervals cannot follow.
-    member c.Confirm(found: Witness) : Confirmed option =
-        // The box has an interior, so a point on a knee of the curvature stands for both of its sides.
-        let widened (a: Interval) = Interval.make (Math.BitDecrement a.Lo) (Math.BitIncrement a.Hi)
-        let at =
-            Enclosures.Within(pair.Values.Keeping(fun _ -> true), layout, c.Levelled(found.Point, 1.0) |> Array.map widened)
+    /// The enclosures on a box of the variables.
+    member _.On(box: Interval array) : Enclosures = Enclosures.Within(pair.Values.Keeping(fun _ -> true), layout, box)
+
+    /// Whether all of a box is strictly inside the sets and bounds, and inside the domains of the given expressions.
+    member c.IsInside(at: Enclosures, defined: Expr list) : bool =
         let holds (test: Interval -> bool) (e: Expr) = Array.forall test (at.Of e)
         let isMet (condition: Domain.Condition) =
             match condition.Need with
@@ -123,12 +131,17 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             | Domain.Nonzero when not condition.Node.Node.IsOperation ->
                 holds (fun a -> a.Size = 0.0 || not a.HasZero) condition.Of
             | _ -> holds _.IsBounded condition.Node
-        let isInside =
-            List.forall (holds (fun a -> a.Lo > 0.0)) c.Positives
-            && List.forall (holds _.IsBounded) c.Defined
-            && List.forall isMet (Domain.conditions pair.Ranges.Unassuming c.Defined)
+        List.forall (holds (fun a -> a.Lo > 0.0)) c.Positives
+        && List.forall (holds _.IsBounded) defined
+        && List.forall isMet (Domain.conditions pair.Ranges.Unassuming defined)
+
+    /// Nothing unless the point is proved to be inside. Raises Unenclosable for a model that intervals cannot follow.
+    member c.Confirm(found: Witness) : Confirmed option =
+        // The box has an interior, so a point on a knee of the curvature stands for both of its sides.
+        let widened (a: Interval) = Interval.make (Math.BitDecrement a.Lo) (Math.BitIncrement a.Hi)
+        let at = c.On(c.Levelled(found.Point, 1.0) |> Array.map widened)
         let top, bottom = c.Curvatures found.Direction
-        if isInside && holds (fun a -> a.Lo > 0.0) bottom then
+        if c.IsInside(at, c.Defined) && (at.Of bottom).[0].Lo > 0.0 then
             let ratio = (Interval.div (at.Of top).[0] (at.Of bottom).[0]).Lo
             let direction = c.Levelled(found.Direction, 0.0) |> Array.map _.Middle
             Some(Confirmed(Witness(c.Symmetrised found.Point, direction, ratio)))
