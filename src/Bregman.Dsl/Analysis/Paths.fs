@@ -7,6 +7,13 @@ open Bregman.Core.LinearAlgebra
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
+/// An entry of an expression that is exactly zero at the origin of a path, which a box around the origin cannot show.
+[<NoComparison>]
+type Zero =
+    | OfAffine of Expr * entry: int
+    /// Near the origin, the entry's slope along the path lies in the interval.
+    | OfCurved of Expr * entry: int * slope: Interval
+
 /// x = origin + t·heading as t goes to infinity (outward) or falls to 0, for an origin and a heading in these boxes.
 [<NoComparison>]
 type Path =
@@ -14,8 +21,7 @@ type Path =
         Origin: Interval array
         Heading: Interval array
         Outward: bool
-        /// An entry of an affine expression that is exactly zero at the origin, which its box cannot show.
-        Vanishing: (Expr * int) option
+        Vanishing: Zero option
         /// Whether the heading was computed, so that a slope within the round-off of its summands counts as zero.
         IsRounded: bool
     }
@@ -46,10 +52,12 @@ type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
         slopes |> Array.mapi (fun k slope -> if isRoundOff k then Interval.point 0.0 else slope)
 
     /// Where v vanishes, a multiple of v plus a constant is that constant.
-    let sharpened (u: Expr) (starts: Interval array) (v: Expr, k: int) =
+    let sharpened (u: Expr) (starts: Interval array) (vanishing: Zero) =
         let leading (e: Expr) = snd (splitOffset e) |> List.tryHead |> Option.fold (fun _ -> fst) Rational.One
-        match (if u.Shape = v.Shape then sub u (scale (leading u /. leading v) v) else u) with
-        | rest when rest.IsConstant -> Array.updateAt k (atOrigin.Of(broadcast u.Shape rest)).[k] starts
+        match vanishing with
+        | OfAffine(v, k) when u.Shape = v.Shape ->
+            let rest = sub u (scale (leading u /. leading v) v)
+            if rest.IsConstant then Array.updateAt k (atOrigin.Of(broadcast u.Shape rest)).[k] starts else starts
         | _ -> starts
 
     let rec affine (u: Expr) : Interval array list =
@@ -269,13 +277,14 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
     /// The formula of some entries of one class.
     member private r.Over(rows: int list, whole: Expr) : Expr =
         let derive visit (own: int list) (e: Expr) =
-            match e.Node with
+            match e.Node, path.Vanishing with
+            | _, Some(OfCurved(g, k, slope)) when e = g && own = [ k ] -> mul (somewhereIn slope) t
             | _ when e.IsConstant && not (hasData (unbroadcast e)) -> unbroadcast e
             | _ when isLeaf e ->
                 coefficients.Of e
                 |> List.mapi (fun k entries -> mul (somewhereIn (hullOf own entries)) (power t (Rational.Of k)))
                 |> sum
-            | Operation(op, _) -> r.Operation(own, op, e)
+            | Operation(op, _), _ -> r.Operation(own, op, e)
             | _ -> r.Elementwise(visit, e)
         let step visit (e: Expr) =
             match (if e.Shape = Scalar then [ 0 ] else rows) with

@@ -80,14 +80,14 @@ let private singular
             yield! others |> Seq.choose crossing |> Seq.truncate 4 |> Seq.concat
     }
 
-/// Rays to infinity, to the bounds, and to where a term is singular or a kernel flat, each with a direction for the
+/// Rays to infinity, to the bounds, and to where a term is singular or a kernel flat, each with directions for the
 /// curvature. The steepest point that was seen and some other points of the sets guide the choice.
 let rays
     (comparison: Witnesses.Comparison)
     (problem: Problem)
     (seen: Witness option)
     (samples: float array list)
-    : (Ray * float array) seq =
+    : (Ray * float array list) seq =
     let others = [ for found in Option.toList seen -> found.Point ] @ samples
     let layout = comparison.Layout
     let r, center, n = problem.Penalty, problem.Start, layout.Count
@@ -101,6 +101,9 @@ let rays
         v |> Array.mapi (fun j entry -> if (blockOf j).IsSimplex then pick (blockOf j) j else entry)
     let level (v: float array) =
         v |> onSimplices (fun block j -> v[j] - Array.average v[block.Offset .. block.Offset + block.Length - 1])
+    let levelAmongNonzeros (v: float array) =
+        let mean (own: float array) = Array.sum own / float (Array.sumBy (Math.Sign: float -> int) (Array.map abs own))
+        v |> onSimplices (fun block j -> if v[j] = 0.0 then 0.0 else v[j] - mean v[block.Offset .. block.Offset + block.Length - 1])
     let receding (v: float array) =
         v
         |> Array.mapi (fun j p ->
@@ -113,7 +116,7 @@ let rays
         @ [ if n > 12 then
                 n - 1 ]
     let headings =
-        [ Array.create n 1.0; scattered 1; center ] @ List.map unit chosen
+        [ Array.create n 1.0; scattered 1; center ] @ List.truncate 2 samples @ List.map unit chosen
         |> List.collect (fun v -> [ v; Array.map (~-) v ])
         |> List.map receding
         |> List.distinct
@@ -156,9 +159,9 @@ let rays
     let plain = [ for p in headings -> ray true (center, p) ] @ List.map (ray false) (bounds @ flats)
     let directions =
         [ for j in [ 0; n / 2; n - 1 ] -> level (unit j) ]
-        @ [ for found in Option.toList seen -> level (dominant found.Direction) ]
+        @ [ for found in Option.toList seen -> levelAmongNonzeros (dominant found.Direction) ]
     seq {
         for each in Seq.append (List.distinct (plain @ suggested)) (singular comparison level center others) do
             if Vec.MaxAbs(ReadOnlySpan each.Heading) > 0.0 && Vec.IsFinite(ReadOnlySpan each.Origin) then
-                for direction in List.distinct (each.Heading :: directions) -> each, direction
+                each, List.distinct (each.Heading :: directions)
     }

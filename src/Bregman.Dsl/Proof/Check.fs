@@ -162,12 +162,7 @@ module internal Check =
             probed
             |> Option.filter (fun _ -> hasKernels model)
             |> Option.bind (fun (comparison, instance, ratio) ->
-                let sighted = ratio, seen |> Option.map _.Witness
-                Allowance.Within(
-                    1.5,
-                    fun () -> Divergence.find comparison instance.Problem sighted (leastRatio claim) budget
-                )
-                |> Option.flatten)
+                Divergence.find comparison instance.Problem (ratio, seen |> Option.map _.Witness) (leastRatio claim) budget)
         let verdict, witness, steps = judge claim outcome seen diverging
         let proved =
             Result.toOption outcome
@@ -186,7 +181,10 @@ module internal Check =
           StrongConvexity = None
           Consequences = []
           Blocks = []
-          Notes = model.Notes
+          Notes =
+            model.Notes
+            @ [ if isKnown && pair.H.IsKnown && probed.IsNone && not budget.IsSpent then
+                    "No point was found inside the sets at which f and h are finite. If there is none, any L will do." ]
           Example = None }
 
     /// Without data, the claim is about all the data in the declared sets, so one example refutes it.

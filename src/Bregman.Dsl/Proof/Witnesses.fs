@@ -17,6 +17,15 @@ type Confirmed =
 
     member this.Witness: Witness = (let (Confirmed witness) = this in witness)
 
+/// A short straight segment, with the enclosures at its ends and on a box around all of it.
+[<NoComparison; NoEquality>]
+type Segment =
+    { Heading: float array
+      Box: Interval array
+      First: Enclosures
+      Last: Enclosures
+      Between: Enclosures }
+
 /// The entries of a margin whose bounds are finite.
 let private finitePart (values: Values) (margin: Expr) : Expr list =
     let offsets = values.Spread(margin.Shape, fst (splitOffset margin))
@@ -93,8 +102,8 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             box[free] <- Array.sub box offset shape.Count |> Array.fold Interval.sub (Interval.point total)
         box
 
-    /// Second derivatives along a direction, which is made to add up to exactly zero on each simplex.
-    member c.Bend(direction: float array) : Expr -> Expr =
+    /// Derivatives along a direction, which is made to add up to exactly zero on each simplex.
+    member c.Slope(direction: float array) : Expr -> Expr =
         let d = c.Symmetrised direction
         let along (x: Expr) =
             let offset, count = layout.OffsetOf x, x.Shape.Count
@@ -106,12 +115,10 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             else
                 given
         let directions = dict [ for x in layout.Variables -> x, along x ]
-        Derivative.along (fun x -> directions[x]) >> Derivative.along (fun x -> directions[x])
+        Derivative.along (fun x -> directions[x])
 
-    /// Those of f and h.
-    member c.Curvatures(direction: float array) : Expr * Expr =
-        let bend = c.Bend direction
-        bend pair.F, bend h
+    /// Second derivatives along such a direction.
+    member c.Bend(direction: float array) : Expr -> Expr = (let slope = c.Slope direction in slope >> slope)
 
     /// Whether a point meets the conditions of the domains in floating point, for a model that intervals cannot follow.
     member c.SeemsInside(point: float array) : bool =
@@ -122,8 +129,26 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
     /// The enclosures on a box of the variables.
     member _.On(box: Interval array) : Enclosures = Enclosures.Within(pair.Values.Keeping(fun _ -> true), layout, box)
 
-    /// Whether all of a box is strictly inside the sets and bounds, and inside the domains of the given expressions.
-    member c.IsInside(at: Enclosures, defined: Expr list) : bool =
+    /// The enclosures on a box with an interior, so that they hold on a neighbourhood of each point of the given one.
+    member c.Around(box: Interval array) : Enclosures =
+        c.On(box |> Array.map (fun a -> Interval.make (Math.BitDecrement a.Lo) (Math.BitIncrement a.Hi)))
+
+    /// From a point to so many headings further on.
+    member c.Segment(start: float array, heading: float array, length: float) : Segment =
+        let origin, step = c.Levelled(start, 1.0), c.Levelled(heading, 0.0)
+        let over (times: Interval) = Array.map2 (fun x p -> Interval.add x (Interval.mul times p)) origin step
+        let box = over (Interval.make 0.0 length)
+        { Heading = heading
+          Box = box
+          First = c.On origin
+          Last = c.On(over (Interval.point length))
+          Between = c.On box }
+
+    /// Whether the expressions that the sets and bounds keep positive are so on all of a box.
+    member c.IsInSets(at: Enclosures) : bool = c.Positives |> List.forall (at.Of >> Array.forall (fun a -> a.Lo > 0.0))
+
+    /// Whether all of a box is inside the domains of some expressions.
+    member _.IsDefined(at: Enclosures, defined: Expr list) : bool =
         let holds (test: Interval -> bool) (e: Expr) = Array.forall test (at.Of e)
         let isMet (condition: Domain.Condition) =
             match condition.Need with
@@ -131,17 +156,16 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
             | Domain.Nonzero when not condition.Node.Node.IsOperation ->
                 holds (fun a -> a.Size = 0.0 || not a.HasZero) condition.Of
             | _ -> holds _.IsBounded condition.Node
-        List.forall (holds (fun a -> a.Lo > 0.0)) c.Positives
-        && List.forall (holds _.IsBounded) defined
+        List.forall (holds _.IsBounded) defined
         && List.forall isMet (Domain.conditions pair.Ranges.Unassuming defined)
 
     /// Nothing unless the point is proved to be inside. Raises Unenclosable for a model that intervals cannot follow.
     member c.Confirm(found: Witness) : Confirmed option =
-        // The box has an interior, so a point on a knee of the curvature stands for both of its sides.
-        let widened (a: Interval) = Interval.make (Math.BitDecrement a.Lo) (Math.BitIncrement a.Hi)
-        let at = c.On(c.Levelled(found.Point, 1.0) |> Array.map widened)
-        let top, bottom = c.Curvatures found.Direction
-        if c.IsInside(at, c.Defined) && (at.Of bottom).[0].Lo > 0.0 then
+        // A point on a knee of the curvature stands for both of its sides.
+        let at = c.Around(c.Levelled(found.Point, 1.0))
+        let bend = c.Bend found.Direction
+        let top, bottom = bend pair.F, bend h
+        if c.IsInSets at && c.IsDefined(at, c.Defined) && (at.Of bottom).[0].Lo > 0.0 then
             let ratio = (Interval.div (at.Of top).[0] (at.Of bottom).[0]).Lo
             let direction = c.Levelled(found.Direction, 0.0) |> Array.map _.Middle
             Some(Confirmed(Witness(c.Symmetrised found.Point, direction, ratio)))
