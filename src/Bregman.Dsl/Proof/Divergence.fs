@@ -43,7 +43,7 @@ let private diverges (comparison: Comparison) (path: Paths.Path) (direction: flo
     let isDefined (e: Expr) = holdsNear (fun () -> comparison.IsDefined(near, [ e ]))
     let isPositive (e: Expr) = holdsNear (fun () -> near.Of e |> Array.forall (fun a -> a.Lo > 0.0))
     let isRegular (e: Expr) = isDefined e && holdsNear (fun () -> (near.Of(bend e)).[0].IsBounded)
-    let summands = [ for c, term in snd (splitOffset comparison.F) -> scale c term ]
+    let summands = comparison.Summands
     let top, bottom =
         if isRegular comparison.H && isPositive (bend comparison.H) then
             bend (sum (List.filter (isRegular >> not) summands)), one

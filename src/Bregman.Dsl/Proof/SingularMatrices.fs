@@ -15,14 +15,14 @@ let private maxDegree: int = 8
 
 let private barriers (comparison: Comparison) : Barrier list =
     let isNegative (weight: Expr) = (Numbers.enclose comparison.Values weight).Hi < 0.0
-    [ for c, term in snd (splitOffset comparison.F) do
-          match splitConstant (scale c term) with
+    [ for summand in comparison.Summands do
+          match splitConstant summand with
           | weight, [ inner, p ] when p.IsOne && isNegative weight ->
               match inner.Node with
               | Operation((LogDet | GeneralLogDet) as op, [ matrix ]) when matrix.Degree <= maxDegree ->
-                  { Summand = scale c term; Op = op; Matrix = matrix }
+                  { Summand = summand; Op = op; Matrix = matrix }
               | Operation(OnSpectrum Entropy as op, [ matrix ]) when matrix.Degree = 1 ->
-                  { Summand = scale c term; Op = op; Matrix = matrix }
+                  { Summand = summand; Op = op; Matrix = matrix }
               | _ -> ()
           | _ -> () ]
 
@@ -37,7 +37,7 @@ let private isOutside (barrier: Barrier) (at: Enclosures) : bool =
 
 /// Whether the matrix leaves its domain on the segment, while all else stays smooth.
 let private isCrossed (comparison: Comparison) (segment: Segment) (barrier: Barrier) : bool =
-    let rest, bend = sub comparison.F barrier.Summand, comparison.Bend segment.Heading
+    let rest, bend = sum (List.except [ barrier.Summand ] comparison.Summands), comparison.Bend segment.Heading
 
     // A set that only asks for this matrix to be definite holds as long as the matrix is in its domain.
     let ofSets =

@@ -68,6 +68,7 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
     member _.Values: Values = pair.Values
     member _.F: Expr = pair.F
     member _.H: Expr = h
+    member _.Summands: Expr list = [ for c, term in snd (splitOffset pair.F) -> scale c term ]
     member _.Layout: Maps.Layout = layout
 
     /// The expressions that are positive inside the sets and bounds.
