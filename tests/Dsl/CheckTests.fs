@@ -40,7 +40,33 @@ let private unbounded =
       "var x[2] ;; minimize sum(abs(G*x - 1).^1.5) ;; kernel energy"
       "var t ;; minimize t^2 + 1e-30*t^4 ;; kernel energy"
       "var t: positive ;; minimize -log(t) ;; kernel shannon"
-      "var t ;; minimize t^2 ;; kernel t^4" ]
+      "var t ;; minimize t^2 ;; kernel t^4"
+      "var x[2] ;; minimize -log(1 - sumsq(G*x)) ;; kernel quartic"
+      "var x[2]: box(-2, 2) ;; minimize sum(atanh(A*x)) ;; kernel energy"
+      "var x[2]: ball(1) ;; minimize -log(prod(x)) ;; kernel energy"
+      "var x[2] ;; minimize sum(cosh(1e-7*G*x)) ;; kernel quartic"
+      "var x[2]: box(-1, 1) ;; minimize sumsq(G*x) ;; kernel power(3)"
+      "var X[2, 2] ;; minimize X[1, 2] - logdet(X) ;; kernel energy"
+      "var X[2, 2]: psd ;; minimize -logdet(X - G'*G) ;; kernel logdet"
+      "var X[2, 2]: psd ;; minimize -entropy(X - G'*G) ;; kernel von_neumann"
+      "var X[2, 2]: psd ;; minimize xlogx(X[1, 1] - 1) ;; kernel von_neumann"
+      "data C[2, 2] ;; var X[2, 2]: psd ;; minimize -logdet(X - C) ;; kernel logdet" ]
+
+/// Models whose domain has an edge at which the ratio stays bounded.
+let private boundedAtEdge =
+    [ "var x[2] ;; minimize (1 - sumsq(G*x) - sumsq(x))^2.5 ;; kernel energy"
+      "var x[2] ;; minimize log(1 - sumsq(G*x)) ;; kernel energy"
+      "var X[2, 2] ;; minimize X[1, 2] + logdet(X*X' - eye(2)) ;; kernel quartic"
+      "var X[2, 2]: psd ;; minimize logdet(2*X - 2*eye(2)) - logdet(X - eye(2)) ;; kernel energy"
+      "var X[2, 2]: psd ;; minimize -entropy(X - eye(2)) ;; kernel sumsq(X) - logdet(2*X - 2*eye(2))" ]
+
+/// Models on a box whose least constant has a closed form that only intervals find.
+let private boxed =
+    [ "var x[3]: box(0, 1) ;; minimize prod(x) ;; kernel energy", 2.0
+      "var x[2]: box(0, 1) ;; minimize exp(x[1]*x[2]) ;; kernel energy", 3.0 * Math.E
+      "var x: box(-2, 2) ;; var y: box(-2, 2) ;; minimize 100*(y - x^2)^2 + (1 - x)^2",
+      2901.0 + sqrt (2701.0 ** 2.0 + 800.0 ** 2.0)
+      "var x[40]: box(0, 1) ;; minimize sum(exp(x[1:20] .* x[21:40])) ;; kernel energy", 3.0 * Math.E ]
 
 let private randomModel (random: Random) =
     let seed = random.Next 100000
@@ -166,6 +192,19 @@ let tests =
                   Expect.equal report.Verdict LcVerdict.Refuted (String.Join(" ", report.Proof))
                   Expect.isGreaterThan report.Witness.Ratio 1e6 "the witness"
               }
+          for text in boundedAtEdge do
+              test $"{text} is not refuted" {
+                  Expect.notEqual ((parse (data + text)).CheckLc()).Verdict LcVerdict.Refuted "verdict"
+              }
+          for text, constant in boxed do
+              test $"{text} has the constant {constant}, to 1%%" {
+                  let report = (parse text).CheckLc()
+                  Expect.isTrue (report.L.Value >= constant && report.L.Value <= 1.01 * constant) $"L is {report.L}"
+              }
+          test "a convex term that no other kernel bounds is its own" {
+              let report = (parse (data + "var x[2] ;; minimize sum(abs(G*x - 1).^1.5)")).CheckLc()
+              Expect.equal (report.Verdict, report.L) (LcVerdict.Proved, Nullable 1.0) report.Kernel
+          }
           test "a claim is proved, refuted or left open" {
               let model = parse (data + "var x[2] ;; minimize logsumexp(A*x) ;; kernel energy")
               let report = model.CheckLc()

@@ -57,7 +57,10 @@ type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
         match vanishing with
         | OfAffine(v, k) when u.Shape = v.Shape ->
             let rest = sub u (scale (leading u /. leading v) v)
-            if rest.IsConstant then Array.updateAt k (atOrigin.Of(broadcast u.Shape rest)).[k] starts else starts
+            if rest.IsConstant then
+                Array.updateAt k (atOrigin.Of(broadcast u.Shape rest)).[k] starts
+            else
+                starts
         | _ -> starts
 
     let rec affine (u: Expr) : Interval array list =

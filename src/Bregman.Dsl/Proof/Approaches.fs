@@ -36,11 +36,13 @@ let rec private affineZeros (e: Expr) : Expr list =
             | Constant size -> atLevel size u
             | _ -> []
         | _ -> []
-    | (Product _ | Apply((Abs | Pos), _) | Operation((ProductAlong _ | Linear _ | Join), _)), _ -> List.collect affineZeros e.Children
+    | (Product _ | Apply((Abs | Pos), _) | Operation((ProductAlong _ | Linear _ | Join), _)), _ ->
+        List.collect affineZeros e.Children
     | _ -> []
 
 /// A point near another whose entries have few digits, so that short sums of them are exact.
-let private shortened (x: float array) : float array = x |> Array.map (fun entry -> if abs entry < 1e38 then float (float32 entry) else entry)
+let private shortened (x: float array) : float array =
+    x |> Array.map (fun entry -> if abs entry < 1e38 then float (float32 entry) else entry)
 
 /// Rays to the zeros of affine expressions at which f may be singular or h flat. They run along the normal from the
 /// centre and from the first of the other points, and along the segments from the centre to those points.
@@ -102,8 +104,10 @@ let rays
     let level (v: float array) =
         v |> onSimplices (fun block j -> v[j] - Array.average v[block.Offset .. block.Offset + block.Length - 1])
     let levelAmongNonzeros (v: float array) =
-        let mean (own: float array) = Array.sum own / float (Array.sumBy (Math.Sign: float -> int) (Array.map abs own))
-        v |> onSimplices (fun block j -> if v[j] = 0.0 then 0.0 else v[j] - mean v[block.Offset .. block.Offset + block.Length - 1])
+        let mean (own: float array) =
+            Array.sum own / float (Array.sumBy (Math.Sign: float -> int) (Array.map abs own))
+        v
+        |> onSimplices (fun block j -> if v[j] = 0.0 then 0.0 else v[j] - mean v[block.Offset .. block.Offset + block.Length - 1])
     let receding (v: float array) =
         v
         |> Array.mapi (fun j p ->

@@ -23,7 +23,11 @@ let private boxOf (values: Values) (ranges: Ranges) (x: Expr) : Interval array =
     match ranges.SetOf x with
     | Typed.Between(lower, upper) when lower.IsKnown && upper.IsKnown ->
         let ends (e: Expr) = Enclosures(values).Of(broadcast x.Shape e)
-        Array.map3 (fun (lo: Interval) (hi: Interval) -> Interval.meet (Interval.make lo.Lo hi.Hi)) (ends lower) (ends upper) whole
+        Array.map3
+            (fun (lo: Interval) (hi: Interval) -> Interval.meet (Interval.make lo.Lo hi.Hi))
+            (ends lower)
+            (ends upper)
+            whole
     | _ -> whole
 
 /// A bound on the eigenvalues of the symmetric matrices in an enclosure: Gershgorin's, or Weyl's about the midpoint.
@@ -38,8 +42,11 @@ let private largestEigenvalue (columns: Interval array array) : float =
         let middle, spectrum = entries |> Array.map _.Middle, Spectrum(n, n, true)
         spectrum.Decompose(ReadOnlySpan middle, false)
         let top = Array.max spectrum.Values + 1e-9 * Vec.MaxAbs(ReadOnlySpan middle)
-        let gap = middle |> Array.mapi (fun k m -> Interval.sub (Interval.point (if k / n = k % n then top else 0.0)) (Interval.point m))
-        let weyl = Interval.add (Interval.point top) (Interval.point (largestRow (fun k -> Interval.point entries[k].Radius)))
+        let gap =
+            middle
+            |> Array.mapi (fun k m -> Interval.sub (Interval.point (if k / n = k % n then top else 0.0)) (Interval.point m))
+        let weyl =
+            Interval.add (Interval.point top) (Interval.point (largestRow (fun k -> Interval.point entries[k].Radius)))
         if Definiteness.isDefinite gap n then min gershgorin weyl.Hi else gershgorin
     else
         gershgorin
@@ -56,7 +63,9 @@ let private bisect (bound: Interval array -> float) (cuts: int) (whole: Interval
         if left = 0 || most <= (1.0 + slack) * reached then
             most
         else
-            let j = [ 0 .. box.Length - 1 ] |> List.maxBy (fun j -> if box[j].IsPoint then 0.0 else box[j].Radius / whole[j].Radius)
+            let j =
+                [ 0 .. box.Length - 1 ]
+                |> List.maxBy (fun j -> if box[j].IsPoint then 0.0 else box[j].Radius / whole[j].Radius)
             for half in [ Interval.make box[j].Lo box[j].Middle; Interval.make box[j].Middle box[j].Hi ] do
                 push most (Array.updateAt j half box)
             refine (left - 1) reached
@@ -100,7 +109,10 @@ let majorant (ranges: Ranges) (term: Expr) : Majorant option =
     let symbols = varying term |> List.filter _.Node.IsSymbol
     let find (values: Values) =
         let whole = symbols |> List.map (boxOf values ranges) |> Array.concat
-        if whole |> Array.forall _.IsBounded then bound values (Maps.layoutOf symbols) term whole else infinity
+        if whole |> Array.forall _.IsBounded then
+            bound values (Maps.layoutOf symbols) term whole
+        else
+            infinity
     try
         ranges.Values
         |> Option.filter (fun _ -> term.IsKnown && symbols |> List.sumBy (fun x -> float x.Shape.Count) <= maxWork)

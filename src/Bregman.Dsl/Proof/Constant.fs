@@ -152,7 +152,11 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
             BoxedHessian.majorant ranges whole
             |> Option.bind (fun majorant -> allotment.Allot(whole, majorant))
             |> Option.fold (fun _ allotted -> numeric (allotted :: rest)) []
-        [ if not boxed.IsEmpty && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown && terms |> List.forall _.Value.IsKnown then
+        [ if
+              not boxed.IsEmpty
+              && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown
+              && terms |> List.forall _.Value.IsKnown
+          then
               terms, []
               if not others.IsEmpty then
                   List.map fst boxed, [ for _, own in others -> own.Value.Head ] ]

@@ -104,7 +104,11 @@ let private atEdge
                 $"On a straight path through the witness `{Printer.brief matrix}` becomes singular, "
                 + "where the curvature of `f` tends to `∞` and that of `h` is bounded."
             )
-        | None when toCurvedZeros comparison segment |> Seq.truncate 2 |> Seq.exists (fun path -> diverges comparison path heading) ->
+        | None when
+            toCurvedZeros comparison segment
+            |> Seq.truncate 2
+            |> Seq.exists (fun path -> diverges comparison path heading)
+            ->
             Some(byLeadingOrders false)
         | None -> None
     (if steep.IsEmpty then None else List.tryPick reason [ 1e-4; 1e-8 ])
@@ -112,7 +116,8 @@ let private atEdge
 
 /// The ratios at ever more extreme points of a ray. Where they overflow before they are steep, some before that are added.
 let private follow (ratio: CurvatureRatio) (isSteep: Witness -> bool) (ray: Ray) (direction: float array) : Witness list =
-    let at (k: float) = (let x = ray.At(10.0 ** (if ray.Outward then k else -k)) in Witness(x, direction, ratio.At(x, direction)))
+    let at (k: float) =
+        (let x = ray.At(10.0 ** (if ray.Outward then k else -k)) in Witness(x, direction, ratio.At(x, direction)))
     let isFinite (found: Witness) = Double.IsFinite found.Ratio
     let decades = [ 1; 2; 3; 4; 6; 8; 11; 14; 15; 20; 30; 50; 70; 100; 150; 290 ] |> List.map float
     let along = decades |> List.map at |> List.filter isFinite

@@ -28,7 +28,8 @@ let private entriesOf (values: Values) (variant: Variant) (place: int) (declared
     let signed = sizes |> Array.map (fun size -> if random.Next 2 = 0 then -size else size)
     let scaled = Array.map ((*) (if variant = Variant.Large then 1000.0 else 1.0))
     let width = snd shape.Sizes
-    let diagonal = sizes |> Array.mapi (fun k size -> if width = 1 || k / width % width = k % width then size / 8.0 else 0.0)
+    let diagonal =
+        sizes |> Array.mapi (fun k size -> if width = 1 || k / width % width = k % width then size / 8.0 else 0.0)
     match declared.Set with
     | Anything when variant = Variant.Positive -> Some sizes
     | Anything

@@ -126,8 +126,7 @@ let private sizes (ranges: Ranges) (apart: Set<string>) : Expr -> Sizes =
         // The factors are slices of the array, and none is larger than all of it.
         | Operation(ProductAlong d, [ inner ]) ->
             match inner.Shape.Along d with
-            | Size k when k >= 2 && (repeated (Rational.Of k)).IsSome ->
-                List.replicate k (visit inner) |> List.reduce times
+            | Size k when k >= 2 && (repeated (Rational.Of k)).IsSome -> List.replicate k (visit inner) |> List.reduce times
             | _ -> raise Untamed
         | Operation((LogSumExp | LogSumExpAlong _), [ inner ]) ->
             let u = visit inner

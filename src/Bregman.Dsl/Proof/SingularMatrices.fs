@@ -41,7 +41,8 @@ let private isCrossed (comparison: Comparison) (segment: Segment) (barrier: Barr
 
     // A set that only asks for this matrix to be definite holds as long as the matrix is in its domain.
     let ofSets =
-        comparison.DefinedInSets |> List.filter (fun e -> barrier.Op = GeneralLogDet || e.Children <> [ barrier.Matrix ])
+        comparison.DefinedInSets
+        |> List.filter (fun e -> barrier.Op = GeneralLogDet || e.Children <> [ barrier.Matrix ])
     let curvature (e: Expr) = (segment.Between.Of(bend e)).[0]
     comparison.IsDefined(segment.First, comparison.Defined)
     && isOutside barrier segment.Last
