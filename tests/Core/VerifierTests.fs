@@ -61,6 +61,13 @@ let tests =
               "an epigraph that falls by more than its round-off"
               SolveStatus.Unbounded
               "var x[2] ;; var cost ;; minimize cost ;; subject to cost >= x[1] - 1.001*x[2] + exp(x[2] - x[1])"
+          test "an unknown on its way to a bound is not stationary beside a far larger one" {
+              let text =
+                  "var x: box(-1, 0) ;; var y ;; var z ;; start x = -1 ;; start y = 1e12 ;; "
+                  + "minimize 10 - x + (1e-12*y - 1)^2 + 1e12*(z - 1)^2 ;; method bpg"
+              let solution = solveWith (SolveOptions(MaxIterations = 300)) text
+              Expect.equal solution.Status SolveStatus.IterationLimit $"at {solution.Objective}"
+          }
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies
               "an optimum of zero, where terms cancel in a row"

@@ -78,6 +78,25 @@ internal sealed class DualCorrection(Problem problem, Lagrangian lagrangian, Bud
     }
 
     /// <summary>
+    /// After <see cref="Residual"/>: what the unknowns that a bound or a kink stops gain on their way there. The residual
+    /// misses that where the step is far longer than the way.
+    /// </summary>
+    public double GainToBounds(double[] x)
+    {
+        double sum = 0;
+        foreach (Block block in _r.Blocks.Where(block => block.Whole is null))
+        {
+            for (int j = block.Offset; j < block.Offset + block.Length; j++)
+            {
+                double fall = (_f.Gradient[j] * (x[j] - _moved[j])) - _r.KinkChange(j, _moved[j], x[j]);
+                sum += _r.Holds(j, _moved[j]) ? fall : 0;
+            }
+        }
+
+        return sum;
+    }
+
+    /// <summary>
     /// After <see cref="Residual"/>: solves for Newton's step, and returns the decrease that it promises; NaN if H is
     /// indefinite.
     /// </summary>

@@ -80,7 +80,7 @@ internal static class InteriorRoute
     {
         double nodes = problem.Dimension + problem.Couplings.Sum(coupling => (double)coupling.Mapping.Rows);
         return
-            TypicalIterations * 4 * NodeWork * nodes <= Affordable
+            PlanningCost(4 * nodes) <= Affordable
             && Plan(problem, budget) is { Cost: <= Affordable } route
             ? route
             : null;

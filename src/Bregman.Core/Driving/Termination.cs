@@ -235,6 +235,7 @@ internal sealed class Termination
         }
 
         double imbalance = isCoupled ? slackness + Correction.Imbalance(x) : 0;
+        bool isShortOfBounds = residual <= negligible && Correction.GainToBounds(x) > 10 * reach;
         double decrease = double.PositiveInfinity;
         if (residual <= (_problem.IsConvex ? reach : negligible) && slackness <= reach)
         {
@@ -249,6 +250,7 @@ internal sealed class Termination
         bool isStuck = _schedule.IsStuck(iteration, found.Gap) || stalled;
         bool isFlat =
             residual <= negligible
+            && !isShortOfBounds
             && !(decrease > Math.Max(goal / 10, roundOff))
             && imbalance <= reach
             && slackness <= reach;
