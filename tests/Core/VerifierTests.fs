@@ -68,6 +68,22 @@ let tests =
               let solution = solveWith (SolveOptions(MaxIterations = 300)) text
               Expect.equal solution.Status SolveStatus.IterationLimit $"at {solution.Objective}"
           }
+          endsOtherwise
+              "large terms inside a square hide no small one"
+              SolveStatus.Unbounded
+              "var x ;; var y ;; var t ;; minimize t + (1e7*(x - y) - t)^2 + (1e7*(y - x) - t)^2 ;; subject to x + y + 1e8*t >= 0"
+          endsOtherwise
+              "nor do those inside a curved row"
+              SolveStatus.Unbounded
+              ("var x ;; var y ;; var t ;; minimize t ;; subject to x + y + 1e6*t >= 0 ;; "
+               + "subject to exp(1e4*(x - y) - 1e-5*t - 1000) + exp(1e4*(y - x) - 1e-5*t - 1000) <= 1")
+          endsOtherwise
+              "a point far along two rows hides no contradiction between them"
+              SolveStatus.Unbounded
+              ("var x[3]: box(-inf, [5.5, 0.078125, 32768]) ;; minimize 1879048192 + 131072*x[3] ;; subject to x[3]/64 <= 64 ;; "
+               + "subject to -52776558084096 >= [32768, -1125899906842624, 0]'*x ;; "
+               + "subject to [6, -206158430208, 0]'*x >= -9663676406")
+          certifies "kl keeps its domain with a literal zero" -0.5 "var x: box(-2, 2) ;; minimize -x + kl(0, 0.5 - x)"
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies
               "an optimum of zero, where terms cancel in a row"

@@ -54,7 +54,9 @@ let private unbounded =
 
 /// Models whose domain has an edge at which the ratio stays bounded.
 let private boundedAtEdge =
-    [ "var x[2] ;; minimize (1 - sumsq(G*x) - sumsq(x))^2.5 ;; kernel energy"
+    [ "var x: box(-1, 1) ;; var y: box(0, 1) ;; minimize x^2/y ;; kernel (pos(x)^2 + pos(-x)^2)/y + x^2 + y^2"
+      "var x: box(-2, 2) ;; minimize -log(1 - x^2) + kl(0, 0.5 - x) + kl([0, 0], 0.5 + x) ;; kernel energy"
+      "var x[2] ;; minimize (1 - sumsq(G*x) - sumsq(x))^2.5 ;; kernel energy"
       "var x[2] ;; minimize log(1 - sumsq(G*x)) ;; kernel energy"
       "var X[2, 2] ;; minimize X[1, 2] + logdet(X*X' - eye(2)) ;; kernel quartic"
       "var X[2, 2]: psd ;; minimize logdet(2*X - 2*eye(2)) - logdet(X - eye(2)) ;; kernel energy"

@@ -216,9 +216,13 @@ internal sealed class Evaluation(Problem problem)
 
     /// <summary>
     /// Whether a tight row has terms far larger than its side. Far out on a ray every point is like that, whether or not the rows
-    /// contradict each other.
+    /// contradict each other. A row that is visibly broken may be less far out.
     /// </summary>
-    public bool BlursASide() => HasTightRowWith(DwarfsSide);
+    public bool BlursASide() =>
+        HasTightRowWith(row =>
+            DwarfsSide(row)
+            || (row.Side > 0 && row.Terms > FarLarger * row.Side && -row.Room > RoundOff.Charge * row.Terms)
+        );
 
     private static bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
 

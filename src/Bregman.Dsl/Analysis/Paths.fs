@@ -4,6 +4,7 @@ module internal Bregman.Dsl.Paths
 open System
 open System.Collections.Generic
 open Bregman.Core.LinearAlgebra
+open Bregman.Core.Verification
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
@@ -47,8 +48,16 @@ type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
         let map, computed = Maps.linearPart values.Get layout u, Array.zeroCreate slopes.Length
         map.Apply(ReadOnlySpan(path.Heading |> Array.map _.Middle), Span computed)
         let sizes = IntervalProduct.magnitude map (path.Heading |> Array.map _.Size)
+        let rows = lazy Option.ofObj (map.ToSparse())
+        // Large terms that cancel can hide the slope of a small one, which another entry may need with the opposite sign.
+        let hidesTerm (k: int) (matrix: SparseMatrix) =
+            seq { matrix.Starts[k] .. matrix.Starts[k + 1] - 1 }
+            |> Seq.map (fun p -> abs (matrix.Values[p] * path.Heading[matrix.Indices[p]].Middle))
+            |> Seq.exists (fun term -> term > 0.0 && term < RoundOff.Excess * RoundOff.Share * sizes[k])
         let isRoundOff (k: int) =
-            abs computed[k] <= 64.0 * ScalarMath.Epsilon * sizes[k] && Double.IsFinite sizes[k]
+            abs computed[k] <= RoundOff.Share * sizes[k]
+            && Double.IsFinite sizes[k]
+            && not (sizes[k] > 0.0 && Option.exists (hidesTerm k) rows.Value)
         slopes |> Array.mapi (fun k slope -> if isRoundOff k then Interval.point 0.0 else slope)
 
     /// Where v vanishes, a multiple of v plus a constant is that constant.
@@ -266,6 +275,9 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
                 if not (p.IsInteger || isNonnegative factor) then
                     require (fun signs -> signs.Lo >= 0.0) factor
             powers [ for factor, p in factors -> visit factor, p ]
+        // On a path along a knee, the curvature is that of either side.
+        | Apply(Sign, [ Unary Pos u | u ]) when not path.IsRounded && holdsNearEnd _.HasZero (visit u) ->
+            somewhereIn (Interval.make (if e.Children = [ u ] then -1.0 else 0.0) 1.0)
         | Apply(fn, arguments) ->
             for u in (Functions.facts fn).Domain arguments do
                 if not u.IsConstant then
@@ -337,7 +349,7 @@ let private along (origin: float array) (heading: float array) (outward: bool) :
 
 /// Encloses the limit of every entry along origin + t·heading, as t goes to infinity (outward) or falls to 0. It is a
 /// point at infinity only if divergence is proved, and everything unless the expression is defined near that end.
-/// The slope of an affine part counts as zero if it is within 64 round-offs of its own summands.
+/// The slope of an affine part counts as zero if it is within 64 round-offs of its own summands, and none of them is nearly as small.
 let limit
     (values: Values)
     (layout: Maps.Layout)

@@ -54,7 +54,9 @@ let private relativeEntropy (call: Call) : Expr =
     let p, q = call.Aligned[0], call.Aligned[1]
     call.RequireNonnegative(p, "the first argument of kl")
     call.RequireNonnegative(q, "the second argument of kl")
-    call.Reduce _.Sum (sum [ (if isZero p then p else mul p (unary Log (div p q))); neg p; q ])
+    // The algebra would drop a product with a literal zero, and with it the domain of q.
+    let weight = if isZero p then Selections.ofEntries "0" Scalar [| 0.0 |] else p
+    call.Reduce _.Sum (sum [ (if isZero p && q.IsConstant then p else mul weight (unary Log (div weight q))); neg p; q ])
 
 let private innerProduct (call: Call) : Expr =
     call.Shapes.Align(call.At, call.Name, List.map asColumn call.Arguments, Never) |> List.reduce dot
