@@ -31,6 +31,9 @@ let private symbolic =
       "data b[m]: positive ;; var x[n]: nonneg ;; minimize kl(A*x, b)", "shannon", "max(sum(A, 1))"
       "data b[m] ;; var x[n] ;; minimize sumsq(A*x - b)", "energy", "2*opnorm(A)^2"
       "data b[m] ;; param d: positive ;; var x[n] ;; minimize sum(sqrt(d^2 + (A*x - b).^2))", "energy", "opnorm(A)^2/d"
+      "data S[n, n]: psd ;; data c[n] ;; param a: positive ;; var X[n, n]: psd ;; minimize -a*log(c'*(X + S)*c) ;; kernel logdet",
+      "logdet",
+      "a"
       "param a: positive ;; var t ;; minimize log(1 + exp(a*t))", "energy", "a^2/4" ]
 
 let private unbounded =
@@ -50,6 +53,10 @@ let private unbounded =
       "var X[2, 2]: psd ;; minimize -logdet(X - G'*G) ;; kernel logdet"
       "var X[2, 2]: psd ;; minimize -entropy(X - G'*G) ;; kernel von_neumann"
       "var X[2, 2]: psd ;; minimize xlogx(X[1, 1] - 1) ;; kernel von_neumann"
+      "var w[3]: simplex ;; minimize -logdet(A'*diag(w)*A) ;; kernel shannon"
+      "var w[3]: simplex ;; minimize trace(inv(A'*diag(w)*A)) ;; kernel burg"
+      "var X[2, 2]: spectrahedron ;; minimize -logdet(X) ;; kernel von_neumann"
+      "var X[2, 2]: psd ;; minimize sumsq(X) ;; kernel von_neumann"
       "data C[2, 2] ;; var X[2, 2]: psd ;; minimize -logdet(X - C) ;; kernel logdet" ]
 
 /// Models whose domain has an edge at which the ratio stays bounded.

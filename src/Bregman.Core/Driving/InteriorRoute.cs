@@ -79,9 +79,7 @@ internal static class InteriorRoute
     public static Route? PlanIfAffordable(Problem problem, Budget budget)
     {
         double nodes = problem.Dimension + problem.Couplings.Sum(coupling => (double)coupling.Mapping.Rows);
-        return
-            PlanningCost(4 * nodes) <= Affordable
-            && Plan(problem, budget) is { Cost: <= Affordable } route
+        return PlanningCost(4 * nodes) <= Affordable && Plan(problem, budget) is { Cost: <= Affordable } route
             ? route
             : null;
     }

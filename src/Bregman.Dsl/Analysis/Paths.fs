@@ -30,7 +30,8 @@ type Path =
 /// Raised where the form of an expression along the path is not known, or where it may be undefined near the end.
 exception private Opaque
 
-let private t: Expr = dummy "t" Scalar
+/// The parameter of a path. A scalar expression may have powers of it as factors.
+let t: Expr = dummy "t" Scalar
 
 /// Up to this many entries each has its own formula. More are taken in groups, of which there may be so many.
 let private maxSeparate, maxGroups, maxDegree = 12, 200, 8
@@ -293,6 +294,7 @@ type private Restriction(values: Values, layout: Maps.Layout, path: Path) =
     member private r.Over(rows: int list, whole: Expr) : Expr =
         let derive visit (own: int list) (e: Expr) =
             match e.Node, path.Vanishing with
+            | _ when e = t -> t
             | _, Some(OfCurved(g, k, slope)) when e = g && own = [ k ] -> mul (somewhereIn slope) t
             | _ when e.IsConstant && not (hasData (unbroadcast e)) -> unbroadcast e
             | _ when isLeaf e ->

@@ -97,6 +97,11 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
         | DiagonalOf -> r.Of inner
         | Adjoint _ -> Interval.hull origin (r.Of inner)
 
+    /// Only of data without a value, since the entries of the others are tested.
+    member private r.IsDeclaredSemidefinite(matrix: Expr) : bool =
+        [ matrix; Arrays.transpose matrix ]
+        |> List.exists (fun m -> m.IsConstant && not m.IsKnown && (r.SetOf m).IsSemidefinite)
+
     member private r.Derive(e: Expr) : Interval =
         match e.Node with
         | Symbol(_, Dimension, _) -> Interval.make 1.0 infinity
@@ -117,6 +122,8 @@ type internal Ranges(declared: Declared list, values: Values option, assumed: (E
                 let picked (bound: Expr) = Arrays.linear how e.Shape (broadcast inner.Shape bound)
                 Interval.meet (r.OfSet(Between(picked lower, picked upper))) (r.Of inner)
             | _ -> r.Of inner
+        | Operation(Linear Total, [ inner ]) when Arrays.formOf e |> Option.exists (snd >> r.IsDeclaredSemidefinite) ->
+            Interval.meet Interval.nonnegative (r.OfLinear(Total, inner))
         | Operation(Linear how, [ inner ]) -> r.OfLinear(how, inner)
         | Operation(MatMul, [ a; b ]) when (r.SetOf b).IsUnitSimplex && b.Shape.IsVector -> r.Of a
         | Operation(MatMul, [ a; b ]) when

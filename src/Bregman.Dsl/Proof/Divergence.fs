@@ -43,13 +43,21 @@ let private diverges (comparison: Comparison) (path: Paths.Path) (direction: flo
     let isDefined (e: Expr) = holdsNear (fun () -> comparison.IsDefined(near, [ e ]))
     let isPositive (e: Expr) = holdsNear (fun () -> near.Of e |> Array.forall (fun a -> a.Lo > 0.0))
     let isRegular (e: Expr) = isDefined e && holdsNear (fun () -> (near.Of(bend e)).[0].IsBounded)
-    let summands = comparison.Summands
-    let top, bottom =
+    let isAlong = not path.Outward && comparison.Levelled(direction, 0.0) = path.Heading
+    let below (summand: Expr) =
+        (if isAlong then SingularMatrices.atLossOfRank comparison path summand else None)
+        |> Option.fold (fun _ least -> one, least) (summand, bend summand)
+
+    // An entropy has no leading orders, so in the kernel an upper bound stands for it.
+    let above (summand: Expr) =
+        defaultArg (SingularMatrices.aboveEntropy comparison direction summand) (summand, bend summand)
+    let ofF, ofH =
         if isRegular comparison.H && isPositive (bend comparison.H) then
-            bend (sum (List.filter (isRegular >> not) summands)), one
+            List.map below (List.filter (isRegular >> not) comparison.Summands), [ one, one ]
         else
-            bend comparison.F, bend comparison.H
-    let defined = comparison.H :: summands @ comparison.DefinedInSets @ List.map root comparison.Nonnegatives
+            List.map below comparison.Summands, List.map above (varyingSummands comparison.H)
+    let top, bottom = looseSum (List.map snd ofF), looseSum (List.map snd ofH)
+    let defined = List.map fst (ofF @ ofH) @ comparison.DefinedInSets @ List.map root comparison.Nonnegatives
     let region = List.filter (isDefined >> not) defined, List.filter (isPositive >> not) comparison.Positives
     Paths.ratioDiverges comparison.Values comparison.Layout path region (top, bottom)
 

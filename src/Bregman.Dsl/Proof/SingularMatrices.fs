@@ -1,5 +1,4 @@
-/// Proves that the curvature of f is unbounded where the matrix under a logdet or an entropy becomes singular, while
-/// the kernel is smooth there. docs/rules.md has the proof.
+/// The curvature of a logdet, an entropy or the trace of an inverse where its matrix becomes singular. docs/rules.md has the proofs.
 module internal Bregman.Dsl.SingularMatrices
 
 open Bregman.Dsl.Build
@@ -55,3 +54,43 @@ let private isCrossed (comparison: Comparison) (segment: Segment) (barrier: Barr
 /// A matrix that is proved to become singular on a segment in that way.
 let find (comparison: Comparison) (segment: Segment) : Expr option =
     barriers comparison |> List.tryFind (isCrossed comparison segment) |> Option.map _.Matrix
+
+/// A lower bound on the curvature of a summand along an inward path, if its matrix V'*diag(g)*V has too few positive
+/// weights at the origin to be regular. The summand is then defined on the path.
+let atLossOfRank (comparison: Comparison) (path: Paths.Path) (summand: Expr) : Expr option =
+    let atOrigin, atHeading = comparison.On path.Origin, comparison.On path.Heading
+    let losesRank (matrix: Expr) =
+        match matrix.Node with
+        | Operation(Gram, [ p; g; q ]) when p = q && g.Degree = 1 ->
+            let weights, order = atOrigin.Of g, fst matrix.Shape.Sizes
+            let further = comparison.On(Array.map2 Interval.add path.Origin path.Heading)
+            weights |> Array.forall (fun weight -> weight.Lo >= 0.0)
+            && (weights |> Array.filter (fun weight -> weight.Hi > 0.0)).Length < order
+            && Definiteness.isDefinite (further.Of matrix) order
+        | _ -> false
+    let weight, core = (let c, factors = splitConstant summand in c, powers factors)
+    let sign = lazy (Numbers.enclose comparison.Values weight)
+    let inverted =
+        varying core |> List.tryFind (fun e -> e.Shape.IsGrid && e.Shape.Rows = e.Shape.Columns && trace e = core)
+    match core.Node, inverted |> Option.map _.Node with
+    | Operation(LogDet, [ matrix ]), _ when sign.Value.Hi < 0.0 && losesRank matrix -> Some(div (neg weight) (square Paths.t))
+    | _, Some(Operation(Inverse, [ matrix ])) when sign.Value.Lo > 0.0 && losesRank matrix ->
+        let change = atHeading.Of(total (unary Abs (Derivative.along id matrix)))
+        Some change[0].Hi
+        |> Option.filter (fun size -> size > 0.0 && size < infinity)
+        |> Option.map (fun size -> div weight (mul (ofFloat size) (power Paths.t (Rational.Of 3))))
+    | _ -> None
+
+/// For a summand -w·entropy(M) with an affine M, an expression with the same domain, and an upper bound on its curvature.
+/// The bound is w·⟨M⁻¹, D²⟩ along a change D of M.
+let aboveEntropy (comparison: Comparison) (direction: float array) (summand: Expr) : (Expr * Expr) option =
+    match splitConstant summand with
+    | weight, [ inner, p ] when p.IsOne && (Numbers.enclose comparison.Values weight).Hi < 0.0 ->
+        match inner.Node with
+        | Operation(OnSpectrum Entropy, [ matrix ]) when matrix.Degree = 1 ->
+            let symmetric = symmetricPart matrix
+            let change = comparison.Slope direction symmetric
+            let above = total (mul (operation Inverse [ symmetric ] matrix.Shape) (matmul change change))
+            Some(operation LogDet [ symmetric ] Scalar, mul (neg weight) above)
+        | _ -> None
+    | _ -> None

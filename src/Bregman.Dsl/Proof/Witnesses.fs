@@ -26,6 +26,10 @@ type Segment =
       Last: Enclosures
       Between: Enclosures }
 
+/// The summands that are not constant. One that has cancelled keeps its domain.
+let varyingSummands (e: Expr) : Expr list =
+    [ for c, term in snd (splitOffset e) -> if c.IsZero then sub term term else scale c term ]
+
 /// The entries of a margin whose bounds are finite.
 let private finitePart (values: Values) (margin: Expr) : Expr list =
     let offsets = values.Spread(margin.Shape, fst (splitOffset margin))
@@ -68,7 +72,7 @@ type Comparison(model: TypedModel, pair: Pairing, h: Expr) =
     member _.Values: Values = pair.Values
     member _.F: Expr = pair.F
     member _.H: Expr = h
-    member _.Summands: Expr list = [ for c, term in snd (splitOffset pair.F) -> scale c term ]
+    member _.Summands: Expr list = varyingSummands pair.F
     member _.Layout: Maps.Layout = layout
 
     /// The expressions that are positive inside the sets and bounds.
