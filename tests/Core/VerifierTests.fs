@@ -83,6 +83,23 @@ let tests =
               ("var x[3]: box(-inf, [5.5, 0.078125, 32768]) ;; minimize 1879048192 + 131072*x[3] ;; subject to x[3]/64 <= 64 ;; "
                + "subject to -52776558084096 >= [32768, -1125899906842624, 0]'*x ;; "
                + "subject to [6, -206158430208, 0]'*x >= -9663676406")
+          test "a point far along two rows is no witness while it visibly breaks one" {
+              let text =
+                  "var x[7]: box([(-4096), 124755859375e-12, (-32768), -inf, 8192, (-125e-3), -inf], [8192, inf, inf, "
+                  + "50390625e-8, 57344, (-625e-4), 12]) ;; subject to [732421875e-12, (-12288), 0, (-3072), 0, (-24), 0]'*x <= "
+                  + "(-3075) ;; subject to 128*sum(softplus([0, 0, 48828125e-11, 0, 0, (-16), 0; 1953125e-9, 8192, "
+                  + "(-48828125e-11), 4096, (-244140625e-12), (-16), 1]*x + [(-18), (-3061)]) - log(2)) <= [0, 0, (-3125e-5), 0, "
+                  + "0, (-6144), (-32)]'*x + 896 ;; subject to [390625e-8, (-73728), 0, (-18432), 0, (-160), 5e-1]'*x >= "
+                  + "(-1843999999904632568359375e-20) ;; minimize 15e-1 + [(-732421875e-12), 0, 244140625e-12, 0, "
+                  + "18310546875e-14, 8, (-5e-1)]'*x + 5e-1*sum(softplus([0, (-16384), 0, 0, 1220703125e-13, 0, 75e-2; 0, 0, 0, "
+                  + "0, (-1220703125e-13), 0, 75e-2]*x + [2034, (-6)]) - log(2))"
+              Expect.notEqual (solveWith (SolveOptions(Tolerance = 1e-3)) text).Status SolveStatus.Optimal "infeasible by 1e-6"
+          }
+          endsOtherwise
+              "large terms of a row hide no small difference of two others"
+              SolveStatus.Unbounded
+              ("var x ;; var y ;; var a ;; let t = a - x ;; minimize t ;; subject to x + y + 1e6*t >= 0 ;; "
+               + "subject to 1e8*(x - y) - t <= 1 ;; subject to 1e8*(y - x) - t <= 1")
           certifies "kl keeps its domain with a literal zero" -0.5 "var x: box(-2, 2) ;; minimize -x + kl(0, 0.5 - x)"
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies

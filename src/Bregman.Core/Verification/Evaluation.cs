@@ -205,7 +205,7 @@ internal sealed class Evaluation(Problem problem)
 
         // One unknown may be large by right while another is not, which shows in a row that is visibly broken.
         return HasTightRowWith(row =>
-            isLarge ? DwarfsData(row) || DwarfsSide(row) : DwarfsSide(row) && -row.Room > RoundOff.Charge * row.Terms
+            isLarge ? DwarfsData(row) || DwarfsSide(row) : DwarfsSide(row) && IsVisiblyBroken(row)
         );
     }
 
@@ -214,17 +214,21 @@ internal sealed class Evaluation(Problem problem)
         Largest > RoundOff.Magnification * Scales.ForcedSize
         && HasTightRowWith(row => FarLarger * ScalarMath.Epsilon * row.Terms > Scales.LeastForcedSize * row.Norm);
 
+    /// <summary>Whether a visible breach of a row is excused only because its terms dwarf its side.</summary>
+    public bool ExcusesABreach() => HasTightRowWith(row => DwarfsSide(row) && IsVisiblyBroken(row));
+
     /// <summary>
     /// Whether a tight row has terms far larger than its side. Far out on a ray every point is like that, whether or not the rows
     /// contradict each other. A row that is visibly broken may be less far out.
     /// </summary>
     public bool BlursASide() =>
         HasTightRowWith(row =>
-            DwarfsSide(row)
-            || (row.Side > 0 && row.Terms > FarLarger * row.Side && -row.Room > RoundOff.Charge * row.Terms)
+            DwarfsSide(row) || (row.Side > 0 && row.Terms > FarLarger * row.Side && IsVisiblyBroken(row))
         );
 
     private static bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
+
+    private static bool IsVisiblyBroken(TightRow row) => -row.Room > RoundOff.Charge * row.Terms;
 
     private bool HasTightRowWith(Func<TightRow, bool> test)
     {

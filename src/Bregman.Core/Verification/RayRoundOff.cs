@@ -6,6 +6,9 @@ namespace Bregman.Core.Verification;
 /// <summary>What the round-off in the rows can hide along a ray.</summary>
 internal static class RayRoundOff
 {
+    /// <summary>The factor by which a fall must exceed what one row's round-off is worth.</summary>
+    private const double Margin = 10;
+
     /// <summary>K d, with the size up to which each entry counts as zero.</summary>
     public static (double[] Image, double[] Noise) Image(Mapping mapping, double[] d)
     {
@@ -36,6 +39,12 @@ internal static class RayRoundOff
         KeepMoving(sizes, d);
         double explained = RoundOff.Excess * AddCurvedRows(at, x, t, d, sizes);
         explained += RoundOff.Magnification * breach * DataScales.MultiplierSize(sizes, at.Scales.ColumnNorms());
+
+        // Two rows may call for a multiplier that balances a cost through their smallest coefficient.
+        explained += TightTerms(at.Problem, d)
+            .Select(term => Margin * term.Blur * Math.Abs(d[term.Unknown]) * sizes[term.Unknown])
+            .DefaultIfEmpty()
+            .Max();
         if (MovesInCurvedCone(at.Problem, d))
         {
             explained += Math.Sqrt(RoundOff.Magnification * ScalarMath.Epsilon) * Vec.MaxAbs(d) * Vec.MaxAbs(sizes);
@@ -143,9 +152,12 @@ internal static class RayRoundOff
     /// The entries of d whose term, in a row that d keeps only to round-off, is so small that a nearly parallel row could differ from it
     /// within that round-off. Large terms that cancel can hide any contradiction among the small ones.
     /// </summary>
-    public static List<int> HiddenEntries(Problem problem, double[] d)
+    public static List<int> HiddenEntries(Problem problem, double[] d) =>
+        [.. TightTerms(problem, d).Where(term => RoundOff.Excess * term.Blur > 1).Select(term => term.Unknown)];
+
+    /// <summary>The terms of the affine rows that d keeps only to round-off, each with that round-off over its size.</summary>
+    private static IEnumerable<(int Unknown, double Blur)> TightTerms(Problem problem, double[] d)
     {
-        List<int> hidden = [];
         foreach ((Mapping mapping, Nonsmooth outer) in problem.Couplings)
         {
             if (
@@ -163,18 +175,13 @@ internal static class RayRoundOff
                     Math.Abs(image[i]) <= noise[i] && (double.IsFinite(box.Lower[i]) || double.IsFinite(box.Upper[i]));
                 for (int p = rows.Starts[i]; p < rows.Starts[i + 1] && isTight; p++)
                 {
-                    if (
-                        Math.Abs(rows.Values[p] * d[rows.Indices[p]]) is > 0 and var term
-                        && term < RoundOff.Excess * noise[i]
-                    )
+                    if (Math.Abs(rows.Values[p] * d[rows.Indices[p]]) is > 0 and var term)
                     {
-                        hidden.Add(rows.Indices[p]);
+                        yield return (rows.Indices[p], noise[i] / term);
                     }
                 }
             }
         }
-
-        return hidden;
     }
 
     /// <summary>Whether d moves in a cone that is no box, and along none of the cone's plain rays.</summary>

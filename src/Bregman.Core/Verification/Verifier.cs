@@ -330,7 +330,11 @@ internal sealed class Verifier(Problem given, Budget goals)
         bool isDefined = _at.Objective < double.PositiveInfinity;
         violation = isDefined ? violation : violation with { IsTolerable = false, IsExact = false };
         bool isInflated = violation.IsExact && _at.IsInflated();
-        violation = isInflated && _at.HidesASide() ? violation with { IsExact = false } : violation;
+
+        // Multipliers that outweigh the objective by far are nearly a proof that the rows contradict each other.
+        bool isStrained = bound.CouplingSize > RoundOff.Excess * _at.Size && _at.Size > 0;
+        bool isDoubtful = isInflated && (_at.HidesASide() || (isStrained && _at.ExcusesABreach()));
+        violation = isDoubtful ? violation with { IsExact = false } : violation;
         return new(x, _at.Objective, _at.Size, violation, isInflated);
     }
 
