@@ -100,6 +100,13 @@ let tests =
               SolveStatus.Unbounded
               ("var x ;; var y ;; var a ;; let t = a - x ;; minimize t ;; subject to x + y + 1e6*t >= 0 ;; "
                + "subject to 1e8*(x - y) - t <= 1 ;; subject to 1e8*(y - x) - t <= 1")
+          test "multipliers whose products underflow prove no contradiction" {
+              let instance, _ = instanceOf "var x ;; var z ;; minimize x ;; subject to 0.1*x + 0.1*z >= 1000"
+              let verifier = Verification.Verifier(instance.Problem, instance.Budget)
+              for y in [ Double.Epsilon; -Double.Epsilon ] do
+                  let candidate = Candidate([| 0.0; 0.0 |], Farkas = DualPoint([| 0.0; 0.0 |], [| [| y |] |]))
+                  Expect.isFalse (verifier.Verify candidate).Status.HasValue $"with the multiplier {y}"
+          }
           certifies "kl keeps its domain with a literal zero" -0.5 "var x: box(-2, 2) ;; minimize -x + kl(0, 0.5 - x)"
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
           certifies

@@ -23,6 +23,9 @@ internal static class RoundOff
     /// </summary>
     public const double Excess = 1e4;
 
+    /// <summary>A smaller sum may rest on products that have underflowed, whose error is no share of their size.</summary>
+    public const double LeastTrusted = 1e-250;
+
     private const double OrdinarySize = 1e3;
 
     /// <summary>

@@ -251,6 +251,7 @@ internal sealed class Verifier(Problem given, Budget goals)
         return constraints.IsConvex
             && (isLinear || _at.At(farkas.Anchor).IsDefined)
             && LowerBound(new Evaluation(constraints), dual) is var bound
+            && bound.Value > RoundOff.LeastTrusted
             && bound.Excused() is var (seen, unseen)
             && bound.Value
                 > (RoundOff.Share * bound.Size) + (seen * Farther * _at.Scales.UnknownSize) + (unseen * reach);
