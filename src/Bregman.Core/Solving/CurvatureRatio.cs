@@ -81,9 +81,6 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         return Climb(x, 30);
     }
 
-    /// <summary>Whether a point is strictly inside the sets, with f and h finite.</summary>
-    public bool Contains(double[] x) => Enter(x);
-
     /// <summary>Points inside the sets, of several sizes. They need not be in the domain of f or h.</summary>
     public IEnumerable<double[]> Samples()
     {
@@ -117,7 +114,8 @@ internal sealed class CurvatureRatio(SumTerm f, SumTerm h, Penalty sets, double[
         return Vec.Dot(a, _product);
     }
 
-    private bool Enter(double[] x)
+    /// <summary>Whether a point is strictly inside the sets, with f and h finite. If so, both are left at it.</summary>
+    public bool Enter(double[] x)
     {
         for (int j = 0; j < _n; j++)
         {

@@ -204,9 +204,7 @@ internal sealed class Evaluation(Problem problem)
             || row.Terms > RoundOff.Magnification * Scales.LeastForcedSize * row.Norm;
 
         // One unknown may be large by right while another is not, which shows in a row that is visibly broken.
-        return HasTightRowWith(row =>
-            isLarge ? DwarfsData(row) || DwarfsSide(row) : DwarfsSide(row) && IsVisiblyBroken(row)
-        );
+        return HasTightRowWith(row => isLarge ? DwarfsData(row) || DwarfsSide(row) : IsExcused(row));
     }
 
     /// <summary>Whether, at such a point, a row's round-off comes near a side or bound that keeps the unknowns from zero.</summary>
@@ -215,7 +213,7 @@ internal sealed class Evaluation(Problem problem)
         && HasTightRowWith(row => FarLarger * ScalarMath.Epsilon * row.Terms > Scales.LeastForcedSize * row.Norm);
 
     /// <summary>Whether a visible breach of a row is excused only because its terms dwarf its side.</summary>
-    public bool ExcusesABreach() => HasTightRowWith(row => DwarfsSide(row) && IsVisiblyBroken(row));
+    public bool ExcusesABreach() => HasTightRowWith(IsExcused);
 
     /// <summary>
     /// Whether a tight row has terms far larger than its side. Far out on a ray every point is like that, whether or not the rows
@@ -227,6 +225,8 @@ internal sealed class Evaluation(Problem problem)
         );
 
     private static bool DwarfsSide(TightRow row) => row.Side > 0 && row.Terms > RoundOff.Excess * row.Side;
+
+    private static bool IsExcused(TightRow row) => DwarfsSide(row) && IsVisiblyBroken(row);
 
     private static bool IsVisiblyBroken(TightRow row) => -row.Room > RoundOff.Charge * row.Terms;
 

@@ -50,7 +50,7 @@ let private singular
     (comparison: Witnesses.Comparison)
     (level: float array -> float array)
     (center: float array)
-    (others: float array list)
+    (others: float array seq)
     : Ray seq =
     let values, layout = comparison.Values, comparison.Layout
     let switches = varying comparison.F @ varying comparison.H |> List.collect Line.switches
@@ -69,7 +69,7 @@ let private singular
                         Heading = p
                         Outward = false
                         Singular = Some(snd (multipleOf u) |> broadcast u.Shape, i, from) } ]
-            for from in center :: List.map shortened (List.truncate 1 others) do
+            for from in center :: [ shortened (Seq.head others) ] do
                 let here = at from
                 for i in seq { 0 .. here.Length - 1 } |> Seq.sortBy (fun i -> abs here[i]) |> Seq.truncate 3 do
                     yield! towards from i (level (row i))
@@ -88,9 +88,9 @@ let rays
     (comparison: Witnesses.Comparison)
     (problem: Problem)
     (seen: Witness option)
-    (samples: float array list)
+    (samples: float array seq)
     : (Ray * float array list) seq =
-    let others = [ for found in Option.toList seen -> found.Point ] @ samples
+    let others = Seq.append [ for found in Option.toList seen -> found.Point ] samples
     let layout = comparison.Layout
     let r, center, n = problem.Penalty, problem.Start, layout.Count
     let blockOf j = r.Blocks |> Array.find (fun block -> j < block.Offset + block.Length)
@@ -104,8 +104,7 @@ let rays
     let level (v: float array) =
         v |> onSimplices (fun block j -> v[j] - Array.average v[block.Offset .. block.Offset + block.Length - 1])
     let levelAmongNonzeros (v: float array) =
-        let mean (own: float array) =
-            Array.sum own / float (Array.sumBy (Math.Sign: float -> int) (Array.map abs own))
+        let mean (own: float array) = Array.sum own / float (Array.filter ((<>) 0.0) own).Length
         v
         |> onSimplices (fun block j -> if v[j] = 0.0 then 0.0 else v[j] - mean v[block.Offset .. block.Offset + block.Length - 1])
     let receding (v: float array) =
@@ -120,7 +119,7 @@ let rays
         @ [ if n > 12 then
                 n - 1 ]
     let headings =
-        [ Array.create n 1.0; scattered 1; center ] @ List.truncate 2 samples @ List.map unit chosen
+        [ Array.create n 1.0; scattered 1; center ] @ List.ofSeq (Seq.truncate 2 samples) @ List.map unit chosen
         |> List.collect (fun v -> [ v; Array.map (~-) v ])
         |> List.map receding
         |> List.distinct

@@ -1,4 +1,4 @@
-/// Bounds the Hessian of any term with data on a bounded set, by intervals and bisection. docs/rules.md has the proof.
+/// Bounds the Hessian of a term with data on a bounded set, by intervals and bisection. docs/rules.md has the proof.
 module internal Bregman.Dsl.BoxedHessian
 
 open System

@@ -129,14 +129,16 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
     let isFinite (found: Proved) = found.Value |> Option.forall Double.IsFinite
     let briefly (work: unit -> 'T) = Allowance.Within(0.5, work)
 
+    let isKnown (terms: NormalForm.Term list) =
+        terms |> List.forall _.Value.IsKnown && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown
+
     let ofTerms (opening: Step list, terms: NormalForm.Term list) : Result<Proved, Expr> =
         let all = List.map options terms
-        let isKnown = terms |> List.forall _.Value.IsKnown && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown
         match List.zip terms all |> List.tryFind (snd >> List.isEmpty) with
         | Some(term, _) -> Error term.Value
         | None ->
             let formula = symbolic (List.map List.head all)
-            let numbers = if isKnown then briefly (fun () -> List.collect numeric (choices all)) else None
+            let numbers = if isKnown terms then briefly (fun () -> List.collect numeric (choices all)) else None
             match Option.toList formula @ defaultArg numbers [] |> List.filter isFinite with
             | [] -> Error terms.Head.Value
             | found -> (let best = List.reduce better found in Ok { best with Steps = opening @ best.Steps })
@@ -152,11 +154,7 @@ type internal Constant(values: Values, ranges: Ranges, curvature: Curvature, cap
             BoxedHessian.majorant ranges whole
             |> Option.bind (fun majorant -> allotment.Allot(whole, majorant))
             |> Option.fold (fun _ allotted -> numeric (allotted :: rest)) []
-        [ if
-              not boxed.IsEmpty
-              && capacities |> List.forall _.Kernel.Chosen.Formula.IsKnown
-              && terms |> List.forall _.Value.IsKnown
-          then
+        [ if not boxed.IsEmpty && isKnown terms then
               terms, []
               if not others.IsEmpty then
                   List.map fst boxed, [ for _, own in others -> own.Value.Head ] ]

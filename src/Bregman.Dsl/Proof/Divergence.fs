@@ -22,7 +22,7 @@ let private exactly (comparison: Comparison) (ray: Ray) : Paths.Path =
         | None -> comparison.Levelled(ray.Origin, 1.0), None
         | Some(u, k, from) ->
             let start = comparison.Levelled(from, 1.0)
-            let entry (box: Interval array) (e: Expr) = (Enclosures.Within(comparison.Values, comparison.Layout, box).Of e).[k]
+            let entry (box: Interval array) (e: Expr) = ((comparison.On box).Of e).[k]
             let distance = Interval.div (entry start u) (entry heading (fst (Affine.exactly u)).Value)
             Array.map2 (fun x p -> Interval.sub x (Interval.mul distance p)) start heading, Some(Paths.OfAffine(u, k))
     { Origin = origin
@@ -99,7 +99,7 @@ let private atEdge
     : (string * Confirmed) option =
     let heading = comparison.Symmetrised(Array.map2 (-) outside center)
     let at (t: float) = Array.map2 (fun x p -> x + t * p) center heading
-    let edge = lastWhere (at >> ratio.Contains) 0.0 1.0
+    let edge = lastWhere (at >> ratio.Enter) 0.0 1.0
     let steep =
         [ for k in 1..13 -> at ((1.0 - 10.0 ** float -k) * edge) ]
         |> List.map (fun x -> Witness(x, heading, ratio.At(x, heading)))
@@ -151,7 +151,7 @@ let find
     (budget: Budget)
     : (string * Confirmed) option =
     let isSteep (found: Witness) = found.Ratio > least && Double.IsFinite found.Ratio
-    let samples = List.ofSeq (ratio.Samples())
+    let samples = ratio.Samples()
     let inTime (all: 'T seq) = all |> Seq.takeWhile (fun _ -> not budget.IsSpent)
     let followed =
         inTime (rays comparison problem seen samples)
@@ -166,7 +166,7 @@ let find
             confirmed comparison enough (order along) |> Option.map (fun found -> byLeadingOrders ray.Outward, found))
     let atEdges () =
         inTime samples
-        |> Seq.filter (fun x -> not (ratio.Contains x))
+        |> Seq.filter (fun x -> not (ratio.Enter x))
         |> Seq.truncate (maxPaths / 2)
         |> Seq.tryPick (atEdge comparison ratio isSteep problem.Start)
     let attempt (search: unit -> (string * Confirmed) option) =

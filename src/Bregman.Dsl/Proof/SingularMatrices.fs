@@ -5,25 +5,26 @@ open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 open Bregman.Dsl.Witnesses
 
-/// A summand of f that is a negative multiple of an operation on a matrix.
+/// A summand -Weight·Op(Matrix), with a positive weight.
 [<NoComparison>]
-type private Barrier = { Summand: Expr; Op: Op; Matrix: Expr }
+type private Barrier = { Summand: Expr; Weight: Expr; Op: Op; Matrix: Expr }
 
 /// The highest degree of a matrix under a logdet, which has to be a polynomial.
 let private maxDegree: int = 8
 
-let private barriers (comparison: Comparison) : Barrier list =
-    let isNegative (weight: Expr) = (Numbers.enclose comparison.Values weight).Hi < 0.0
-    [ for summand in comparison.Summands do
-          match splitConstant summand with
-          | weight, [ inner, p ] when p.IsOne && isNegative weight ->
-              match inner.Node with
-              | Operation((LogDet | GeneralLogDet) as op, [ matrix ]) when matrix.Degree <= maxDegree ->
-                  { Summand = summand; Op = op; Matrix = matrix }
-              | Operation(OnSpectrum Entropy as op, [ matrix ]) when matrix.Degree = 1 ->
-                  { Summand = summand; Op = op; Matrix = matrix }
-              | _ -> ()
-          | _ -> () ]
+let private barrierOf (comparison: Comparison) (summand: Expr) : Barrier option =
+    match splitConstant summand with
+    | weight, [ inner, p ] when p.IsOne ->
+        let ifNegative (op: Op) (matrix: Expr) =
+            if (Numbers.enclose comparison.Values weight).Hi < 0.0 then
+                Some { Summand = summand; Weight = neg weight; Op = op; Matrix = matrix }
+            else
+                None
+        match inner.Node with
+        | Operation((LogDet | GeneralLogDet) as op, [ matrix ]) when matrix.Degree <= maxDegree -> ifNegative op matrix
+        | Operation(OnSpectrum Entropy as op, [ matrix ]) when matrix.Degree = 1 -> ifNegative op matrix
+        | _ -> None
+    | _ -> None
 
 /// Whether a matrix is proved to lie outside the domain of the operation.
 let private isOutside (barrier: Barrier) (at: Enclosures) : bool =
@@ -53,7 +54,10 @@ let private isCrossed (comparison: Comparison) (segment: Segment) (barrier: Barr
 
 /// A matrix that is proved to become singular on a segment in that way.
 let find (comparison: Comparison) (segment: Segment) : Expr option =
-    barriers comparison |> List.tryFind (isCrossed comparison segment) |> Option.map _.Matrix
+    comparison.Summands
+    |> List.choose (barrierOf comparison)
+    |> List.tryFind (isCrossed comparison segment)
+    |> Option.map _.Matrix
 
 /// A lower bound on the curvature of a summand along an inward path, if its matrix V'*diag(g)*V has too few positive
 /// weights at the origin to be regular. The summand is then defined on the path.
@@ -69,12 +73,11 @@ let atLossOfRank (comparison: Comparison) (path: Paths.Path) (summand: Expr) : E
             && Definiteness.isDefinite (further.Of matrix) order
         | _ -> false
     let weight, core = (let c, factors = splitConstant summand in c, powers factors)
-    let sign = lazy (Numbers.enclose comparison.Values weight)
     let inverted =
         varying core |> List.tryFind (fun e -> e.Shape.IsGrid && e.Shape.Rows = e.Shape.Columns && trace e = core)
-    match core.Node, inverted |> Option.map _.Node with
-    | Operation(LogDet, [ matrix ]), _ when sign.Value.Hi < 0.0 && losesRank matrix -> Some(div (neg weight) (square Paths.t))
-    | _, Some(Operation(Inverse, [ matrix ])) when sign.Value.Lo > 0.0 && losesRank matrix ->
+    match barrierOf comparison summand, inverted |> Option.map _.Node with
+    | Some({ Op = LogDet } as barrier), _ when losesRank barrier.Matrix -> Some(div barrier.Weight (square Paths.t))
+    | _, Some(Operation(Inverse, [ matrix ])) when (Numbers.enclose comparison.Values weight).Lo > 0.0 && losesRank matrix ->
         let change = atHeading.Of(total (unary Abs (Derivative.along id matrix)))
         Some change[0].Hi
         |> Option.filter (fun size -> size > 0.0 && size < infinity)
@@ -84,13 +87,10 @@ let atLossOfRank (comparison: Comparison) (path: Paths.Path) (summand: Expr) : E
 /// For a summand -w·entropy(M) with an affine M, an expression with the same domain, and an upper bound on its curvature.
 /// The bound is w·⟨M⁻¹, D²⟩ along a change D of M.
 let aboveEntropy (comparison: Comparison) (direction: float array) (summand: Expr) : (Expr * Expr) option =
-    match splitConstant summand with
-    | weight, [ inner, p ] when p.IsOne && (Numbers.enclose comparison.Values weight).Hi < 0.0 ->
-        match inner.Node with
-        | Operation(OnSpectrum Entropy, [ matrix ]) when matrix.Degree = 1 ->
-            let symmetric = symmetricPart matrix
-            let change = comparison.Slope direction symmetric
-            let above = total (mul (operation Inverse [ symmetric ] matrix.Shape) (matmul change change))
-            Some(operation LogDet [ symmetric ] Scalar, mul (neg weight) above)
-        | _ -> None
+    match barrierOf comparison summand with
+    | Some({ Op = OnSpectrum Entropy } as barrier) ->
+        let symmetric = symmetricPart barrier.Matrix
+        let change = comparison.Slope direction symmetric
+        let above = total (mul (operation Inverse [ symmetric ] barrier.Matrix.Shape) (matmul change change))
+        Some(operation LogDet [ symmetric ] Scalar, mul barrier.Weight above)
     | _ -> None
