@@ -60,6 +60,7 @@ let features: string list =
     [ "near-parallel rows"
       "big M"
       "offset"
+      "constant that cancels"
       "scaled"
       "equality"
       "bounds"
@@ -195,14 +196,18 @@ let private someTerms (random: Random) (b: Builder) = List.init (pick random [ 0
 /// Writes the objective, and returns what its value becomes once it is scaled, shifted and perhaps negated.
 let private stateObjective (random: Random) (b: Builder) (terms: (string * Rational) list) (cost: Rational list) =
     let by = b.Scale()
-    let constant = by *. (if b.Has("offset", 10) then twoTo 30 else whole (random.Next(0, 9)))
+    let rest = inner cost b.Point +. total (List.map snd terms)
+    let constant =
+        if b.Has("constant that cancels", 10) then by *. rest.Negated
+        elif b.Has("offset", 10) then by *. twoTo 30
+        else by *. whole (random.Next(0, 9))
     let text =
         String.Join(
             " + ",
             $"{literal constant} + {vector (times by cost)}'*x" :: [ for term, _ in terms -> $"{literal by}*{term}" ]
         )
-    let value = constant +. by *. (inner cost b.Point +. total (List.map snd terms))
-    let allowance = 1e-13 * (constant.Value + by.Value * (b.Size + sizeOf cost b.Point))
+    let value = constant +. by *. rest
+    let allowance = 1e-13 * (abs constant.Value + by.Value * (b.Size + sizeOf cost b.Point))
     if b.Has("epigraph", 15) then
         b.Lines.AddRange [ "var cost"; $"subject to cost >= {text}"; "minimize cost" ]
         Optimum(value.Value, allowance)

@@ -109,10 +109,6 @@ let tests =
           }
           certifies "kl keeps its domain with a literal zero" -0.5 "var x: box(-2, 2) ;; minimize -x + kl(0, 0.5 - x)"
           certifies "a big M bounds its variable" 1e12 "var x: box(0, 1) ;; var y ;; maximize y ;; subject to y <= 1e12*x"
-          certifies
-              "an optimum of zero, where terms cancel in a row"
-              0.0
-              "var x ;; var t ;; minimize t - 3 ;; subject to t >= abs(x - 1) + 3"
           ends
               "a large unknown loosens no other row"
               SolveStatus.Infeasible
@@ -183,10 +179,6 @@ let tests =
               let other = (parse (model "0.001*kl(P, sigmoid(-C/0.001))")).Compile()
               Expect.isSome other.Structure.Doubt.Value "any other reference that underflows leaves no certificate"
           }
-          test "a loose bound makes no objective an optimum of zero" {
-              let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
-              Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"
-          }
           never
               "a loose bound hides no contradiction"
               [ SolveStatus.Optimal; SolveStatus.Unbounded ]
@@ -236,18 +228,6 @@ let tests =
               "a small side beside large coefficients is no residue"
               SolveStatus.Infeasible
               "var x[2]: box([-inf, -1e10], [0, 1]) ;; minimize 1 + x[2] ;; subject to 671088640*x[1] + 0*x[2] >= 1e-6"
-          test "an objective that is lost in the round-off of a diverged point is no optimum of zero" {
-              let model = "var x[2] ;; minimize 5 + x[1] - x[2] + sum(huber(x[2] - x[1], 2))"
-              Expect.notEqual (verdict model [ 1e18; 1e18 ]).Status PointStatus.Optimal "the status"
-          }
-          test "a large cost on an unknown that is zero makes no objective an optimum of zero" {
-              let solution =
-                  solve
-                      "var P[2, 2]: nonneg ;; minimize dot([1, 1e30; 2, 1], P) ;; subject to sum(P, 2) == [0.4, 0.6] ;; subject to sum(P, 1) == [0.7, 0.3]"
-              if solution.Status = SolveStatus.Optimal then
-                  Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
-              near 1e-6 solution.Objective 1.3 "the objective"
-          }
           never
               "large multipliers on nearly parallel rows get no allowance for a slope"
               [ SolveStatus.Optimal; SolveStatus.Infeasible ]

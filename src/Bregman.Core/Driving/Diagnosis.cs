@@ -52,7 +52,7 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
     private Assessment? SeekRay(double[] x, bool isSuspect, bool isLast, bool mayGrow)
     {
         bool hasGrown = Vec.MaxAbs(x) > 4 * Vec.MaxAbs(_anchor) && (!mayGrow || isSuspect);
-        if (!(hasGrown || isSuspect) || (_isBoundedBelow ??= double.IsFinite(Lagrangian.Floor(problem))))
+        if (!(hasGrown || isSuspect) || (_isBoundedBelow ??= double.IsFinite(problem.Floor())))
         {
             return null;
         }

@@ -1,4 +1,3 @@
-using Bregman.Core.Sets;
 using Bregman.Core.Solving;
 
 namespace Bregman.Core.Driving;
@@ -27,12 +26,6 @@ internal sealed class Lagrangian
     /// <summary>Whether its Hessian was made well-conditioned for the sake of rough multipliers.</summary>
     public bool IsSoft => Array.Exists(Envelopes, envelope => envelope.IsSoft);
 
-    /// <summary>A lower bound on the objective, convex or not, from those of its terms; -∞ if one has none.</summary>
-    public static double Floor(Problem problem) =>
-        problem.Penalty.IsNonnegative && problem.Couplings.All(coupling => IsNonnegative(coupling.Outer))
-            ? problem.Smooth.Terms.Sum(term => term.Floor)
-            : double.NegativeInfinity;
-
     public void Adopt(double[][] multipliers, double[][] weights)
     {
         for (int k = 0; k < Envelopes.Length; k++)
@@ -42,8 +35,4 @@ internal sealed class Lagrangian
             Sum.Forget();
         }
     }
-
-    /// <summary>The support function of a set that holds the origin is nonnegative, and so is an indicator.</summary>
-    private static bool IsNonnegative(Nonsmooth outer) =>
-        outer.IsIndicator || outer.Set is BallGroups || outer.Set.Excess(new double[outer.Set.Dimension]) <= 0;
 }

@@ -97,7 +97,7 @@ internal sealed class Termination
             }
 
             // Where the terms have reached their least values, the constraints need no multipliers.
-            if (offered.Status is null && offered.Objective <= Lagrangian.Floor(_problem))
+            if (offered.Status is null && offered.Objective <= _problem.Floor())
             {
                 Candidate floored = candidate with { Dual = _search.FloorAt(candidate.Point) };
                 Assessment atFloor = Of(Verifier.Verify(floored, needsWitness), floored);
@@ -212,7 +212,7 @@ internal sealed class Termination
     {
         double[] x = found.Point;
         double goal = _budget.Goal(found.Objective);
-        double roundOff = (RoundOff.Charge * size) + (mayVanish ? Verifier.Sensitivity(x, found.Objective) : 0);
+        double roundOff = (RoundOff.Charge * size) + (mayVanish ? Verifier.Zero.Sensitivity(x, found.Objective) : 0);
         bool mayBeZero = Math.Max(found.Gap, Math.Abs(found.Objective)) <= 64 * roundOff;
         if (mayBeZero && _search.Best is { } best && Certify(x, best) is { Status: not null } zero)
         {
@@ -254,7 +254,7 @@ internal sealed class Termination
             && !(decrease > Math.Max(goal / 10, roundOff))
             && imbalance <= reach
             && slackness <= reach;
-        bool isAtFloor = !_problem.IsConvex && found.Objective - Lagrangian.Floor(_problem) <= roundOff;
+        bool isAtFloor = !_problem.IsConvex && found.Objective - _problem.Floor() <= roundOff;
         if (
             found.Status is null
             && _problem is { IsConvex: true, Couplings.Length: > 0 }

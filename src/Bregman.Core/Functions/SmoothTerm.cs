@@ -75,6 +75,9 @@ internal sealed class LinearTerm(DenseMatrix slope, double constant) : SmoothTer
 
     public override bool IsQuadratic => true;
 
+    /// <summary>The sum of the absolute values of its summands at x.</summary>
+    public double SizeAt(double[] x) => Vec.AbsDot(Slope.Values, x) + Math.Abs(constant);
+
     public override SmoothTerm Fork() => this;
 
     public override double? ValueAlone(double[] x) => Vec.Dot(Slope.Values, x) + constant;

@@ -29,6 +29,27 @@ internal static class Vec
         return sum;
     }
 
+    /// <summary>Σ |aᵢ bᵢ|, the size of the dot product's summands.</summary>
+    [MethodImpl(Hot.Loop)]
+    public static double AbsDot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        ReadOnlySpan<Vector<double>> p = Packs(a),
+            q = Packs(b);
+        Vector<double> sums = default;
+        for (int k = 0; k < p.Length; k++)
+        {
+            sums += Vector.Abs(p[k] * q[k]);
+        }
+
+        double sum = Vector.Sum(sums);
+        for (int i = p.Length * Vector<double>.Count; i < a.Length; i++)
+        {
+            sum += Math.Abs(a[i] * b[i]);
+        }
+
+        return sum;
+    }
+
     /// <summary>result = s a + t b.</summary>
     [MethodImpl(Hot.Loop)]
     public static void Combine(double s, ReadOnlySpan<double> a, double t, ReadOnlySpan<double> b, Span<double> result)

@@ -1,3 +1,4 @@
+using Bregman.Core.Sets;
 using Bregman.Core.Sparse;
 
 namespace Bregman.Core.Solving;
@@ -64,6 +65,18 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
     public bool HasSubgradients => IsRough || Couplings.Length > 0;
 
     public bool HasConstraints => Array.Exists(Couplings, coupling => coupling.Outer.IsIndicator);
+
+    /// <summary>A lower bound on the objective, convex or not, from those of its terms; -∞ if one has none.</summary>
+    public double Floor()
+    {
+        // The support function of a set that holds the origin is nonnegative, and so is an indicator.
+        static bool IsNonnegative(Nonsmooth outer) =>
+            outer.IsIndicator || outer.Set is BallGroups || outer.Set.Excess(new double[outer.Set.Dimension]) <= 0;
+
+        return Penalty.IsNonnegative && Couplings.All(coupling => IsNonnegative(coupling.Outer))
+            ? Smooth.Terms.Sum(term => term.Floor)
+            : double.NegativeInfinity;
+    }
 
     /// <summary>The largest side of a row or bound, short of those that stand for infinity.</summary>
     public double LargestSide()

@@ -44,11 +44,13 @@ internal sealed record Verdict(SolveStatus? Status, double[] Point, double Objec
 /// </summary>
 internal sealed class Verifier(Problem given, Budget goals)
 {
-    /// <summary>How much larger than the data suggest a point or a multiplier may be, where a few unknowns carry a long row.</summary>
+    /// <summary>How much larger than the data suggest a point may be, where a few unknowns carry a long row.</summary>
     private const double Farther = 100;
 
     private readonly Evaluation _at = new(given.Fork());
     private Evaluation? _asWritten;
+
+    public ZeroOptimum Zero => field ??= new(_at);
 
     private Problem Problem => _at.Problem;
 
@@ -118,7 +120,8 @@ internal sealed class Verifier(Problem given, Budget goals)
         Measured feasible = witness ?? point;
         double upper = feasible.Objective + feasible.Violation.Worth;
         double gap = Math.Max(point.Objective - bound.Value, upper + (RoundOff.Charge * bound.Size) - point.Objective);
-        gap += (RoundOff.Charge * point.Size) + discrepancy.Value;
+        double linearSize = Problem.Smooth.Terms.OfType<LinearTerm>().Sum(term => term.SizeAt(point.X));
+        gap += (RoundOff.Charge * Math.Max(point.Size, linearSize)) + discrepancy.Value;
         double cancelled = RoundOff.Share * (point.Size + bound.Size);
         if (bound.Value - upper > cancelled)
         {
@@ -126,53 +129,15 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict;
         }
 
-        bool isSmall = gap <= goals.Goal(point.Objective) || IsZero(point, gap, bound, RoundOff.Share);
+        bool isSmall = gap <= goals.Goal(point.Objective) || Zero.Holds(point.X, gap, bound);
         bool lacksWitness = isSmall && needsWitness && witness is null;
         return verdict with
         {
             Status = isSmall && !lacksWitness ? SolveStatus.Optimal : null,
             Gap = gap,
             LacksWitness = lacksWitness,
-            IsNearlyZero = !isSmall && IsZero(point, gap, bound, 1e-10),
+            IsNearlyZero = !isSmall && Zero.NearlyHolds(point.X, gap, bound),
         };
-    }
-
-    /// <summary>
-    /// How much the computed objective moves when x changes in its last bits. This is the round-off carried through the
-    /// expression: of order (ε‖b‖)² for ‖A x - b‖² at an exact fit.
-    /// </summary>
-    /// <remarks>
-    /// Beside a pole it moves by as much as it is large. That is no round-off, so a longer move must show a far larger
-    /// change.
-    /// </remarks>
-    public double Sensitivity(double[] x, double objective, double wanted = 0)
-    {
-        const double LongMove = 1 << 20,
-            Growth = 1 << 10;
-        double[] nearby = new double[x.Length];
-        double Change(int probe, double units)
-        {
-            Vec.Scatter(nearby, probe);
-            for (int j = 0; j < x.Length; j++)
-            {
-                nearby[j] = x[j] * (1 + (Math.CopySign(units, nearby[j]) * ScalarMath.Epsilon));
-            }
-
-            double moved = Math.Abs(_at.At(nearby).Objective - objective);
-            return double.IsFinite(moved) ? moved : 0;
-        }
-
-        // A caller that has no use for less is spared the other probes where the first is far too small, but not zero.
-        double first = Change(2, 8);
-        if (first > 0 && first * LongMove < wanted)
-        {
-            return 0;
-        }
-
-        double change = Math.Max(first, Math.Max(Change(0, 2), Change(1, 4)));
-        double guard = Change(1, LongMove) / Growth;
-        guard = guard < change ? Math.Max(guard, Math.Max(Change(0, LongMove), Change(2, LongMove)) / Growth) : guard;
-        return Math.Max(1e-300, Math.Min(change, guard));
     }
 
     private static Bound LowerBound(Evaluation at, DualPoint dual)
@@ -257,70 +222,6 @@ internal sealed class Verifier(Problem given, Budget goals)
                 > (RoundOff.Share * bound.Size) + (seen * Farther * _at.Scales.UnknownSize) + (unseen * reach);
     }
 
-    /// <summary>Whether the objective and its bound are both zero to a share of the terms that cancel there.</summary>
-    private bool IsZero(Measured point, double gap, Bound bound, double share)
-    {
-        double[] slope = new double[Problem.Dimension];
-        _at.At(point.X);
-        foreach (SmoothTerm term in Problem.Smooth.Terms.Where(term => term is LinearTerm || term.IsQuadratic))
-        {
-            term.AddMagnitude(slope);
-        }
-
-        double own = point.Size + slope.Zip(point.X, (c, x) => Math.Abs(c * x)).Sum();
-
-        // Terms also cancel in the constraints, but multipliers far above what the objective calls for excuse nothing.
-        double natural = own + (Problem.HasConstraints ? ConstraintTerms(point.X) : bound.CouplingSize);
-        double most = share * MostCancelled(point.X);
-        double cancelled = share * (own + Math.Min(bound.CouplingSize, Farther * natural));
-        double ofBound = share * Math.Min(bound.Size, bound.Size - bound.CouplingSize + (Farther * natural));
-        bool IsWithin(double floor) =>
-            Math.Abs(point.Objective) <= Math.Min(floor, most) && gap <= Math.Min((2 * floor) + ofBound, most);
-        return IsWithin(cancelled)
-            || (
-                gap <= 2 * (Math.Abs(point.Objective) + ofBound)
-                && IsWithin(
-                    cancelled + Sensitivity(point.X, point.Objective, wanted: Math.Abs(point.Objective) - cancelled)
-                )
-            );
-    }
-
-    /// <summary>
-    /// Far out along a flat direction any objective is lost in round-off. So at a point much larger than the data
-    /// suggest, the terms count only as they are at a point of that size.
-    /// </summary>
-    private double MostCancelled(double[] x)
-    {
-        double natural = Math.Max(1, _at.Scales.ForcedSize);
-        double shrink = natural / Vec.MaxAbs(x);
-        if (!(RoundOff.Excess * shrink < 1))
-        {
-            return double.PositiveInfinity;
-        }
-
-        double[] nearer = Array.ConvertAll(x, entry => shrink * entry);
-        double[] slope = new double[x.Length];
-        Array.ForEach([.. Problem.Smooth.Terms.OfType<LinearTerm>()], term => term.AddMagnitude(slope));
-        double size = _at.At(nearer).Size + (Vec.Sum(slope) * natural);
-        return double.IsFinite(size) ? RoundOff.Excess * size : RoundOff.Excess * shrink * _at.At(x).Size;
-    }
-
-    /// <summary>
-    /// The size that the terms of the constraints have in the Lagrangian, at multipliers that balance the objective. A
-    /// large cost on an unknown that is zero calls for none, so only the least slope counts for its own sake.
-    /// </summary>
-    private double ConstraintTerms(double[] x)
-    {
-        double[] slope = new double[x.Length];
-        _at.At(x).AddSlopeSizes(slope);
-        double least = slope.Where(size => size > 0).DefaultIfEmpty().Min();
-        double typical = Math.Max(Math.Min(Vec.MaxAbs(x), _at.Scales.UnknownSize), Math.Min(1, _at.Scales.LargestSide));
-        return (least * typical)
-            + slope
-                .Zip(x, (size, entry) => entry == 0 ? 0 : size * Math.Min(Math.Abs(entry), _at.Scales.UnknownSize))
-                .Sum();
-    }
-
     private Measured Measure(double[] x, Bound bound)
     {
         _at.ValuesAt(x);
@@ -340,12 +241,4 @@ internal sealed class Verifier(Problem given, Budget goals)
     }
 
     private sealed record Measured(double[] X, double Objective, double Size, Violation Violation, bool IsInflated);
-
-    private sealed record Bound(double Value, double Size, double CouplingSize, double[][]? Multipliers)
-    {
-        /// <inheritdoc cref="Minorant.Excused"/>
-        public Func<(double Seen, double Unseen)> Excused { get; init; } = () => (0, 0);
-
-        public static Bound None { get; } = new(double.NegativeInfinity, 0, 0, null);
-    }
 }

@@ -1,0 +1,138 @@
+using Bregman.Core.Sets;
+using Bregman.Core.Solving;
+
+namespace Bregman.Core.Verification;
+
+/// <summary>
+/// The size of the Lagrangian's terms as the data call for it. Where the optimum is not unique, the point can be far
+/// larger than it need be, and so can the multipliers. This estimate follows neither.
+/// </summary>
+internal static class NaturalSize
+{
+    /// <summary>How many rows deep a cost is followed.</summary>
+    private const int Depth = 16;
+
+    /// <summary>
+    /// Each term is taken by its tangent. The intercept counts in full, since it does not change along a flat direction.
+    /// The slope counts at a point no larger than the data force.
+    /// </summary>
+    /// <param name="at">The problem at the point.</param>
+    /// <param name="multipliers">Those of each coupling, or none at all.</param>
+    public static double Of(Evaluation at, double[][] multipliers)
+    {
+        double[] x = at.Point;
+        double[] slope = new double[x.Length];
+        at.AddSlopeSizes(slope);
+        double intercepts = at.Problem.Smooth.Terms.Sum(term => Intercept(term, x));
+        foreach ((int k, double[] sizes) in CalledFor(at, multipliers, slope).Index())
+        {
+            (Mapping mapping, Nonsmooth outer) = at.Problem.Couplings[k];
+            double[] offsets = new double[sizes.Length];
+            mapping.Jacobian.Apply(x, offsets);
+            Vec.Subtract(at.Z[k], offsets, offsets);
+            intercepts += Vec.AbsDot(sizes, offsets);
+
+            // A row with a multiplier is tight, so its value is its side.
+            intercepts += outer is { IsIndicator: true, Set: Box } ? Vec.AbsDot(sizes, at.Z[k]) : 0;
+        }
+
+        double forced = at.Scales.ForcedSize > 0 ? at.Scales.ForcedSize : 1;
+        return intercepts + (Math.Min(1, forced / Vec.MaxAbs(x)) * Vec.AbsDot(slope, x));
+    }
+
+    private static double Intercept(SmoothTerm term, double[] x)
+    {
+        double[] gradient = new double[x.Length];
+        return Math.Abs(term.Fork().Evaluate(x, gradient) - Vec.Dot(gradient, x));
+    }
+
+    /// <summary>
+    /// The sizes of the multipliers, where that of a constraint counts only as far as it outweighs no slope in its row.
+    /// The search is breadth first: the objective reaches some rows, and their slopes reach others, as in an epigraph.
+    /// </summary>
+    /// <param name="at">The problem at the point.</param>
+    /// <param name="multipliers">Those of the bound.</param>
+    /// <param name="slope">The sizes of the objective's slope. Those of the constraints are added.</param>
+    private static double[][] CalledFor(Evaluation at, double[][] multipliers, double[] slope)
+    {
+        Coupling[] couplings = at.Problem.Couplings;
+        double[][] sizes =
+        [
+            .. multipliers.Zip(
+                couplings,
+                (y, coupling) => coupling.Outer.IsIndicator ? new double[y.Length] : Array.ConvertAll(y, Math.Abs)
+            ),
+        ];
+        int[] constraints = [.. Enumerable.Range(0, sizes.Length).Where(k => couplings[k].Outer.IsIndicator)];
+        bool Spreads(double[] costs, double[] sources)
+        {
+            double[] inverses = Array.ConvertAll(costs, size => double.IsNormal(size) ? 1 / size : 0);
+            bool hasReached = false;
+            foreach (int k in constraints)
+            {
+                double[] shares = Shares(couplings[k], multipliers[k], inverses, sources);
+                double[] fresh =
+                [
+                    .. shares.Select((share, i) => sizes[k][i] == 0 ? share * Math.Abs(multipliers[k][i]) : 0),
+                ];
+                hasReached |= Vec.MaxAbs(fresh) > 0;
+                Vec.Add(1, fresh, sizes[k]);
+                couplings[k].Mapping.AddSizes(fresh, slope, transposed: true);
+            }
+
+            return hasReached;
+        }
+
+        bool isSpreading = constraints.Length > 0;
+        for (int depth = 0; depth < Depth && isSpreading; depth++)
+        {
+            (double[] costs, double[] notable) = ToBalance(at, slope);
+            isSpreading = Spreads(costs, notable) || Spreads(costs, costs);
+        }
+
+        return sizes;
+    }
+
+    /// <summary>
+    /// The slopes that the rows may have to balance, and those among them whose unknowns are not next to zero. A cost on
+    /// any other unknown calls for no more than these do. A set that ties its entries together passes its least slope on.
+    /// </summary>
+    private static (double[] Costs, double[] Notable) ToBalance(Evaluation at, double[] slope)
+    {
+        double[] worth = [.. slope.Zip(at.Point, (size, entry) => Math.Abs(size * entry))];
+        double least = Vec.MaxAbs(worth) / RoundOff.Excess;
+        double[] notable = [.. slope.Select((size, j) => worth[j] > least ? size : 0)];
+        double most = Math.Max(Vec.MaxAbs(notable), LeastPositive(slope));
+        double[] costs = Array.ConvertAll(slope, size => Math.Min(size, most));
+        foreach (Block block in at.Problem.Penalty.Blocks.Where(block => block.Whole is not null))
+        {
+            costs.AsSpan(block.Range).Replace(0, LeastPositive(costs[block.Range]));
+        }
+
+        return (costs, notable);
+    }
+
+    /// <summary>
+    /// The share of each multiplier that is called for; zero in a row that holds none of the sources. The rows of a cone
+    /// are reached together.
+    /// </summary>
+    private static double[] Shares(Coupling coupling, double[] y, double[] inverseCosts, double[] sources)
+    {
+        double[] loads = new double[y.Length];
+        double[] reached = new double[y.Length];
+        coupling.Mapping.AddSizes(inverseCosts, loads, transposed: false);
+        coupling.Mapping.AddSizes(sources, reached, transposed: false);
+        double[] shares =
+        [
+            .. y.Select((size, i) => reached[i] > 0 && size != 0 ? Math.Min(1, 1 / Math.Abs(loads[i] * size)) : 0),
+        ];
+        if (coupling.Outer.Set is not Box)
+        {
+            shares.AsSpan().Replace(0, LeastPositive(shares));
+        }
+
+        return shares;
+    }
+
+    private static double LeastPositive(double[] sizes) => sizes.Where(size => size > 0).DefaultIfEmpty().Min();
+}

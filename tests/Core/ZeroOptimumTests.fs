@@ -1,0 +1,74 @@
+/// An optimum of zero has no relative error, so the verifier must tell it from an objective that is lost in round-off.
+module internal Bregman.Tests.ZeroOptimumTests
+
+open Expecto
+open Bregman.Core
+open Bregman.Dsl
+
+/// The optimum is zero. The solve must find it, and may call it optimal only with a gap below the given one.
+let private claimsNoMoreThan (name: string) (largestGap: float) (text: string) =
+    test name {
+        let solution = solve text
+        Expect.isLessThanOrEqual (abs solution.Objective) 1e-3 "the objective"
+        Expect.isFalse
+            (solution.Status = SolveStatus.Optimal && solution.Gap > largestGap)
+            $"optimal with a gap of {solution.Gap}"
+    }
+
+[<Tests>]
+let tests =
+    testList
+        "optimum of zero"
+        [ certifies
+              "an optimum of zero, where terms cancel in a row"
+              0.0
+              "var x ;; var t ;; minimize t - 3 ;; subject to t >= abs(x - 1) + 3"
+          test "a loose bound makes no objective an optimum of zero" {
+              let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
+              Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"
+          }
+          test "an objective that is lost in the round-off of a diverged point is no optimum of zero" {
+              let model = "var x[2] ;; minimize 5 + x[1] - x[2] + sum(huber(x[2] - x[1], 2))"
+              let verdict = (parse model).Compile().Verify(readOnlyDict [ "x", [| 1e18; 1e18 |] ])
+              Expect.notEqual verdict.Status PointStatus.Optimal "the status"
+          }
+          test "a large cost on an unknown that is zero makes no objective an optimum of zero" {
+              let solution =
+                  solve
+                      "var P[2, 2]: nonneg ;; minimize dot([1, 1e30; 2, 1], P) ;; subject to sum(P, 2) == [0.4, 0.6] ;; subject to sum(P, 1) == [0.7, 0.3]"
+              if solution.Status = SolveStatus.Optimal then
+                  Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
+              near 1e-6 solution.Objective 1.3 "the objective"
+          }
+          claimsNoMoreThan
+              "a point far along a flat direction widens no allowance"
+              1e-9
+              ("var x[7] ;; minimize -2 + [0, -0.5, -1.25, 0, -2, -1, -1]'*x "
+               + "- exp(mean(log([0, 0, -1, 0, -2, 0, 0; 0, -2, -1, 0, 0, -4, -4]*x + [-7, 20])))")
+          claimsNoMoreThan
+              "nor does a point far along a row with a big M"
+              1e-7
+              ("var x[3] ;; subject to [1, -2^40, 0]'*x <= 16 ;; "
+               + "minimize 624 + [-32, 2^45 + 128, 112]'*x + 128*sum(huber([1, 0, 0.25; 0.5, 1, 1]*x + [-14.5, -7], 1))")
+          claimsNoMoreThan
+              "nor do multipliers that cancel each other"
+              1e-6
+              ("var x[3]: box([-inf, -inf, -4], [7/2048, 0, 8]) ;; subject to [2048, -1, 0]'*x <= 0.5 ;; "
+               + "subject to [8192, -6, 1]'*x <= -8 ;; subject to [2048, -2^39, 0]'*x <= -1 ;; "
+               + "subject to -sum(sqrt([2048, 0.5, -0.75; 0, 0, 0]*x + [-1, 4])) <= -1.5*x[2] - 3 ;; "
+               + "subject to -sum(log([2048, 2, 0; 8192, -1.5, -1]*x + [2, 1])) <= [4096, -0.5, 0]'*x + 2 ;; "
+               + "minimize 10240 + [77594624, 3377699720521216, -5888]'*x + 2048*sum(exp([-2048, 2, 0.5; 0, 1, -0.5]*x + [1, -2]))")
+          certifies
+              "a cost is followed through a chain of epigraphs"
+              0.0
+              "var x[2] ;; var s ;; var t ;; minimize t ;; subject to t >= s - 10 ;; subject to s >= 5*norm1(x), sum(x) >= 2"
+          test "the gap covers the round-off of a linear term that cancels" {
+              let solution =
+                  solve (
+                      "var x[7]: box([-inf, 0, -inf, -inf, -8, -2, -9], [5, 8, inf, 4, inf, inf, -1]) ;; "
+                      + "minimize 8 + [0.5, 0.5, 0.5, 0, 2, -2.5, -2]'*x "
+                      + "+ sum(softplus([0, -3, 0, 0, -4, 2, 0; -1, 2, -1, 0, 0, 3, 4]*x + [-14, -2]) - log(2))"
+                  )
+              Expect.equal solution.Status SolveStatus.Optimal "the status"
+              Expect.isLessThanOrEqual (abs solution.Objective) solution.Gap "the error"
+          } ]
