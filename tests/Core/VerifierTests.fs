@@ -72,6 +72,12 @@ let tests =
               "large terms inside a square hide no small one"
               SolveStatus.Unbounded
               "var x ;; var y ;; var t ;; minimize t + (1e7*(x - y) - t)^2 + (1e7*(y - x) - t)^2 ;; subject to x + y + 1e8*t >= 0"
+          for inner, row in [ "1e7", "1e7"; "3e7", "1e7"; "1e8", "1e7"; "1e7", "3e6" ] do
+              endsOtherwise
+                  $"nor a small difference of two others, with {inner} in the square and {row} in the row"
+                  SolveStatus.Unbounded
+                  ($"var x ;; var y ;; var a ;; let t = a - x ;; subject to x + y + {row}*t >= 0 ;; "
+                   + $"minimize t + ({inner}*(x - y) - t)^2 + ({inner}*(y - x) - t)^2")
           endsOtherwise
               "nor do those inside a curved row"
               SolveStatus.Unbounded

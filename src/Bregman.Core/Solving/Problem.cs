@@ -133,4 +133,7 @@ internal interface IAsymptotics
 
     /// <summary>Whether the constraints that are not affine, which hold at x, hold for all large t.</summary>
     bool CurvedConstraintsHold(double[] x, double[] d);
+
+    /// <summary>The largest slope that these proofs count as zero inside a formula, as a share of its summands.</summary>
+    double Blur(double[] d);
 }

@@ -40,6 +40,9 @@ internal static class RayRoundOff
         double explained = RoundOff.Excess * AddCurvedRows(at, x, t, d, sizes);
         explained += RoundOff.Magnification * breach * DataScales.MultiplierSize(sizes, at.Scales.ColumnNorms());
 
+        // An argument that is held still inside a formula acts as a row does.
+        explained += RoundOff.Magnification * (at.Problem.Asymptotics?.Blur(d) ?? 0) * Vec.AbsDot(sizes, d);
+
         // Two rows may call for a multiplier that balances a cost through their smallest coefficient.
         explained += TightTerms(at.Problem, d)
             .Select(term => Margin * term.Blur * Math.Abs(d[term.Unknown]) * sizes[term.Unknown])
@@ -82,7 +85,7 @@ internal static class RayRoundOff
             for (int i = 0; i < image.Length; i++)
             {
                 double excess = Excess(cone, image, i);
-                double unseen = noise[i] * (ScalarMath.Epsilon / 4 / RoundOff.Share);
+                double unseen = noise[i] * (RoundOff.Unseen / RoundOff.Share);
                 breach =
                     norms[i] > 0 && excess > -noise[i] ? Math.Max(breach, Math.Max(excess, unseen) / norms[i]) : breach;
             }

@@ -11,6 +11,9 @@ internal static class RoundOff
     /// <summary>The share of the sizes of its terms that is charged to a value for its own evaluation.</summary>
     public const double Charge = 2 * ScalarMath.Epsilon;
 
+    /// <summary>The share of its summands that a sum may in truth be, although it was computed as zero.</summary>
+    public const double Unseen = ScalarMath.Epsilon / 4;
+
     /// <summary>
     /// The most that a model is taken to magnify round-off, as nearly parallel rows do. Evidence that would not survive
     /// this is refused.

@@ -3,8 +3,6 @@ module internal Bregman.Dsl.Paths
 
 open System
 open System.Collections.Generic
-open Bregman.Core.LinearAlgebra
-open Bregman.Core.Verification
 open Bregman.Dsl.Build
 open Bregman.Dsl.Arrays
 
@@ -46,20 +44,8 @@ type private Coefficients(values: Values, layout: Maps.Layout, path: Path) =
     let atStart = Enclosures(values, fun e -> if named.ContainsKey e then Some named[e] else None)
 
     let flushed (u: Expr) (slopes: Interval array) =
-        let map, computed = Maps.linearPart values.Get layout u, Array.zeroCreate slopes.Length
-        map.Apply(ReadOnlySpan(path.Heading |> Array.map _.Middle), Span computed)
-        let sizes = IntervalProduct.magnitude map (path.Heading |> Array.map _.Size)
-        let rows = lazy Option.ofObj (map.ToSparse())
-        // Large terms that cancel can hide the slope of a small one, which another entry may need with the opposite sign.
-        let hidesTerm (k: int) (matrix: SparseMatrix) =
-            seq { matrix.Starts[k] .. matrix.Starts[k + 1] - 1 }
-            |> Seq.map (fun p -> abs (matrix.Values[p] * path.Heading[matrix.Indices[p]].Middle))
-            |> Seq.exists (fun term -> term > 0.0 && term < RoundOff.Excess * RoundOff.Share * sizes[k])
-        let isRoundOff (k: int) =
-            abs computed[k] <= RoundOff.Share * sizes[k]
-            && Double.IsFinite sizes[k]
-            && not (sizes[k] > 0.0 && Option.exists (hidesTerm k) rows.Value)
-        slopes |> Array.mapi (fun k slope -> if isRoundOff k then Interval.point 0.0 else slope)
+        let blurs = RoundedSlopes.blurs values layout (path.Heading |> Array.map _.Middle) u
+        slopes |> Array.mapi (fun k slope -> if blurs[k].IsSome then Interval.point 0.0 else slope)
 
     /// Where v vanishes, a multiple of v plus a constant is that constant.
     let sharpened (u: Expr) (starts: Interval array) (vanishing: Zero) =
@@ -351,7 +337,7 @@ let private along (origin: float array) (heading: float array) (outward: bool) :
 
 /// Encloses the limit of every entry along origin + t·heading, as t goes to infinity (outward) or falls to 0. It is a
 /// point at infinity only if divergence is proved, and everything unless the expression is defined near that end.
-/// The slope of an affine part counts as zero if it is within 64 round-offs of its own summands, and none of them is nearly as small.
+/// The slope of an affine part counts as zero where `RoundedSlopes` says so.
 let limit
     (values: Values)
     (layout: Maps.Layout)

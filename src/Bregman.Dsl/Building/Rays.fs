@@ -28,11 +28,18 @@ let asymptotics (values: Values) (layout: Maps.Layout) (structure: Structure) : 
         || (restriction.Cone = AtMostZero
             && (if structure.Doubt.Value.IsNone then isBounded x d gap else (limit x d true gap).Hi < 0.0))
     let objective = sum [ for term in structure.Terms -> term.Value ]
+    let curvedParts =
+        [ for term in structure.Terms do
+              if isCurved term then
+                  term.Value
+          for restriction in structure.Restrictions do
+              yield! restriction.Parts ]
     { new IAsymptotics with
         member _.ObjectiveFalls(x, d, outward) = (limit x d outward objective).Hi = -infinity
 
         member _.CurvedTermsStayBounded(x, d) =
             structure.Terms |> List.forall (fun term -> not (isCurved term) || isBounded x d term.Value)
 
+        member _.CurvedConstraintsHold(x, d) = List.forall (holds x d) structure.Restrictions
 
-        member _.CurvedConstraintsHold(x, d) = List.forall (holds x d) structure.Restrictions }
+        member _.Blur d = RoundedSlopes.largestBlur values layout d curvedParts }
