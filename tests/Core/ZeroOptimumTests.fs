@@ -15,6 +15,22 @@ let private claimsNoMoreThan (name: string) (largestGap: float) (text: string) =
             $"optimal with a gap of {solution.Gap}"
     }
 
+/// The solve may fail, but it may not pass off a wrong objective as optimal or stationary.
+let private isNotMisled (name: string) (optimum: float) (text: string) =
+    test name {
+        let solution = solve text
+        let isSettled = List.contains solution.Status [ SolveStatus.Optimal; SolveStatus.Stationary ]
+        Expect.isFalse
+            (isSettled && abs (solution.Objective - optimum) > 1e-6 * max (abs optimum) 1e-3)
+            $"{solution.Status} at {solution.Objective}"
+    }
+
+let private refuses (name: string) (point: float array) (text: string) =
+    test name {
+        let verdict = (parse text).Compile().Verify(readOnlyDict [ "x", point ])
+        Expect.equal verdict.Status PointStatus.Feasible "the status"
+    }
+
 [<Tests>]
 let tests =
     testList
@@ -40,6 +56,30 @@ let tests =
                   Expect.isLessThanOrEqual solution.Gap 1.3e-6 "the gap"
               near 1e-6 solution.Objective 1.3 "the objective"
           }
+          isNotMisled
+              "terms that are flat only together widen no allowance"
+              5.0
+              "var x: box(0, 1e9) ;; var y: box(0, 1e9) ;; minimize x^2 - 2*x*y + y^2 + 5"
+          isNotMisled
+              "nor do those of a variance"
+              1.5
+              "var x[3]: box(0, 1e9) ;; minimize mean(x.^2) - mean(x)^2 ;; subject to x[1] - x[2] >= 3"
+          isNotMisled
+              "nor do they hide a slope"
+              -1e19
+              "var x ;; var y ;; minimize x^2 - 2*x*y + y^2 - x ;; subject to x <= 1e19"
+          refuses
+              "nor do they excuse a given point"
+              [| 1e10; 1e10 + 1000.0 |]
+              "var x[2] ;; minimize x[1]^2 - 2*x[1]*x[2] + x[2]^2 + 5"
+          refuses
+              "a hinge that is steep near the origin excuses no far point"
+              [| 1e17; 1e17 |]
+              "var x[2] ;; minimize (x[1] - x[2] - 1)^2 + pos(100 - x[1])^20"
+          certifies
+              "an exact fit may call for a large point"
+              0.0
+              "var x ;; var y ;; minimize (1e-9*x - 0.3)^2 + (x - 3*y)^2"
           claimsNoMoreThan
               "a point far along a flat direction widens no allowance"
               1e-9

@@ -269,6 +269,7 @@ internal sealed class Termination
         return
             found.Status is null
             && (isAtFloor || (isFlat && isStuck && !IsBeaten(found.Objective - (10 * reach)) && IsStationary(x)))
+            && !Verifier.Zero.IsLostInRoundOff(x, _multipliers, goal)
             ? found with
             {
                 Status = SolveStatus.Stationary,

@@ -24,6 +24,9 @@ internal sealed class DataScales(Problem problem)
     /// </summary>
     public double ForcedSize => Measured.MostForced;
 
+    /// <summary>The size that the data suggest for a point: the one they force, or else 1.</summary>
+    public double PointSize => ForcedSize > 0 ? ForcedSize : 1;
+
     /// <summary>The least among those that the origin breaks; infinite if it breaks none.</summary>
     public double LeastForcedSize => Measured.LeastForced;
 

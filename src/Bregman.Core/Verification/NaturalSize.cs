@@ -16,19 +16,43 @@ internal static class NaturalSize
     /// Each term is taken by its tangent. The intercept counts in full, since it does not change along a flat direction.
     /// The slope counts at a point no larger than the data force.
     /// </summary>
-    /// <param name="at">The problem at the point.</param>
+    /// <param name="at">The problem at the point. It is left at any point.</param>
     /// <param name="multipliers">Those of each coupling, or none at all.</param>
     public static double Of(Evaluation at, double[][] multipliers)
     {
-        double[] x = at.Point;
-        double[] slope = new double[x.Length];
-        at.AddSlopeSizes(slope);
-        double intercepts = at.Problem.Smooth.Terms.Sum(term => Intercept(term, x));
-        foreach ((int k, double[] sizes) in CalledFor(at, multipliers, slope).Index())
+        double[][] sizes = CalledFor(at, multipliers);
+        double intercepts = OfSmoothIntercepts(at) + OfCouplingIntercepts(at, sizes);
+        double shrink = Math.Min(1, at.Scales.PointSize / Vec.MaxAbs(at.Point));
+        double slopes = shrink * OfSlopes(at, sizes);
+
+        // The summands of a slope may grow with the point too, as those of x² - 2xy + y² do.
+        if (shrink < 1 && at.At(Array.ConvertAll(at.Point, entry => shrink * entry)).IsDefined)
+        {
+            slopes = double.MinNumber(slopes, OfSlopes(at, sizes));
+        }
+
+        return intercepts + slopes;
+    }
+
+    /// <summary>Curved terms may be flat only together, so their intercepts are added with their signs.</summary>
+    private static double OfSmoothIntercepts(Evaluation at)
+    {
+        double[] gradient = new double[at.Point.Length];
+        double constants = at.Problem.Smooth.Terms.OfType<LinearTerm>().Sum(term => Math.Abs(term.Constant));
+        double curved = at
+            .Problem.Smooth.Terms.Where(term => term is not LinearTerm)
+            .Sum(term => term.Fork().Evaluate(at.Point, gradient));
+        return constants + Math.Abs(curved - Vec.Dot(gradient, at.Point));
+    }
+
+    private static double OfCouplingIntercepts(Evaluation at, double[][] multipliers)
+    {
+        double intercepts = 0;
+        foreach ((int k, double[] sizes) in multipliers.Index())
         {
             (Mapping mapping, Nonsmooth outer) = at.Problem.Couplings[k];
             double[] offsets = new double[sizes.Length];
-            mapping.Jacobian.Apply(x, offsets);
+            mapping.Jacobian.Apply(at.Point, offsets);
             Vec.Subtract(at.Z[k], offsets, offsets);
             intercepts += Vec.AbsDot(sizes, offsets);
 
@@ -36,25 +60,33 @@ internal static class NaturalSize
             intercepts += outer is { IsIndicator: true, Set: Box } ? Vec.AbsDot(sizes, at.Z[k]) : 0;
         }
 
-        double forced = at.Scales.ForcedSize > 0 ? at.Scales.ForcedSize : 1;
-        return intercepts + (Math.Min(1, forced / Vec.MaxAbs(x)) * Vec.AbsDot(slope, x));
+        return intercepts;
     }
 
-    private static double Intercept(SmoothTerm term, double[] x)
+    /// <summary>The summands of the slopes of the objective and the constraints, each times its unknown.</summary>
+    private static double OfSlopes(Evaluation at, double[][] multipliers)
     {
-        double[] gradient = new double[x.Length];
-        return Math.Abs(term.Fork().Evaluate(x, gradient) - Vec.Dot(gradient, x));
+        double[] slope = new double[at.Point.Length];
+        at.AddSlopeSizes(slope);
+        foreach ((double[] sizes, Coupling coupling) in multipliers.Zip(at.Problem.Couplings))
+        {
+            if (coupling.Outer.IsIndicator)
+            {
+                coupling.Mapping.AddSizes(sizes, slope, transposed: true);
+            }
+        }
+
+        return Vec.AbsDot(slope, at.Point);
     }
 
     /// <summary>
     /// The sizes of the multipliers, where that of a constraint counts only as far as it outweighs no slope in its row.
     /// The search is breadth first: the objective reaches some rows, and their slopes reach others, as in an epigraph.
     /// </summary>
-    /// <param name="at">The problem at the point.</param>
-    /// <param name="multipliers">Those of the bound.</param>
-    /// <param name="slope">The sizes of the objective's slope. Those of the constraints are added.</param>
-    private static double[][] CalledFor(Evaluation at, double[][] multipliers, double[] slope)
+    private static double[][] CalledFor(Evaluation at, double[][] multipliers)
     {
+        double[] slope = new double[at.Point.Length];
+        at.AddSlopeSizes(slope);
         Coupling[] couplings = at.Problem.Couplings;
         double[][] sizes =
         [

@@ -13,13 +13,26 @@ internal sealed class ZeroOptimum(Evaluation at)
     /// <summary>The factor by which the terms may exceed their natural size, which is only an estimate.</summary>
     private const double Leeway = 16;
 
+    /// <summary>The share of its terms below which a value is nearly zero.</summary>
+    private const double NearShare = 1e-10;
+
     private Problem Problem => at.Problem;
 
     /// <summary>Whether the objective at x and the gap are both zero to round-off.</summary>
     public bool Holds(double[] x, double gap, Bound bound) => Holds(x, gap, bound, RoundOff.Share, Leeway);
 
     /// <summary>Whether they are zero to ten digits of the terms that cancel, and to six of their natural size.</summary>
-    public bool NearlyHolds(double[] x, double gap, Bound bound) => Holds(x, gap, bound, 1e-10, RoundOff.Excess);
+    public bool NearlyHolds(double[] x, double gap, Bound bound) => Holds(x, gap, bound, NearShare, RoundOff.Excess);
+
+    /// <summary>
+    /// Whether the round-off in the objective at x is above the goal, and above six digits of the natural size of its
+    /// terms. Such a point only looks stationary.
+    /// </summary>
+    public bool IsLostInRoundOff(double[] x, double[][] multipliers, double goal)
+    {
+        double roundOff = RoundOff.Charge * at.At(x).Size;
+        return roundOff > goal && roundOff > NearShare * RoundOff.Excess * NaturalSize.Of(at, multipliers);
+    }
 
     /// <summary>
     /// How much the computed objective moves when x changes in its last bits. This is the round-off carried through the
@@ -102,18 +115,17 @@ internal sealed class ZeroOptimum(Evaluation at)
     }
 
     /// <summary>
-    /// Far out along a flat direction any residual is lost in round-off. So at a point much larger than the data
-    /// suggest, the terms count only as they are at a point of that size.
+    /// Far out along a flat direction any residual is lost in round-off. So a point much larger than the data suggest
+    /// must show that it needs its size: the terms are far larger at a smaller point.
     /// </summary>
     private double MostFitted(double[] x)
     {
-        double shrink = Math.Max(1, at.Scales.ForcedSize) / Vec.MaxAbs(x);
-        if (!(RoundOff.Excess * shrink < 1))
+        if (Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize)
         {
             return double.PositiveInfinity;
         }
 
-        double size = at.At(Array.ConvertAll(x, entry => shrink * entry)).Size;
-        return RoundOff.Excess * (double.IsFinite(size) ? size : shrink * at.At(x).Size);
+        double size = at.At(Array.ConvertAll(x, entry => entry / RoundOff.Excess)).Size;
+        return double.IsFinite(size) ? RoundOff.Excess * size : at.At(x).Size;
     }
 }
