@@ -39,6 +39,11 @@ let tests =
               "an optimum of zero, where terms cancel in a row"
               0.0
               "var x ;; var t ;; minimize t - 3 ;; subject to t >= abs(x - 1) + 3"
+          for curve in [ "x^2"; "(x - 1)^2"; "x^4" ] do
+              certifies
+                  $"an optimum of zero, where nothing cancels in the epigraph of {curve}"
+                  0.0
+                  $"var x ;; var t ;; minimize t ;; subject to t >= {curve}"
           test "a loose bound makes no objective an optimum of zero" {
               let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
               Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"

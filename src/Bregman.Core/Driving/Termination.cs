@@ -71,7 +71,7 @@ internal sealed class Termination
         if (method.OffersCandidates)
         {
             _at.ValuesAt(x);
-            return AssessOffers(method, stalled || isLast);
+            return new Offers(_at, _budget, Verifier, _search).Assess(method, stalled || isLast);
         }
 
         double objective = _at.At(x).Objective;
@@ -82,77 +82,6 @@ internal sealed class Termination
         }
 
         return found;
-    }
-
-    private Assessment AssessOffers(Method method, bool isLast)
-    {
-        List<Assessment> refused = [];
-        bool needsWitness = method.CanPolish;
-        foreach (Candidate candidate in method.Candidates(_at.Objective, isLast))
-        {
-            Assessment offered = Of(Verifier.Verify(candidate, needsWitness), candidate);
-            if (offered is { Status: null, Gap: double.PositiveInfinity } && SparingCurved(candidate) is { } spared)
-            {
-                offered = Of(Verifier.Verify(spared, needsWitness), spared);
-            }
-
-            // Where the terms have reached their least values, the constraints need no multipliers.
-            if (offered.Status is null && offered.Objective <= _problem.Floor())
-            {
-                Candidate floored = candidate with { Dual = _search.FloorAt(candidate.Point) };
-                Assessment atFloor = Of(Verifier.Verify(floored, needsWitness), floored);
-                offered = atFloor.Status is null ? offered : atFloor;
-            }
-
-            _budget.Note(
-                $"            polished: objective {offered.Objective:G12}, gap {offered.Gap:0.0e0}, violation {offered.Violation:0.0e0}"
-            );
-            if (offered.Status is not null)
-            {
-                return offered;
-            }
-
-            refused.Add(offered);
-        }
-
-        Violation violation = Evaluation.Join(
-            _at.OfConstraints(_budget.Tolerance, null),
-            _at.OfSets(_budget.Tolerance)
-        );
-        return refused.Aggregate(
-            new Assessment(
-                method.Point,
-                _at.Objective,
-                double.PositiveInfinity,
-                violation.Largest,
-                violation.IsTolerable
-            ),
-            (found, offered) =>
-                offered.Gap < found.Gap || (double.IsInfinity(found.Gap) && offered.IsBetterThan(found))
-                    ? offered
-                    : found
-        );
-    }
-
-    /// <summary>
-    /// The candidate with no correction in the entries that are strongly convex, which have a bound for any slope. A
-    /// correction forfeits that, and fails where the slope that it should balance is itself round-off.
-    /// </summary>
-    private Candidate? SparingCurved(Candidate candidate)
-    {
-        if (_problem.Moduli is null || candidate.Dual is not { Correction: { } step } dual)
-        {
-            return null;
-        }
-
-        ReadOnlySpan<double> moduli = _problem.StrongConvexity;
-        double[] spared = new double[step.Length];
-        for (int j = 0; j < step.Length; j++)
-        {
-            spared[j] = moduli[j] > 0 ? 0 : step[j];
-        }
-
-        return Vec.Same(spared, step) ? null : candidate with { Dual = dual with { Correction = spared } };
     }
 
     private Assessment AssessIterate(Method method, int iteration, bool stalled, bool isLast)
