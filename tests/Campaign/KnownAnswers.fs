@@ -64,6 +64,8 @@ let features: string list =
       "scaled"
       "equality"
       "bounds"
+      "loose bounds"
+      "written-out square"
       "matrix inequality"
       "epigraph"
       "maximize" ]
@@ -131,6 +133,21 @@ type private Builder(random: Random, hasRay: bool) =
         size <- size + abs y.Value * (abs atom.Value + 4.0)
         atom.Write(affine rows (List.map Rational.ofFloat atom.At)), Rational.ofFloat atom.Value
 
+    /// The square of a row of two entries, as three terms that are convex only together.
+    member _.WrittenOutSquare() =
+        let j = random.Next(1, n)
+        let first = (if hasRay then ray[j].Negated else small ()) /. units[0]
+        let second = Rational.One /. units[j]
+        let a = List.init n (fun k -> if k = 0 then first elif k = j then second else Rational.Zero)
+        let value = inner a point
+        charge (whole 2 *. value) a
+        size <- size + 4.0 * (sizeOf a point + 1.0) ** 2.0
+        let terms =
+            [ $"{literal (first *. first)}*x[1]^2"
+              $"{literal (whole 2 *. first *. second)}*x[1]*x[{j + 1}]"
+              $"{literal (second *. second)}*x[{j + 1}]^2" ]
+        "(" + String.Join(" + ", terms) + ")", value *. value
+
     member _.AddLinearRows() =
         for _ in 1 .. random.Next(0, n + 2) do
             let tilt = if hasRay && chance 50 then times minusOne (along 0) else List.replicate n Rational.Zero
@@ -156,6 +173,8 @@ type private Builder(random: Random, hasRay: bool) =
 
     /// The set of x. A bound at the point has a multiplier.
     member _.Set() =
+        let isBounded = feature "bounds" 50
+        let room = if isBounded && feature "loose bounds" 15 then twoTo (pick random [ 20; 30 ]) else Rational.One
         let bound (sign: int) (j: int) =
             if (hasRay && ray[j].Sign = sign) || chance 30 then
                 (if sign > 0 then "inf" else "-inf")
@@ -163,9 +182,9 @@ type private Builder(random: Random, hasRay: bool) =
                 charge (multiplier ()) (times (whole sign) (along j))
                 literal point[j]
             else
-                literal (point[j] +. whole (sign * random.Next(1, 9)) *. units[j])
+                literal (point[j] +. whole (sign * random.Next(1, 9)) *. room *. units[j])
         let side (sign: int) = "[" + String.Join(", ", List.init n (bound sign)) + "]"
-        if feature "bounds" 50 then $": box({side -1}, {side 1})" else ""
+        if isBounded then $": box({side -1}, {side 1})" else ""
 
     member b.AddCurvedRow() =
         let y, a, by = multiplier (), row (), someScale ()
@@ -191,7 +210,11 @@ let private constraints (random: Random) (b: Builder) =
     if b.Has("matrix inequality", 10) then
         b.AddMatrixInequality()
 
-let private someTerms (random: Random) (b: Builder) = List.init (pick random [ 0; 0; 1; 1; 2 ]) (fun _ -> b.Term Rational.One)
+let private someTerms (random: Random) (b: Builder) =
+    [ for _ in 1 .. pick random [ 0; 0; 1; 1; 2 ] do
+          b.Term Rational.One
+      if b.Has("written-out square", 8) then
+          b.WrittenOutSquare() ]
 
 /// Writes the objective, and returns what its value becomes once it is scaled, shifted and perhaps negated.
 let private stateObjective (random: Random) (b: Builder) (terms: (string * Rational) list) (cost: Rational list) =
