@@ -138,7 +138,11 @@ type private Builder(random: Random, hasRay: bool) =
         let j = random.Next(1, n)
         let first = (if hasRay then ray[j].Negated else small ()) /. units[0]
         let second = Rational.One /. units[j]
-        let a = List.init n (fun k -> if k = 0 then first elif k = j then second else Rational.Zero)
+        let a =
+            List.init n (fun k ->
+                if k = 0 then first
+                elif k = j then second
+                else Rational.Zero)
         let value = inner a point
         charge (whole 2 *. value) a
         size <- size + 4.0 * (sizeOf a point + 1.0) ** 2.0

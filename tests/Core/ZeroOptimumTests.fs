@@ -69,10 +69,7 @@ let tests =
               "nor do those of a variance"
               1.5
               "var x[3]: box(0, 1e9) ;; minimize mean(x.^2) - mean(x)^2 ;; subject to x[1] - x[2] >= 3"
-          isNotMisled
-              "nor do they hide a slope"
-              -1e19
-              "var x ;; var y ;; minimize x^2 - 2*x*y + y^2 - x ;; subject to x <= 1e19"
+          isNotMisled "nor do they hide a slope" -1e19 "var x ;; var y ;; minimize x^2 - 2*x*y + y^2 - x ;; subject to x <= 1e19"
           refuses
               "nor do they excuse a given point"
               [| 1e10; 1e10 + 1000.0 |]
@@ -81,10 +78,7 @@ let tests =
               "a hinge that is steep near the origin excuses no far point"
               [| 1e17; 1e17 |]
               "var x[2] ;; minimize (x[1] - x[2] - 1)^2 + pos(100 - x[1])^20"
-          certifies
-              "an exact fit may call for a large point"
-              0.0
-              "var x ;; var y ;; minimize (1e-9*x - 0.3)^2 + (x - 3*y)^2"
+          certifies "an exact fit may call for a large point" 0.0 "var x ;; var y ;; minimize (1e-9*x - 0.3)^2 + (x - 3*y)^2"
           claimsNoMoreThan
               "a point far along a flat direction widens no allowance"
               1e-9
