@@ -78,9 +78,9 @@ type private Lifted(structure: Structure, values: Values, layout: Maps.Layout, p
 
     member _.IsFeasible: bool = excesses |> List.forall (entries >> Array.forall (fun excess -> excess <= 0.0))
 
-    member _.Broken: Expr option =
-        excesses
-        |> List.tryFind (fun e -> entries e |> Array.exists (fun excess -> not (excess <= 0.0) && not (excess <= noise e)))
+    member _.BrokenBeyond(doubt: float) : Expr option =
+        let isBroken (e: Expr) (excess: float) = not (excess <= doubt) && not (excess <= doubt + noise e)
+        excesses |> List.tryFind (fun e -> entries e |> Array.exists (isBroken e))
 
     member _.Value: float = structure.Terms |> List.sumBy (fun term -> (entries term.Value)[0])
     member _.Noise: float = structure.Terms |> List.sumBy (fun term -> noise term.Value)
@@ -111,7 +111,10 @@ let private compareLifted (random: Random) (structure: Structure) (oracle: Oracl
                if isEquality then abs gap.Value <= gap.Error && gap.IsKnown else gap.IsNegative)
     if isFeasible then
         let lifted = Lifted(structure, values, layout, Array.append x tight)
-        for e in Option.toList lifted.Broken do
+
+        // An equality may be broken by as much as the naive evaluator cannot resolve.
+        let doubt = gaps |> List.filter snd |> List.sumBy (fun (gap, _) -> abs gap.Value + gap.Error)
+        for e in Option.toList (lifted.BrokenBeyond doubt) do
             contradict $"the feasible point {show x} breaks {Printer.text e} <= 0"
         expectNear $"the lifted value at {show x}" objective lifted.Noise lifted.Value
         for e in Option.toList lifted.BelowItsFloor do
