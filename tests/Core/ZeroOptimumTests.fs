@@ -78,6 +78,36 @@ let tests =
               "a hinge that is steep near the origin excuses no far point"
               [| 1e17; 1e17 |]
               "var x[2] ;; minimize (x[1] - x[2] - 1)^2 + pos(100 - x[1])^20"
+          for name, steep in [ "the edge of a domain", "xlogx(1 - x[1])"; "a pole", "1e-16/(1 + 2^-52 - x[1])" ] do
+              refuses
+                  $"a tangent that is steep at {name} excuses no far point"
+                  [| 1.0; 1e8; 1e8 + 10.0 |]
+                  $"var x[3]: box([0, -inf, -inf], [1, inf, inf]) ;; minimize {steep} + x[2]^2 - 2*x[2]*x[3] + x[3]^2 + 5"
+          isNotMisled
+              "nor does it make a far point stationary"
+              5.0
+              "var x: box(1, 1) ;; var y: box(0, 1e9) ;; var z: box(0, 1e9) ;; minimize -sqrt(x - 1) + y^2 - 2*y*z + z^2 + 5"
+          isNotMisled
+              "a loose hinge calls for no large point"
+              5.0
+              "var y: nonneg ;; var z: nonneg ;; minimize y^2 - 2*y*z + z^2 + 5 + pos(y + z - 1e9)"
+          isNotMisled
+              "an unknown that must be large excuses no others that are far larger"
+              0.5
+              "var x ;; var y: box(0, 1e16) ;; var z: box(0, 1e16) ;; minimize (x - 1e6)^2 + (y - z)^2 + (y - z - 1)^2"
+          refuses
+              "nor does a term that is huge at a smaller point"
+              [| 1.0; 1e25; 1.000000000000001e25 |]
+              "var x[3]: box([0, -inf, -inf], inf) ;; minimize x[1]^-8 + x[1] + (x[2] - x[3])^2"
+          certifies
+              "a small bound does not lower the size of a fair game"
+              0.0
+              "var x[3]: simplex ;; var t ;; minimize t ;; subject to [0, 1, -2; -1, 0, 3; 2, -3, 0]*x <= t, x >= 0.001"
+          certifies
+              "a set may call for a large point"
+              0.0
+              "var x[3]: nonneg ;; var t ;; minimize t ;; subject to [0, 1, -2; -1, 0, 3; 2, -3, 0]*x <= t, sum(x) == 1e4"
+          certifies "so may the objective" 0.0 "var x ;; var y ;; minimize x^2 - 2*x*y + y^2 + (x - 1000)^2"
           certifies "an exact fit may call for a large point" 0.0 "var x ;; var y ;; minimize (1e-9*x - 0.3)^2 + (x - 3*y)^2"
           claimsNoMoreThan
               "a point far along a flat direction widens no allowance"

@@ -12,6 +12,7 @@ internal sealed class DataScales(Problem problem)
 {
     private readonly double[]?[] _rowNorms = new double[problem.Couplings.Length][];
     private double? _largestSide;
+    private double? _pointSize;
     private Sides? _sides;
 
     public double LargestSide => _largestSide ??= problem.LargestSide();
@@ -24,8 +25,11 @@ internal sealed class DataScales(Problem problem)
     /// </summary>
     public double ForcedSize => Measured.MostForced;
 
-    /// <summary>The size that the data suggest for a point: the one they force, or else 1.</summary>
-    public double PointSize => ForcedSize > 0 ? ForcedSize : 1;
+    /// <summary>
+    /// The largest size that a set or a constraint forces on a point; at least 1. The offsets in the objective do not
+    /// count, since a hinge may be as loose as a bound.
+    /// </summary>
+    public double PointSize => _pointSize ??= MeasurePoint();
 
     /// <summary>The least among those that the origin breaks; infinite if it breaks none.</summary>
     public double LeastForcedSize => Measured.LeastForced;
@@ -88,7 +92,7 @@ internal sealed class DataScales(Problem problem)
 
     private Sides MeasureUnknowns()
     {
-        Sides sides = new();
+        Sides sides = new(problem.Couplings.Length);
         Penalty r = problem.Penalty;
         sides.Largest = r.Ends().SelectMany(ends => ends).Select(Finite).Append(1).Max();
         for (int j = r.AllowsOrigin ? r.Dimension : 0; j < r.Dimension; j++)
@@ -96,6 +100,8 @@ internal sealed class DataScales(Problem problem)
             double breach = Math.Max(r.Lower[j], -r.Upper[j]);
             sides.Force(RoundOff.IsResidue(breach, 1, LargestSide) ? 0 : breach);
         }
+
+        sides.ByBounds = sides.MostForced;
 
         foreach (
             (int k, Coupling coupling) in problem.Couplings.Index().Where(each => each.Item.Mapping is AffineMapping)
@@ -114,7 +120,8 @@ internal sealed class DataScales(Problem problem)
                         ? Finite(offset)
                         : Math.Max(box.Lower[i] - offset, offset - box.Upper[i]);
                     sides.Largest = Math.Max(sides.Largest, (Finite(offset) + end) / norms[i]);
-                    sides.Force(RoundOff.IsResidue(breach, norms[i], LargestSide) ? 0 : breach / norms[i]);
+                    double forced = sides.Force(RoundOff.IsResidue(breach, norms[i], LargestSide) ? 0 : breach / norms[i]);
+                    sides.ByCoupling[k] = Math.Max(sides.ByCoupling[k], forced);
                 }
             }
         }
@@ -122,21 +129,43 @@ internal sealed class DataScales(Problem problem)
         return sides;
     }
 
-    private sealed class Sides
+    private double MeasurePoint()
+    {
+        static double Breach(ConvexSet set) => set.Excess(new double[set.Dimension]);
+        static bool ExcludesOrigin(Coupling coupling) =>
+            coupling is { Outer.IsIndicator: true, Mapping: AffineMapping affine }
+            && (coupling.Outer.Set is Box || coupling.Outer.Set.Excess(affine.Offset?.ToArray() ?? new double[affine.Rows]) > 0);
+
+        IEnumerable<double> bySets = problem.Penalty.Blocks.Select(block =>
+            block.Whole is { IsIndicator: true } whole ? Finite(Math.Max(0, Breach(whole.Set))) : 0
+        );
+        IEnumerable<double> byRows = Measured.ByCoupling.Where((size, k) => size > 1 && ExcludesOrigin(problem.Couplings[k]));
+        return bySets.Concat(byRows).Append(Measured.ByBounds).Append(1).Max();
+    }
+
+    private sealed class Sides(int couplings)
     {
         public double Largest { get; set; }
+
+        public double ByBounds { get; set; }
+
+        public double[] ByCoupling { get; } = new double[couplings];
 
         public double MostForced { get; private set; }
 
         public double LeastForced { get; private set; } = double.PositiveInfinity;
 
-        public void Force(double distance)
+        /// <summary>Notes a distance from the origin, and returns it if it counts, or else 0.</summary>
+        public double Force(double distance)
         {
-            if (distance is > 0 and < Problem.Infinity)
+            if (distance is not (> 0 and < Problem.Infinity))
             {
-                MostForced = Math.Max(MostForced, distance);
-                LeastForced = Math.Min(LeastForced, distance);
+                return 0;
             }
+
+            MostForced = Math.Max(MostForced, distance);
+            LeastForced = Math.Min(LeastForced, distance);
+            return distance;
         }
     }
 }

@@ -12,21 +12,54 @@ internal static class NaturalSize
     /// <summary>How many rows deep a cost is followed.</summary>
     private const int Depth = 16;
 
+    /// <summary>The shares by which the point is scaled down or up, to see the problem beside it.</summary>
+    private const double ShortMove = 1e-4,
+        LongMove = 0.5;
+
     /// <summary>
-    /// Each term is taken by its tangent. The intercept counts in full, since it does not change along a flat direction.
-    /// The slope counts at a point no larger than the data force.
+    /// At the edge of a domain or beside a pole, a tangent is far steeper than the terms are large. So a neighbour of
+    /// the point must bear it out.
     /// </summary>
     /// <param name="at">The problem at the point. It is left at any point.</param>
     /// <param name="multipliers">Those of each coupling, or none at all.</param>
     public static double Of(Evaluation at, double[][] multipliers)
     {
+        double[] x = at.Point;
+        double objective = at.Objective;
+        double own = OfTangents(at, multipliers);
+        bool Reaches(double move) => at.At(Scaled(x, 1 - move)).IsDefined || at.At(Scaled(x, 1 + move)).IsDefined;
+        if (!Reaches(ShortMove))
+        {
+            return 0;
+        }
+
+        double nearChange = Math.Abs(at.Objective - objective);
+        double tangents = double.MinNumber(own, OfTangents(at, multipliers));
+
+        // The objective itself may call for a large point, as (x - 1000)² does. Scaling the point then changes it, which
+        // the part along a flat direction does not. Both moves must show this, since a steep term can swell either.
+        double farChange = Reaches(LongMove) ? Math.Abs(at.Objective - objective) : 0;
+        return tangents + Math.Min(nearChange / (ShortMove * ShortMove), farChange / (LongMove * LongMove));
+    }
+
+    private static double[] Scaled(double[] x, double factor) => Array.ConvertAll(x, entry => factor * entry);
+
+    /// <summary>
+    /// Each term is taken by its tangent. The intercept counts in full, since it does not change along a flat direction.
+    /// The slope counts at a point no larger than the constraints force.
+    /// </summary>
+    private static double OfTangents(Evaluation at, double[][] multipliers)
+    {
         double[][] sizes = CalledFor(at, multipliers);
         double intercepts = OfSmoothIntercepts(at) + OfCouplingIntercepts(at, sizes);
-        double shrink = Math.Min(1, at.Scales.PointSize / Vec.MaxAbs(at.Point));
+        (double[] x, double size) = (at.Point, at.Scales.PointSize);
+        double shrink = Math.Min(1, size / Vec.MaxAbs(x));
         double slopes = shrink * OfSlopes(at, sizes);
 
-        // The summands of a slope may grow with the point too, as those of x² - 2xy + y² do.
-        if (shrink < 1 && at.At(Array.ConvertAll(at.Point, entry => shrink * entry)).IsDefined)
+        // The summands of a slope may grow with the point too, as those of x² - 2xy + y² do. If shrinking every entry
+        // leaves the domain, only the large ones are cut back.
+        double[] Clipped() => Array.ConvertAll(x, entry => Math.Clamp(entry, -size, size));
+        if (shrink < 1 && (at.At(Scaled(x, shrink)).IsDefined || at.At(Clipped()).IsDefined))
         {
             slopes = double.MinNumber(slopes, OfSlopes(at, sizes));
         }

@@ -107,25 +107,11 @@ internal sealed class ZeroOptimum(Evaluation at)
             return true;
         }
 
-        // Terms that are never negative cancel only inside themselves, as the residuals of an exact fit do.
+        // Terms that are never negative cancel only inside themselves, as the residuals of an exact fit do. Far out along
+        // a flat direction, though, any residual is lost in round-off.
         double ofRows = Problem.HasConstraints ? most : double.PositiveInfinity;
         return Problem.Floor() >= 0
-            && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows))
-            && Math.Max(error, gap) <= share * MostFitted(x);
-    }
-
-    /// <summary>
-    /// Far out along a flat direction any residual is lost in round-off. So a point much larger than the data suggest
-    /// must show that it needs its size: the terms are far larger at a smaller point.
-    /// </summary>
-    private double MostFitted(double[] x)
-    {
-        if (Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize)
-        {
-            return double.PositiveInfinity;
-        }
-
-        double size = at.At(Array.ConvertAll(x, entry => entry / RoundOff.Excess)).Size;
-        return double.IsFinite(size) ? RoundOff.Excess * size : at.At(x).Size;
+            && Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize
+            && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows));
     }
 }
