@@ -25,36 +25,41 @@ internal static class NaturalSize
     public static double Of(Evaluation at, double[][] multipliers)
     {
         double[] x = at.Point;
-        double objective = at.Objective;
-        double own = OfTangents(at, multipliers);
-        bool Reaches(double move) => at.At(Scaled(x, 1 - move)).IsDefined || at.At(Scaled(x, 1 + move)).IsDefined;
-        if (!Reaches(ShortMove))
-        {
-            return 0;
-        }
-
-        double nearChange = Math.Abs(at.Objective - objective);
-        double tangents = double.MinNumber(own, OfTangents(at, multipliers));
-
-        // The objective itself may call for a large point, as (x - 1000)² does. Scaling the point then changes it, which
-        // the part along a flat direction does not. Both moves must show this, since a steep term can swell either.
-        double farChange = Reaches(LongMove) ? Math.Abs(at.Objective - objective) : 0;
-        return tangents + Math.Min(nearChange / (ShortMove * ShortMove), farChange / (LongMove * LongMove));
+        double earned = ChangeUnderScaling(at);
+        double own = OfTangents(at.At(x), multipliers, earned);
+        return Reaches(at, x, ShortMove) ? double.MinNumber(own, OfTangents(at, multipliers, earned)) : 0;
     }
+
+    /// <summary>
+    /// The objective itself may call for a large point, as (x - 1000)² does. Scaling the point then changes it, which the
+    /// part along a flat direction does not. Both moves must show this, since a steep term can swell either.
+    /// </summary>
+    /// <param name="at">The problem at the point. It is left at any point.</param>
+    public static double ChangeUnderScaling(Evaluation at)
+    {
+        (double[] x, double objective) = (at.Point, at.Objective);
+        double Change(double move) => Reaches(at, x, move) ? Math.Abs(at.Objective - objective) / (move * move) : 0;
+        return Math.Min(Change(ShortMove), Change(LongMove));
+    }
+
+    /// <summary>Moves to x scaled down by a share, or else up. It fails if both points are outside the domain.</summary>
+    private static bool Reaches(Evaluation at, double[] x, double move) =>
+        at.At(Scaled(x, 1 - move)).IsDefined || at.At(Scaled(x, 1 + move)).IsDefined;
 
     private static double[] Scaled(double[] x, double factor) => Array.ConvertAll(x, entry => factor * entry);
 
     /// <summary>
     /// Each term is taken by its tangent. The intercept counts in full, since it does not change along a flat direction.
-    /// The slope counts at a point no larger than the constraints force.
+    /// The slope counts at a point no larger than the constraints force, and beyond that as far as the objective has earned.
     /// </summary>
-    private static double OfTangents(Evaluation at, double[][] multipliers)
+    private static double OfTangents(Evaluation at, double[][] multipliers, double earned)
     {
         double[][] sizes = CalledFor(at, multipliers);
         double intercepts = OfSmoothIntercepts(at) + OfCouplingIntercepts(at, sizes);
         (double[] x, double size) = (at.Point, at.Scales.PointSize);
         double shrink = Math.Min(1, size / Vec.MaxAbs(x));
-        double slopes = shrink * OfSlopes(at, sizes);
+        double unshrunk = OfSlopes(at, sizes);
+        double slopes = shrink * unshrunk;
 
         // The summands of a slope may grow with the point too, as those of x² - 2xy + y² do. If shrinking every entry
         // leaves the domain, only the large ones are cut back.
@@ -64,7 +69,7 @@ internal static class NaturalSize
             slopes = double.MinNumber(slopes, OfSlopes(at, sizes));
         }
 
-        return intercepts + slopes;
+        return intercepts + double.MinNumber(unshrunk, slopes + earned);
     }
 
     /// <summary>Curved terms may be flat only together, so their intercepts are added with their signs.</summary>

@@ -111,7 +111,10 @@ internal sealed class ZeroOptimum(Evaluation at)
         // a flat direction, though, any residual is lost in round-off.
         double ofRows = Problem.HasConstraints ? most : double.PositiveInfinity;
         return Problem.Floor() >= 0
-            && Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize
-            && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows));
+            && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows))
+            && (
+                Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize
+                || Math.Max(error, gap) <= share * leeway * NaturalSize.ChangeUnderScaling(at.At(x))
+            );
     }
 }
