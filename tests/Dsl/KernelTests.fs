@@ -105,6 +105,13 @@ let tests =
                   Expect.equal report.IsLegendre (Nullable false) report.Reason
                   Expect.stringContains report.Reason why "the reason"
               }
+          for formula, slope in
+              [ "exp(t) + 2*exp(-t)", fun t -> exp t - 2.0 * exp -t
+                "exp(t - 1) + exp(-t) + t", fun t -> exp (t - 1.0) - exp -t + 1.0 ] do
+              test $"the inverse for {formula} keeps its digits far out" {
+                  let inverse = (KernelReport.Of formula).Inverse
+                  nearAll 1e-12 [ for t in [ -30.0; 30.0 ] -> valueOf inverse (slope t) ] [ -30.0; 30.0 ] inverse
+              }
           property "every conjugate obeys Fenchel-Young" 60 (fun random ->
               let formula = randomKernel random
               let report = KernelReport.Of formula

@@ -105,30 +105,32 @@ let private probes (span: Span) (line: Line) (h: Expr) : float list =
 let closedForms (span: Span) (t: Expr) (h: Expr) (y: Expr) : (Expr * Expr) option =
     let slope, level = Derivative.entrywise t h, Expr(Symbol("the slope", Data, None), Scalar)
     let line = { T = t; Range = Span.ends span ||> Interval.make; Constant = fun _ -> Interval.everything }
-    let points =
-        [ for point in Span.samples span -> point, Span.valueAt point slope ]
-        |> List.filter (fun (_, value) -> abs value < 1e12)
+    let withSlopes (points: float list) = [ for point in points -> point, Span.valueAt point slope ]
+    let points = withSlopes (Span.samples span) |> List.filter (fun (_, value) -> abs value < 1e12)
+    let farPoints = lazy (withSlopes (probes span line h) |> List.filter (fun (_, value) -> abs value < 1e100))
     let enclosed (e: Expr) = lazy (probes span line h |> List.map (Interval.point >> Line.evaluator line e))
     let levels = enclosed slope
+    let isNear (expected: Expr) (formula: Expr) (point: float, value: float) =
+        let target = Span.valueAt point expected
+        abs (Span.valueAt value formula - target) <= 1e-7 * (1.0 + abs target)
     let matches (expected: Expr) (targets: Lazy<Interval list>) (formula: Expr) =
-        let isNear (point: float, value: float) =
-            let target = Span.valueAt point expected
-            abs (Span.valueAt value formula - target) <= 1e-7 * (1.0 + abs target)
         let evaluate = Line.evaluator { line with T = y; Range = Interval.everything } formula
         not points.IsEmpty
-        && List.forall isNear points
+        && List.forall (isNear expected formula) points
         && List.forall2 (fun level target -> (Interval.sub (evaluate level) target).HasZero) levels.Value targets.Value
     let slopes = List.map snd points
     let isRising = lazy (Supremum.isNonnegative line slope)
     let keepsSign (e: Expr) = e.Node.IsSymbol && List.min slopes >= 0.0 && isRising.Value
     let best (expected: Expr) (forms: Expr list) =
         let isRight = matches expected (enclosed expected)
+        let failsAtZero (form: Expr) =
+            not (Double.IsFinite(Span.valueAt 0.0 form)) && List.min slopes < 0.0 && List.max slopes > 0.0
+        let losesDigits (form: Expr) = not (List.forall (isNear expected form) farPoints.Value)
         forms
         |> List.filter isRight
         |> List.collect (fun form -> [ tidy keepsSign form; form ])
         |> List.filter isRight
-        |> List.sortBy (fun form ->
-            not (Double.IsFinite(Span.valueAt 0.0 form)) && List.min slopes < 0.0 && List.max slopes > 0.0, form.Size)
+        |> List.sortBy (fun form -> failsAtZero form, losesDigits form, form.Size)
         |> List.tryHead
     let inside (e: Expr) = e = t && fst (Span.ends span) >= 0.0
     let conjugateOf (inverse: Expr) =

@@ -99,6 +99,12 @@ let private roots (coefficients: Map<int, Expr>) : Expr list =
                         (unary Asinh (div (neg (c 0)) (product [ integer 2; c 3; power third (Rational.Of 3) ])))) ] ]
     | _ -> []
 
+/// The u at which a·exp(u) + b + c·exp(-u) vanishes, if a and c differ in sign. The logarithm of a root of the
+/// quadratic cancels where b is large, and this form does not.
+let private shiftedSinh (a: Expr) (b: Expr) (c: Expr) : Expr =
+    let centre = root (neg (looseDiv c a))
+    add (unary Log centre) (unary Asinh (looseDiv (neg b) (product [ integer 2; a; centre ])))
+
 /// For a sum that must vanish: a simpler equation, as a left side and its possible values.
 let private reduce (e: Expr) : (Expr * Expr list) option =
     let offset, terms = collected e
@@ -121,6 +127,8 @@ let private reduce (e: Expr) : (Expr * Expr list) option =
     let side parts = sum [ for moving, weight in parts -> mul weight moving ]
     match terms, (if terms.IsEmpty then None else polynomial offset terms) with
     | [], _ -> None
+    | _, Some(Unary Exp u, c) when List.ofSeq c.Keys = [ 0; 1; 2 ] ->
+        Some(u, shiftedSinh c[2] c[1] c[0] :: List.map (unary Log) (roots c))
     | _, Some(unknown, coefficients) -> Some(unknown, roots coefficients)
     | _ when logs.Length = terms.Length -> Some(powers logs, [ unary Exp (neg (div offset (snd terms.Head))) ])
     | _ when List.exists isRooted terms ->
