@@ -112,6 +112,10 @@ let tests =
                   let inverse = (KernelReport.Of formula).Inverse
                   nearAll 1e-12 [ for t in [ -30.0; 30.0 ] -> valueOf inverse (slope t) ] [ -30.0; 30.0 ] inverse
               }
+          test "the place where a slope overflows is not its inverse" {
+              let inverse = (KernelReport.Of "1e-10*exp(t)").InverseAt.Invoke 1e300
+              Expect.isFalse (abs (inverse - 310.0 * log 10.0) > 1e-9) $"the inverse is {inverse}"
+          }
           property "every conjugate obeys Fenchel-Young" 60 (fun random ->
               let formula = randomKernel random
               let report = KernelReport.Of formula

@@ -81,9 +81,10 @@ let inverseAt (span: Span) (slope: Expr) (y: float) : float =
         else widen edge sign (reach * 16.0)
     let below, above = widen lo -1.0 1.0, widen hi 1.0 1.0
     let search = Func<unit, float, float>(fun () t -> excess t)
+    let isEvaluated (t: float) = t <= lo || t >= hi || Double.IsFinite(slopeAt t)
     // A search that ends where the overflow begins has found that place, and no root.
     let isRoot (t: float) =
-        excess t = 0.0 || [ t - 1e-14 * abs t; t + 1e-14 * abs t ] |> List.forall (slopeAt >> Double.IsNaN >> not)
+        excess t = 0.0 || [ t - 1e-14 * abs t; t + 1e-14 * abs t ] |> List.forall isEvaluated
     if Double.IsNaN(below + above) then
         nan
     elif below < 0.0 && above > 0.0 && excess 0.0 = 0.0 then
