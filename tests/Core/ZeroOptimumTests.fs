@@ -44,6 +44,16 @@ let tests =
                   $"an optimum of zero, where nothing cancels in the epigraph of {curve}"
                   0.0
                   $"var x ;; var t ;; minimize t ;; subject to t >= {curve}"
+          for objective, optimum in
+              [ "abs(x - y) + abs(x - y - 1)", 1.0
+                "pos(x - y) + pos(y - x + 1) + 1000", 1001.0
+                "norm2([x - 1 - y, x - y])", sqrt 0.5
+                "logsumexp([x + 1 - y, y + 1 - x])", 1.0 + log 2.0
+                "softplus(x + 1 - y) + softplus(y + 2 - x)", 2.0 * log (1.0 + exp 1.5) ] do
+              isNotMisled
+                  $"a far point swallows the offsets in {objective}"
+                  optimum
+                  $"var x: box(0, 1e17) ;; var y: box(0, 1e17) ;; minimize {objective}"
           test "a loose bound makes no objective an optimum of zero" {
               let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
               Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"

@@ -129,14 +129,17 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict;
         }
 
-        bool isSmall = gap <= goals.Goal(point.Objective) || Zero.Holds(point.X, gap, bound);
+        double goal = goals.Goal(point.Objective);
+        double inner = InnerRoundOff.Of(_at, point.X, bound.Multipliers ?? [], goal);
+        inner += _asWritten is null ? 0 : InnerRoundOff.Of(_asWritten, _asWritten.Point, [], goal);
+        bool isSmall = gap + inner <= goal || Zero.Holds(point.X, gap, inner, bound);
         bool lacksWitness = isSmall && needsWitness && witness is null;
         return verdict with
         {
             Status = isSmall && !lacksWitness ? SolveStatus.Optimal : null,
-            Gap = gap,
+            Gap = gap + inner,
             LacksWitness = lacksWitness,
-            IsNearlyZero = !isSmall && Zero.NearlyHolds(point.X, gap, bound),
+            IsNearlyZero = !isSmall && Zero.NearlyHolds(point.X, gap, inner, bound),
         };
     }
 

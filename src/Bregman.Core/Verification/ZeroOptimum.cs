@@ -18,11 +18,16 @@ internal sealed class ZeroOptimum(Evaluation at)
 
     private Problem Problem => at.Problem;
 
-    /// <summary>Whether the objective at x and the gap are both zero to round-off.</summary>
-    public bool Holds(double[] x, double gap, Bound bound) => Holds(x, gap, bound, RoundOff.Share, Leeway);
+    /// <summary>
+    /// Whether the objective at x and the gap are both zero to round-off. The <see cref="InnerRoundOff"/> is round-off
+    /// already, so it only has to keep to what the data call for.
+    /// </summary>
+    public bool Holds(double[] x, double gap, double inner, Bound bound) =>
+        Holds(x, gap, inner, bound, RoundOff.Share, Leeway);
 
     /// <summary>Whether they are zero to ten digits of the terms that cancel, and to six of their natural size.</summary>
-    public bool NearlyHolds(double[] x, double gap, Bound bound) => Holds(x, gap, bound, NearShare, RoundOff.Excess);
+    public bool NearlyHolds(double[] x, double gap, double inner, Bound bound) =>
+        Holds(x, gap, inner, bound, NearShare, RoundOff.Excess);
 
     /// <summary>
     /// Whether the round-off in the objective at x is above the goal, and above six digits of the natural size of its
@@ -30,8 +35,8 @@ internal sealed class ZeroOptimum(Evaluation at)
     /// </summary>
     public bool IsLostInRoundOff(double[] x, double[][] multipliers, double goal)
     {
-        double roundOff = RoundOff.Charge * at.At(x).Size;
-        return roundOff > goal && roundOff > NearShare * RoundOff.Excess * NaturalSize.Of(at, multipliers);
+        double roundOff = (RoundOff.Charge * at.At(x).Size) + InnerRoundOff.Of(at, x, multipliers, goal);
+        return roundOff > goal && roundOff > NearShare * RoundOff.Excess * NaturalSize.Of(at.At(x), multipliers);
     }
 
     /// <summary>
@@ -73,7 +78,7 @@ internal sealed class ZeroOptimum(Evaluation at)
     }
 
     /// <summary>Whether the objective at x and the gap are both zero to a share of the terms that cancel there.</summary>
-    private bool Holds(double[] x, double gap, Bound bound, double share, double leeway)
+    private bool Holds(double[] x, double gap, double inner, Bound bound, double share, double leeway)
     {
         double objective = at.At(x).Objective;
         double[] slope = new double[x.Length];
@@ -102,7 +107,8 @@ internal sealed class ZeroOptimum(Evaluation at)
         }
 
         double most = share * leeway * NaturalSize.Of(at.At(x), bound.Multipliers ?? []);
-        if (Math.Max(error, gap) <= most)
+        double doubt = Math.Max(error, gap + inner);
+        if (doubt <= most)
         {
             return true;
         }
@@ -114,7 +120,7 @@ internal sealed class ZeroOptimum(Evaluation at)
             && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows))
             && (
                 Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize
-                || Math.Max(error, gap) <= share * leeway * NaturalSize.ChangeUnderScaling(at.At(x))
+                || doubt <= share * leeway * NaturalSize.ChangeUnderScaling(at.At(x))
             );
     }
 }
