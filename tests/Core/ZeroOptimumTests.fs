@@ -54,6 +54,26 @@ let tests =
                   $"a far point swallows the offsets in {objective}"
                   optimum
                   $"var x: box(0, 1e17) ;; var y: box(0, 1e17) ;; minimize {objective}"
+          isNotMisled
+              "a term that overflows beside a far point hides no swallowed offset"
+              2.0
+              "var x: box(0, 1e19) ;; var y: box(0, 1e19) ;; minimize abs(x - y) + abs(x - y - 1) + cosh(x - y)"
+          isNotMisled
+              "a swallowed offset is found between any two entries"
+              1.0
+              "var x[30]: box(0, 1e17) ;; minimize abs(x[1] - x[22]) + abs(x[1] - x[22] - 1)"
+          isNotMisled
+              "a target for one unknown does not call for the size of the others"
+              1.0
+              "var x: box(0, 1e17) ;; var y: box(0, 1e17) ;; var z ;; minimize abs(x - y) + abs(x - y - 1) + (z - 1e6)^2"
+          certifies
+              "an exact penalty is not charged by its weight"
+              (1e-4 / 3.0)
+              "var x[3] ;; minimize sumsq(x - [1, 2, 3]) + 1e6*abs(sum(x) - 6.01)"
+          certifies
+              "kinks are not charged at a large point that the data call for"
+              20000.0
+              "var x[3] ;; minimize sumsq(x - 1e9 - [-100, 0, 100]) + 1e6*tv(x)"
           test "a loose bound makes no objective an optimum of zero" {
               let solution = solve "var x: box(0, 1e10) ;; var y: box(0, 1e10) ;; minimize x - y ;; subject to x >= y + 0.0001"
               Expect.isTrue (solution.Status <> SolveStatus.Optimal || abs (solution.Objective - 1e-4) < 1e-10) "the status"

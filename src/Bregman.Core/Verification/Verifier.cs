@@ -129,19 +129,29 @@ internal sealed class Verifier(Problem given, Budget goals)
             return verdict;
         }
 
-        double goal = goals.Goal(point.Objective);
-        double inner = InnerRoundOff.Of(_at, point.X, bound.Multipliers ?? [], goal);
-        inner += _asWritten is null ? 0 : InnerRoundOff.Of(_asWritten, _asWritten.Point, [], goal);
-        bool isSmall = gap + inner <= goal || Zero.Holds(point.X, gap, inner, bound);
+        (bool IsSmall, bool IsNearlyZero) Judge(double inner) =>
+            gap + inner <= goals.Goal(point.Objective) || Zero.Holds(point.X, gap, inner, bound)
+                ? (true, false)
+                : (false, Zero.NearlyHolds(point.X, gap, inner, bound));
+
+        // The round-off inside the terms takes several evaluations, so it is sought only where it could change the status.
+        (bool isSmall, bool isNearlyZero) = Judge(0);
+        double inner = isSmall || isNearlyZero ? InnerRoundOffAt(point.X, bound) : 0;
+        (isSmall, isNearlyZero) = inner > 0 ? Judge(inner) : (isSmall, isNearlyZero);
         bool lacksWitness = isSmall && needsWitness && witness is null;
         return verdict with
         {
             Status = isSmall && !lacksWitness ? SolveStatus.Optimal : null,
             Gap = gap + inner,
             LacksWitness = lacksWitness,
-            IsNearlyZero = !isSmall && Zero.NearlyHolds(point.X, gap, inner, bound),
+            IsNearlyZero = isNearlyZero,
         };
     }
+
+    /// <summary>A conic form has turned the terms into rows, so they are also taken as written.</summary>
+    private double InnerRoundOffAt(double[] x, Bound bound) =>
+        InnerRoundOff.Of(_at, x, bound.Multipliers ?? [])
+        + (_asWritten is null ? 0 : InnerRoundOff.Of(_asWritten, _asWritten.Point, []));
 
     private static Bound LowerBound(Evaluation at, DualPoint dual)
     {

@@ -35,7 +35,7 @@ internal sealed class ZeroOptimum(Evaluation at)
     /// </summary>
     public bool IsLostInRoundOff(double[] x, double[][] multipliers, double goal)
     {
-        double roundOff = (RoundOff.Charge * at.At(x).Size) + InnerRoundOff.Of(at, x, multipliers, goal);
+        double roundOff = (RoundOff.Charge * at.At(x).Size) + InnerRoundOff.Of(at, x, multipliers);
         return roundOff > goal && roundOff > NearShare * RoundOff.Excess * NaturalSize.Of(at.At(x), multipliers);
     }
 
