@@ -66,6 +66,8 @@ let tests =
               "a target for one unknown does not call for the size of the others"
               1.0
               "var x: box(0, 1e17) ;; var y: box(0, 1e17) ;; var z ;; minimize abs(x - y) + abs(x - y - 1) + (z - 1e6)^2"
+          for objective in [ "sumsq(diff(x))"; "norm1(diff(x) - [3, 5, 2])" ] do
+              certifies $"loose bounds leave {objective} its optimum of zero" 0.0 $"var x[4]: box(0, 1e6) ;; minimize {objective}"
           certifies
               "an exact penalty is not charged by its weight"
               (1e-4 / 3.0)

@@ -15,11 +15,6 @@ internal readonly record struct Violation(double Largest, double Worth, bool IsT
 /// <summary>The objective and the constraints of a problem at one point.</summary>
 internal sealed class Evaluation(Problem problem)
 {
-    /// <summary>
-    /// Round-off excuses no more than this share of a row's side plus its coefficients, which count for at most 1.
-    /// </summary>
-    private const double MostExcused = 1e-5;
-
     /// <summary>The share of the tolerance that a row has even if its side and its terms vanish.</summary>
     private const double LeastAllowed = 1e-2;
 
@@ -352,7 +347,9 @@ internal sealed class Evaluation(Problem problem)
                 norm = rows.IsAffine || (side != 0 && norm < 1) ? norm : 1;
                 double excused = RoundOff.Share * (side + terms[i]);
                 slack[i] =
-                    side == 0 && rows.IsAffine ? excused : Math.Min(excused, MostExcused * (side + Math.Min(norm, 1)));
+                    side == 0 && rows.IsAffine
+                        ? excused
+                        : Math.Min(excused, RoundOff.MostExcused * (side + Math.Min(norm, 1)));
                 slack[i] += end != 0 && RoundOff.IsResidue(end, norm, Scales.LargestSide) ? Math.Abs(end) : 0;
                 slack[i] += isExact
                     ? 0

@@ -26,6 +26,11 @@ internal static class RoundOff
     /// </summary>
     public const double Excess = 1e4;
 
+    /// <summary>
+    /// Round-off excuses no more than this share of a row's side plus its coefficients, which count for at most 1.
+    /// </summary>
+    public const double MostExcused = 1e-5;
+
     /// <summary>A smaller sum may rest on products that have underflowed, whose error is no share of their size.</summary>
     public const double LeastTrusted = 1e-250;
 
