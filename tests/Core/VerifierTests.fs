@@ -120,6 +120,16 @@ let tests =
               SolveStatus.Infeasible
               "var x ;; var y ;; var cost ;; minimize cost ;; subject to cost >= 1e9 + x^2 + y^2 ;; subject to x + y >= 1 ;; subject to x + y <= 0.9"
           ends
+              "a loose bound hides no contradiction"
+              SolveStatus.Infeasible
+              ("var x: box(-inf, 1e9) ;; var y: box(-7e9, 8e9) ;; minimize 4*y - x ;; "
+               + "subject to 4*x - 2*y <= 4 ;; subject to 8*x - 4*y >= 8.000001")
+          endsOtherwise
+              "a loose side hides no contradiction"
+              SolveStatus.Optimal
+              ("var x ;; var y ;; minimize 4*y - x ;; subject to x + y >= -7e9 ;; subject to x + y <= 1e7 ;; "
+               + "subject to 3*x - y == 4 ;; subject to 6*x - 2*y >= 8.0000005")
+          ends
               "a diverging iterate hides no contradiction"
               SolveStatus.Infeasible
               "var x[3] ;; minimize x[3] - x[1] ;; subject to x[1] - x[2] <= 0 ;; subject to x[1] - x[2] >= 1e-5"

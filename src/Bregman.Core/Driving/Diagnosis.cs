@@ -15,10 +15,13 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
     private double _violation = double.PositiveInfinity;
     private int _due = 3;
     private bool _hasSoughtFeasible,
-        _hasSoughtRecession;
+        _hasSoughtRecession,
+        _isContradicted;
     private bool? _isBoundedBelow;
 
-    /// <summary>Null unless the verifier has proved the problem infeasible or unbounded.</summary>
+    /// <summary>
+    /// Null unless the verifier has proved the problem infeasible or unbounded, or infeasible without its loose bounds.
+    /// </summary>
     /// <param name="method">The method, at the iterate.</param>
     /// <param name="found">The iterate's assessment.</param>
     /// <param name="iteration">Its number.</param>
@@ -38,6 +41,16 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
         if ((isSuspect || isStagnant) && !isSettled && SeekFeasible() is { } infeasible)
         {
             return infeasible;
+        }
+
+        // Round-off at the loose bounds could then close the contradiction, so neither status is sure.
+        if (_isContradicted)
+        {
+            return new Assessment([.. found.Point], found.Objective, double.PositiveInfinity, found.Violation, IsFeasible: false)
+            {
+                Status = SolveStatus.NumericalError,
+                IsContradicted = true,
+            };
         }
 
         return double.IsFinite(found.Gap)
@@ -143,9 +156,12 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
         budget.Note($"looking for a feasible point");
         (Verdict Verdict, Candidate Candidate)? found = FeasibilitySearch.Run(problem, budget);
         _feasible = found?.Verdict.IsWitnessed == true ? found.Value.Candidate.Point : null;
-        return found?.Verdict.Status == SolveStatus.Infeasible
-            ? Proved(found.Value.Candidate with { Dual = null })
+        Candidate? farkas =
+            found is null ? FeasibilitySearch.WithoutLooseBounds(problem, budget)
+            : found.Value.Verdict.Status == SolveStatus.Infeasible ? found.Value.Candidate
             : null;
+        _isContradicted = found is null && farkas is not null;
+        return farkas is null ? null : Proved(farkas with { Dual = null });
     }
 
     private Assessment? Proved(Candidate candidate) =>

@@ -75,6 +75,7 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                     or SolveStatus.Unbounded
                     or SolveStatus.Stationary
                 )
+            && !second.Result.IsContradicted
             && (first.Status == SolveStatus.Stationary || !second.Result.IsBetterThan(first.Result));
         string note =
             first.Route.Name == second.Route.Name
@@ -91,7 +92,7 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
     }
 
     private static bool NeedsFallback(Outcome outcome) =>
-        outcome.Status == SolveStatus.NumericalError
+        outcome is { Status: SolveStatus.NumericalError, Result.IsContradicted: false }
         || (outcome.Status == SolveStatus.Stationary && outcome.Route.Problem.IsConvex);
 
     private static Outcome Explained(Outcome outcome) =>
@@ -203,8 +204,8 @@ internal sealed class Driver(Budget budget, Action<SolveProgress>? observe)
                         && !(route.PrecedesStart || route.IsShortcut)
                     )
                     {
-                        found = diagnosis.Examine(method, found, step, isLast && !(hasFallback && found.IsWitnessed))
-                            ?? found;
+                        bool fallsBack = hasFallback && found is { IsWitnessed: true, Status: not SolveStatus.Optimal };
+                        found = diagnosis.Examine(method, found, step, isLast && !fallsBack) ?? found;
                     }
 
                     if (found.Status is not null || isLast || yields)

@@ -12,6 +12,8 @@ internal static class Explanation
         {
             SolveStatus.Infeasible =>
                 "A combination of the constraints is violated everywhere on the sets, by more than round-off.",
+            _ when result.IsContradicted =>
+                "The constraints seem to contradict each other, but by less than the round-off at the loosest bounds. Tighten those bounds, or leave them out.",
             SolveStatus.Unbounded when result.Certificate?.Pole is not null =>
                 "The objective improves without limit towards the edge of its domain.",
             SolveStatus.Unbounded =>

@@ -10,6 +10,9 @@ namespace Bregman.Core.Driving;
 /// </summary>
 internal static class FeasibilitySearch
 {
+    /// <summary>A bound is loose if it is farther from the origin than this many times what any constraint forces.</summary>
+    private const double Looseness = 100;
+
     /// <summary>
     /// The verdict is infeasible, or has a point that is feasible to round-off. Null if neither was found.
     /// </summary>
@@ -17,6 +20,47 @@ internal static class FeasibilitySearch
     {
         Problem constraints = problem.ConstraintsAlone();
         return ByLinearRows(constraints, budget) ?? Search(constraints, budget);
+    }
+
+    /// <summary>
+    /// Multipliers that show the constraints to contradict each other once the loose bounds and sides are dropped; null if
+    /// none were found. Between such bounds a search stays far out, where round-off hides a small contradiction.
+    /// </summary>
+    public static Candidate? WithoutLooseBounds(Problem problem, Budget budget)
+    {
+        Problem constraints = problem.ConstraintsAlone();
+        DataScales scales = new(constraints);
+        double radius = Looseness * scales.ForcedSize;
+        if (radius == 0 || scales.UnknownSize <= Math.Max(1, radius))
+        {
+            return null;
+        }
+
+        Coupling Relaxed(Coupling coupling, int k)
+        {
+            if (coupling is not { Mapping: AffineMapping affine, Outer.Set: Sets.Box box })
+            {
+                return coupling;
+            }
+
+            double[] norms = scales.RowNorms(k);
+            double Side(double side, int i, int sign) =>
+                sign * (side - (affine.Offset?[i] ?? 0)) > radius * norms[i] ? sign * double.PositiveInfinity : side;
+
+            Sets.Box relaxed = new(
+                [.. box.Lower.Select((side, i) => Side(side, i, -1))],
+                [.. box.Upper.Select((side, i) => Side(side, i, 1))]
+            );
+            return coupling with { Outer = new Nonsmooth(relaxed, isIndicator: true) };
+        }
+
+        Problem near = constraints with
+        {
+            Penalty = constraints.Penalty.SetsWithin(radius),
+            Couplings = [.. constraints.Couplings.Select(Relaxed)],
+            Start = Array.ConvertAll(constraints.Start, entry => Math.Clamp(entry, -radius, radius)),
+        };
+        return Run(near, budget) is ({ Status: SolveStatus.Infeasible }, var candidate) ? candidate : null;
     }
 
     /// <summary>

@@ -22,6 +22,9 @@ internal sealed record Assessment(double[] Point, double Objective, double Gap, 
     /// </summary>
     public bool IsInflated { get; init; }
 
+    /// <summary>Whether the constraints were proved to contradict each other, but only without their loose bounds.</summary>
+    public bool IsContradicted { get; init; }
+
     /// <summary>
     /// Whether the first-order conditions hold to the tolerance, though the verifier found no guarantee.
     /// </summary>

@@ -60,6 +60,19 @@ internal static class PenaltyParts
         return copy;
     }
 
+    /// <summary>The same sets, without the bounds that lie beyond a radius around the origin and end no domain.</summary>
+    public static Penalty SetsWithin(this Penalty r, double radius)
+    {
+        Penalty copy = r.SetsAlone();
+        for (int j = 0; j < r.Dimension; j++)
+        {
+            copy.Lower[j] = r.Lower[j] < -radius && !r.Open[j] ? double.NegativeInfinity : r.Lower[j];
+            copy.Upper[j] = r.Upper[j] > radius && !r.Open[j] ? double.PositiveInfinity : r.Upper[j];
+        }
+
+        return copy;
+    }
+
     private static Penalty WithBlocks(this Penalty r, Block[] blocks)
     {
         Penalty copy = new(blocks);
