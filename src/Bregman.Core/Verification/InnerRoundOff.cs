@@ -1,5 +1,3 @@
-using Bregman.Core.Solving;
-
 namespace Bregman.Core.Verification;
 
 /// <summary>

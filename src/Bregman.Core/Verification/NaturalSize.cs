@@ -1,5 +1,4 @@
 using Bregman.Core.Sets;
-using Bregman.Core.Solving;
 
 namespace Bregman.Core.Verification;
 
