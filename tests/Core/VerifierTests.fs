@@ -120,15 +120,20 @@ let tests =
               SolveStatus.Infeasible
               "var x ;; var y ;; var cost ;; minimize cost ;; subject to cost >= 1e9 + x^2 + y^2 ;; subject to x + y >= 1 ;; subject to x + y <= 0.9"
           ends
-              "a loose bound hides no contradiction"
+              "an optimum at a loose bound hides no contradiction"
               SolveStatus.Infeasible
               ("var x: box(-inf, 1e9) ;; var y: box(-7e9, 8e9) ;; minimize 4*y - x ;; "
                + "subject to 4*x - 2*y <= 4 ;; subject to 8*x - 4*y >= 8.000001")
           endsOtherwise
-              "a loose side hides no contradiction"
+              "an optimum at a loose side hides no contradiction"
               SolveStatus.Optimal
               ("var x ;; var y ;; minimize 4*y - x ;; subject to x + y >= -7e9 ;; subject to x + y <= 1e7 ;; "
                + "subject to 3*x - y == 4 ;; subject to 6*x - 2*y >= 8.0000005")
+          endsOtherwise
+              "a cone may be feasible only far out, within a loose bound"
+              SolveStatus.Infeasible
+              ("var x[3]: soc ;; var y: box(-1e10, 1e10) ;; minimize y ;; subject to x[1] == 1 ;; "
+               + "subject to x[3] - x[2] <= 1e-7 ;; subject to x[3] <= y")
           ends
               "a diverging iterate hides no contradiction"
               SolveStatus.Infeasible

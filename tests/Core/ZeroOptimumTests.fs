@@ -69,6 +69,11 @@ let tests =
           for objective in [ "sumsq(diff(x))"; "norm1(diff(x) - [3, 5, 2])" ] do
               certifies $"loose bounds leave {objective} its optimum of zero" 0.0 $"var x[4]: box(0, 1e6) ;; minimize {objective}"
           certifies
+              "a far point may lie on several edges of the domain"
+              -8e11
+              "var x[8]: box(0, 1e11) ;; minimize sum((1e11 - x).^1.5) - sum(x)"
+          certifies "a far target earns its round-off" 0.0 "var x[3]: nonneg ;; minimize kl(x, [1e10, 2e10, 3e10])"
+          certifies
               "an exact penalty is not charged by its weight"
               (1e-4 / 3.0)
               "var x[3] ;; minimize sumsq(x - [1, 2, 3]) + 1e6*abs(sum(x) - 6.01)"

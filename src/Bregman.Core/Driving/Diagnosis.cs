@@ -156,13 +156,20 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
         budget.Note($"looking for a feasible point");
         (Verdict Verdict, Candidate Candidate)? found = FeasibilitySearch.Run(problem, budget);
         _feasible = found?.Verdict.IsWitnessed == true ? found.Value.Candidate.Point : null;
-        Candidate? farkas =
-            found is null ? FeasibilitySearch.WithoutLooseBounds(problem, budget)
-            : found.Value.Verdict.Status == SolveStatus.Infeasible ? found.Value.Candidate
-            : null;
-        _isContradicted = found is null && farkas is not null;
-        return farkas is null ? null : Proved(farkas with { Dual = null });
+        if (found is var (verdict, candidate))
+        {
+            return verdict.Status == SolveStatus.Infeasible ? Proved(candidate with { Dual = null }) : null;
+        }
+
+        // Along a curved boundary, feasible points may lie only far out, which is what a loose bound may be there for.
+        Candidate? farkas = FeasibilitySearch.WithoutLooseBounds(problem, budget);
+        _isContradicted = farkas is not null;
+        return farkas is not null && IsPolyhedral(problem.ConstraintsAlone()) ? Proved(farkas with { Dual = null }) : null;
     }
+
+    private static bool IsPolyhedral(Problem constraints) =>
+        constraints.Penalty.IsPolyhedral
+        && Array.TrueForAll(constraints.Couplings, coupling => coupling is { Mapping: AffineMapping, Outer.Set: Sets.Box });
 
     private Assessment? Proved(Candidate candidate) =>
         verifier().Verify(candidate) is { Status: not null } verdict ? Termination.Of(verdict, candidate) : null;

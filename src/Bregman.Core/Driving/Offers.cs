@@ -64,7 +64,8 @@ internal sealed class Offers(Evaluation at, Budget budget, Verifier verifier, Bo
         }
 
         // An interior point only approaches an optimum of zero at which nothing cancels, as that of y ≥ x² is.
-        bool mayBeZero = offered is { Status: null, Gap: < double.PositiveInfinity } && Math.Abs(offered.Objective) <= offered.Gap;
+        bool mayBeZero =
+            offered is { Status: null, Gap: < double.PositiveInfinity } && Math.Abs(offered.Objective) <= offered.Gap;
         return mayBeZero && WithoutResidues(candidate) is { } rounded && Verified(rounded) is { Status: not null } zero
             ? zero
             : offered;

@@ -9,7 +9,7 @@ internal static class InnerRoundOff
     /// <summary>One move may leave two unknowns equal by chance.</summary>
     private const int Probes = 3;
 
-    /// <summary>An estimate of what it can hide in the objective; +∞ if a move overflows or leaves the domain both ways.</summary>
+    /// <summary>What it may hide in the objective; +∞ if a move overflows or leaves the domain both ways.</summary>
     /// <param name="at">A workspace. It is left at any point.</param>
     /// <param name="x">The point.</param>
     /// <param name="multipliers">What the rows of each coupling are worth; empty to leave the constraints out.</param>
@@ -27,7 +27,7 @@ internal static class InnerRoundOff
             curved.Length == 0
             && at.Problem.Smooth.Terms.All(term => term is LinearTerm)
             && Array.TrueForAll(couplings, coupling => coupling.Outer.IsIndicator);
-        if (isLinear || IsExcused(at, x))
+        if (isLinear || IsExcused(at, Vec.MaxAbs(x)))
         {
             return 0;
         }
@@ -36,7 +36,7 @@ internal static class InnerRoundOff
             at.ValuesAt(point).Objective + curved.Sum(k => Vec.Dot(multipliers[k], at.Z[k]));
 
         double value = Lagrangian(x);
-        double Change(int seed, double share) => Math.Abs(Lagrangian(Moved(x, seed, share)) - value);
+        double Change(int seed, double share) => Math.Abs(Lagrangian(Moved(at, x, seed, share)) - value);
 
         // At the edge of the domain, only one of the two ways stays inside.
         double EitherWay(int seed) =>
@@ -52,19 +52,23 @@ internal static class InnerRoundOff
     /// A kink holds to round-off as a row does, and as far. Otherwise an exact penalty would be charged by its weight, and
     /// not by its multiplier. The natural size is at least 1, so an ordinary point is spared the pass that measures it.
     /// </summary>
-    private static bool IsExcused(Evaluation at, double[] x)
+    private static bool IsExcused(Evaluation at, double entry)
     {
-        double sizeNeeded = RoundOff.Charge * Vec.MaxAbs(x) / RoundOff.MostExcused;
+        double sizeNeeded = RoundOff.Charge * Math.Abs(entry) / RoundOff.MostExcused;
         return sizeNeeded <= 1 || sizeNeeded <= at.Scales.PointSize;
     }
 
-    private static double[] Moved(double[] x, int seed, double share)
+    /// <summary>Each far entry moves by a share of its own, and turns back from a bound.</summary>
+    private static double[] Moved(Evaluation at, double[] x, int seed, double share)
     {
+        Penalty r = at.Problem.Penalty;
         double[] moved = new double[x.Length];
         Vec.Scatter(moved, seed);
         for (int j = 0; j < x.Length; j++)
         {
-            moved[j] = x[j] * (1 + (share * moved[j]));
+            double move = IsExcused(at, x[j]) ? 0 : share * moved[j] * x[j];
+            bool isInside = x[j] + move >= r.Lower[j] && x[j] + move <= r.Upper[j];
+            moved[j] = isInside ? x[j] + move : Math.Clamp(x[j] - move, r.Lower[j], r.Upper[j]);
         }
 
         return moved;

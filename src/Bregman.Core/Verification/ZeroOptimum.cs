@@ -107,8 +107,13 @@ internal sealed class ZeroOptimum(Evaluation at)
         }
 
         double most = share * leeway * NaturalSize.Of(at.At(x), bound.Multipliers ?? []);
-        double doubt = Math.Max(error, gap + inner);
-        if (doubt <= most)
+        double Earned() => share * leeway * NaturalSize.ChangeUnderScaling(at.At(x));
+        if (inner > most && inner > Earned())
+        {
+            return false;
+        }
+
+        if (Math.Max(error, gap) <= most)
         {
             return true;
         }
@@ -118,9 +123,6 @@ internal sealed class ZeroOptimum(Evaluation at)
         double ofRows = Problem.HasConstraints ? most : double.PositiveInfinity;
         return Problem.Floor() >= 0
             && IsWithin(Math.Min(share * bound.CouplingSize, ofRows), Math.Min(share * bound.Size, ofRows))
-            && (
-                Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize
-                || doubt <= share * leeway * NaturalSize.ChangeUnderScaling(at.At(x))
-            );
+            && (Vec.MaxAbs(x) <= RoundOff.Excess * at.Scales.PointSize || Math.Max(error, gap) <= Earned());
     }
 }
