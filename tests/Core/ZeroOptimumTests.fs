@@ -78,7 +78,7 @@ let tests =
               (1e-4 / 3.0)
               "var x[3] ;; minimize sumsq(x - [1, 2, 3]) + 1e6*abs(sum(x) - 6.01)"
           certifies
-              "kinks are not charged at a large point that the data call for"
+              "kinks are not charged at a point the size of a timestamp"
               20000.0
               "var x[3] ;; minimize sumsq(x - 1e9 - [-100, 0, 100]) + 1e6*tv(x)"
           test "a loose bound makes no objective an optimum of zero" {

@@ -43,7 +43,7 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
             return infeasible;
         }
 
-        // Round-off at the loose bounds could then close the contradiction, so neither status is sure.
+        // The rows contradict each other near the origin, but may hold to round-off at the loose bounds. No status is sure.
         if (_isContradicted)
         {
             return new Assessment([.. found.Point], found.Objective, double.PositiveInfinity, found.Violation, IsFeasible: false)
@@ -161,15 +161,12 @@ internal sealed class Diagnosis(Problem problem, Budget budget, Func<Verifier> v
             return verdict.Status == SolveStatus.Infeasible ? Proved(candidate with { Dual = null }) : null;
         }
 
-        // Along a curved boundary, feasible points may lie only far out, which is what a loose bound may be there for.
         Candidate? farkas = FeasibilitySearch.WithoutLooseBounds(problem, budget);
         _isContradicted = farkas is not null;
-        return farkas is not null && IsPolyhedral(problem.ConstraintsAlone()) ? Proved(farkas with { Dual = null }) : null;
-    }
 
-    private static bool IsPolyhedral(Problem constraints) =>
-        constraints.Penalty.IsPolyhedral
-        && Array.TrueForAll(constraints.Couplings, coupling => coupling is { Mapping: AffineMapping, Outer.Set: Sets.Box });
+        // Only a polyhedron is called infeasible on this evidence. Along a curved boundary, feasible points may lie far out.
+        return farkas is not null && problem.ConstraintsAlone().IsPolyhedral ? Proved(farkas with { Dual = null }) : null;
+    }
 
     private Assessment? Proved(Candidate candidate) =>
         verifier().Verify(candidate) is { Status: not null } verdict ? Termination.Of(verdict, candidate) : null;

@@ -56,7 +56,7 @@ internal static class FeasibilitySearch
 
         Problem near = constraints with
         {
-            Penalty = constraints.Penalty.SetsWithin(radius),
+            Penalty = constraints.Penalty.WithoutBoundsBeyond(radius),
             Couplings = [.. constraints.Couplings.Select(Relaxed)],
             Start = Array.ConvertAll(constraints.Start, entry => Math.Clamp(entry, -radius, radius)),
         };

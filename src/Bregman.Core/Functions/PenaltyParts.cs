@@ -61,7 +61,7 @@ internal static class PenaltyParts
     }
 
     /// <summary>The same sets, without the bounds that lie beyond a radius around the origin and end no domain.</summary>
-    public static Penalty SetsWithin(this Penalty r, double radius)
+    public static Penalty WithoutBoundsBeyond(this Penalty r, double radius)
     {
         Penalty copy = r.SetsAlone();
         for (int j = 0; j < r.Dimension; j++)

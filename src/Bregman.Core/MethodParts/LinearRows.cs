@@ -62,10 +62,6 @@ internal sealed class LinearRows
 
     public Penalty Conjugates { get; }
 
-    public static bool Describe(Problem problem) =>
-        problem.Penalty.IsPolyhedral
-        && Array.TrueForAll(problem.Couplings, coupling => coupling is { Mapping: AffineMapping, Outer.Set: Box });
-
     /// <summary>Whether a row's multiplier is free, with the row's side as its cost.</summary>
     public bool IsEquality(int row) =>
         Conjugates.Left[row] == Conjugates.Right[row]

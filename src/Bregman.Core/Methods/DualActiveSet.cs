@@ -57,7 +57,7 @@ internal sealed class DualActiveSet : Method
             problem is not { Recollection: { } recollection, IsConvex: true, IsRough: false, Smooth.IsQuadratic: true }
             || (problem.Couplings.Length == 0 && (problem.Penalty.IsKinked || problem.Penalty.IsZero))
             || recollection.Find<EqualityFactor>() is { IsUseless: true }
-            || !LinearRows.Describe(problem)
+            || !problem.IsPolyhedral
             || problem.Smooth.Cost + problem.Couplings.Sum(coupling => coupling.Mapping.Jacobian.Entries) > MaxEntries
         )
         {

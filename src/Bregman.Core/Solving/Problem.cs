@@ -59,6 +59,10 @@ internal sealed record Problem(SumTerm Smooth, Penalty Penalty, Coupling[] Coupl
     /// </summary>
     public bool IsVast => Couplings.Sum(coupling => (long)coupling.Mapping.Rows) > 1 << 17;
 
+    /// <summary>Whether its sets, constraints and kinks are all polyhedral. The smooth terms may be anything.</summary>
+    public bool IsPolyhedral =>
+        Penalty.IsPolyhedral && Array.TrueForAll(Couplings, coupling => coupling is { Mapping: AffineMapping, Outer.Set: Box });
+
     /// <summary>Whether its point fills more than the cache.</summary>
     public bool HasVastPoint => Dimension > 1 << 17;
 

@@ -1,5 +1,3 @@
-using Bregman.Core.Sets;
-
 namespace Bregman.Core.Solving;
 
 /// <summary>
@@ -27,8 +25,7 @@ internal sealed record SeparableForm(Problem Problem, SeparableTerm?[] Kernels, 
     {
         SmoothTerm[] curved = Array.FindAll(problem.Smooth.Terms, term => term is not LinearTerm);
         bool fits =
-            problem is { IsConvex: true, IsRough: false, HasIndefiniteTerms: false, Penalty.IsPolyhedral: true }
-            && Array.TrueForAll(problem.Couplings, coupling => coupling is { Mapping: AffineMapping, Outer.Set: Box })
+            problem is { IsConvex: true, IsRough: false, HasIndefiniteTerms: false, IsPolyhedral: true }
             && Array.TrueForAll(curved, term => term is SeparableTerm { Conjugacy: not null });
         if (!fits || curved.Length == 0)
         {

@@ -108,8 +108,9 @@ let closedForms (span: Span) (t: Expr) (h: Expr) (y: Expr) : (Expr * Expr) optio
     let line = { T = t; Range = Span.ends span ||> Interval.make; Constant = fun _ -> Interval.everything }
     let withSlopes (points: float list) = [ for point in points -> point, Span.valueAt point slope ]
     let points = withSlopes (Span.samples span) |> List.filter (fun (_, value) -> abs value < 1e12)
-    let farPoints = lazy (withSlopes (probes span line h) |> List.filter (fun (_, value) -> abs value < 1e100))
-    let enclosed (e: Expr) = lazy (probes span line h |> List.map (Interval.point >> Line.evaluator line e))
+    let atEveryScale = lazy (probes span line h)
+    let farPoints = lazy (withSlopes atEveryScale.Value |> List.filter (fun (_, value) -> abs value < 1e100))
+    let enclosed (e: Expr) = lazy (atEveryScale.Value |> List.map (Interval.point >> Line.evaluator line e))
     let levels = enclosed slope
     let isNear (expected: Expr) (formula: Expr) (point: float, value: float) =
         let target = Span.valueAt point expected
